@@ -1,0 +1,1 @@
+//! Star matching, WCS, transforms and resampling.

@@ -1,0 +1,1 @@
+//! Overscan, bias, dark and flat as a layer of the tile source.

@@ -1,0 +1,1 @@
+//! The weighted clipped stack, made tile by tile.

@@ -1,0 +1,1 @@
+//! Reads FITS frames and what their headers mean, and writes HDUs.

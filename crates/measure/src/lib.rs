@@ -1,0 +1,1 @@
+//! Sky, noise, stars, seeing and flux scale, measured from pixels.

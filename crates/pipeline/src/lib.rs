@@ -1,0 +1,1 @@
+//! Settings, grouping, the stages of one stack, and reports.

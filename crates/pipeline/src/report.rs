@@ -1,0 +1,174 @@
+//! What one stack's `NAME.json` holds.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+/// The version of the report's layout. Keys may be added without changing it.
+pub const SCHEMA: u32 = 1;
+
+/// Everything that was measured and decided for one stack.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Report {
+    /// See [`SCHEMA`].
+    pub schema: u32,
+    /// The stack's file name, without its extension.
+    pub name: String,
+    /// The frame that sets the pixel grid and the flux scale.
+    pub reference: PathBuf,
+    /// What the weights maximise.
+    pub objective: String,
+    /// The flux of the star that the S/N is quoted for, in the reference frame's units.
+    /// None in the limit of zero flux.
+    pub flux: Option<f64>,
+    /// The S/N of that star.
+    pub snr: Snr,
+    /// The stack's seeing.
+    pub fwhm: Fwhm,
+    /// How the samples were clipped.
+    pub clip: Clip,
+    /// The summed exposure of the frames used, in seconds.
+    pub total_exposure: Option<f64>,
+    /// The calibration steps applied, each with its master or section.
+    pub calibration: Vec<String>,
+    /// What a person should know before trusting the stack.
+    pub warnings: Vec<String>,
+    /// Every input, used or not, in order of time.
+    pub frames: Vec<FrameReport>,
+}
+
+/// The S/N of one star in three stacks.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Snr {
+    /// In the mean with the chosen weights.
+    pub optimal: f64,
+    /// In the mean with equal weights.
+    pub equal: f64,
+    /// In the stack as written, which counts what clipping costs.
+    pub delivered: f64,
+}
+
+/// FWHM in output pixels. None where there were too few stars to measure it.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Fwhm {
+    /// With the chosen weights.
+    pub optimal: Option<f64>,
+    /// With equal weights.
+    pub equal: Option<f64>,
+}
+
+/// The parameters of Appendix A.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Clip {
+    /// `clipped`, `mean` or `median`.
+    pub method: String,
+    /// Whether the samples that agree with the clipped stack were given back.
+    pub restored: bool,
+    /// f, the share of the weight cut from each tail.
+    pub fraction: f64,
+    /// K, the number of coincident rays that f removes.
+    pub k_max: usize,
+    /// R, the mean number of struck pixels in a frame.
+    pub cosmic_pixels: f64,
+    /// The power to which the weights were raised to keep f under one half; 1 if they were not.
+    pub weight_exponent: f64,
+}
+
+/// One input frame. A value that could not be measured is None.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FrameReport {
+    /// The file.
+    pub path: PathBuf,
+    /// The HDU read, counting the primary as 0.
+    pub hdu: Option<usize>,
+    /// Whether the frame is in the stack.
+    pub used: bool,
+    /// Why it is not.
+    pub reason: Option<String>,
+    /// Start of the exposure, as a modified Julian date.
+    pub mjd: Option<f64>,
+    /// Exposure, in seconds.
+    pub exposure: Option<f64>,
+    /// Sky level, in the frame's units.
+    pub sky: Option<f64>,
+    /// Sky rms at the scale of the PSF, per pixel, in the frame's units.
+    pub noise: Option<f64>,
+    /// Sky rms of single pixels. It is below `noise` in a frame that was interpolated.
+    pub pixel_noise: Option<f64>,
+    /// Gaussian width of a star before integration over the pixel, in the frame's pixels.
+    pub sigma: Option<f64>,
+    /// `sigma` as a full width at half maximum.
+    pub fwhm: Option<f64>,
+    /// 1 − minor/major axis of a star.
+    pub ellipticity: Option<f64>,
+    /// Stars measured.
+    pub stars: Option<usize>,
+    /// Flux of a star here, over its flux in the reference frame.
+    pub scale: Option<f64>,
+    /// Electrons per unit of the frame.
+    pub gain: Option<f64>,
+    /// Read noise, in electrons.
+    pub read_noise: Option<f64>,
+    /// The raw value from which pixels count as saturated.
+    pub saturation: Option<f64>,
+    /// Where gain, read noise, saturation and exposure came from.
+    pub sources: Sources,
+    /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
+    pub cosmic_pixels: Option<usize>,
+    /// Weight of the frame once it is on the reference's flux scale. The weights sum to 1.
+    pub weight: f64,
+    /// The paper's weight, for the frame as observed.
+    pub raw_weight: f64,
+    /// Pixels of this frame left out of the stack as outliers.
+    pub rejected_pixels: Option<u64>,
+    /// How the frame lies on the reference.
+    pub alignment: Option<Alignment>,
+}
+
+/// The origin of each detector value: a header keyword, `setting`, or how it was estimated.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Sources {
+    /// Of `gain`.
+    pub gain: String,
+    /// Of `read_noise`.
+    pub read_noise: String,
+    /// Of `saturation`.
+    pub saturation: String,
+    /// Of `exposure`.
+    pub exposure: String,
+}
+
+/// The map from the reference's pixels to a frame's.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Alignment {
+    /// `identity`, `shift`, `similarity`, `affine` or `polynomial`.
+    pub model: String,
+    /// Position in the frame minus position in the reference, at the reference's centre, in pixels.
+    pub shift: [f64; 2],
+    /// Rotation, in degrees.
+    pub rotation: f64,
+    /// Frame pixels per reference pixel.
+    pub pixel_scale: f64,
+    /// Whether the frame is a mirror image of the reference.
+    pub mirrored: bool,
+    /// Stars that the fit rests on.
+    pub matched_stars: usize,
+    /// Their rms distance from the fit, in pixels.
+    pub residual: Option<f64>,
+    /// Whether the frame was resampled.
+    pub resampled: bool,
+}

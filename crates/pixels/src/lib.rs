@@ -1,0 +1,14 @@
+//! The tile source trait, and the small pixel tools that every stage shares.
+//!
+//! Coordinates count from 0 and name pixel centres. Buffers are row-major, x fastest.
+
+mod geometry;
+pub mod simd;
+mod source;
+pub mod stats;
+
+pub use geometry::{Rect, Size};
+pub use source::{InMemory, SourceError, TileSource};
+
+/// FWHM of a Gaussian, in units of its sigma.
+pub const FWHM_PER_SIGMA: f64 = 2.354_820_045_030_949;

@@ -1,0 +1,32 @@
+//! Robust statistics. Each function may reorder its input, which must hold no NaN.
+
+/// The standard deviation of a Gaussian, in units of its median absolute deviation.
+pub const SIGMA_PER_MAD: f64 = 1.482_602_218_505_602;
+
+/// The value nearest to `fraction` of the way through the sorted values.
+pub fn quantile<T: Copy + Into<f64>>(values: &mut [T], fraction: f64) -> Option<f64> {
+    let rank = (values.len().checked_sub(1)? as f64 * fraction).round() as usize;
+    Some(select(values, rank))
+}
+
+/// The median.
+pub fn median<T: Copy + Into<f64>>(values: &mut [T]) -> Option<f64> {
+    let middle = values.len().checked_sub(1)? / 2;
+    let lower = select(values, middle);
+    if values.len() % 2 == 1 {
+        return Some(lower);
+    }
+    let upper = values[middle + 1..].iter().map(|&v| v.into()).fold(f64::INFINITY, f64::min);
+    Some((lower + upper) / 2.0)
+}
+
+/// The median, and the standard deviation that the median absolute deviation implies.
+pub fn median_and_sigma<T: Copy + Into<f64>>(values: &mut [T]) -> Option<(f64, f64)> {
+    let centre = median(values)?;
+    let mut deviations: Vec<f64> = values.iter().map(|&v| (v.into() - centre).abs()).collect();
+    Some((centre, SIGMA_PER_MAD * median(&mut deviations)?))
+}
+
+fn select<T: Copy + Into<f64>>(values: &mut [T], rank: usize) -> f64 {
+    (*values.select_nth_unstable_by(rank, |&a, &b| a.into().total_cmp(&b.into())).1).into()
+}

@@ -1,0 +1,1 @@
+//! The S/N objectives of Fischer & Kochanski and their optimiser.
