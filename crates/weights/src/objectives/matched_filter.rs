@@ -1,0 +1,20 @@
+//! Detection with a filter shaped like the stack's PSF (§3.1).
+
+use super::{Measurement, Reach, SnrOfWeights, linear_filter};
+use crate::grid::{Exposures, Grid};
+use crate::model::Model;
+
+pub const MEASUREMENT: Measurement = Measurement { prepare, reach: Reach::Unbounded };
+
+/// Equations 7 and 9 as exact sums over pixels: ΣS² / √ΣS²V for a centred star.
+fn prepare(model: &Model, radius: f64, offset: f64) -> SnrOfWeights<'_> {
+    let grid = Grid::new(radius, offset);
+    let centred_star = grid.star(&model.profiles, 0.0);
+    let exposures = Exposures::new(grid.star(&model.profiles, offset), model.noise.clone());
+    Box::new(move |u| {
+        let filter = centred_star.stack(u);
+        let (mut snr, by_filter) = linear_filter::apply(&filter, &grid, &exposures, u);
+        snr.gradient += &centred_star.project(&by_filter);
+        snr
+    })
+}

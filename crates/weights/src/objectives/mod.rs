@@ -1,0 +1,88 @@
+//! The objectives, one to a file.
+//!
+//! To add one, write its [`Measurement`], name it in [`Objective`] and list it in [`definition`].
+
+mod aperture;
+mod daofind;
+mod linear_filter;
+mod matched_filter;
+mod profile_fit;
+pub mod rules;
+
+use crate::model::Model;
+use crate::{Objective, PerFrame};
+
+/// A stack's S/N.
+pub struct Snr {
+    pub value: f64,
+    /// ∂ln(S/N)/∂u.
+    pub gradient: PerFrame,
+}
+
+/// S/N as a smooth function of the weights `u`, which need not sum to 1.
+pub type SnrOfWeights<'a> = Box<dyn Fn(&PerFrame) -> Snr + 'a>;
+
+/// A way to measure the star.
+pub struct Measurement {
+    /// Prepares it for a fixed radius, and a star `offset` pixels off centre in both x and y.
+    pub prepare: fn(model: &Model, radius: f64, offset: f64) -> SnrOfWeights<'_>,
+    pub reach: Reach,
+}
+
+/// How a measurement's radius is chosen when the user gives none.
+#[derive(Clone, Copy)]
+pub enum Reach {
+    /// It takes in all of the star's light, and has no radius to choose.
+    Unbounded,
+    /// It takes in the whole pixels within `per_fwhm` × the stack's FWHM, or `least` if greater.
+    FollowsFwhm { per_fwhm: f64, least: f64 },
+    /// It has whichever radius gives the highest S/N.
+    Optimised,
+}
+
+/// Weights in closed form, in any normalisation.
+pub type Rule = fn(&Model) -> PerFrame;
+
+/// What scores an objective's weights, and the rule that gives them if they are not optimised.
+pub fn definition(objective: Objective) -> (Measurement, Option<Rule>) {
+    match objective {
+        Objective::MatchedFilter => (matched_filter::MEASUREMENT, None),
+        Objective::Daofind => (daofind::MEASUREMENT, None),
+        Objective::Aperture => (aperture::MEASUREMENT, None),
+        Objective::ProfileFit => (profile_fit::MEASUREMENT, None),
+        Objective::Empirical => (matched_filter::MEASUREMENT, Some(rules::empirical)),
+        Objective::InverseVariance => (matched_filter::MEASUREMENT, Some(rules::inverse_variance)),
+        Objective::Equal => (matched_filter::MEASUREMENT, Some(rules::equal)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+    use crate::{Frame, Options, PsfShape};
+
+    #[test]
+    fn gradients_agree_with_finite_differences() {
+        let frames = [(0.7, 900.0), (1.4, 5000.0), (2.6, 20000.0)]
+            .map(|(sigma, flux)| Frame::from_detector(sigma, 300.0, flux, 2.0, 6.0));
+        let options = Options { psf: PsfShape::TwoGaussian, ..Options::default() };
+        let model = Model::new(&frames, &[&[0], &[1], &[2]], &options);
+        let u = array![0.2, 0.5, 0.3];
+        for &objective in Objective::ALL {
+            for offset in [0.0, 0.5] {
+                let snr = (definition(objective).0.prepare)(&model, 3.2, offset);
+                for (frame, exact) in snr(&u).gradient.into_iter().enumerate() {
+                    let nudged = |step: f64| {
+                        let mut u = u.clone();
+                        u[frame] += step;
+                        snr(&u).value.ln()
+                    };
+                    let numerical = (nudged(1e-5) - nudged(-1e-5)) / 2e-5;
+                    assert!((exact - numerical).abs() < 1e-6, "{objective}: {exact}, {numerical}");
+                }
+            }
+        }
+    }
+}

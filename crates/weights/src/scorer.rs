@@ -1,0 +1,76 @@
+//! Scores weights: settles the radius and the centring, and applies the objective's measurement.
+
+use crate::model::Model;
+use crate::objectives::{self, Measurement, Reach, Snr, SnrOfWeights, rules};
+use crate::search::line;
+use crate::{Centring, PerFrame, Radius, Score};
+
+/// A Gaussian has under 10⁻⁸ of its ΣS² beyond this many σ.
+const WHOLE_STAR_SIGMAS: f64 = 4.5;
+
+/// The objective of a model's options, applied to that model.
+pub struct Scorer<'a> {
+    pub model: &'a Model,
+    measurement: Measurement,
+    /// The radius that the user's choice fixes for all weights, in pixels.
+    given_radius: Option<f64>,
+}
+
+impl<'a> Scorer<'a> {
+    pub fn new(model: &'a Model) -> Self {
+        let (measurement, _) = objectives::definition(model.options.objective);
+        let mut scorer = Self { model, measurement, given_radius: None };
+        scorer.given_radius = match (scorer.measurement.reach, model.options.radius) {
+            (Reach::Unbounded, _) | (_, Radius::Auto) => None,
+            (_, Radius::Constant) => scorer.radius_for(&rules::equal(model)),
+            (_, Radius::Pixels(pixels)) => Some(pixels),
+        };
+        scorer
+    }
+
+    /// How the radius moves with the weights, unless it is given.
+    pub fn free_reach(&self) -> Option<Reach> {
+        self.given_radius.is_none().then_some(self.measurement.reach)
+    }
+
+    pub fn score(&self, u: &PerFrame) -> Score {
+        let radius = self.radius_for(u);
+        Score { snr: self.at_radius(radius)(u).value, fwhm: self.model.profiles.fwhm(u), radius }
+    }
+
+    /// The S/N within a fixed radius, or of the whole star.
+    pub fn at_radius(&self, radius: Option<f64>) -> SnrOfWeights<'a> {
+        let radius = radius.unwrap_or_else(|| self.whole_star_radius());
+        let at_offset = |offset| (self.measurement.prepare)(self.model, radius, offset);
+        match self.model.options.centring {
+            Centring::Centre => at_offset(0.0),
+            Centring::Corner => at_offset(0.5),
+            Centring::Average => mean_of(at_offset(0.0), at_offset(0.5)),
+        }
+    }
+
+    fn radius_for(&self, u: &PerFrame) -> Option<f64> {
+        let profiles = &self.model.profiles;
+        self.given_radius.or_else(|| match self.measurement.reach {
+            Reach::Unbounded => None,
+            Reach::FollowsFwhm { per_fwhm, least } => Some(least.max(per_fwhm * profiles.fwhm(u))),
+            Reach::Optimised => {
+                let snr = |radius| self.at_radius(Some(radius))(u).value;
+                Some(line::maximum(snr, profiles.sigma_range().0, self.whole_star_radius()))
+            }
+        })
+    }
+
+    fn whole_star_radius(&self) -> f64 {
+        // The margin holds the far pixel of a narrow star on a corner.
+        WHOLE_STAR_SIGMAS * self.model.profiles.sigma_range().1 + 1.5
+    }
+}
+
+fn mean_of<'a>(first: SnrOfWeights<'a>, second: SnrOfWeights<'a>) -> SnrOfWeights<'a> {
+    Box::new(move |u| {
+        let (a, b) = (first(u), second(u));
+        let sum = a.value + b.value;
+        Snr { value: sum / 2.0, gradient: (a.gradient * a.value + b.gradient * b.value) / sum }
+    })
+}

@@ -1,0 +1,68 @@
+//! Finds the weights with the highest S/N.
+
+mod climb;
+pub mod line;
+mod rings;
+
+use crate::objectives::{Reach, rules};
+use crate::scorer::Scorer;
+use crate::{Error, Optimiser, PerFrame, Score};
+use climb::{NEGLIGIBLE_GAIN, climb};
+
+/// The simplex takes minutes beyond this many frames, and then stops short.
+const MAX_SIMPLEX_FRAMES: usize = 64;
+const MAX_RADIUS_ROUNDS: usize = 50;
+
+/// Weights that sum to 1, and their score.
+pub struct Candidate {
+    pub u: PerFrame,
+    pub score: Score,
+}
+
+impl Candidate {
+    pub fn new(scorer: &Scorer, weights: PerFrame) -> Self {
+        let u = &weights / weights.sum();
+        Self { score: scorer.score(&u), u }
+    }
+
+    fn or_better(self, other: Self) -> Self {
+        if other.score.snr > self.score.snr { other } else { self }
+    }
+}
+
+/// Starts from the best of the rules and only ever rises, so no rule can beat the result.
+pub fn maximise(scorer: &Scorer) -> Result<Candidate, Error> {
+    let model = scorer.model;
+    let frames = model.copies.len();
+    if model.options.optimiser == Optimiser::Simplex && frames > MAX_SIMPLEX_FRAMES {
+        return Err(Error::TooManyForSimplex { frames, limit: MAX_SIMPLEX_FRAMES });
+    }
+    let start = Candidate::new(scorer, rules::empirical(model))
+        .or_better(Candidate::new(scorer, rules::inverse_variance(model)))
+        .or_better(Candidate::new(scorer, rules::equal(model)));
+    Ok(match scorer.free_reach() {
+        None | Some(Reach::Unbounded) => climb_at_own_radius(scorer, start),
+        Some(Reach::Optimised) => alternate_with_radius(scorer, start),
+        Some(Reach::FollowsFwhm { per_fwhm, least }) => {
+            rings::search(scorer, start, per_fwhm, least)
+        }
+    })
+}
+
+fn climb_at_own_radius(scorer: &Scorer, start: Candidate) -> Candidate {
+    let snr = scorer.at_radius(start.score.radius);
+    let peak = climb(&snr, &start.u, scorer.model.options.optimiser);
+    start.or_better(Candidate::new(scorer, peak))
+}
+
+/// Takes the best weights for the radius, then the best radius for those weights, and so on.
+fn alternate_with_radius(scorer: &Scorer, mut best: Candidate) -> Candidate {
+    for _ in 0..MAX_RADIUS_ROUNDS {
+        let before = best.score.snr;
+        best = climb_at_own_radius(scorer, best);
+        if best.score.snr < before * (1.0 + NEGLIGIBLE_GAIN) {
+            break;
+        }
+    }
+    best
+}

@@ -1,0 +1,125 @@
+//! The search for a measurement whose radius follows the FWHM (§3.4).
+//!
+//! Its S/N steps up each time that the radius takes in another ring of pixels. So a maximum lies
+//! either at the least FWHM that reaches a ring, or at a smooth peak between two rings.
+
+use std::collections::BTreeSet;
+
+use pixels::FWHM_PER_SIGMA;
+
+use super::Candidate;
+use super::climb::climb;
+use crate::PerFrame;
+use crate::objectives::Snr;
+use crate::scorer::Scorer;
+
+/// So many rings are all tried. Of more, a sample is tried and the search closes in on its best.
+const RINGS_AT_ONCE: usize = 24;
+/// The FWHM is held this fraction past a step, so that rounded weights still reach the ring.
+const MARGIN: f64 = 1e-5;
+
+/// The best weights for a radius of max(`per_fwhm` · FWHM, `least`).
+pub fn search(scorer: &Scorer, start: Candidate, per_fwhm: f64, least: f64) -> Candidate {
+    let (narrowest, widest) = scorer.model.profiles.sigma_range();
+    let radius_of = |sigma: f64| least.max(per_fwhm * FWHM_PER_SIGMA * sigma);
+    let all_rings = ring_radii(radius_of(narrowest), radius_of(widest));
+    let origin = start.u.clone();
+    let mut best = start;
+    let mut rings = all_rings.as_slice();
+    loop {
+        let sample = sample_of(rings.len());
+        let mut leader = (0, 0.0);
+        for (place, &ring) in sample.iter().enumerate() {
+            let step_fwhm = (rings[ring] > least).then(|| rings[ring] / per_fwhm * (1.0 + MARGIN));
+            let Some(found) = best_in_ring(scorer, &origin, rings[ring], step_fwhm) else {
+                continue;
+            };
+            if found.score.snr > leader.1 {
+                leader = (place, found.score.snr);
+            }
+            best = best.or_better(found);
+        }
+        if sample.len() == rings.len() {
+            return best;
+        }
+        let neighbour = |place: usize| sample[place.min(sample.len() - 1)];
+        rings = &rings[neighbour(leader.0.saturating_sub(1))..=neighbour(leader.0 + 1)];
+    }
+}
+
+/// The radii of the rings of pixels out to `high`, from the last one that is within `low`.
+fn ring_radii(low: f64, high: f64) -> Vec<f64> {
+    let last = high as u32;
+    let squares: BTreeSet<u32> =
+        (0..=last).flat_map(|x| (0..=x).map(move |y| x * x + y * y)).collect();
+    let radii = squares.into_iter().map(|r2| f64::from(r2).sqrt());
+    let mut radii: Vec<f64> = radii.take_while(|&radius| radius <= high).collect();
+    radii.split_off(radii.partition_point(|&radius| radius <= low) - 1)
+}
+
+/// Positions in a list of rings, about evenly spaced in radius if there are too many to try.
+fn sample_of(rings: usize) -> Vec<usize> {
+    if rings <= RINGS_AT_ONCE {
+        return (0..rings).collect();
+    }
+    let steps = RINGS_AT_ONCE / 2;
+    let mut sample: Vec<_> = (0..=steps).map(|k| (rings - 1) * k * k / (steps * steps)).collect();
+    sample.dedup();
+    sample
+}
+
+/// The best weights for a ring that comes in at `step_fwhm`, unless no stack is that wide.
+fn best_in_ring(
+    scorer: &Scorer,
+    start: &PerFrame,
+    radius: f64,
+    step_fwhm: Option<f64>,
+) -> Option<Candidate> {
+    let optimiser = scorer.model.options.optimiser;
+    let step = step_fwhm.map(|fwhm| HeldFwhm { excess: scorer.model.profiles.excess_at(fwhm) });
+    if step.as_ref().is_some_and(|step| step.excess.iter().all(|&excess| excess <= 0.0)) {
+        return None;
+    }
+    let snr = scorer.at_radius(Some(radius));
+    let peak_from = |u: &PerFrame| Candidate::new(scorer, climb(&snr, u, optimiser));
+    let Some(step) = step.filter(|step| step.excess.iter().any(|&excess| excess < 0.0)) else {
+        return Some(peak_from(start));
+    };
+
+    let held = step.hold(&climb(&|u| step.snr(&snr, u), &step.hold(start), optimiser));
+    let gains_by_widening = (snr(&held).gradient * &held).dot(&step.excess) > 0.0;
+    let on_step = Candidate::new(scorer, held);
+    if gains_by_widening {
+        let beyond = peak_from(&on_step.u);
+        return Some(on_step.or_better(beyond));
+    }
+    Some(on_step)
+}
+
+/// Holds the stack's FWHM by scaling, all together, the frames that are wider than it.
+struct HeldFwhm {
+    /// Positive for those frames. The FWHM is right when Σ u · excess = 0.
+    excess: PerFrame,
+}
+
+impl HeldFwhm {
+    fn hold(&self, u: &PerFrame) -> PerFrame {
+        let shortfall = -u.dot(&self.excess.mapv(|excess| excess.min(0.0)));
+        let factor = shortfall / self.of_wider(u).dot(&self.excess);
+        let held = self.excess.mapv(|excess| if excess > 0.0 { factor } else { 1.0 }) * u;
+        &held / held.sum()
+    }
+
+    /// The S/N of `hold(u)`, with its gradient by `u`.
+    fn snr(&self, snr: &dyn Fn(&PerFrame) -> Snr, u: &PerFrame) -> Snr {
+        let held = self.hold(u);
+        let Snr { value, gradient } = snr(&held);
+        let wider = self.of_wider(&held);
+        let multiplier = wider.dot(&gradient) / wider.dot(&self.excess);
+        Snr { value, gradient: (gradient - multiplier * &self.excess) * held / u }
+    }
+
+    fn of_wider(&self, u: &PerFrame) -> PerFrame {
+        self.excess.mapv(|excess| f64::from(excess > 0.0)) * u
+    }
+}
