@@ -1,1 +1,36 @@
-//! Seeded nights with known truth.
+//! Seeded nights with known truth, for the demo, the tests and the benchmarks.
+//!
+//! The crate shares no science code with the product, so that it can judge it. Coordinates count
+//! from 0 and name pixel centres. Stars and galaxies are placed "on the sky": in the pixels of a
+//! frame that is not shifted, rotated, mirrored or binned.
+//!
+//! ```
+//! use pixels::Size;
+//! use simulate::{Exposure, Night, Star};
+//!
+//! let night = Night {
+//!     size: Size::new(64, 64),
+//!     stars: vec![Star { x: 30.0, y: 20.0, flux: 5e4 }],
+//!     frames: vec![Exposure { shift: [2.0, -1.0], ..Exposure::default() }],
+//!     ..Night::default()
+//! };
+//! assert_eq!(night.position(0, [30.0, 20.0]), [32.0, 19.0]);
+//! assert!(night.render(0)[19 * 64 + 32] > 3000.0);
+//! ```
+
+mod canvas;
+mod defects;
+mod detector;
+mod exposure;
+mod night;
+mod presets;
+mod profile;
+mod random;
+mod render;
+mod sources;
+
+pub use defects::{HotPixel, Trail};
+pub use detector::{Calibration, Detector};
+pub use exposure::Exposure;
+pub use night::{Night, PixelType, Pointing};
+pub use sources::{Galaxy, Profile, Star, random_stars, star_grid};

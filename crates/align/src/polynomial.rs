@@ -1,0 +1,72 @@
+//! Polynomial maps of the plane.
+
+/// A map whose two outputs are polynomials in u = (x − centre)/unit and v likewise.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Polynomial {
+    pub centre: [f64; 2],
+    pub unit: f64,
+    /// The coefficient of uⁱvʲ in each output, as `rows[j][i]`.
+    rows: Vec<Vec<[f64; 2]>>,
+}
+
+impl Polynomial {
+    /// The map `matrix · point + offset`.
+    pub fn affine([[a, b], [c, d]]: [[f64; 2]; 2], offset: [f64; 2]) -> Self {
+        Self { centre: [0.0; 2], unit: 1.0, rows: vec![vec![offset, [a, c]], vec![[b, d]]] }
+    }
+
+    /// The point as (u, v).
+    #[inline]
+    pub fn normalised(&self, point: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|k| (point[k] - self.centre[k]) / self.unit)
+    }
+
+    #[inline]
+    pub fn apply(&self, point: [f64; 2]) -> [f64; 2] {
+        let [u, v] = self.normalised(point);
+        self.rows.iter().rev().fold([0.0; 2], |sum, row| {
+            horner(sum, v, row.iter().rev().fold([0.0; 2], |sum, &term| horner(sum, u, term)))
+        })
+    }
+
+    /// The derivatives, one row for each output.
+    pub fn jacobian(&self, point: [f64; 2]) -> [[f64; 2]; 2] {
+        let [u, v] = self.normalised(point);
+        let [mut value, mut by_u, mut by_v] = [[0.0; 2]; 3];
+        for row in self.rows.iter().rev() {
+            let [mut row_value, mut row_by_u] = [[0.0; 2]; 2];
+            for &term in row.iter().rev() {
+                row_by_u = horner(row_by_u, u, row_value);
+                row_value = horner(row_value, u, term);
+            }
+            by_u = horner(by_u, v, row_by_u);
+            by_v = horner(by_v, v, value);
+            value = horner(value, v, row_value);
+        }
+        [0, 1].map(|k| [by_u[k] / self.unit, by_v[k] / self.unit])
+    }
+
+    /// The point that maps to `target`, by Newton's method from the centre.
+    pub fn invert(&self, target: [f64; 2]) -> Option<[f64; 2]> {
+        const MAX_STEPS: usize = 50;
+        const RELATIVE_TOLERANCE: f64 = 1e-11;
+        let mut point = self.centre;
+        for _ in 0..MAX_STEPS {
+            let [x, y] = self.apply(point);
+            let [dx, dy] = [target[0] - x, target[1] - y];
+            let [[a, b], [c, d]] = self.jacobian(point);
+            let step = [d * dx - b * dy, a * dy - c * dx].map(|s| s / (a * d - b * c));
+            point = [point[0] + step[0], point[1] + step[1]];
+            let reach = self.unit + point[0].abs() + point[1].abs();
+            if reach.is_finite() && step[0].abs() + step[1].abs() <= RELATIVE_TOLERANCE * reach {
+                return Some(point);
+            }
+        }
+        None
+    }
+}
+
+#[inline]
+fn horner(sum: [f64; 2], variable: f64, term: [f64; 2]) -> [f64; 2] {
+    [sum[0] * variable + term[0], sum[1] * variable + term[1]]
+}

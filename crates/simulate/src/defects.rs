@@ -1,0 +1,102 @@
+//! What a stack must remove: cosmic rays, trails and hot pixels.
+
+use pixels::Size;
+use rand::Rng;
+
+use crate::Night;
+use crate::random::Stream;
+
+/// A pixel that reads too high in every exposure.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct HotPixel {
+    /// Unbinned column on the detector.
+    pub x: usize,
+    /// Unbinned row on the detector.
+    pub y: usize,
+    /// The excess, in ADU.
+    pub level: f64,
+}
+
+impl HotPixel {
+    /// Hot pixels anywhere on the detector, from 300 to 8000 ADU.
+    pub fn scattered(size: Size, count: usize, seed: u64) -> Vec<Self> {
+        let mut rng = Stream::HotPixels.rng(seed, 0, 0);
+        let pixel = |_| Self {
+            x: rng.random_range(0..size.width),
+            y: rng.random_range(0..size.height),
+            level: rng.random_range(SPIKE_LEVELS),
+        };
+        (0..count).map(pixel).collect()
+    }
+}
+
+/// A straight line across the whole frame, as wide as the seeing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Trail {
+    /// ADU along the middle of the line.
+    pub peak: f64,
+    /// Two different points on the line, in the frame's pixels.
+    pub line: [[f64; 2]; 2],
+}
+
+impl Trail {
+    /// How far a point of the frame is from the line, in pixels.
+    pub fn distance(&self, [x, y]: [f64; 2]) -> f64 {
+        let [[x0, y0], [x1, y1]] = self.line;
+        let [dx, dy] = [x1 - x0, y1 - y0];
+        ((x - x0) * dy - (y - y0) * dx).abs() / (dx * dx + dy * dy).sqrt()
+    }
+}
+
+/// ADU in a hot pixel, or in one pixel of a cosmic ray.
+const SPIKE_LEVELS: std::ops::Range<f64> = 300.0..8000.0;
+
+impl Night {
+    /// The pixels that cosmic rays strike in a frame, as (x, y), sorted and each once.
+    pub fn ray_pixels(&self, frame: usize) -> Vec<[usize; 2]> {
+        let mut pixels: Vec<_> = self.ray_hits(frame).into_iter().map(|(at, _)| at).collect();
+        pixels.sort_unstable();
+        pixels.dedup();
+        pixels
+    }
+
+    fn ray_hits(&self, frame: usize) -> Vec<([usize; 2], f64)> {
+        let exposure = &self.frames[frame];
+        let Size { width, height } = exposure.binned(self.size);
+        let mut rng = Stream::Rays.rng(self.seed, frame as u64, 0);
+        let mut hits = Vec::new();
+        for _ in 0..exposure.cosmic_rays {
+            let start = [width, height].map(|length| rng.random_range(0..length));
+            let step = [(); 2].map(|()| rng.random_range(-1..=1i8));
+            for k in 0..rng.random_range(1..=3) {
+                let [x, y] = [0, 1].map(|i| start[i].wrapping_add_signed((k * step[i]).into()));
+                if x < width && y < height {
+                    hits.push(([x, y], rng.random_range(SPIKE_LEVELS)));
+                }
+            }
+        }
+        hits
+    }
+
+    pub(crate) fn add_defects(&self, frame: usize, image: &mut [f32]) {
+        let exposure = &self.frames[frame];
+        let (lit, whole) = (exposure.binned(self.size), self.frame_size(frame).rect());
+        let hot =
+            self.hot_pixels.iter().map(|p| ([p.x, p.y].map(|k| k / exposure.binning), p.level));
+        for ([x, y], level) in hot.chain(self.ray_hits(frame)) {
+            if x < lit.width && y < lit.height {
+                image[whole.index(x, y)] += level as f32;
+            }
+        }
+        let Some(trail) = exposure.trail else { return };
+        for y in 0..lit.height {
+            for x in 0..lit.width {
+                let sigmas = trail.distance([x as f64, y as f64]) / exposure.binned_sigma();
+                if sigmas < 6.0 {
+                    image[whole.index(x, y)] +=
+                        (trail.peak * (-sigmas * sigmas / 2.0).exp()) as f32;
+                }
+            }
+        }
+    }
+}
