@@ -1,1 +1,66 @@
 //! Sky, noise, stars, seeing and flux scale, measured from pixels.
+//!
+//! [`frame`] measures one image. NaN marks a pixel without data. Positions count from 0 and name
+//! pixel centres; fluxes and levels are in the image's own units.
+
+mod border;
+mod fit;
+mod growth;
+mod noise;
+mod peaks;
+mod saturation;
+mod scale;
+mod seeing;
+mod sky;
+mod stars;
+mod view;
+
+use ndarray::ArrayView2;
+use pixels::RayTest;
+
+pub use border::Border;
+pub use noise::Noise;
+pub use saturation::Highlights;
+pub use scale::{Scale, flux_scale};
+pub use seeing::Seeing;
+pub use sky::{Sky, floor_level};
+pub use stars::Star;
+use view::View;
+
+/// What the pixels of one frame say about it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The background.
+    pub sky: Sky,
+    /// Its noise.
+    pub noise: Noise,
+    /// The brightest sources, brightest first.
+    pub stars: Vec<Star>,
+    /// None if there are too few stars to tell.
+    pub seeing: Option<Seeing>,
+    /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
+    pub cosmic_pixels: usize,
+}
+
+/// Measures `image`, or returns None if no pixel has data.
+///
+/// `saturated` lists the row-major indices of its saturated pixels, in rising order.
+pub fn frame(image: ArrayView2<'_, f32>, saturated: &[u32]) -> Option<Measurement> {
+    View::with(image, |image| {
+        let sky = sky::measure(image)?;
+        let noise = noise::measure(image);
+        // Rounding is all the noise that a synthetic image has.
+        let rms = noise.pixel.max(1e-6 * sky.level.abs()) as f32;
+        let scan = peaks::scan(image, &sky.mesh, rms);
+        let mut stars = stars::find(image, &sky.mesh, rms, scan.peaks, saturated);
+        let seeing = seeing::measure(&mut stars);
+        if let Some(seeing) = &seeing {
+            growth::correct_fluxes(image, seeing, &mut stars);
+        }
+        let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
+        let struck = |at: &&[u32; 2]| peaks::is_ray(image, &sky.mesh, &rays, **at);
+        let cosmic_pixels = scan.sharp.iter().filter(struck).count();
+        Some(Measurement { sky, noise, stars, seeing, cosmic_pixels })
+    })
+}

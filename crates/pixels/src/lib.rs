@@ -3,11 +3,15 @@
 //! Coordinates count from 0 and name pixel centres. Buffers are row-major, x fastest.
 
 mod geometry;
+mod mesh;
+mod ray;
 pub mod simd;
 mod source;
 pub mod stats;
 
 pub use geometry::{Rect, Size};
+pub use mesh::Mesh;
+pub use ray::RayTest;
 pub use source::{InMemory, SourceError, TileSource};
 
 /// FWHM of a Gaussian, in units of its sigma.

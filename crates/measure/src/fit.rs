@@ -1,0 +1,173 @@
+//! The least-squares elliptical Gaussian of one source, found by adaptive moments.
+
+use std::f64::consts::{PI, TAU};
+
+use pixels::stats;
+
+use crate::view::View;
+
+/// The weight is never narrower than this variance (px²), or it would fall between the pixels.
+const NARROWEST_WEIGHT: f64 = 0.64;
+/// Nothing wider than this variance (px²) is a star.
+const WIDEST: f64 = 900.0;
+/// The weight is cut off at this many sigma.
+const REACH: f64 = 3.2;
+
+/// A symmetric 2x2 matrix.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Covariance {
+    xx: f64,
+    xy: f64,
+    yy: f64,
+}
+
+impl Covariance {
+    fn round(variance: f64) -> Self {
+        Self { xx: variance, xy: 0.0, yy: variance }
+    }
+
+    fn determinant(self) -> f64 {
+        self.xx * self.yy - self.xy * self.xy
+    }
+
+    /// None unless the matrix is positive definite.
+    fn inverse(self) -> Option<Self> {
+        let d = self.determinant();
+        (d > 0.0 && self.xx > 0.0).then(|| Self {
+            xx: self.yy / d,
+            xy: -self.xy / d,
+            yy: self.xx / d,
+        })
+    }
+
+    fn plus(self, factor: f64, other: Self) -> Self {
+        Self {
+            xx: self.xx + factor * other.xx,
+            xy: self.xy + factor * other.xy,
+            yy: self.yy + factor * other.yy,
+        }
+    }
+
+    fn times(self, [x, y]: [f64; 2]) -> [f64; 2] {
+        [self.xx * x + self.xy * y, self.xy * x + self.yy * y]
+    }
+
+    /// The variances along the major and the minor axis.
+    pub fn axes(self) -> [f64; 2] {
+        let (mean, half) = ((self.xx + self.yy) / 2.0, (self.xx - self.yy) / 2.0);
+        let spread = (half * half + self.xy * self.xy).sqrt();
+        [mean + spread, mean - spread]
+    }
+}
+
+/// A fitted source.
+pub(crate) struct Gaussian {
+    pub centre: [f64; 2],
+    /// As the pixels show it, so after integration over the pixel.
+    pub shape: Covariance,
+    pub flux: f64,
+    /// The error of the flux, in units of the sky rms.
+    pub flux_error: f64,
+    /// Whether pixels that matter to the fit are missing or beyond the edge.
+    pub incomplete: bool,
+}
+
+/// Fits the source near `start`, whose width is about `sigma` pixels.
+pub(crate) fn gaussian(image: View<'_>, start: [f64; 2], sigma: f64) -> Option<Gaussian> {
+    let (mut centre, mut weight) = (start, Covariance::round(sigma * sigma));
+    let (mut sky, mut sky_radius) = (0.0, 0.0);
+    for _ in 0..20 {
+        let major = weight.axes()[0];
+        let radius = 4.0 * major.sqrt() + 2.0;
+        if (radius - sky_radius).abs() > 0.2 * radius {
+            (sky, sky_radius) = (ring_level(image, centre, radius)?, radius);
+        }
+        let moments = Moments::of(image, centre, weight, sky)?;
+        // The product of two Gaussians has the sum of their inverse covariances.
+        let product = moments.spread.inverse()?;
+        let shape = (product.plus(-1.0, weight.inverse()?).inverse())
+            .filter(|shape| shape.axes()[0] < 3.0 * major)
+            .unwrap_or(weight.plus(1.0, weight));
+        let step = shape.times(product.times(moments.offset));
+        centre = [centre[0] + step[0], centre[1] + step[1]];
+        let [new_major, minor] = shape.axes();
+        let wander = (centre[0] - start[0]).powi(2) + (centre[1] - start[1]).powi(2);
+        if new_major > WIDEST || new_major > 25.0 * minor.max(0.3) || wander > 4.0 * new_major + 4.0
+        {
+            return None;
+        }
+        let next = shape.plus((NARROWEST_WEIGHT - minor).max(0.0), Covariance::round(1.0));
+        let change = next.plus(-1.0, weight).axes().map(f64::abs);
+        let moved = step[0] * step[0] + step[1] * step[1];
+        if change[0].max(change[1]) < 0.01 * major && moved < 1e-4 * major {
+            let gathered = (weight.determinant() / weight.plus(1.0, shape).determinant()).sqrt();
+            return Some(Gaussian {
+                centre,
+                shape,
+                flux: moments.sum / gathered,
+                flux_error: (PI * weight.determinant().sqrt()).sqrt() / gathered,
+                incomplete: moments.coverage < 0.98,
+            });
+        }
+        weight = next;
+    }
+    None
+}
+
+/// The median of a circle of pixels.
+fn ring_level(image: View<'_>, [x, y]: [f64; 2], radius: f64) -> Option<f64> {
+    const POINTS: usize = 32;
+    let (turn_sin, turn_cos) = (TAU / POINTS as f64).sin_cos();
+    let (mut dx, mut dy) = (radius, 0.0);
+    let (mut ring, mut count) = ([0.0f32; POINTS], 0);
+    for _ in 0..POINTS {
+        ring[count] = image.at((x + dx + 0.5) as isize, (y + dy + 0.5) as isize);
+        count += usize::from(ring[count].is_finite());
+        (dx, dy) = (dx * turn_cos - dy * turn_sin, dx * turn_sin + dy * turn_cos);
+    }
+    stats::median(&mut ring[..count])
+}
+
+/// Moments of the image under a Gaussian weight that peaks at 1.
+struct Moments {
+    sum: f64,
+    offset: [f64; 2],
+    spread: Covariance,
+    /// The share of the weight that lies on pixels with data.
+    coverage: f64,
+}
+
+impl Moments {
+    fn of(image: View<'_>, centre: [f64; 2], weight: Covariance, sky: f64) -> Option<Self> {
+        let window = image.around(centre, REACH * weight.xx.max(weight.yy).sqrt() + 0.5);
+        if window.area() == 0 {
+            return None;
+        }
+        let q = weight.inverse()?;
+        let left = window.x as f64 - centre[0];
+        let bend = (-q.xx).exp();
+        let [mut sum, mut x, mut y, mut xx, mut xy, mut yy, mut covered] = [0.0; 7];
+        for row in window.rows() {
+            let dy = row as f64 - centre[1];
+            // Along a row the weight follows from two products, with no exponential per pixel.
+            let mut w = (-0.5 * (q.xx * left * left + q.yy * dy * dy) - q.xy * left * dy).exp();
+            let mut ratio = (-q.xx * (left + 0.5) - q.xy * dy).exp();
+            let (mut dx, mut line) = (left, [0.0; 3]);
+            for &value in &image.row(row)[window.columns()] {
+                if value.is_finite() {
+                    let light = w * (f64::from(value) - sky);
+                    line = [line[0] + light, line[1] + light * dx, line[2] + light * dx * dx];
+                    covered += w;
+                }
+                (w, ratio, dx) = (w * ratio, ratio * bend, dx + 1.0);
+            }
+            (sum, x, xx) = (sum + line[0], x + line[1], xx + line[2]);
+            (y, xy, yy) = (y + line[0] * dy, xy + line[1] * dy, yy + line[0] * dy * dy);
+        }
+        let (x, y) = (x / sum, y / sum);
+        let spread =
+            Covariance { xx: xx / sum - x * x, xy: xy / sum - x * y, yy: yy / sum - y * y };
+        let coverage = covered / (TAU * weight.determinant().sqrt());
+        (sum > 0.0).then_some(Self { sum, offset: [x, y], spread, coverage })
+    }
+}

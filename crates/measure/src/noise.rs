@@ -1,0 +1,180 @@
+//! Sky noise, of single pixels and at the scale of a star.
+//!
+//! Stars, nebulae and gradients are smooth along both axes, and noise is not. So the noise is
+//! measured after differencing. Interpolation correlates neighbouring pixels; the correlation
+//! along one axis is measured after differencing along the other, which removes the sources.
+
+use pixels::simd::vectorised;
+use pixels::{Rect, stats};
+
+use crate::view::View;
+
+/// Side of the patches sampled, in pixels.
+const PATCH: usize = 32;
+/// Patches sampled, at most. They fix the rms of white noise to 0.2%.
+const MOST_PATCHES: usize = 400;
+/// The longest lag at which Lanczos interpolation leaves a correlation, in pixels.
+const LAGS: usize = 4;
+/// Patches lie in one column, with a moat of NaN so that no filter or lag reaches across two.
+const STRIDE: usize = PATCH + LAGS;
+/// Neighbours that correlate less than this are taken as independent.
+const WHITE: f64 = 0.03;
+/// A filtered value beyond this many sigma is a ray or a star, and not noise.
+const CLIP: f32 = 4.5;
+
+/// The noise of the sky.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Noise {
+    /// The rms of one pixel. It is 0 in an image without noise.
+    pub pixel: f64,
+    /// The rms of white noise that would disturb a star as much. Interpolation lowers `pixel`
+    /// and leaves this as it was.
+    pub psf_scale: f64,
+}
+
+pub(crate) fn measure(image: View<'_>) -> Noise {
+    let mut patches = sample_patches(image);
+    let Some(unit) = rough_rms(&mixed_difference(&patches)) else { return Noise::default() };
+    // In units of the rough rms, squares stay in range whatever the image's units are.
+    patches.iter_mut().for_each(|value| *value = (f64::from(*value) / unit) as f32);
+    for patch in patches.chunks_exact_mut(STRIDE * STRIDE) {
+        hide_sources(patch);
+    }
+    let across = Correlation::measure(&patches, 1, STRIDE);
+    let down = Correlation::measure(&patches, STRIDE, 1);
+    let differenced = clip(&mut mixed_difference(&patches), 1.0);
+    let variance = differenced / ((1.0 - across.neighbour) * (1.0 - down.neighbour));
+    let pixel = unit * if variance > 0.0 { variance.sqrt() } else { 1.0 };
+    Noise { pixel, psf_scale: pixel * (across.total * down.total).sqrt() }
+}
+
+fn sample_patches(image: View<'_>) -> Vec<f32> {
+    let counts = [image.size.width, image.size.height].map(|length| length.div_ceil(PATCH));
+    let total = counts[0] * counts[1];
+    let taken = total.min(MOST_PATCHES);
+    let mut patches = vec![f32::NAN; taken * STRIDE * STRIDE];
+    for (n, patch) in patches.chunks_exact_mut(STRIDE * STRIDE).enumerate() {
+        // The varying offset keeps the patches from lining up in a few columns.
+        let index = n * total / taken + n * 7 % (total / taken);
+        let corner = [index % counts[0], index / counts[0]].map(|i| i * PATCH);
+        let rect = Rect::new(corner[0], corner[1], PATCH, PATCH).intersection(image.size.rect());
+        for (y, row) in rect.rows().zip(patch.chunks_exact_mut(STRIDE)) {
+            row[..rect.width].copy_from_slice(&image.row(y)[rect.columns()]);
+        }
+    }
+    patches
+}
+
+/// The difference along both axes, scaled so that white noise keeps its rms.
+fn mixed_difference(patches: &[f32]) -> Vec<f32> {
+    filtered(patches, [(0, 0.5), (1, -0.5), (STRIDE, -0.5), (STRIDE + 1, 0.5)])
+}
+
+fn filtered<const N: usize>(values: &[f32], taps: [(usize, f32); N]) -> Vec<f32> {
+    let mut output = vec![0.0; values.len().saturating_sub(taps[N - 1].0)];
+    vectorised(
+        #[inline(always)]
+        || {
+            let inputs =
+                taps.map(|(offset, _)| &values[offset.min(values.len())..][..output.len()]);
+            for (i, sum) in output.iter_mut().enumerate() {
+                *sum = (0..N).map(|tap| taps[tap].1 * inputs[tap][i]).sum();
+            }
+        },
+    );
+    output
+}
+
+/// A first rms, from the 80th percentile, which integer steps do not bring to zero.
+fn rough_rms(values: &[f32]) -> Option<f64> {
+    const SIGMAS_AT_80_PERCENT: f64 = 1.2816;
+    let every = (values.len() / 4000) | 1;
+    let sample = values.iter().step_by(every).filter(|value| value.is_finite());
+    let mut sizes: Vec<f32> = sample.map(|value| value.abs()).collect();
+    Some(stats::quantile(&mut sizes, 0.8)? / SIGMAS_AT_80_PERCENT).filter(|&rms| rms > 0.0)
+}
+
+/// Blanks the blocks of a patch that stand well over its median: their photon noise is not the
+/// sky's. Judging by block means leaves the pixel-to-pixel noise of the rest unbiased.
+fn hide_sources(patch: &mut [f32]) {
+    const BLOCK: usize = 4;
+    const ACROSS: usize = PATCH / BLOCK;
+    const BRIGHT: f32 = 3.0;
+    let row = |block: usize, line: usize| {
+        let first = (block / ACROSS * BLOCK + line) * STRIDE + block % ACROSS * BLOCK;
+        first..first + BLOCK
+    };
+    let means: [f32; ACROSS * ACROSS] = std::array::from_fn(|block| {
+        let sums = (0..BLOCK).map(|line| patch[row(block, line)].iter().sum::<f32>());
+        sums.sum::<f32>() / (BLOCK * BLOCK) as f32
+    });
+    let mut known: Vec<f32> = means.into_iter().filter(|mean| mean.is_finite()).collect();
+    let Some(median) = stats::median(&mut known) else { return };
+    for block in (0..means.len()).filter(|&block| means[block] > median as f32 + BRIGHT) {
+        (0..BLOCK).for_each(|line| patch[row(block, line)].fill(f32::NAN));
+    }
+}
+
+/// Blanks the outliers of `values`, starting from an rms of `guess`, and returns their variance.
+fn clip(values: &mut [f32], guess: f32) -> f64 {
+    let mut variance = f64::from(guess * guess);
+    for slack in [1.5, 1.0] {
+        let limit = slack * CLIP * variance.sqrt() as f32;
+        values.iter_mut().for_each(|v| *v = if v.abs() <= limit { *v } else { f32::NAN });
+        variance = covariance(values, 0).0;
+    }
+    variance
+}
+
+/// The mean product of values `lag` apart, and the number of pairs that had data.
+fn covariance(values: &[f32], lag: usize) -> (f64, f64) {
+    const LANES: usize = 32;
+    let (mut sums, mut counts) = ([0.0f32; LANES], [0u32; LANES]);
+    let shifted = &values[lag.min(values.len())..];
+    vectorised(
+        #[inline(always)]
+        || {
+            for (a, b) in values.as_chunks::<LANES>().0.iter().zip(shifted.as_chunks::<LANES>().0) {
+                for lane in 0..LANES {
+                    let product = a[lane] * b[lane];
+                    sums[lane] += if product.is_nan() { 0.0 } else { product };
+                    counts[lane] += u32::from(!product.is_nan());
+                }
+            }
+        },
+    );
+    let count = f64::from(counts.iter().sum::<u32>());
+    (sums.into_iter().map(f64::from).sum::<f64>() / count, count)
+}
+
+/// How the noise correlates along one axis.
+struct Correlation {
+    /// Between neighbouring pixels.
+    neighbour: f64,
+    /// Summed over all lags: the power at low frequencies over the variance of a pixel.
+    total: f64,
+}
+
+impl Correlation {
+    /// `along` and `other` are the index steps of this axis and of the one that is differenced.
+    fn measure(patches: &[f32], along: usize, other: usize) -> Self {
+        let white = Self { neighbour: 0.0, total: 1.0 };
+        let fourth_difference = [1.0, -4.0, 6.0, -4.0, 1.0];
+        let taps = std::array::from_fn::<_, 5, _>(|k| (k * other, fourth_difference[k]));
+        let mut rough = filtered(patches, taps);
+        let Some(guess) = rough_rms(&rough) else { return white };
+        let variance = clip(&mut rough, guess as f32);
+        let (product, pairs) = covariance(&rough, along);
+        let neighbour = (product / variance).min(0.98);
+        // Differencing leaves about one independent pair in three; this asks for 4 sigma.
+        if !(product.is_finite() && neighbour > WHITE.max(4.0 * (3.0 / pairs).sqrt())) {
+            return white;
+        }
+        let further = (2..=LAGS).map(|lag| covariance(&rough, lag * along).0 / variance);
+        let summed = neighbour + further.filter(|rho| rho.is_finite()).sum::<f64>();
+        // No interpolation reaches further than a Gaussian blur does; any excess is sources.
+        let gaussian: f64 = (1..=LAGS as i32).map(|lag| neighbour.powi(lag * lag)).sum();
+        Self { neighbour, total: 1.0 + 2.0 * summed.clamp(0.0, gaussian) }
+    }
+}

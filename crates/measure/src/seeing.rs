@@ -1,0 +1,94 @@
+//! The width of a frame's stars.
+
+use pixels::{FWHM_PER_SIGMA, stats};
+
+use crate::Star;
+
+/// The brightest stars that the seeing is taken from, at most.
+const SAMPLE: usize = 150;
+/// Stars with less S/N than this give a width to worse than 10%.
+const LEAST_SNR: f64 = 10.0;
+const LEAST_STARS: usize = 2;
+
+/// The PSF of a frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Seeing {
+    /// Gaussian width before integration over the pixel, in pixels.
+    pub sigma: f64,
+    /// 1 − minor/major axis.
+    pub ellipticity: f64,
+    /// The rms of the width from star to star, over `sigma`.
+    pub scatter: f64,
+}
+
+impl Seeing {
+    /// The width assumed where none can be measured, in pixels. It is at the sharp end of
+    /// what telescopes give, so that no star is taken for a cosmic ray.
+    pub const ASSUMED_SIGMA: f64 = 1.0;
+
+    /// `sigma` as a full width at half maximum.
+    pub fn fwhm(&self) -> f64 {
+        FWHM_PER_SIGMA * self.sigma
+    }
+}
+
+/// Finds the seeing from `stars`, which come brightest first, and marks those that share it.
+pub(crate) fn measure(stars: &mut [Star]) -> Option<Seeing> {
+    let usable = || stars.iter().filter(|star| !star.damaged && star.snr > LEAST_SNR);
+    let mut sample: Vec<&Star> =
+        usable().filter(|star| is_isolated(star, stars)).take(SAMPLE).collect();
+    if sample.len() < 5 {
+        sample = usable().take(SAMPLE).collect();
+    }
+    if sample.len() < LEAST_STARS {
+        return None;
+    }
+    let locus = stellar_locus(&sample)?;
+    sample.retain(|star| (star.sigma / locus).ln().abs() < 0.2 + 2.0 * width_error(star));
+    let column =
+        |value: fn(&Star) -> f64| sample.iter().map(|star| value(star)).collect::<Vec<_>>();
+    let (median, spread) = stats::median_and_sigma(&mut column(|star| star.sigma))?;
+    let ellipticity = stats::median(&mut column(|star| star.ellipticity))?;
+
+    let (mut sum, mut total) = (0.0, 0.0);
+    for star in &sample {
+        let error = width_error(star).hypot(0.01);
+        if (star.sigma - median).abs() < 2.5 * spread.max(error * median) {
+            sum += star.sigma / (error * error);
+            total += 1.0 / (error * error);
+        }
+    }
+    let sigma = if total > 0.0 { sum / total } else { median };
+    let scatter = spread / sigma;
+    for star in stars {
+        let allowed = 3.0 * scatter.clamp(0.02, 0.07).hypot(width_error(star));
+        star.stellar = !star.damaged && (star.sigma / sigma).ln().abs() < allowed;
+    }
+    Some(Seeing { sigma, ellipticity, scatter })
+}
+
+/// The relative error of a star's width.
+fn width_error(star: &Star) -> f64 {
+    1.0 / star.snr
+}
+
+fn is_isolated(star: &Star, all: &[Star]) -> bool {
+    let rivals = all.iter().take_while(|other| other.flux > 0.05 * star.flux);
+    rivals.filter(|other| other.is_within(5.0 * star.sigma, [star.x, star.y])).count() <= 1
+}
+
+/// The width at which sources pile up. Stars share one; galaxies and blends are wider, and differ.
+fn stellar_locus(sample: &[&Star]) -> Option<f64> {
+    const BANDWIDTH: f64 = 0.07;
+    let mut widths: Vec<f64> = sample.iter().map(|star| star.sigma.ln()).collect();
+    widths.sort_by(f64::total_cmp);
+    let density = |at: f64| -> f64 {
+        widths.iter().map(|width| (1.0 - ((width - at) / BANDWIDTH).powi(2)).max(0.0)).sum()
+    };
+    let densities: Vec<f64> = widths.iter().map(|&width| density(width)).collect();
+    let densest = densities.iter().copied().fold(0.0, f64::max);
+    // Where galaxies are as many as stars, the narrower pile is the stars.
+    let narrowest = densities.iter().position(|&density| density >= 0.7 * densest)?;
+    Some(widths[narrowest].exp())
+}

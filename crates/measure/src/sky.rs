@@ -1,0 +1,80 @@
+//! The sky background.
+
+use pixels::{Mesh, Rect, Size, stats};
+
+use crate::view::View;
+
+/// The sky is read from means of blocks this many pixels a side. They show the faint wings of
+/// stars that single pixels hide, and smooth over coarse integer steps.
+const BLOCK: usize = 4;
+/// Blocks sampled in a cell, at most. They fix its level to 3% of the sky rms.
+const BLOCKS_PER_CELL: usize = 128;
+/// Cells along the image's longer side, at most.
+const MOST_CELLS: usize = 32;
+
+/// The background of a frame.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Sky {
+    /// The level of the empty part of the frame.
+    pub level: f64,
+    /// The level from place to place, with large galaxies and nebulae in it.
+    pub mesh: Mesh,
+    /// The cells before they were smoothed; NaN where one has no data.
+    pub cells: Mesh,
+}
+
+pub(crate) fn measure(image: View<'_>) -> Option<Sky> {
+    let Size { width, height } = image.size;
+    let side = (width.min(height) / 8).clamp(24, 64).max(width.max(height) / MOST_CELLS);
+    let counts = Size::new((width / side).max(1), (height / side).max(1));
+    let mut samples = Vec::new();
+    let cells = Mesh::from_cells(image.size, counts, |cell| {
+        sample(image, cell, &mut samples);
+        floor_level(&mut samples).map_or(f32::NAN, |level| level as f32)
+    });
+    let mut levels: Vec<f32> = cells.values().iter().copied().filter(|v| v.is_finite()).collect();
+    let level = floor_level(&mut levels)?;
+    Some(Sky { level, mesh: cells.median_filtered().without_gaps(), cells })
+}
+
+/// Block means along evenly spaced bands of `cell`, or single pixels where few blocks are whole.
+fn sample(image: View<'_>, cell: Rect, samples: &mut Vec<f32>) {
+    let (across, down) = (cell.width / BLOCK, cell.height / BLOCK);
+    let bands = (BLOCKS_PER_CELL / across.max(1)).max(2).min(down);
+    samples.clear();
+    for band in 0..bands {
+        let y = cell.y + (2 * band + 1) * cell.height / (2 * bands) - BLOCK / 2;
+        samples.extend((0..across).map(|i| image.block_mean(cell.x + i * BLOCK, y, BLOCK)));
+    }
+    samples.retain(|value| value.is_finite());
+    if samples.len() < 8 {
+        samples.clear();
+        samples.extend(image.pixels(cell).map(|(.., value)| value).filter(|v| v.is_finite()));
+    }
+}
+
+/// The level of the floor under `values`, which sources can only raise. None if there are none.
+///
+/// It is a clipped mean whose width comes from the lower side alone, so it equals the mean for
+/// noise or a slope and sinks toward the mode as sources crowd in. `values` must hold no NaN.
+pub fn floor_level(values: &mut [f32]) -> Option<f64> {
+    const CLIP: f64 = 3.0;
+    values.sort_unstable_by(f32::total_cmp);
+    let mut kept: &[f32] = values;
+    for _ in 0..8 {
+        let middle =
+            (f64::from(*kept.get(kept.len() / 2)?) + f64::from(kept[(kept.len() - 1) / 2])) / 2.0;
+        let lower_quartile = f64::from(kept[kept.len() / 4]);
+        let one_sigma_below = f64::from(kept[kept.len() * 16 / 100]);
+        let sigma =
+            (stats::SIGMA_PER_MAD * (middle - lower_quartile)).max(middle - one_sigma_below);
+        let first = values.partition_point(|&v| f64::from(v) < middle - CLIP * sigma);
+        let end = values.partition_point(|&v| f64::from(v) <= middle + CLIP * sigma);
+        if first >= end || end - first == kept.len() {
+            break;
+        }
+        kept = &values[first..end];
+    }
+    Some(kept.iter().map(|&v| f64::from(v)).sum::<f64>() / kept.len() as f64)
+}

@@ -1,0 +1,139 @@
+//! The list of a frame's brightest sources.
+
+use pixels::{Mesh, Rect, Size};
+
+use crate::fit;
+use crate::peaks::{self, Peak};
+use crate::view::View;
+
+/// Sources kept. More would not improve the registration or the flux scale.
+const MOST_STARS: usize = 800;
+/// With fewer than this, a binned copy of the frame is searched for fainter and softer stars.
+const FEW_STARS: usize = 30;
+const BINNING: usize = 3;
+const LEAST_SNR: f64 = 7.0;
+
+/// A compact source, as an elliptical Gaussian fits it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Star {
+    /// Column of the centre.
+    pub x: f64,
+    /// Row of the centre.
+    pub y: f64,
+    /// Total flux, corrected for the wings that the frame's stars have.
+    pub flux: f64,
+    /// Flux over its error from sky noise.
+    pub snr: f64,
+    /// Gaussian width before integration over the pixel: the geometric mean of the two axes.
+    pub sigma: f64,
+    /// 1 − minor/major axis.
+    pub ellipticity: f64,
+    /// Whether it is saturated, or cut by a mask or the edge, so that its flux and width are wrong.
+    pub damaged: bool,
+    /// Whether it is undamaged and has the width of the frame's stars.
+    pub stellar: bool,
+}
+
+impl Star {
+    /// The error of the position along each axis, in pixels.
+    pub fn position_error(&self) -> f64 {
+        let noise = std::f64::consts::SQRT_2 * self.sigma.max(0.7) / self.snr;
+        // Photon noise and the flat field set a floor, however bright the star.
+        noise.hypot(if self.damaged { 0.3 } else { 0.01 })
+    }
+
+    pub(crate) fn is_within(&self, distance: f64, [x, y]: [f64; 2]) -> bool {
+        (self.x - x).powi(2) + (self.y - y).powi(2) < distance * distance
+    }
+}
+
+pub(crate) fn find(
+    image: View<'_>,
+    sky: &Mesh,
+    rms: f32,
+    peaks: Vec<Peak>,
+    saturated: &[u32],
+) -> Vec<Star> {
+    let mut list = List { image, rms: rms.into(), saturated, stars: Vec::new() };
+    list.fit_all(peaks, 1.5);
+    if list.stars.len() < FEW_STARS {
+        list.fit_all(binned_peaks(image, sky, rms), BINNING as f64);
+    }
+    list.stars.sort_by(|a, b| b.flux.total_cmp(&a.flux));
+    list.stars
+}
+
+fn binned_peaks(image: View<'_>, sky: &Mesh, rms: f32) -> Vec<Peak> {
+    let size = Size::new(image.size.width / BINNING, image.size.height / BINNING);
+    let unbinned = |at: [f64; 2]| at.map(|i| (i + 0.5) * BINNING as f64 - 0.5);
+    let values: Vec<f32> = (0..size.area())
+        .map(|i| (i % size.width, i / size.width))
+        .map(|(i, j)| {
+            let level = sky.at(unbinned([i as f64, j as f64]));
+            image.block_mean(i * BINNING, j * BINNING, BINNING) - level
+        })
+        .collect();
+    let binned = View { size, values: &values };
+    let scan = peaks::scan(binned, &Mesh::constant(size, 0.0), rms / BINNING as f32);
+    scan.peaks.iter().map(|peak| Peak { position: unbinned(peak.position), ..*peak }).collect()
+}
+
+struct List<'a> {
+    image: View<'a>,
+    rms: f64,
+    saturated: &'a [u32],
+    /// In order of row, so that a neighbour is quick to find.
+    stars: Vec<Star>,
+}
+
+impl List<'_> {
+    fn fit_all(&mut self, mut peaks: Vec<Peak>, mut sigma: f64) {
+        peaks.sort_by(|a, b| b.contrast.total_cmp(&a.contrast));
+        for peak in peaks.iter().take(3 * MOST_STARS) {
+            if self.stars.len() == MOST_STARS {
+                break;
+            }
+            let Some(star) = self.fit(peak, sigma).filter(|star| !self.holds(star)) else {
+                continue;
+            };
+            // Starting from the typical width so far saves most of the iterations.
+            sigma *= (star.sigma.hypot(0.3).max(0.8) / sigma).clamp(0.95, 1.05);
+            self.stars.insert(self.stars.partition_point(|other| other.y < star.y), star);
+        }
+    }
+
+    /// A soft or flat-topped star has several peaks, which all lead to the same fit.
+    fn holds(&self, star: &Star) -> bool {
+        let reach = star.sigma.max(1.0);
+        let first = self.stars.partition_point(|other| other.y < star.y - reach);
+        let mut near = self.stars[first..].iter().take_while(|other| other.y < star.y + reach);
+        near.any(|other| other.is_within(reach, [star.x, star.y]))
+    }
+
+    fn fit(&self, peak: &Peak, sigma: f64) -> Option<Star> {
+        let fit = fit::gaussian(self.image, peak.position, sigma)?;
+        // Integration over the pixel adds 1/12 px² to the variance along each axis.
+        let [major, minor] = fit.shape.axes().map(|variance| (variance - 1.0 / 12.0).sqrt());
+        let snr = fit.flux / (fit.flux_error * self.rms);
+        (snr > LEAST_SNR && minor > 0.3).then(|| Star {
+            x: fit.centre[0],
+            y: fit.centre[1],
+            flux: fit.flux,
+            snr: snr.min(1e6),
+            sigma: (major * minor).sqrt(),
+            ellipticity: 1.0 - minor / major,
+            damaged: fit.incomplete
+                || self.is_saturated(self.image.around(fit.centre, major + 1.0)),
+            stellar: false,
+        })
+    }
+
+    fn is_saturated(&self, core: Rect) -> bool {
+        core.rows().any(|y| {
+            let first = y * self.image.size.width + core.x;
+            let next = self.saturated.partition_point(|&index| (index as usize) < first);
+            self.saturated.get(next).is_some_and(|&index| (index as usize) < first + core.width)
+        })
+    }
+}

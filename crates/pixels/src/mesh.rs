@@ -1,0 +1,194 @@
+//! A smooth surface over an image, such as its sky.
+
+use crate::simd::vectorised;
+use crate::{Rect, Size};
+
+/// Values at the centres of equal cells, interpolated linearly and extended to the edges.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mesh {
+    image: Size,
+    cells: Size,
+    values: Vec<f32>,
+}
+
+impl Mesh {
+    /// A mesh of `cells` over `image`, each node set to `value` of its cell's pixels.
+    pub fn from_cells(image: Size, cells: Size, mut value: impl FnMut(Rect) -> f32) -> Self {
+        let edge = |i: usize, count: usize, length: usize| i * length / count;
+        let values = (0..cells.area()).map(|node| {
+            let (i, j) = (node % cells.width, node / cells.width);
+            let [x, right] = [i, i + 1].map(|i| edge(i, cells.width, image.width));
+            let [y, top] = [j, j + 1].map(|j| edge(j, cells.height, image.height));
+            value(Rect::new(x, y, right - x, top - y))
+        });
+        Self { image, cells, values: values.collect() }
+    }
+
+    /// The same value everywhere.
+    pub fn constant(image: Size, value: f32) -> Self {
+        Self { image, cells: Size::new(1, 1), values: vec![value] }
+    }
+
+    /// A mesh with the same nodes, each set to `value` of its position and present value.
+    pub fn map(&self, mut value: impl FnMut([f64; 2], f32) -> f32) -> Self {
+        let values = self.nodes().map(|(position, old)| value(position, old)).collect();
+        Self { values, ..*self }
+    }
+
+    /// The position and value of each node, row by row.
+    pub fn nodes(&self) -> impl Iterator<Item = ([f64; 2], f32)> {
+        self.values.iter().enumerate().map(|(node, &value)| {
+            let (i, j) = (node % self.cells.width, node / self.cells.width);
+            ([self.across().centre(i), self.down().centre(j)], value)
+        })
+    }
+
+    /// The values of the nodes, row by row.
+    pub fn values(&self) -> &[f32] {
+        &self.values
+    }
+
+    /// The surface at `[x, y]`.
+    pub fn at(&self, [x, y]: [f64; 2]) -> f32 {
+        let ((i, next, t), row) = (self.across().locate(x), self.down().locate(y));
+        let (left, right) = (self.column_at(i, row), self.column_at(next, row));
+        left + (right - left) * t
+    }
+
+    /// Each node replaced by the median of it and its neighbours, which drops the cells that a
+    /// bright star has spoilt. Neighbours count in opposite pairs, so that a slope is kept.
+    pub fn median_filtered(&self) -> Self {
+        let Size { width, height } = self.cells;
+        let node = |i: isize, j: isize| {
+            let inside = (0..width as isize).contains(&i) && (0..height as isize).contains(&j);
+            inside.then(|| self.values[j as usize * width + i as usize]).filter(|v| v.is_finite())
+        };
+        let values = (0..self.values.len()).map(|index| {
+            let (i, j) = ((index % width) as isize, (index / width) as isize);
+            let pairs = [(1, 0), (0, 1), (1, 1), (1, -1)]
+                .into_iter()
+                .filter_map(|(di, dj)| Some([node(i + di, j + dj)?, node(i - di, j - dj)?]));
+            let mut near: Vec<f32> = pairs.flatten().chain(node(i, j)).collect();
+            crate::stats::median(&mut near).map_or(f32::NAN, |median| median as f32)
+        });
+        Self { values: values.collect(), ..*self }
+    }
+
+    /// Each NaN node replaced by the mean of its neighbours, working inward; 0 if all are NaN.
+    pub fn without_gaps(mut self) -> Self {
+        if !self.values.iter().any(|value| value.is_finite()) {
+            self.values.fill(0.0);
+        }
+        while self.values.iter().any(|value| !value.is_finite()) {
+            let known = self.values.clone();
+            for (node, value) in self.values.iter_mut().enumerate().filter(|(_, v)| !v.is_finite())
+            {
+                let width = self.cells.width;
+                let near = Rect::new(node % width, node / width, 1, 1).grown(1, self.cells);
+                let around = near.rows().flat_map(|j| &known[j * width..][near.columns()]);
+                let (sum, count) = around
+                    .filter(|v| v.is_finite())
+                    .fold((0.0, 0.0), |(sum, count), &v| (sum + f64::from(v), count + 1.0));
+                *value = (sum / count) as f32;
+            }
+        }
+        self
+    }
+
+    /// Sets each pixel of `tile`, which holds `rect`, to (pixel − surface) · `factor`.
+    pub fn subtract_and_scale(&self, rect: Rect, tile: &mut [f32], factor: f32) {
+        let across = self.across();
+        // Between two nodes the surface is a straight line along a row.
+        let spans: Vec<_> = (0..across.cells.max(2) - 1)
+            .map(|i| {
+                let first = if i == 0 { 0 } else { across.centre(i).ceil() as usize };
+                let last = i + 2 >= across.cells;
+                let end = if last { across.length } else { across.centre(i + 1).ceil() as usize };
+                (i, across.centre(i) as f32, first.max(rect.x)..end.min(rect.columns().end))
+            })
+            .filter(|(.., columns)| !columns.is_empty())
+            .collect();
+        let per_pixel = across.cells as f32 / across.length as f32;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
+                    let between = self.down().locate(y as f64);
+                    for (i, origin, columns) in &spans {
+                        let left = self.column_at(*i, between);
+                        let right = self.column_at((i + 1).min(across.cells - 1), between);
+                        let slope = (right - left) * per_pixel;
+                        let span = &mut row[columns.start - rect.x..columns.end - rect.x];
+                        for (pixel, x) in span.iter_mut().zip(columns.start as i32..) {
+                            *pixel = (*pixel - (left + slope * (x as f32 - origin))) * factor;
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn column_at(&self, i: usize, (j, next, t): (usize, usize, f32)) -> f32 {
+        let [below, above] = [j, next].map(|j| self.values[j * self.cells.width + i]);
+        below + (above - below) * t
+    }
+
+    fn across(&self) -> Axis {
+        Axis { cells: self.cells.width, length: self.image.width }
+    }
+
+    fn down(&self) -> Axis {
+        Axis { cells: self.cells.height, length: self.image.height }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Axis {
+    cells: usize,
+    length: usize,
+}
+
+impl Axis {
+    fn centre(self, cell: usize) -> f64 {
+        (cell as f64 + 0.5) * self.length as f64 / self.cells as f64 - 0.5
+    }
+
+    /// The two nodes around `position`, and how far it lies from the first to the second.
+    #[inline(always)]
+    fn locate(self, position: f64) -> (usize, usize, f32) {
+        let cell = (position + 0.5) * self.cells as f64 / self.length as f64 - 0.5;
+        let first = (cell as usize).min(self.cells.saturating_sub(2));
+        (first, (first + 1).min(self.cells - 1), (cell - first as f64) as f32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn slope([x, y]: [f64; 2]) -> f32 {
+        (100.0 + 0.25 * x - 0.5 * y) as f32
+    }
+
+    fn sloping_mesh() -> Mesh {
+        Mesh::from_cells(Size::new(101, 70), Size::new(5, 4), |_| 0.0).map(|at, _| slope(at))
+    }
+
+    #[test]
+    fn a_slope_is_removed_out_to_the_edges() {
+        let rect = Rect::new(3, 0, 98, 70);
+        let pixels = rect.rows().flat_map(|y| rect.columns().map(move |x| [x as f64, y as f64]));
+        let mut tile: Vec<f32> = pixels.map(|at| slope(at) + 1.0).collect();
+        sloping_mesh().subtract_and_scale(rect, &mut tile, 2.0);
+        assert!(tile.iter().all(|value| (value - 2.0).abs() < 1e-3));
+    }
+
+    #[test]
+    fn the_median_filter_drops_a_spike_and_keeps_a_slope() {
+        assert_eq!(sloping_mesh().median_filtered(), sloping_mesh());
+        let mut spiked = sloping_mesh();
+        spiked.values[7] = 1e4;
+        assert!((spiked.median_filtered().values[7] - sloping_mesh().values[7]).abs() < 6.0);
+    }
+}
