@@ -1,0 +1,62 @@
+//! Families of keywords that the FITS standard reserves.
+
+/// Whether cards of `key` hold free text and no value.
+pub(crate) fn is_commentary(key: &str) -> bool {
+    matches!(key, "" | "COMMENT" | "HISTORY")
+}
+
+/// Whether `key` says how an HDU is stored or named, and so cannot move to another HDU.
+pub(crate) fn is_structural(key: &str) -> bool {
+    const PLAIN: &str = "SIMPLE XTENSION BITPIX NAXIS EXTEND NEXTEND PCOUNT GCOUNT GROUPS BLOCKED \
+        BSCALE BZERO BLANK CHECKSUM DATASUM EXTNAME EXTVER EXTLEVEL EXTTYPE HDUNAME INHERIT \
+        LONGSTRN CONTINUE END";
+    is_among(key, PLAIN) || is_indexed(key, "NAXIS PTYPE PSCAL PZERO") || describes_table(key)
+}
+
+/// Whether `key` describes a table, or the compressed image in one.
+pub(crate) fn describes_table(key: &str) -> bool {
+    const PLAIN: &str = "TFIELDS THEAP ZIMAGE ZCMPTYPE ZBITPIX ZNAXIS ZMASKCMP ZSIMPLE ZTENSION \
+        ZEXTEND ZBLOCKED ZPCOUNT ZGCOUNT ZHECKSUM ZDATASUM ZQUANTIZ ZDITHER0 ZBLANK ZSCALE ZZERO";
+    const INDEXED: &str = "TTYPE TFORM TUNIT TNULL TSCAL TZERO TDISP TDIM TBCOL TCTYP TCUNI TCRPX \
+        TCRVL TCDLT TCROT ZNAXIS ZTILE ZNAME ZVAL";
+    key.starts_with(['T', 'Z']) && (is_among(key, PLAIN) || is_indexed(key, INDEXED))
+}
+
+/// Whether `word` is one of the space-separated `words`.
+pub(crate) fn is_among(word: &str, words: &str) -> bool {
+    words.split(' ').any(|candidate| candidate == word)
+}
+
+/// Whether `key` is one of the space-separated `roots` followed by a digit.
+fn is_indexed(key: &str, roots: &str) -> bool {
+    key.find(|c: char| c.is_ascii_digit()).is_some_and(|digit| is_among(&key[..digit], roots))
+}
+
+/// A keyword of a world coordinate system that belongs to an axis, such as `CRPIX1` or `CD1_2A`.
+pub(crate) struct AxisKey<'a> {
+    pub root: &'a str,
+    /// The lowest and highest axis named, from 1.
+    pub axes: [usize; 2],
+    /// The letter of an alternative system, or empty. Anything else is not standard.
+    pub system: &'a str,
+}
+
+impl<'a> AxisKey<'a> {
+    pub fn parse(key: &'a str) -> Option<Self> {
+        let leading_number = |text: &'a str| {
+            let end = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
+            Some((text[..end].parse::<usize>().ok()?, &text[end..]))
+        };
+        let (root, indices) = key.split_at(key.find(|c: char| c.is_ascii_digit())?);
+        let (axis, rest) = leading_number(indices)?;
+        if is_among(root, "CTYPE CUNIT CNAME CRPIX CRVAL CDELT CROTA CRDER CSYER") {
+            return Some(Self { root, axes: [axis; 2], system: rest });
+        }
+        let (second, system) = leading_number(rest.strip_prefix('_')?)?;
+        match root {
+            "PC" | "CD" => Some(Self { root, axes: [axis.min(second), axis.max(second)], system }),
+            "PV" | "PS" => Some(Self { root, axes: [axis; 2], system }),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! Gain, read noise, saturation and binning.
+
+use super::{Cards, Sourced};
+use crate::header::keywords::is_among;
+use crate::{Card, Header};
+
+/// No single exposure has more electrons to the ADU. A larger GAIN is a camera's setting.
+const GREATEST_GAIN: f64 = 30.0;
+
+/// What BUNIT says that the pixels count.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Unit {
+    Adu { per_second: bool },
+    Electrons { per_second: bool },
+    Flux,
+}
+
+impl Unit {
+    pub fn parse(bunit: &str) -> Self {
+        let unit = bunit.to_lowercase();
+        let words: Vec<&str> =
+            unit.split(|c: char| !c.is_ascii_alphabetic()).filter(|w| !w.is_empty()).collect();
+        let has = |list: &str| words.iter().any(|word| is_among(word, list));
+        let per_second = words.len() > 1 && has("s sec second") && !unit.contains("(s)");
+        if has("e el elec electron electrons photoelectrons") {
+            Self::Electrons { per_second }
+        } else if has("erg ergs w mag flam fnu")
+            || words.iter().any(|word| word.ends_with("jy") || word.contains("magg"))
+            || has("nmgy jansky")
+        {
+            Self::Flux
+        } else {
+            Self::Adu { per_second: per_second || has("cps") }
+        }
+    }
+
+    pub fn is_rate(self) -> bool {
+        !matches!(self, Self::Adu { per_second: false } | Self::Electrons { per_second: false })
+    }
+}
+
+/// Electrons for one unit of pixel value.
+pub(super) fn gain(
+    cards: Cards,
+    unit: Unit,
+    exposure: Option<&Sourced<f64>>,
+) -> Option<Sourced<f64>> {
+    // The GAIN of a stack is the effective one, in the units of its pixels.
+    let is_stack = cards.number(&["NCOMBINE"], |frames| frames > 1.0).is_some();
+    if is_stack
+        && !cards.header().contains("EGAIN")
+        && let Some(effective) = cards.positive(&["GAIN"])
+    {
+        return Some(effective);
+    }
+    let per_count = match unit {
+        Unit::Adu { .. } => electrons_per_adu(cards)?,
+        Unit::Electrons { .. } => Sourced::new(1.0, "BUNIT"),
+        Unit::Flux => return None,
+    };
+    if !unit.is_rate() {
+        return Some(per_count);
+    }
+    let exposure = exposure.filter(|exposure| exposure.value > 0.0)?;
+    let source = format!("{} and {}", per_count.source, exposure.source);
+    Some(Sourced::new(per_count.value * exposure.value, source))
+}
+
+fn electrons_per_adu(cards: Cards) -> Option<Sourced<f64>> {
+    const KEYS: [&str; 14] = [
+        "EGAINSAV",
+        "EGAIN",
+        "EPERADU",
+        "CVF",
+        "ESO DET OUT1 CONAD",
+        "ESO DET CHIP1 OUT1 CONAD",
+        "ESO DET OUT CONAD",
+        "GAIN",
+        // Where both are given, CCDGAIN is the gain commanded and ATODGAIN the one measured.
+        "ATODGAIN",
+        "CCDGAIN",
+        "ADCGAIN",
+        "CELL.GAIN",
+        "ESO DET OUT1 GAIN",
+        "ESO DET CHIP1 OUT1 GAIN",
+    ];
+    let read = |card: &Card| {
+        let gain = card.value()?.number().filter(|&gain| gain > 0.0)?;
+        let comment = card.comment().to_lowercase().replace(' ', "");
+        let says = |units: &[&str]| units.iter().any(|unit| comment.contains(unit));
+        if says(&["e-/", "e/", "electron/", "electrons/", "electronsper", "e-per"]) {
+            return Some(gain);
+        }
+        let is_eso_gain = card.key().starts_with("ESO") && card.key().ends_with("GAIN");
+        if says(&["adu/e", "dn/e", "adupere"]) || is_eso_gain {
+            return Some(1.0 / gain);
+        }
+        let may_be_setting = matches!(card.key(), "GAIN" | "CCDGAIN") && gain.fract() == 0.0;
+        let is_setting = gain > GREATEST_GAIN
+            || says(&["index", "setting", "mode"])
+            || has_gain_setting(cards.header());
+        (!(may_be_setting && is_setting)).then_some(gain)
+    };
+    cards.find(&KEYS, read).or_else(|| amplifier_mean(cards, ["GAINA", "GAINB"]))
+}
+
+/// Whether this is from a CMOS camera or its capture program, whose GAIN has no unit.
+fn has_gain_setting(header: &Header) -> bool {
+    const NAMES: [&str; 9] = [
+        "ZWO",
+        "QHY",
+        "TOUPTEK",
+        "PLAYER ONE",
+        "SVBONY",
+        "ALTAIR",
+        "N.I.N.A",
+        "SHARPCAP",
+        "ASIAIR",
+    ];
+    let makers = ["INSTRUME", "SWCREATE", "CREATOR"].iter().filter_map(|key| header.text(key));
+    let mut makers = makers.map(|maker| maker.to_uppercase());
+    makers.any(|maker| NAMES.iter().any(|name| maker.contains(name)))
+}
+
+pub(super) fn read_noise(cards: Cards) -> Option<Sourced<f64>> {
+    const KEYS: [&str; 12] = [
+        "RDNOISE",
+        "READNOIS",
+        "READNOI",
+        "READNSE",
+        "RON",
+        "RONOISE",
+        "CCDRON",
+        "ENOISE",
+        "CELL.READNOISE",
+        "ESO DET OUT1 RON",
+        "ESO DET CHIP1 OUT1 RON",
+        "ESO DET OUT RON",
+    ];
+    cards.positive(&KEYS).or_else(|| amplifier_mean(cards, ["RDNOISEA", "RDNOISEB"]))
+}
+
+fn amplifier_mean(cards: Cards, keys: [&str; 2]) -> Option<Sourced<f64>> {
+    match keys.map(|key| cards.positive(&[key])) {
+        [Some(a), Some(b)] => Some(Sourced::new((a.value + b.value) / 2.0, keys.join(" and "))),
+        [a, b] => a.or(b),
+    }
+}
+
+/// The lowest of the stated levels: a pixel above it cannot be trusted on every amplifier.
+pub(super) fn saturation(cards: Cards) -> Option<Sourced<f64>> {
+    ["SATURATE", "SATURATA", "SATURATB", "SATLEVEL", "CELL.SATURATION", "MAXLIN"]
+        .iter()
+        .filter_map(|key| cards.positive(&[key]))
+        .min_by(|a, b| a.value.total_cmp(&b.value))
+}
+
+pub(super) fn binning(header: &Header) -> Option<[u32; 2]> {
+    const PAIRS: [[&str; 2]; 7] = [
+        ["XBINNING", "YBINNING"],
+        ["CCDXBIN", "CCDYBIN"],
+        ["CCDBIN1", "CCDBIN2"],
+        ["BINX", "BINY"],
+        ["XBIN", "YBIN"],
+        ["BINAXIS1", "BINAXIS2"],
+        ["ESO DET WIN1 BINX", "ESO DET WIN1 BINY"],
+    ];
+    let factor = |key| u32::try_from(header.integer(key)?).ok().filter(|&factor| factor > 0);
+    // As in CCDSUM = '2 2' and BINNING = '2x2'.
+    let joined = |key| {
+        let text = header.text(key)?;
+        let mut factors = text.split(|c: char| !c.is_ascii_digit()).filter_map(|f| f.parse().ok());
+        let x = factors.next()?;
+        Some([x, factors.next().unwrap_or(x)]).filter(|both| !both.contains(&0))
+    };
+    (PAIRS.into_iter().find_map(|[x, y]| Some([factor(x)?, factor(y).or(factor(x))?])))
+        .or_else(|| ["CCDSUM", "BINNING"].into_iter().find_map(joined))
+}

@@ -1,0 +1,160 @@
+//! What a header means, whatever its spelling.
+
+mod detector;
+mod pointing;
+mod processing;
+mod start;
+
+pub use processing::{Applied, Kind};
+
+use crate::header::keywords::is_among;
+use crate::{Card, Header, Image};
+use detector::Unit;
+
+/// A value, and where in the header it came from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sourced<T> {
+    /// The value.
+    pub value: T,
+    /// The keyword, or the keywords that were combined.
+    pub source: String,
+}
+
+impl<T> Sourced<T> {
+    fn new(value: T, source: impl Into<String>) -> Self {
+        Self { value, source: source.into() }
+    }
+}
+
+/// What the header says of a frame. Values that cannot be true count as missing.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Metadata {
+    /// Electrons for one unit of pixel value.
+    pub gain: Option<Sourced<f64>>,
+    /// Read noise, in electrons.
+    pub read_noise: Option<Sourced<f64>>,
+    /// The pixel value at which the detector saturates.
+    pub saturation: Option<Sourced<f64>>,
+    /// Exposure time in seconds. Only that of a bias or a dark can be 0.
+    pub exposure: Option<Sourced<f64>>,
+    /// The filter; those of two wheels are joined by `+`.
+    pub filter: Option<Sourced<String>>,
+    /// The name of the target.
+    pub object: Option<Sourced<String>>,
+    /// The start of the exposure as a modified Julian date; 0 h if only the date is given.
+    pub start_mjd: Option<Sourced<f64>>,
+    /// What must be added to the pixels.
+    pub pedestal: f64,
+    /// The unit of the pixels: BUNIT.
+    pub unit: Option<String>,
+    /// Whether pixels are per second or flux-calibrated, and so do not grow with the exposure.
+    pub is_rate: bool,
+    /// Light, bias, dark or flat.
+    pub kind: Kind,
+    /// Detector pixels in one image pixel, in x and y.
+    pub binning: Option<[u32; 2]>,
+    /// The name of the camera.
+    pub instrument: Option<String>,
+    /// The name of the detector within the camera.
+    pub detector: Option<String>,
+    /// Roughly where the centre of the image points: right ascension and declination, in degrees.
+    pub pointing: Option<[f64; 2]>,
+    /// The calibration steps that have been applied already.
+    pub applied: Applied,
+}
+
+impl Metadata {
+    /// Interprets the header of `image`.
+    pub fn of(image: &Image) -> Self {
+        let header = image.header();
+        let cards = Cards([header, image.inherited()]);
+        let kind = Kind::of(header);
+        let exposure = exposure(cards, kind);
+        let unit = cards.text(&["BUNIT"]).map(|unit| unit.value);
+        let meaning = Unit::parse(unit.as_deref().unwrap_or_default());
+        Self {
+            gain: detector::gain(cards, meaning, exposure.as_ref()),
+            read_noise: detector::read_noise(cards),
+            saturation: detector::saturation(cards),
+            exposure,
+            filter: filter(cards),
+            object: cards.text(&["OBJECT", "OBJNAME", "TARGNAME", "TARGET", "ESO OBS TARG NAME"]),
+            start_mjd: start::start_mjd(cards),
+            pedestal: header.number("PEDESTAL").unwrap_or(0.0),
+            unit,
+            is_rate: meaning.is_rate(),
+            kind,
+            binning: detector::binning(header),
+            instrument: cards.text(&["INSTRUME", "CAMERA"]).map(|name| name.value),
+            detector: (cards.text(&["DETECTOR", "CCDNAME", "DETNAME", "ESO DET CHIP1 ID"]))
+                .map(|name| name.value),
+            pointing: pointing::centre(header, image.size()),
+            applied: Applied::of(header),
+        }
+    }
+}
+
+/// An image's header, and the primary header for where the first holds only a placeholder.
+#[derive(Clone, Copy)]
+struct Cards<'a>([&'a Header; 2]);
+
+impl<'a> Cards<'a> {
+    fn header(self) -> &'a Header {
+        self.0[0]
+    }
+
+    /// The first of `keys` from whose card `read` gets a value.
+    fn find<T>(self, keys: &[&str], read: impl Fn(&Card) -> Option<T>) -> Option<Sourced<T>> {
+        (keys.iter().flat_map(|key| self.0.map(|header| header.card(key))).flatten())
+            .find_map(|card| Some(Sourced::new(read(card)?, card.key())))
+    }
+
+    fn number(self, keys: &[&str], accept: impl Fn(f64) -> bool) -> Option<Sourced<f64>> {
+        self.find(keys, |card| card.value()?.number().filter(|&number| accept(number)))
+    }
+
+    fn positive(self, keys: &[&str]) -> Option<Sourced<f64>> {
+        self.number(keys, |number| number > 0.0)
+    }
+
+    fn text(self, keys: &[&str]) -> Option<Sourced<String>> {
+        self.find(keys, |card| {
+            let text = card.value()?.to_string().trim().to_owned();
+            let is_placeholder = is_among(&text.to_uppercase(), "INDEF N/A UNKNOWN UNDEFINED");
+            (!text.is_empty() && !is_placeholder).then_some(text)
+        })
+    }
+}
+
+fn exposure(cards: Cards, kind: Kind) -> Option<Sourced<f64>> {
+    let keys = ["EXPTIME", "EXPOSURE", "XPOSURE", "EXP_TIME", "CELL.EXPOSURE"];
+    let may_be_zero = matches!(kind, Kind::Bias | Kind::Dark);
+    cards.positive(&keys).or_else(|| cards.number(&keys, |seconds| may_be_zero && seconds == 0.0))
+}
+
+fn filter(cards: Cards) -> Option<Sourced<String>> {
+    const WHEELS: [[&str; 2]; 4] = [
+        ["FILTNAM1", "FILTNAM2"],
+        ["FILTER1", "FILTER2"],
+        ["FILTER01", "FILTER02"],
+        ["ESO INS FILT1 NAME", "ESO INS FILT2 NAME"],
+    ];
+    let is_open = |slot: &Sourced<String>| {
+        let name = slot.value.to_uppercase();
+        name == "0"
+            || ["CLEAR", "OPEN", "EMPTY", "NONE", "FREE"].iter().any(|w| name.starts_with(w))
+    };
+    let in_beam = |[first, second]: [&str; 2]| match (cards.text(&[first]), cards.text(&[second])) {
+        (Some(first), Some(second)) if is_open(&second) || first.value == second.value => {
+            Some(first)
+        }
+        (Some(first), Some(second)) if !is_open(&first) => Some(Sourced::new(
+            format!("{}+{}", first.value, second.value),
+            format!("{} and {}", first.source, second.source),
+        )),
+        (first, second) => second.or(first),
+    };
+    let named = cards.text(&["FILTER", "FILTERS", "FILTNAM", "FILTNAME", "FPA.FILTERID"]);
+    named.or_else(|| WHEELS.into_iter().find_map(in_beam))
+}

@@ -1,0 +1,152 @@
+//! Which HDUs are science images, and which planes go with each.
+
+use super::scan::Hdu;
+use crate::Header;
+use crate::header::keywords::is_among;
+
+const SCIENCE_WORDS: &str = "SCI SCIENCE";
+const MASK_WORDS: &str = "MASK MSK DQ BPM DQMASK BADPIX";
+const OTHER_WORDS: &str = "ERR ERROR ERRORS UNCERT UNCERTAINTY SIGMA STD STDDEV RMS NOISE STAT \
+    VAR VARIANCE IVAR INVVAR WHT WGT WT WEIGHT WEIGHTS WTMAP CONF CONFIDENCE FLAG FLAGS QUAL \
+    QUALITY SAMP TIME EXPMAP NEXP NUSED COVERAGE CTX CON AREA PSF BKG BACKGROUND THUMB THUMBNAIL \
+    PREVIEW D2IMARR WCSDVARR";
+
+/// Which images of a file to open.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum HduChoice {
+    /// The first science image; in a file with none, such as a mask, the first image.
+    #[default]
+    Auto,
+    /// The HDU at this index, where the primary is 0.
+    Index(usize),
+    /// The first HDU with this EXTNAME, in any case.
+    Name(String),
+    /// Every science image: each detector of a mosaic.
+    All,
+}
+
+/// What is kept of each image HDU in a file.
+#[derive(Debug)]
+struct Entry {
+    index: usize,
+    name: Option<String>,
+    version: i64,
+    axes: Vec<u64>,
+    is_mask: bool,
+    is_science: bool,
+}
+
+/// The images in one file.
+#[derive(Debug)]
+pub(super) struct Contents(Vec<Entry>);
+
+impl Contents {
+    pub fn new(hdus: &[Hdu]) -> Self {
+        let images = || hdus.iter().enumerate().filter(|(_, hdu)| hdu.axes.len() >= 2);
+        let is_labelled = |hdu: &Hdu| has_word(&hdu.header, SCIENCE_WORDS) && !is_auxiliary(hdu);
+        let any_labelled = images().any(|(_, hdu)| is_labelled(hdu));
+        // An archive's mask and weight files copy the science file's EXTNAMEs.
+        let product = hdus[0].header.text("PRODTYPE").unwrap_or_default().to_uppercase();
+        let holds_science = !is_among(&product, MASK_WORDS) && !is_among(&product, OTHER_WORDS);
+        let entry = |(index, hdu): (usize, &Hdu)| Entry {
+            index,
+            name: hdu.name(),
+            version: hdu.header.integer("EXTVER").unwrap_or(1),
+            axes: hdu.axes[..2].to_vec(),
+            is_mask: has_word(&hdu.header, MASK_WORDS),
+            is_science: holds_science
+                && if any_labelled { is_labelled(hdu) } else { !is_auxiliary(hdu) },
+        };
+        Self(images().map(entry).collect())
+    }
+
+    /// The indices of the HDUs that `choice` means. There is at least one.
+    pub fn choose(&self, choice: &HduChoice) -> Result<Vec<usize>, String> {
+        let mut all = self.0.iter();
+        let (chosen, wanted): (Vec<&Entry>, String) = match choice {
+            HduChoice::Auto => {
+                (self.science().chain(all).take(1).collect(), "no 2-D image".to_owned())
+            }
+            HduChoice::All => (self.science().collect(), "no science image".to_owned()),
+            HduChoice::Index(index) => {
+                let found = all.find(|entry| entry.index == *index);
+                (Vec::from_iter(found), format!("no 2-D image in HDU {index}"))
+            }
+            HduChoice::Name(name) => {
+                let found = all.find(|entry| entry.is_named(name));
+                (Vec::from_iter(found), format!("no 2-D image named {name}"))
+            }
+        };
+        if !chosen.is_empty() {
+            return Ok(chosen.iter().map(|entry| entry.index).collect());
+        }
+        if self.0.is_empty() {
+            return Err("the file holds no 2-D image, only tables, spectra or headers; \
+                        leave it out of the frames"
+                .to_owned());
+        }
+        const LISTED: usize = 12;
+        let describe = |entry: &Entry| match &entry.name {
+            Some(name) => format!("{} ({name})", entry.index),
+            None => entry.index.to_string(),
+        };
+        let images: Vec<String> = self.0.iter().take(LISTED).map(describe).collect();
+        let rest = if self.0.len() > LISTED { ", ..." } else { "" };
+        Err(format!("the file has {wanted}; choose among HDUs {}{rest}", images.join(", ")))
+    }
+
+    pub fn detectors(&self) -> usize {
+        self.science().count()
+    }
+
+    pub fn is_science(&self, index: usize) -> bool {
+        self.science().any(|entry| entry.index == index)
+    }
+
+    pub fn mask_of(&self, index: usize) -> Option<usize> {
+        let image = self.0.iter().find(|entry| entry.index == index)?;
+        let mask = self.companion(index, |entry| entry.is_mask)?;
+        (mask.axes == image.axes).then_some(mask.index)
+    }
+
+    pub fn extension_of(&self, index: usize, name: &str) -> Option<usize> {
+        self.companion(index, |entry| entry.is_named(name)).map(|entry| entry.index)
+    }
+
+    fn science(&self) -> impl Iterator<Item = &Entry> {
+        self.0.iter().filter(|entry| entry.is_science)
+    }
+
+    /// Of the planes that are `wanted`, the one that belongs to the image in HDU `index`.
+    fn companion(&self, index: usize, wanted: impl Fn(&Entry) -> bool) -> Option<&Entry> {
+        let planes: Vec<&Entry> = self.0.iter().filter(|e| e.index != index && wanted(e)).collect();
+        let is_plane = |entry: &Entry| planes.iter().any(|plane| plane.index == entry.index);
+        let detectors: Vec<&Entry> = self.science().filter(|entry| !is_plane(entry)).collect();
+        let rank = detectors.iter().position(|entry| entry.index == index)?;
+        let is_same_version = |entry: &&&Entry| entry.version == detectors[rank].version;
+        let versions_tell = detectors.iter().filter(is_same_version).count() == 1;
+        let all_versioned_alike = planes.iter().all(|plane| plane.version == planes[0].version);
+        if planes.len() == detectors.len() && (all_versioned_alike || !versions_tell) {
+            return Some(planes[rank]);
+        }
+        planes.iter().find(is_same_version).filter(|_| versions_tell).copied()
+    }
+}
+
+impl Entry {
+    fn is_named(&self, name: &str) -> bool {
+        self.name.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(name.trim()))
+    }
+}
+
+fn is_auxiliary(hdu: &Hdu) -> bool {
+    has_word(&hdu.header, MASK_WORDS) || has_word(&hdu.header, OTHER_WORDS)
+}
+
+/// Whether the HDU's labels hold one of `words`, as `CCD1.MASK` and `MASK2` hold `MASK`.
+fn has_word(header: &Header, words: &str) -> bool {
+    ["EXTNAME", "EXTTYPE", "HDUCLAS2"].iter().filter_map(|key| header.text(key)).any(|label| {
+        (label.to_uppercase().split(|c: char| !c.is_ascii_alphanumeric()))
+            .any(|word| is_among(word.trim_end_matches(|c: char| c.is_ascii_digit()), words))
+    })
+}

@@ -1,0 +1,158 @@
+//! From stored big-endian samples to physical values.
+
+use pixels::simd::vectorised;
+
+use crate::Header;
+use crate::error::damaged;
+
+/// The type of a stored sample: BITPIX.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Bitpix {
+    U8,
+    I16,
+    I32,
+    I64,
+    F32,
+    F64,
+}
+
+impl Bitpix {
+    pub fn of(header: &Header, key: &str) -> Result<Self, String> {
+        match header.integer(key) {
+            Some(8) => Ok(Self::U8),
+            Some(16) => Ok(Self::I16),
+            Some(32) => Ok(Self::I32),
+            Some(64) => Ok(Self::I64),
+            Some(-32) => Ok(Self::F32),
+            Some(-64) => Ok(Self::F64),
+            _ => Err(damaged(format_args!("{key} is not 8, 16, 32, 64, -32 or -64"))),
+        }
+    }
+
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::U8 => 1,
+            Self::I16 => 2,
+            Self::I32 | Self::F32 => 4,
+            Self::I64 | Self::F64 => 8,
+        }
+    }
+
+    /// The least and greatest value of an integer type.
+    pub fn range(self) -> Option<[i64; 2]> {
+        match self {
+            Self::U8 => Some([0, u8::MAX.into()]),
+            Self::I16 => Some([i16::MIN.into(), i16::MAX.into()]),
+            Self::I32 => Some([i32::MIN.into(), i32::MAX.into()]),
+            Self::I64 => Some([i64::MIN, i64::MAX]),
+            Self::F32 | Self::F64 => None,
+        }
+    }
+}
+
+/// physical = `zero` + `scale` × stored, except that a stored `blank` means no data.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Encoding {
+    pub bitpix: Bitpix,
+    pub scale: f64,
+    pub zero: f64,
+    pub blank: Option<i64>,
+}
+
+impl Encoding {
+    pub fn of(header: &Header) -> Result<Self, String> {
+        let number = |key, default| match header.contains(key) {
+            true => header.number(key).ok_or_else(|| damaged(format_args!("{key} is no number"))),
+            false => Ok(default),
+        };
+        let (scale, zero) = (number("BSCALE", 1.0)?, number("BZERO", 0.0)?);
+        if scale == 0.0 {
+            return Err(damaged("BSCALE is 0"));
+        }
+        let (bitpix, blank) = (Bitpix::of(header, "BITPIX")?, header.integer("BLANK"));
+        Ok(Self { bitpix, scale, zero, blank })
+    }
+
+    pub fn ceiling(self) -> Option<f64> {
+        let [least, greatest] = self.bitpix.range()?;
+        let (end, inward) = if self.scale > 0.0 { (greatest, -1) } else { (least, 1) };
+        let end = if self.blank == Some(end) { end + inward } else { end };
+        Some(self.zero + self.scale * end as f64)
+    }
+
+    /// Converts `bytes`, which hold one sample for each of `values`.
+    pub fn convert(self, bytes: &[u8], values: &mut [f32]) {
+        vectorised(
+            #[inline(always)]
+            || self.convert_inline(bytes, values),
+        );
+    }
+
+    #[inline(always)]
+    fn convert_inline(self, bytes: &[u8], values: &mut [f32]) {
+        let Self { bitpix, scale, zero, blank } = self;
+        let physical = |stored: f64| finite((zero + scale * stored) as f32);
+        let is_offset = scale == 1.0 && zero.fract() == 0.0;
+        match bitpix {
+            // Exact in single precision, which doubles the lanes for the commonest raw format.
+            Bitpix::I16 if is_offset && zero.abs() <= f64::from(1 << 23) => {
+                let zero = zero as f32;
+                integers(bytes, values, blank, i16::from_be_bytes, |v| f32::from(v) + zero);
+            }
+            // Unsigned values are stored near -2^63, where a double would round them away.
+            Bitpix::I64 if is_offset && zero.abs() <= u64::MAX as f64 => {
+                let offset = |v| (i128::from(v) + zero as i128) as f32;
+                integers(bytes, values, blank, i64::from_be_bytes, offset);
+            }
+            Bitpix::F32 if is_offset && zero == 0.0 => {
+                each(bytes, values, |raw| finite(f32::from_be_bytes(raw)));
+            }
+            Bitpix::U8 => integers(bytes, values, blank, u8::from_be_bytes, |v| physical(v.into())),
+            Bitpix::I16 => {
+                integers(bytes, values, blank, i16::from_be_bytes, |v| physical(v.into()));
+            }
+            Bitpix::I32 => {
+                integers(bytes, values, blank, i32::from_be_bytes, |v| physical(v.into()));
+            }
+            Bitpix::I64 => {
+                integers(bytes, values, blank, i64::from_be_bytes, |v| physical(v as f64));
+            }
+            Bitpix::F32 => each(bytes, values, |raw| physical(f32::from_be_bytes(raw).into())),
+            Bitpix::F64 => each(bytes, values, |raw| physical(f64::from_be_bytes(raw))),
+        }
+    }
+}
+
+#[inline(always)]
+fn finite(value: f32) -> f32 {
+    if value.is_finite() { value } else { f32::NAN }
+}
+
+#[inline(always)]
+fn each<const N: usize>(bytes: &[u8], values: &mut [f32], convert: impl Fn([u8; N]) -> f32) {
+    for (value, raw) in values.iter_mut().zip(bytes.as_chunks().0) {
+        *value = convert(*raw);
+    }
+}
+
+#[inline(always)]
+fn integers<const N: usize, T: Copy + PartialEq + TryFrom<i64>>(
+    bytes: &[u8],
+    values: &mut [f32],
+    blank: Option<i64>,
+    read: impl Fn([u8; N]) -> T,
+    physical: impl Fn(T) -> f32,
+) {
+    match blank.and_then(|blank| T::try_from(blank).ok()) {
+        None => each(bytes, values, |raw| physical(read(raw))),
+        Some(blank) => {
+            each(
+                bytes,
+                values,
+                |raw| {
+                    if read(raw) == blank { f32::NAN } else { physical(read(raw)) }
+                },
+            )
+        }
+    }
+}

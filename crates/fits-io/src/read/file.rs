@@ -1,0 +1,52 @@
+//! A file that is opened afresh for each use, and must not change in between.
+
+use std::fs::{self, File, Metadata};
+use std::io;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use crate::error::{TRUNCATED, unreadable};
+
+#[derive(Debug)]
+pub(crate) struct InputFile {
+    pub path: PathBuf,
+    /// Bytes on disk.
+    pub length: u64,
+    pub is_gzip: bool,
+    modified: Option<SystemTime>,
+}
+
+impl InputFile {
+    /// Notes the state of `path`, which must look like FITS or gzip.
+    pub fn inspect(path: &Path) -> Result<(Self, File), String> {
+        let metadata = fs::metadata(path).map_err(unreadable)?;
+        if !metadata.is_file() {
+            let what = if metadata.is_dir() { "a folder" } else { "a pipe, socket or device" };
+            return Err(format!("this is {what}; give a regular FITS file"));
+        }
+        let (file, metadata) = open(path).map_err(unreadable)?;
+        let mut magic = [0; 2];
+        if metadata.len() < 2 {
+            return Err(TRUNCATED.to_owned());
+        }
+        file.read_exact_at(&mut magic, 0).map_err(unreadable)?;
+        let (length, modified) = (metadata.len(), metadata.modified().ok());
+        Ok((Self { path: path.to_owned(), length, is_gzip: magic == [0x1f, 0x8b], modified }, file))
+    }
+
+    pub fn reopen(&self) -> Result<File, String> {
+        let (file, metadata) = open(&self.path).map_err(unreadable)?;
+        if metadata.len() != self.length || metadata.modified().ok() != self.modified {
+            return Err("the file changed while in use; run again once it is complete".to_owned());
+        }
+        Ok(file)
+    }
+}
+
+fn open(path: &Path) -> io::Result<(File, Metadata)> {
+    // Without O_NONBLOCK, a FIFO that had taken the file's place would block for ever.
+    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
+    let metadata = file.metadata()?;
+    Ok((file, metadata))
+}

@@ -1,0 +1,228 @@
+//! One 2-D image in a file, known by its header alone.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use pixels::Size;
+
+use super::choice::Contents;
+use super::encoding::Encoding;
+use super::file::InputFile;
+use super::reader::Store;
+use super::scan::{Hdu, scan};
+use crate::decode::{self, Tiling};
+use crate::header::keywords::{AxisKey, is_structural};
+use crate::{Error, HduChoice, Header, MAX_AREA, MAX_SIDE, Reader, Scratch};
+
+/// Reads the headers of `path` and returns the images that `choice` means: one, unless it is
+/// [`HduChoice::All`]. No file stays open.
+pub fn open(path: impl AsRef<Path>, choice: &HduChoice) -> Result<Vec<Image>, Error> {
+    let path = path.as_ref();
+    let (file, hdus) = scan(path, within_limits)?;
+    let contents = Contents::new(&hdus);
+    let chosen = contents.choose(choice).map_err(|cause| Error::new(path, None, cause))?;
+    let shared = Arc::new(Shared { file, contents, primary: inheritance(&hdus, &chosen) });
+    let image = |index: usize| {
+        Image::new(&shared, index, &hdus[index]).map_err(|why| Error::new(path, Some(index), why))
+    };
+    chosen.into_iter().map(image).collect()
+}
+
+/// A 2-D image in a FITS file. Cloning it is cheap.
+#[derive(Clone, Debug)]
+pub struct Image(Arc<Inner>);
+
+/// What the images of one file have in common.
+#[derive(Debug)]
+struct Shared {
+    file: InputFile,
+    contents: Contents,
+    /// The cards that extensions inherit.
+    primary: Header,
+}
+
+#[derive(Debug)]
+struct Inner {
+    shared: Arc<Shared>,
+    hdu: usize,
+    extname: Option<String>,
+    size: Size,
+    header: Header,
+    data: Range<u64>,
+    /// How the pixels are stored once any compression is undone.
+    encoding: Encoding,
+    tiling: Option<Tiling>,
+}
+
+impl Image {
+    fn new(shared: &Arc<Shared>, index: usize, hdu: &Hdu) -> Result<Self, String> {
+        let size = plane_size(&hdu.axes)?;
+        let own = hdu.image_header();
+        let mut encoding = Encoding::of(&own)?;
+        let table_length = hdu.data.end - hdu.data.start;
+        let tiling = hdu.is_tiled.then(|| Tiling::new(&hdu.header, size, table_length));
+        let tiling = tiling.transpose()?;
+        if let Some(tiling) = &tiling {
+            encoding = tiling.decoded(encoding);
+        }
+        // Half of one coordinate system and half of another would make neither.
+        let has_wcs = own.contains("CRVAL1") && own.contains("CRPIX1") && own.contains("CTYPE1");
+        let inherited = shared.primary.cards().iter();
+        let inherited = inherited.filter(|card| !has_wcs || AxisKey::parse(card.key()).is_none());
+        let inherited = inherited.filter(|_| index > 0);
+        let header: Header = own.cards().iter().chain(inherited).cloned().collect();
+        refuse_bayer(&header)?;
+        let (shared, extname, data) = (shared.clone(), hdu.name(), hdu.data.clone());
+        let inner = Inner { shared, hdu: index, extname, size, header, data, encoding, tiling };
+        Ok(Self(Arc::new(inner)))
+    }
+
+    /// The file.
+    pub fn path(&self) -> &Path {
+        &self.file().path
+    }
+
+    /// The index of the HDU, where the primary is 0.
+    pub fn hdu(&self) -> usize {
+        self.0.hdu
+    }
+
+    /// The name of the HDU.
+    pub fn extname(&self) -> Option<&str> {
+        self.0.extname.as_deref()
+    }
+
+    /// The extent of the image.
+    pub fn size(&self) -> Size {
+        self.0.size
+    }
+
+    /// The HDU's cards, followed by those that it inherits from the primary header.
+    pub fn header(&self) -> &Header {
+        &self.0.header
+    }
+
+    /// Whether the pixels are stored as integers.
+    pub fn is_integer(&self) -> bool {
+        self.ceiling().is_some()
+    }
+
+    /// The largest physical value that the integer type can hold. None for floating point.
+    pub fn ceiling(&self) -> Option<f64> {
+        self.0.encoding.ceiling()
+    }
+
+    /// False where the header says that this is a mask, error, weight or other such plane.
+    pub fn is_science(&self) -> bool {
+        self.0.shared.contents.is_science(self.hdu())
+    }
+
+    /// The number of science images in the file: more than one in a mosaic.
+    pub fn detectors(&self) -> usize {
+        self.0.shared.contents.detectors()
+    }
+
+    /// The HDU of the `MASK`, `DQ` or `BPM` plane that belongs to this image and has its size.
+    pub fn mask_plane(&self) -> Option<usize> {
+        self.0.shared.contents.mask_of(self.hdu())
+    }
+
+    /// The HDU of the image extension called `name` that belongs to this image.
+    ///
+    /// In a mosaic that is the one with the same EXTVER, or else the one of the same rank.
+    pub fn extension(&self, name: &str) -> Option<usize> {
+        self.0.shared.contents.extension_of(self.hdu(), name)
+    }
+
+    /// A source of the pixels.
+    ///
+    /// Each call decodes a compressed image into `scratch`, so keep the reader and clone it.
+    pub fn reader(&self, scratch: &Scratch) -> Result<Reader, Error> {
+        let store = self.store(scratch).map_err(|cause| self.error(cause))?;
+        Ok(Reader::new(self.clone(), self.0.encoding, store))
+    }
+
+    fn store(&self, scratch: &Scratch) -> Result<Store, String> {
+        let file = self.file().reopen()?;
+        let data = self.0.data.clone();
+        let stored = match (self.file().is_gzip, &self.0.tiling) {
+            (false, None) => return Ok(Store::InFile { offset: data.start }),
+            (false, Some(_)) => decode::Region::new(Arc::new(file), data),
+            (true, _) => decode::inflate(file, data, scratch)?,
+        };
+        Ok(Store::Decoded(match &self.0.tiling {
+            Some(tiling) => tiling.decode(&stored, scratch)?,
+            None => stored,
+        }))
+    }
+
+    /// The primary header's cards, including those that the HDU's own hide.
+    pub(crate) fn inherited(&self) -> &Header {
+        &self.0.shared.primary
+    }
+
+    pub(super) fn file(&self) -> &InputFile {
+        &self.0.shared.file
+    }
+
+    pub(super) fn error(&self, cause: String) -> Error {
+        Error::new(self.path(), Some(self.hdu()), cause)
+    }
+}
+
+/// The cards of the primary header that also hold for the `chosen` extensions.
+fn inheritance(hdus: &[Hdu], chosen: &[usize]) -> Header {
+    if chosen == [0] {
+        return Header::default();
+    }
+    let mut header = hdus[0].header.clone();
+    let has_pixels = !hdus[0].axes.is_empty();
+    let describes_own_pixels = |key: &str| has_pixels && matches!(key, "BUNIT" | "PEDESTAL");
+    header.retain(|key| !is_structural(key) && !describes_own_pixels(key));
+    header
+}
+
+fn within_limits(hdu: &Hdu) -> Result<(), String> {
+    match hdu.axes[..] {
+        [width, height, ..]
+            if width.max(height) > MAX_SIDE as u64 || width * height > MAX_AREA as u64 =>
+        {
+            Err(format!(
+                "an image of {width}x{height} is past the limit of {MAX_SIDE} pixels a side and \
+                 {MAX_AREA} in all; cut it into pieces"
+            ))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The size of an image whose axes after the second are all degenerate.
+fn plane_size(axes: &[u64]) -> Result<Size, String> {
+    let used = axes.iter().rposition(|&axis| axis > 1).map_or(0, |last| last + 1).max(2);
+    let shape = || axes.iter().map(u64::to_string).collect::<Vec<_>>().join("x");
+    match axes[..used] {
+        [width, height] => Ok(Size::new(width as usize, height as usize)),
+        [_, _, 3] | [3, _, _] => Err(format!(
+            "this is a colour image or a cube of three planes ({}); \
+             split it into one file for each channel and stack each",
+            shape()
+        )),
+        _ => Err(format!("this is a cube ({}); split it into one file for each plane", shape())),
+    }
+}
+
+fn refuse_bayer(header: &Header) -> Result<(), String> {
+    for key in ["BAYERPAT", "COLORTYP", "CFAPAT"] {
+        let pattern = header.text(key).unwrap_or_default().to_uppercase();
+        let is_pattern = pattern.len() >= 4 && pattern.chars().all(|c| "RGBCMY".contains(c));
+        // MaxIm DL writes VALID, and the pattern as offsets.
+        if is_pattern || pattern == "VALID" {
+            return Err(format!(
+                "this is undebayered Bayer data from a colour camera ({key} = {pattern}); \
+                 extract each colour into a file without that card, and stack each"
+            ));
+        }
+    }
+    Ok(())
+}

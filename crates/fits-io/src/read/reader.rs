@@ -1,0 +1,72 @@
+//! Pixels by positioned reads.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+
+use pixels::{Rect, Size, SourceError, TileSource};
+
+use super::encoding::Encoding;
+use crate::decode::Region;
+use crate::error::unreadable;
+use crate::{CHUNK, Image, check_tile, runs, with_chunk};
+
+/// Where the uncompressed samples lie.
+#[derive(Clone, Debug)]
+pub(super) enum Store {
+    InFile { offset: u64 },
+    Decoded(Region),
+}
+
+/// The physical values of an [`Image`]: BZERO and BSCALE are applied, and PEDESTAL is not.
+///
+/// Nulls and infinities become NaN. No pixel is reported as saturated.
+#[derive(Clone, Debug)]
+pub struct Reader {
+    image: Image,
+    encoding: Encoding,
+    store: Store,
+}
+
+impl Reader {
+    pub(super) fn new(image: Image, encoding: Encoding, store: Store) -> Self {
+        Self { image, encoding, store }
+    }
+
+    fn read(&self, rect: Rect, tile: &mut [f32]) -> Result<(), String> {
+        check_tile(rect, tile.len(), self.size())?;
+        match &self.store {
+            Store::InFile { offset } => {
+                self.read_from(&self.image.file().reopen()?, *offset, rect, tile)
+            }
+            Store::Decoded(region) => self.read_from(region.file(), region.start(), rect, tile),
+        }
+    }
+
+    fn read_from(
+        &self,
+        file: &File,
+        offset: u64,
+        rect: Rect,
+        tile: &mut [f32],
+    ) -> Result<(), String> {
+        let sample = self.encoding.bitpix.bytes();
+        with_chunk(|chunk| {
+            for (first, range) in runs(rect, self.size().width, CHUNK / sample) {
+                let bytes = &mut chunk[..range.len() * sample];
+                file.read_exact_at(bytes, offset + first * sample as u64).map_err(unreadable)?;
+                self.encoding.convert(bytes, &mut tile[range]);
+            }
+            Ok(())
+        })
+    }
+}
+
+impl TileSource for Reader {
+    fn size(&self) -> Size {
+        self.image.size()
+    }
+
+    fn fill(&self, rect: Rect, tile: &mut [f32], _: &mut Vec<u32>) -> Result<(), SourceError> {
+        Ok(self.read(rect, tile).map_err(|cause| self.image.error(cause))?)
+    }
+}

@@ -1,0 +1,208 @@
+//! Walks the headers of a file, plain or gzipped.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use flate2::read::MultiGzDecoder;
+
+use super::encoding::Bitpix;
+use super::file::InputFile;
+use crate::error::{TRUNCATED, damaged, unreadable};
+use crate::header::keywords::describes_table;
+use crate::{BLOCK, CARD, Error, Header, MAX_FILE_CARDS, MAX_HDUS, MAX_HEADER_CARDS, Value};
+
+/// The standard's limit on NAXIS.
+const MAX_AXES: u64 = 999;
+
+pub(super) struct Hdu {
+    pub header: Header,
+    /// Where the data lie in the file, once any gzip is undone. Padding is not included.
+    pub data: Range<u64>,
+    /// The axes of the image, plain or tile-compressed. Empty if there are no pixels.
+    pub axes: Vec<u64>,
+    pub is_tiled: bool,
+}
+
+impl Hdu {
+    fn new(header: Header, start: u64) -> Result<Self, String> {
+        let stored = axes(&header, "NAXIS")?;
+        let is_true = |key| header.value(key) == Some(&Value::Logical(true));
+        let is_groups = is_true("GROUPS") && stored.first() == Some(&0);
+        let length = data_length(&header, &stored[usize::from(is_groups)..], is_groups)?;
+        let kind = header.text("XTENSION").map(|kind| kind.to_uppercase());
+        let is_tiled = kind.as_deref() == Some("BINTABLE") && is_true("ZIMAGE");
+        let mut axes = match kind.as_deref() {
+            None | Some("IMAGE" | "IUEIMAGE") => stored,
+            _ if is_tiled => axes(&header, "ZNAXIS")?,
+            _ => Vec::new(),
+        };
+        if axes.contains(&0) {
+            axes.clear();
+        }
+        Ok(Self { header, data: start..start + length, axes, is_tiled })
+    }
+
+    /// EXTNAME, unless it is only the name that compression gives to a nameless image.
+    pub fn name(&self) -> Option<String> {
+        self.header.text("EXTNAME").filter(|name| !name.is_empty() && name != "COMPRESSED_IMAGE")
+    }
+
+    /// The header as it would be without tile compression.
+    pub fn image_header(&self) -> Header {
+        let mut header = self.header.clone();
+        if self.is_tiled {
+            let axes = (1..=self.axes.len()).map(|axis| format!("NAXIS{axis}"));
+            for key in ["BITPIX", "NAXIS"].map(String::from).into_iter().chain(axes) {
+                if let Some(value) = self.header.value(&format!("Z{key}")) {
+                    header.set(&key, value, "");
+                }
+            }
+            header.set("XTENSION", "IMAGE", "");
+            header.set("PCOUNT", 0, "");
+            header.retain(|key| !describes_table(key) && !matches!(key, "CHECKSUM" | "DATASUM"));
+        }
+        header
+    }
+}
+
+/// The value of `key`, which the standard requires to be a count.
+pub(crate) fn count(header: &Header, key: &str) -> Result<u64, String> {
+    let count = header.integer(key).and_then(|count| u64::try_from(count).ok());
+    count.ok_or_else(|| damaged(format_args!("{key} is missing or not a count")))
+}
+
+fn axes(header: &Header, root: &str) -> Result<Vec<u64>, String> {
+    match count(header, root)? {
+        axes @ ..=MAX_AXES => (1..=axes).map(|n| count(header, &format!("{root}{n}"))).collect(),
+        axes => Err(damaged(format_args!("{root} is {axes}"))),
+    }
+}
+
+/// FITS standard 4.0, equations 1, 2 and 4.
+fn data_length(header: &Header, axes: &[u64], is_groups: bool) -> Result<u64, String> {
+    let bitpix = Bitpix::of(header, "BITPIX")?;
+    if axes.is_empty() {
+        return Ok(0);
+    }
+    let has_groups = is_groups || header.contains("XTENSION");
+    let optional = |key, default| match has_groups && header.contains(key) {
+        true => count(header, key),
+        false => Ok(default),
+    };
+    let elements = axes.iter().fold(1_u64, |product, &axis| product.saturating_mul(axis));
+    let elements = elements.saturating_add(optional("PCOUNT", 0)?);
+    let elements = elements.saturating_mul(optional("GCOUNT", 1)?.max(1));
+    // Capped far beyond any file, so that offsets cannot overflow.
+    Ok(elements.min(1 << 56) * bitpix.bytes() as u64)
+}
+
+enum Stream {
+    Plain { file: File, length: u64 },
+    Gzip { decoder: Box<MultiGzDecoder<File>>, length_mod_2_32: u32 },
+}
+
+impl Stream {
+    fn new(input: &InputFile, file: File) -> io::Result<Self> {
+        if !input.is_gzip {
+            return Ok(Self::Plain { file, length: input.length });
+        }
+        let mut trailer = [0; 4];
+        file.read_exact_at(&mut trailer, input.length.saturating_sub(4))?;
+        let decoder = Box::new(MultiGzDecoder::new(file));
+        Ok(Self::Gzip { decoder, length_mod_2_32: u32::from_le_bytes(trailer) })
+    }
+
+    /// Appends one block to `bytes`, or what the file has left of one.
+    fn read_block(&mut self, bytes: &mut Vec<u8>) -> io::Result<usize> {
+        bytes.reserve(BLOCK);
+        match self {
+            Self::Plain { file, .. } => file.take(BLOCK as u64).read_to_end(bytes),
+            Self::Gzip { decoder, .. } => decoder.take(BLOCK as u64).read_to_end(bytes),
+        }
+    }
+
+    /// Moves past `data` and its padding, which the last HDU may lack. False at the file's end.
+    fn skip(&mut self, data: &Range<u64>) -> io::Result<bool> {
+        let next = data.end.next_multiple_of(BLOCK as u64);
+        let reached = match self {
+            Self::Plain { file, length } => file.seek(SeekFrom::Start(next.min(*length)))?,
+            // The trailer says that nothing follows, which saves inflating the whole file.
+            Self::Gzip { length_mod_2_32, .. } if *length_mod_2_32 == next as u32 => {
+                return Ok(false);
+            }
+            Self::Gzip { decoder, .. } => {
+                data.start + io::copy(&mut decoder.take(next - data.start), &mut io::sink())?
+            }
+        };
+        if reached < data.end && !data.is_empty() {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(reached == next)
+    }
+
+    /// The blocks of the next header. None if what follows does not begin with `magic`.
+    fn read_header(&mut self, magic: &[u8]) -> Result<Option<Vec<u8>>, String> {
+        let mut bytes = Vec::new();
+        loop {
+            let start = bytes.len();
+            let read = self.read_block(&mut bytes).map_err(unreadable)?;
+            if bytes.is_empty() || !bytes.iter().zip(magic).all(|(byte, wanted)| byte == wanted) {
+                return Ok(None);
+            }
+            if bytes[start..].chunks_exact(CARD).any(Header::is_end) {
+                return Ok(Some(bytes));
+            }
+            if read < BLOCK {
+                return Err(TRUNCATED.to_owned());
+            }
+            if bytes.len() > MAX_HEADER_CARDS * CARD {
+                return Err(format!(
+                    "the header has no END within the limit of {MAX_HEADER_CARDS} cards; \
+                     shorten it, or copy the file again if it is damaged"
+                ));
+            }
+        }
+    }
+}
+
+/// Reads every header of `path`. There is at least one.
+///
+/// `check` sees each HDU before its data are skipped.
+pub(super) fn scan(
+    path: &Path,
+    check: impl Fn(&Hdu) -> Result<(), String>,
+) -> Result<(InputFile, Vec<Hdu>), Error> {
+    let of_file = |cause: String| Error::new(path, None, cause);
+    let (input, file) = InputFile::inspect(path).map_err(of_file)?;
+    let mut stream = Stream::new(&input, file).map_err(unreadable).map_err(of_file)?;
+    let (mut hdus, mut position, mut cards) = (Vec::<Hdu>::new(), 0, 0);
+    loop {
+        let index = hdus.len();
+        let of_hdu = |cause: String| Error::new(path, Some(index), cause);
+        let magic: &[u8] = if index == 0 { b"SIMPLE" } else { b"XTENSION" };
+        let Some(bytes) = stream.read_header(magic).map_err(of_hdu)? else { break };
+        cards += bytes.len() / CARD;
+        if index == MAX_HDUS || cards > MAX_FILE_CARDS {
+            return Err(of_file(format!(
+                "the file is past the limit of {MAX_HDUS} HDUs or {MAX_FILE_CARDS} cards; split it"
+            )));
+        }
+        let start = position + bytes.len().next_multiple_of(BLOCK) as u64;
+        let hdu = Hdu::new(Header::parse(&bytes), start).map_err(of_hdu)?;
+        check(&hdu).map_err(of_hdu)?;
+        position = hdu.data.end.next_multiple_of(BLOCK as u64);
+        let more = stream.skip(&hdu.data).map_err(unreadable).map_err(of_hdu)?;
+        hdus.push(hdu);
+        if !more {
+            break;
+        }
+    }
+    if hdus.is_empty() {
+        let remedy = "convert it to FITS; of whole-file compression only gzip is read";
+        return Err(of_file(format!("not a FITS file (it does not begin with SIMPLE); {remedy}")));
+    }
+    Ok((input, hdus))
+}

@@ -1,0 +1,42 @@
+//! The ones'-complement checksum: Appendix J of the FITS standard 4.0.
+
+/// The sum of `bytes` as 32-bit words, where the first byte lies `offset` bytes into the data.
+#[inline(always)]
+pub(super) fn sum(bytes: &[u8], offset: u64) -> u32 {
+    let (words, rest) = bytes.as_chunks();
+    let mut last = [0; 4];
+    last[..rest.len()].copy_from_slice(rest);
+    let word = |word: &[u8; 4]| u64::from(u32::from_be_bytes(*word));
+    // Wrapping never happens below 16 GiB; saying so lets the loop vectorise with overflow checks on.
+    let total = words.iter().map(word).fold(word(&last), u64::wrapping_add);
+    // With an end-around carry, to move every byte one place along is to rotate the sum.
+    fold(total).rotate_right(8 * (offset % 4) as u32)
+}
+
+/// Adds the carries of a plain sum back in.
+pub(super) fn fold(mut total: u64) -> u32 {
+    while total > u32::MAX.into() {
+        total = (total & u64::from(u32::MAX)) + (total >> 32);
+    }
+    total as u32
+}
+
+/// The 16 characters that, in place of 16 zeros, bring an HDU's sum from `total` to all ones.
+pub(super) fn encode(total: u32) -> [u8; 16] {
+    let mut text = [0; 16];
+    for (place, byte) in (!total).to_be_bytes().into_iter().enumerate() {
+        let mut parts = [b'0' + byte / 4; 4];
+        parts[0] += byte % 4;
+        for pair in parts.chunks_exact_mut(2) {
+            while !pair.iter().all(u8::is_ascii_alphanumeric) {
+                (pair[0], pair[1]) = (pair[0] + 1, pair[1] - 1);
+            }
+        }
+        for (word, part) in parts.into_iter().enumerate() {
+            text[4 * word + place] = part;
+        }
+    }
+    // The value starts in the last byte of a word.
+    text.rotate_right(1);
+    text
+}

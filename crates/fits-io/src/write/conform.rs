@@ -1,0 +1,110 @@
+//! Mends or drops the cards of a sloppy header that would make a new file break the standard.
+
+use crate::header::keywords::{AxisKey, is_among, is_structural};
+use crate::time::Moment;
+use crate::{Card, Header, Value, mjd_to_iso};
+
+const TEXT_KEYS: &str = "ORIGIN AUTHOR CREATOR REFERENC TELESCOP INSTRUME OBSERVER OBJECT BUNIT";
+const NUMBER_KEYS: &str = "EQUINOX MJD-OBS MJD-AVG DATAMIN DATAMAX OBSGEO-X OBSGEO-Y OBSGEO-Z \
+    RESTFRQ RESTFREQ RESTWAV VELOSYS ZSOURCE VELANGL LONPOLE LATPOLE";
+const SKY_FRAMES: &str = "ICRS FK5 FK4 FK4-NO-E GAPPT";
+const SPECTRAL_FRAMES: &str =
+    "TOPOCENT GEOCENTR BARYCENT HELIOCEN LSRK LSRD GALACTOC LOCALGRP CMBDIPOL SOURCE";
+
+/// The cards of `header` that suit an HDU with an image of this many `axes`, or none.
+pub(super) fn conformed(header: &Header, axes: usize) -> Header {
+    let mend = |card: &Card| {
+        let Some(value) = &card.value else { return Some(card.clone()) };
+        let key = match card.key() {
+            "EPOCH" if !header.contains("EQUINOX") => "EQUINOX",
+            "EPOCH" => return None,
+            "BUNIT" | "DATAMIN" | "DATAMAX" if axes == 0 => return None,
+            key if is_structural(key) => return None,
+            key => key,
+        };
+        let value = match AxisKey::parse(key) {
+            Some(axis_key) => mended_axis_value(header, &axis_key, value, axes)?,
+            None => mended_value(key, value)?,
+        };
+        Some(Card { key: key.into(), value: Some(value), comment: card.comment.clone() })
+    };
+    let mut header: Header = header.cards().iter().filter_map(mend).collect();
+    complete_wcs(&mut header, axes);
+    header
+}
+
+fn mended_value(key: &str, value: &Value) -> Option<Value> {
+    // A final letter names an alternative coordinate system.
+    let is = |keys| is_among(key, keys) || (key.len() == 8 && is_among(&key[..7], keys));
+    let among =
+        |names| Some(value.to_string().trim().to_uppercase()).filter(|name| is_among(name, names));
+    if key.starts_with("WCSAXES") {
+        // Its default, the number of axes, holds once the cards of other axes are gone.
+        None
+    } else if key.starts_with("DATE") && key.len() <= 8 {
+        iso_date(value.to_string().trim()).map(Value::Text)
+    } else if is_among(key, TEXT_KEYS) {
+        Some(Value::Text(value.to_string()))
+    } else if is(NUMBER_KEYS) {
+        let year = || Value::from(value.to_string().trim_start_matches(['J', 'B'])).number();
+        value.number().or_else(year).map(Value::Real)
+    } else if is("RADESYS RADECSYS") {
+        among(SKY_FRAMES).map(Value::Text)
+    } else if is("SPECSYS SSYSOBS SSYSSRC") {
+        among(SPECTRAL_FRAMES).map(Value::Text)
+    } else {
+        Some(value.clone())
+    }
+}
+
+fn iso_date(text: &str) -> Option<String> {
+    let moment = Moment::parse(text)?;
+    if moment.hours.is_none() {
+        return Some(moment.date.to_string());
+    }
+    // A time that is already in the standard's form keeps all its decimals.
+    let rounded = mjd_to_iso(moment.mjd());
+    let decimals = text.strip_prefix(rounded.get(..19)?);
+    let is_digits = |digits: &str| !digits.is_empty() && digits.bytes().all(|b| b.is_ascii_digit());
+    let is_standard =
+        decimals.is_some_and(|d| d.is_empty() || d.strip_prefix('.').is_some_and(is_digits));
+    Some(if is_standard { text.to_owned() } else { rounded })
+}
+
+fn mended_axis_value(header: &Header, key: &AxisKey, value: &Value, axes: usize) -> Option<Value> {
+    let has_matrix = |root: &str| {
+        let has = |ij: &&str| header.number(&format!("{root}{ij}{}", key.system)).is_some();
+        ["1_1", "1_2", "2_1", "2_2"].iter().any(has)
+    };
+    if key.axes[0] == 0 || key.axes[1] > axes {
+        return None;
+    }
+    let number = value.number();
+    match key.root {
+        "CTYPE" | "CUNIT" | "CNAME" | "PS" => return Some(Value::Text(value.to_string())),
+        // The standard allows only one way of giving the rotation.
+        "PC" => number.filter(|_| !has_matrix("CD")),
+        "CROTA" => number.filter(|_| !has_matrix("CD") && !has_matrix("PC")),
+        "CDELT" => number.filter(|&step| step != 0.0),
+        "CRDER" | "CSYER" => number.filter(|&error| error >= 0.0),
+        _ => number,
+    }
+    .map(Value::Real)
+}
+
+/// States the standard's defaults for the parts that a coordinate system leaves out.
+fn complete_wcs(header: &mut Header, axes: usize) {
+    let is_main = |card: &Card| AxisKey::parse(card.key()).is_some_and(|k| k.system.is_empty());
+    if !header.cards().iter().any(is_main) {
+        return;
+    }
+    for axis in 1..=axes {
+        for (root, default) in [("CTYPE", "".into()), ("CRPIX", 0.0.into()), ("CRVAL", 0.0.into())]
+        {
+            let (key, default): (String, Value) = (format!("{root}{axis}"), default);
+            if !header.contains(&key) {
+                header.set(&key, default, "default");
+            }
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! Writes FITS files that are valid, carry checksums, and appear whole or not at all.
+
+mod checksum;
+mod conform;
+mod render;
+mod sample;
+mod staged;
+mod table;
+mod writer;
+
+use std::path::Path;
+
+use pixels::Size;
+
+pub use sample::{Format, Sample};
+pub use staged::{Staged, is_partial};
+pub use table::{Column, ColumnValues, Table};
+pub use writer::{Plane, Writer};
+
+use crate::{Error, Header};
+
+/// Writes a file of one image, in the format of its `values`.
+pub fn write_image<T: Sample>(
+    path: impl AsRef<Path>,
+    header: &Header,
+    size: Size,
+    values: &[T],
+) -> Result<(), Error> {
+    let plane =
+        Plane { extname: None, size, format: T::FORMAT, header_cards: header.written_len() };
+    let writer = Writer::create(path, &[plane])?;
+    writer.write(0, size.rect(), values)?;
+    writer.finish(std::slice::from_ref(header), &[])?.commit()
+}
+
+impl Header {
+    /// How many cards this header takes when written, for [`Plane::header_cards`].
+    pub fn written_len(&self) -> usize {
+        render::cards(&conform::conformed(self, 2)).len() / crate::CARD
+    }
+}

@@ -1,0 +1,75 @@
+//! Files that appear whole or not at all.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::{File, Permissions};
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::Error;
+
+const SUFFIX: &str = ".partial";
+const RANDOM_LENGTH: usize = 6;
+
+/// A complete file under a hidden name beside its place. Dropping it removes the file.
+#[derive(Debug)]
+#[must_use = "the file is removed unless it is committed"]
+pub struct Staged {
+    hidden: TempPath,
+    path: PathBuf,
+}
+
+impl Staged {
+    /// Stages a file of any kind that holds `contents`.
+    pub fn bytes(path: impl AsRef<Path>, contents: &[u8]) -> Result<Self, Error> {
+        let (staged, mut file) = Self::create(path.as_ref())?;
+        let written = file.write_all(contents).and_then(|()| file.sync_all());
+        written.map_err(|error| Error::writing(&staged.path, error))?;
+        Ok(staged)
+    }
+
+    pub(super) fn create(path: &Path) -> Result<(Self, File), Error> {
+        let Some(name) = path.file_name().filter(|_| !path.is_dir()) else {
+            return Err(Error::new(path, None, "this is a folder; give the name of a file"));
+        };
+        let prefix = OsString::from_iter([OsStr::new("."), name, OsStr::new(".")]);
+        let (file, hidden) = tempfile::Builder::new()
+            .prefix(&prefix)
+            .rand_bytes(RANDOM_LENGTH)
+            .suffix(SUFFIX)
+            // The umask narrows this, as for any new file.
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(folder_of(path))
+            .map_err(|error| Error::writing(path, error))?
+            .into_parts();
+        Ok((Self { hidden, path: path.to_owned() }, file))
+    }
+
+    /// Where the file will appear.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Puts the file in its place, replacing in one step any that is there.
+    pub fn commit(self) -> Result<(), Error> {
+        let Self { hidden, path } = self;
+        hidden.persist(&path).map_err(|failure| Error::writing(&path, failure.error))?;
+        // This makes the new name outlast a power cut. Some network file systems refuse it, and
+        // the file is whole either way.
+        _ = File::open(folder_of(&path)).and_then(|folder| folder.sync_all());
+        Ok(())
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// If `file_name` is that of a staged file, which a killed run leaves, the name it was to have.
+pub fn is_partial(file_name: &str) -> Option<&str> {
+    let (product, random) = file_name.strip_prefix('.')?.strip_suffix(SUFFIX)?.rsplit_once('.')?;
+    let is_random = random.len() == RANDOM_LENGTH && random.chars().all(char::is_alphanumeric);
+    (is_random && !product.is_empty()).then_some(product)
+}

@@ -1,0 +1,134 @@
+//! Binary tables.
+
+use crate::Header;
+use crate::header::printable;
+
+/// The standard's limit on TFIELDS.
+const MAX_COLUMNS: usize = 999;
+
+/// A binary table, to be written after the images of a file.
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    /// EXTNAME.
+    pub name: String,
+    /// Cards besides those that describe the columns.
+    pub header: Header,
+    /// The columns, all of one length.
+    pub columns: Vec<Column>,
+}
+
+/// One column of a [`Table`].
+#[derive(Clone, Debug)]
+pub struct Column {
+    name: String,
+    unit: String,
+    values: ColumnValues,
+}
+
+/// The cells of a [`Column`]. Each variant converts from its `Vec`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum ColumnValues {
+    /// Double precision; NaN is a missing value.
+    F64(Vec<f64>),
+    /// Single precision; NaN is a missing value.
+    F32(Vec<f32>),
+    /// 32-bit integers.
+    I32(Vec<i32>),
+    /// 64-bit integers.
+    I64(Vec<i64>),
+    /// True or false.
+    Bool(Vec<bool>),
+    /// Text, with escapes for what is not printable ASCII.
+    Text(Vec<String>),
+}
+
+macro_rules! column_values_from {
+    ($($variant:ident: $type:ty),+) => {$(
+        impl From<Vec<$type>> for ColumnValues {
+            fn from(values: Vec<$type>) -> Self {
+                Self::$variant(values)
+            }
+        }
+    )+};
+}
+column_values_from!(F64: f64, F32: f32, I32: i32, I64: i64, Bool: bool, Text: String);
+
+impl From<Vec<&str>> for ColumnValues {
+    fn from(values: Vec<&str>) -> Self {
+        Self::Text(values.into_iter().map(String::from).collect())
+    }
+}
+
+impl Column {
+    /// A column of `values`. An empty `unit` is none.
+    pub fn new(name: &str, unit: &str, values: impl Into<ColumnValues>) -> Self {
+        let name = name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+        Self { name, unit: unit.to_owned(), values: values.into() }
+    }
+}
+
+/// A column as it is stored: TFORM, and cells of `width` bytes.
+struct Stored {
+    form: String,
+    width: usize,
+    cells: Vec<u8>,
+}
+
+impl ColumnValues {
+    fn stored(&self) -> Stored {
+        fn fixed<T: Copy, const N: usize>(form: &str, all: &[T], to: fn(T) -> [u8; N]) -> Stored {
+            let cells = all.iter().flat_map(|&value| to(value)).collect();
+            Stored { form: form.to_owned(), width: N, cells }
+        }
+        match self {
+            Self::F64(values) => fixed("D", values, f64::to_be_bytes),
+            Self::F32(values) => fixed("E", values, f32::to_be_bytes),
+            Self::I32(values) => fixed("J", values, i32::to_be_bytes),
+            Self::I64(values) => fixed("K", values, i64::to_be_bytes),
+            Self::Bool(values) => fixed("L", values, |truth| if truth { *b"T" } else { *b"F" }),
+            Self::Text(values) => {
+                let texts: Vec<String> = values.iter().map(|text| printable(text)).collect();
+                let width = texts.iter().map(String::len).max().unwrap_or(0).max(1);
+                let padded = |text: String| text.into_bytes().into_iter().chain([0].repeat(width));
+                let cells = texts.into_iter().flat_map(|text| padded(text).take(width)).collect();
+                Stored { form: format!("{width}A"), width, cells }
+            }
+        }
+    }
+}
+
+impl Table {
+    /// A table of `columns`, with no cards of its own yet.
+    pub fn new(name: &str, columns: Vec<Column>) -> Self {
+        Self { name: name.to_owned(), header: Header::default(), columns }
+    }
+
+    /// The cards that describe the table, and its rows.
+    pub(super) fn encode(&self) -> Result<(Header, Vec<u8>), String> {
+        let stored: Vec<Stored> = self.columns.iter().map(|c| c.values.stored()).collect();
+        let rows = stored.first().map_or(0, |column| column.cells.len() / column.width);
+        if stored.len() > MAX_COLUMNS || stored.iter().any(|c| c.cells.len() != rows * c.width) {
+            let name = &self.name;
+            return Err(format!("table {name} needs at most {MAX_COLUMNS} columns, of one length"));
+        }
+        let row_bytes: usize = stored.iter().map(|column| column.width).sum();
+        let mut header = super::writer::opening(Some("BINTABLE"), 8, &[row_bytes, rows]);
+        header.set("TFIELDS", stored.len(), "columns");
+        for (number, (column, stored)) in (1..).zip(self.columns.iter().zip(&stored)) {
+            header.set(&format!("TTYPE{number}"), &column.name, "");
+            header.set(&format!("TFORM{number}"), &stored.form, "");
+            if !column.unit.is_empty() {
+                header.set(&format!("TUNIT{number}"), &column.unit, "");
+            }
+        }
+        header.set("EXTNAME", &self.name, "");
+        let mut data = Vec::with_capacity(rows * row_bytes);
+        for row in 0..rows {
+            for Stored { width, cells, .. } in &stored {
+                data.extend_from_slice(&cells[row * width..][..*width]);
+            }
+        }
+        Ok((header, data))
+    }
+}

@@ -1,0 +1,204 @@
+//! Image HDUs written a tile at a time, from many threads.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use pixels::simd::vectorised;
+use pixels::{Rect, Size};
+
+use super::conform::conformed;
+use super::render::hdu_header;
+use super::{Format, Sample, Staged, Table, checksum};
+use crate::{BLOCK, CARD, CHUNK, Error, Header, check_tile, runs, with_chunk};
+
+/// Cards that follow the caller's: LONGSTRN, DATASUM, CHECKSUM and END.
+const CLOSING_CARDS: usize = 4;
+
+/// An image HDU to be written. The first of a file is its primary HDU.
+#[derive(Clone, Copy, Debug)]
+pub struct Plane<'a> {
+    /// EXTNAME.
+    pub extname: Option<&'a str>,
+    /// The extent of the image.
+    pub size: Size,
+    /// How its pixels are stored.
+    pub format: Format,
+    /// Room for the caller's cards. A longer header costs a move of the data that follow it.
+    pub header_cards: usize,
+}
+
+/// A FITS file in the making, under a hidden name. Dropping it removes the file.
+#[derive(Debug)]
+pub struct Writer {
+    staged: Staged,
+    file: File,
+    planes: Vec<Placed>,
+    length: u64,
+}
+
+/// A plane, its place in the file, and what has been written of it.
+#[derive(Debug)]
+struct Placed {
+    structure: Header,
+    size: Size,
+    format: Format,
+    header_bytes: usize,
+    data_start: u64,
+    pixels_written: AtomicU64,
+    /// The plain sum of the checksums of the pieces written.
+    data_sum: AtomicU64,
+}
+
+impl Writer {
+    /// Lays out `planes` in a hidden file beside `path`.
+    pub fn create(path: impl AsRef<Path>, planes: &[Plane]) -> Result<Self, Error> {
+        let (staged, file) = Staged::create(path.as_ref())?;
+        let mut length = 0;
+        let place = |(index, plane): (usize, &Plane)| {
+            let Plane { size, format, .. } = *plane;
+            let structure = plane.structure(index == 0);
+            let cards = structure.cards().len() + plane.header_cards + CLOSING_CARDS;
+            let header_bytes = (cards * CARD).next_multiple_of(BLOCK);
+            let data_start = length + header_bytes as u64;
+            length = data_start + (size.area() * format.bytes()).next_multiple_of(BLOCK) as u64;
+            let (pixels_written, data_sum) = Default::default();
+            Placed { structure, size, format, header_bytes, data_start, pixels_written, data_sum }
+        };
+        let planes = planes.iter().enumerate().map(place).collect();
+        file.set_len(length).map_err(|error| Error::writing(staged.path(), error))?;
+        Ok(Self { staged, file, planes, length })
+    }
+
+    /// Writes the pixels of `rect` in plane `index`. Each pixel must be written exactly once.
+    pub fn write<T: Sample>(&self, index: usize, rect: Rect, values: &[T]) -> Result<(), Error> {
+        let misuse = |cause| Error::new(self.staged.path(), Some(index), cause);
+        let plane = (self.planes.get(index).filter(|plane| plane.format == T::FORMAT))
+            .ok_or_else(|| misuse(format!("no such plane of {:?} was laid out", T::FORMAT)))?;
+        check_tile(rect, values.len(), plane.size).map_err(misuse)?;
+        let sample = plane.format.bytes();
+        with_chunk(|chunk| {
+            runs(rect, plane.size.width, CHUNK / sample).try_for_each(|(first, range)| {
+                let (offset, bytes) = (first * sample as u64, &mut chunk[..range.len() * sample]);
+                let sum = vectorised(
+                    #[inline(always)]
+                    || {
+                        T::store(&values[range], bytes);
+                        checksum::sum(bytes, offset)
+                    },
+                );
+                plane.data_sum.fetch_add(sum.into(), Relaxed);
+                self.file.write_all_at(bytes, plane.data_start + offset)
+            })
+        })
+        .map_err(|error| Error::writing(self.staged.path(), error))?;
+        plane.pixels_written.fetch_add(values.len() as u64, Relaxed);
+        Ok(())
+    }
+
+    /// Writes one header for each plane, appends `tables`, and syncs the file to disk.
+    ///
+    /// Without planes the primary HDU is empty, and `headers` may hold one for it. Cards that
+    /// describe how an HDU is stored are the writer's own, and are ignored in `headers`.
+    pub fn finish(self, headers: &[Header], tables: &[Table]) -> Result<Staged, Error> {
+        let misuse = |hdu, cause| Error::new(self.staged.path(), hdu, cause);
+        if headers.len() != self.planes.len() && !(self.planes.is_empty() && headers.len() == 1) {
+            let (headers, planes) = (headers.len(), self.planes.len());
+            return Err(misuse(None, format!("{headers} headers were given for {planes} planes")));
+        }
+        for (index, plane) in self.planes.iter().enumerate() {
+            let (written, area) = (plane.pixels_written.load(Relaxed), plane.size.area());
+            if written != area as u64 {
+                return Err(misuse(
+                    Some(index),
+                    format!("{written} of {area} pixels were written"),
+                ));
+            }
+        }
+        let mut appended = Vec::new();
+        if self.planes.is_empty() {
+            let own = headers.first().map(|header| conformed(header, 0)).unwrap_or_default();
+            appended = hdu_header(&opening(None, 8, &[]), &own, 0, 0);
+        }
+        for table in tables {
+            let (structure, data) = table.encode().map_err(|cause| misuse(None, cause))?;
+            let own = conformed(&table.header, 0);
+            appended.extend(hdu_header(&structure, &own, checksum::sum(&data, 0), 0));
+            appended.extend(data);
+            appended.resize(appended.len().next_multiple_of(BLOCK), 0);
+        }
+        self.complete(headers, &appended).map_err(|e| Error::writing(self.staged.path(), e))?;
+        Ok(self.staged)
+    }
+
+    fn complete(&self, headers: &[Header], appended: &[u8]) -> io::Result<()> {
+        let mut moved = 0;
+        for (plane, header) in self.planes.iter().zip(headers) {
+            let data_sum = checksum::fold(plane.data_sum.load(Relaxed));
+            let own = conformed(header, 2);
+            let bytes = hdu_header(&plane.structure, &own, data_sum, plane.header_bytes);
+            let data_start = plane.data_start + moved;
+            let excess = (bytes.len() - plane.header_bytes) as u64;
+            if excess > 0 {
+                self.move_along(data_start..self.length + moved, excess)?;
+                moved += excess;
+            }
+            self.file.write_all_at(&bytes, data_start - plane.header_bytes as u64)?;
+        }
+        self.file.write_all_at(appended, self.length + moved)?;
+        self.file.sync_all()
+    }
+
+    /// Moves `range` towards the end of the file, last bytes first.
+    fn move_along(&self, mut range: std::ops::Range<u64>, distance: u64) -> io::Result<()> {
+        with_chunk(|chunk| {
+            while !range.is_empty() {
+                let bytes = &mut chunk[..(range.end - range.start).min(CHUNK as u64) as usize];
+                range.end -= bytes.len() as u64;
+                self.file.read_exact_at(bytes, range.end)?;
+                self.file.write_all_at(bytes, range.end + distance)?;
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Plane<'_> {
+    fn structure(&self, is_primary: bool) -> Header {
+        let extension = (!is_primary).then_some("IMAGE");
+        let axes = [self.size.width, self.size.height];
+        let mut header = opening(extension, self.format.bitpix(), &axes);
+        if self.format == Format::U16 {
+            header.set("BSCALE", 1, "");
+            header.set("BZERO", 32768, "the pixels are unsigned");
+        }
+        if let Some(name) = self.extname {
+            header.set("EXTNAME", name, "");
+        }
+        header
+    }
+}
+
+/// The cards with which a primary HDU, or an `extension` of this type, must begin.
+pub(super) fn opening(extension: Option<&str>, bitpix: i32, axes: &[usize]) -> Header {
+    let mut header = Header::default();
+    match extension {
+        Some(kind) => header.set("XTENSION", kind, ""),
+        None => header.set("SIMPLE", true, "conforms to the FITS standard"),
+    }
+    header.set("BITPIX", bitpix, "");
+    header.set("NAXIS", axes.len(), "");
+    for (number, &length) in (1..).zip(axes) {
+        header.set(&format!("NAXIS{number}"), length, "");
+    }
+    if extension.is_some() {
+        header.set("PCOUNT", 0, "");
+        header.set("GCOUNT", 1, "");
+    } else {
+        header.set("EXTEND", true, "");
+    }
+    header
+}
