@@ -94,6 +94,13 @@ impl Rect {
         Rect::new(x, y, right.saturating_sub(x), top.saturating_sub(y))
     }
 
+    /// The smallest rectangle that holds both.
+    pub fn union(self, other: Rect) -> Rect {
+        let (x, y) = (self.x.min(other.x), self.y.min(other.y));
+        let right = self.columns().end.max(other.columns().end);
+        Rect::new(x, y, right - x, self.rows().end.max(other.rows().end) - y)
+    }
+
     /// This rectangle with `margin` more pixels on each side, as far as `image` reaches.
     pub fn grown(self, margin: usize, image: Size) -> Rect {
         let (x, y) = (self.x.saturating_sub(margin), self.y.saturating_sub(margin));

@@ -27,6 +27,11 @@ impl RayTest {
         Self { shoulder: shoulder as f32, floor: Self::THRESHOLD * noise, margin: noise }
     }
 
+    /// The value that a pixel must pass to be a ray.
+    pub fn floor(&self) -> f32 {
+        self.floor
+    }
+
     /// If `centre` is a ray, the value that its neighbours suggest for it. All values are over
     /// the sky; `row` and `column` hold the two neighbours each way.
     #[inline(always)]

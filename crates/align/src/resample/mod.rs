@@ -1,0 +1,176 @@
+//! Flux-conserving resampling, as a layer of the tile source.
+
+mod binned;
+mod cell;
+mod kernel;
+mod window;
+
+use std::cell::RefCell;
+use std::f64::consts::PI;
+
+use pixels::simd::vectorised;
+use pixels::{Rect, Size, SourceError, TileSource};
+
+use crate::Transform;
+use binned::Binned;
+use cell::{CELL, Cell, Linear};
+pub use kernel::Kernel;
+use kernel::PHASES;
+pub use window::Rays;
+use window::{PAD, Window};
+
+/// How one frame is carried on to the output grid, and what that does to its stars and noise.
+#[derive(Clone, Debug)]
+pub struct Resampling {
+    transform: Transform,
+    output: Size,
+    kernel: Kernel,
+    /// The frame is first binned by this much, to about the output's pixel size.
+    binning: usize,
+}
+
+/// The factors by which resampling multiplies a frame's variances.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct NoiseGain {
+    /// On the sky variance of one pixel.
+    pub pixel: f64,
+    /// On the variance of sums over many pixels, per pixel.
+    pub wide: f64,
+    /// On the variance that one unit of signal adds to a pixel.
+    pub photon: f64,
+}
+
+impl Resampling {
+    /// `transform` maps a grid of size `output` to the frame.
+    pub fn new(transform: Transform, output: Size, kernel: Kernel) -> Self {
+        let binning = transform.scale(output.rect().centre()).round().clamp(1.0, 64.0) as usize;
+        Self { transform, output, kernel, binning }
+    }
+
+    /// The frame in `source`, on the output grid. Its sky must have been removed.
+    pub fn apply<S: TileSource>(&self, source: S, rays: Rays) -> impl TileSource + use<S> {
+        // Binning makes stars as sharp as rays.
+        let rays = if self.binning == 1 { rays } else { Rays::Ignore };
+        Resampled { source: Binned { source, factor: self.binning }, plan: self.clone(), rays }
+    }
+
+    /// The width, on the output grid, of a star whose width is `sigma` in the frame. Both are
+    /// before integration over the pixel.
+    pub fn sigma(&self, sigma: f64) -> f64 {
+        let binned_pixel = (self.binning * self.binning) as f64;
+        let observed = sigma * sigma + binned_pixel * (1.0 / 12.0 + self.kernel.blur());
+        let scale = self.transform.scale(self.output.rect().centre());
+        (observed / (scale * scale) - 1.0 / 12.0).max(0.04).sqrt()
+    }
+
+    /// What becomes of the noise over `block` of the output. `correlation` is the frame's
+    /// variance in large sums over that of its single pixels.
+    pub fn noise_gain(&self, block: Rect, correlation: f64) -> NoiseGain {
+        let map = self.linear_at(block.centre());
+        let table = self.kernel.table();
+        let along = |axis: usize| {
+            // Interpolation smooths most half way between pixels. Where the phase runs through
+            // many cycles within the block, only the mean is left.
+            let phase = (map.position[axis].rem_euclid(1.0) * PHASES as f64) as usize % PHASES;
+            let lengths = [block.width, block.height];
+            let steady: f64 =
+                (0..2).map(|k| coherence(map.jacobian[axis][k], lengths[k])).product();
+            let power =
+                table.mean_power + steady * (kernel::power(&table.taps[phase]) - table.mean_power);
+            1.0 - (1.0 - power) * self.kernel.smoothing_left(correlation)
+        };
+        let (area, summed) = (map.area(), (self.binning * self.binning) as f64);
+        let smoothing = along(0) * along(1);
+        let pixel = area * area * summed * smoothing;
+        NoiseGain {
+            pixel,
+            wide: (area * summed).max(pixel / correlation),
+            photon: area * smoothing,
+        }
+    }
+
+    fn linear_at(&self, centre: [f64; 2]) -> Linear {
+        let k = self.binning as f64;
+        Linear {
+            position: self.transform.apply(centre).map(|at| (at + 0.5) / k - 0.5 + PAD as f64),
+            jacobian: self.transform.jacobian(centre).map(|row| row.map(|slope| slope / k)),
+        }
+    }
+}
+
+/// The mean of a wave of one cycle per frame pixel, over `length` steps of `slope` frame pixels.
+fn coherence(slope: f64, length: usize) -> f64 {
+    let turn = PI * (slope - slope.round()) * length as f64;
+    if turn.abs() < 0.01 { 1.0 } else { turn.sin() / turn }
+}
+
+struct Resampled<S> {
+    source: Binned<S>,
+    plan: Resampling,
+    rays: Rays,
+}
+
+thread_local! {
+    static WINDOW: RefCell<Window> = RefCell::default();
+}
+
+impl<S: TileSource> TileSource for Resampled<S> {
+    fn size(&self) -> Size {
+        self.plan.output
+    }
+
+    fn fill(
+        &self,
+        rect: Rect,
+        tile: &mut [f32],
+        saturated: &mut Vec<u32>,
+    ) -> Result<(), SourceError> {
+        // The window is the box around a piece as it lies in the frame. Around a long piece at
+        // an angle, that box would be mostly waste.
+        let [[along, _], [across, _]] = self.plan.linear_at(rect.centre()).jacobian;
+        let straight = across.abs() < 0.05 * along.abs();
+        let shape = if straight { Size::new(usize::MAX / 2, 128) } else { Size::new(192, 192) };
+        let mut window = WINDOW.take();
+        let outcome = (rect.split(shape))
+            .try_for_each(|piece| self.fill_piece(piece, &mut window, rect, tile, saturated));
+        WINDOW.set(window);
+        outcome
+    }
+}
+
+impl<S: TileSource> Resampled<S> {
+    fn fill_piece(
+        &self,
+        piece: Rect,
+        window: &mut Window,
+        whole: Rect,
+        tile: &mut [f32],
+        saturated: &mut Vec<u32>,
+    ) -> Result<(), SourceError> {
+        let mut cells = Vec::new();
+        for part in piece.split(CELL) {
+            let (x, y) = (part.x - part.x % CELL.width, part.y - part.y % CELL.height);
+            let map = self.plan.linear_at(Rect { x, y, ..CELL.rect() }.centre());
+            match Cell::new(part, &map, self.source.size()) {
+                Some(cell) => cells.push(cell),
+                None => part
+                    .rows()
+                    .for_each(|y| tile[whole.index(part.x, y)..][..part.width].fill(f32::NAN)),
+            }
+        }
+        let Some(reach) = cells.iter().map(|cell| cell.reach).reduce(Rect::union) else {
+            return Ok(());
+        };
+        window.load(&self.source, reach, self.rays)?;
+        vectorised(
+            #[inline(always)]
+            || {
+                for cell in &cells {
+                    cell.interpolate(window, self.plan.kernel, whole, tile, saturated);
+                }
+            },
+        );
+        Ok(())
+    }
+}

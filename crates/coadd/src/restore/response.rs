@@ -1,0 +1,128 @@
+//! How each frame's stars differ from the estimate's, learnt from model stars.
+//!
+//! A model star is drawn with each frame's seeing and put through the same clipping and the same
+//! split into details as the real pixels. The mix of details that best turns the clipped star
+//! into a frame's star is that frame's prediction, and what the mix misses is its tolerance.
+
+use nalgebra::{Matrix3, Vector3};
+use pixels::{FWHM_PER_SIGMA, Rect};
+
+use super::detail::{Details, SCALES};
+use crate::Frame;
+use crate::plane::{LANES, Plane};
+use crate::trimmer::Trimmer;
+
+/// A quarter of a star would do, but the smoothing needs it whole.
+const STAMP: Rect = Rect::new(0, 0, LANES, LANES);
+/// Real stars are neither Gaussian nor Moffat. They get these shares of the detail as slack.
+const CORE_SLACK: f32 = 0.15;
+const WING_SLACK: f32 = 0.4;
+/// Keeps the three similar details from cancelling each other with large factors.
+const RIDGE: f32 = 0.003;
+
+/// The prediction for one frame, and how far it may be wrong.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Response {
+    /// The frame shows the estimate plus these multiples of its details ...
+    pub mix: [f32; SCALES],
+    /// ... give or take this multiple of `Details::cores` ...
+    pub core_tolerance: f32,
+    /// ... and this multiple of `Details::wings`.
+    pub wing_tolerance: f32,
+}
+
+/// One pixel of a model star.
+struct Point {
+    /// The frame's value minus the estimate's.
+    difference: f32,
+    details: Vector3<f32>,
+    cores: f32,
+    wings: f32,
+}
+
+pub(super) fn fit(frames: &[Frame<'_>], trimmer: &mut Trimmer, spacing: usize) -> Vec<Response> {
+    // In units of the spacing, with the 1/12 px² that integration over the pixel adds.
+    let widths: Vec<f32> = (frames.iter())
+        .map(|frame| ((frame.sigma.powi(2) + 1.0 / 12.0).sqrt() / spacing as f64) as f32)
+        .collect();
+    let models = [gaussian, moffat].map(|profile| Model::new(profile, &widths, trimmer));
+    let respond = |(frame, &width): (&Frame<'_>, &f32)| {
+        let points: Vec<Point> = models.iter().flat_map(|model| model.points(width)).collect();
+        respond(&points, frame.shape_error as f32)
+    };
+    frames.iter().zip(&widths).map(respond).collect()
+}
+
+fn respond(points: &[Point], shape_error: f32) -> Response {
+    let normal: Matrix3<f32> = points.iter().map(|p| p.details * p.details.transpose()).sum();
+    let projected: Vector3<f32> = points.iter().map(|p| p.details * p.difference).sum();
+    let damped = normal + Matrix3::from_diagonal(&normal.diagonal()) * RIDGE;
+    let mix = damped.try_inverse().map_or(Vector3::zeros(), |inverse| inverse * projected);
+
+    let missed = |p: &Point| (p.difference - mix.dot(&p.details)).abs();
+    let on_cores = points.iter().filter(|p| p.cores > p.wings);
+    let core = on_cores.map(|p| missed(p) / (p.cores + p.wings)).fold(0.0, f32::max);
+    let peak = points.iter().map(|p| p.cores).fold(0.0, f32::max);
+    let on_wings = points.iter().filter(|p| p.wings > 1e-4 * peak);
+    let wing = on_wings.map(|p| (missed(p) - core * p.cores) / p.wings).fold(0.0, f32::max);
+    // The more a prediction adds to the estimate, the more it rests on the measured seeing.
+    let stretch = 0.1 * mix.abs().max();
+    Response {
+        mix: mix.into(),
+        core_tolerance: core + CORE_SLACK + stretch + shape_error,
+        wing_tolerance: wing.min(8.0) + WING_SLACK + stretch + 3.0 * shape_error,
+    }
+}
+
+/// The value of a star of unit flux at a squared radius, for a width.
+type Profile = fn(f32, f32) -> f32;
+
+fn gaussian(r2: f32, sigma: f32) -> f32 {
+    (-0.5 * r2 / (sigma * sigma)).exp() / (std::f32::consts::TAU * sigma * sigma)
+}
+
+/// β = 3, with the same FWHM as the Gaussian.
+fn moffat(r2: f32, sigma: f32) -> f32 {
+    let alpha2 = (0.5 * FWHM_PER_SIGMA as f32 * sigma).powi(2) / (2f32.cbrt() - 1.0);
+    2.0 / (std::f32::consts::PI * alpha2) * (1.0 + r2 / alpha2).powi(-3)
+}
+
+/// A model star as the robust estimate shows it.
+struct Model {
+    profile: Profile,
+    clipped: Plane,
+    details: Details,
+}
+
+impl Model {
+    const CENTRE: usize = LANES / 2;
+
+    fn new(profile: Profile, widths: &[f32], trimmer: &mut Trimmer) -> Self {
+        let mut clipped = Plane::default();
+        clipped.cover(STAMP);
+        for y in STAMP.rows() {
+            for (samples, &width) in trimmer.samples.iter_mut().zip(widths) {
+                *samples = std::array::from_fn(|x| profile(Self::radius_squared(x, y), width));
+            }
+            clipped.set_run(0, y, &trimmer.trim());
+        }
+        let mut details = Details::default();
+        details.split(&clipped, 1, |_, _| 0.0);
+        Self { profile, clipped, details }
+    }
+
+    fn radius_squared(x: usize, y: usize) -> f32 {
+        (x.abs_diff(Self::CENTRE).pow(2) + y.abs_diff(Self::CENTRE).pow(2)) as f32
+    }
+
+    /// The pixels of one quadrant, against a frame whose stars have `width`.
+    fn points(&self, width: f32) -> impl Iterator<Item = Point> {
+        let quadrant = || Self::CENTRE..LANES - 2;
+        quadrant().flat_map(move |y| quadrant().map(move |x| (x, y))).map(move |(x, y)| Point {
+            difference: (self.profile)(Self::radius_squared(x, y), width) - self.clipped.at(x, y),
+            details: self.details.scales.each_ref().map(|scale| scale.at(x, y)).into(),
+            cores: self.details.cores.at(x, y),
+            wings: self.details.wings.at(x, y),
+        })
+    }
+}
