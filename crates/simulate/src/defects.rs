@@ -2,12 +2,13 @@
 
 use pixels::Size;
 use rand::Rng;
+use serde::Serialize;
 
 use crate::Night;
 use crate::random::Stream;
 
 /// A pixel that reads too high in every exposure.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct HotPixel {
     /// Unbinned column on the detector.
     pub x: usize,
@@ -31,7 +32,7 @@ impl HotPixel {
 }
 
 /// A straight line across the whole frame, as wide as the seeing.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Trail {
     /// ADU along the middle of the line.
     pub peak: f64,

@@ -2,11 +2,12 @@
 
 use pixels::Size;
 use rand::Rng;
+use serde::Serialize;
 
 use crate::random::{Stream, normal};
 
 /// A camera whose frames need calibrating. Its patterns differ from one binning to another.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Detector {
     /// The mean bias level, in ADU.
     pub bias: f64,
@@ -70,6 +71,23 @@ pub enum Calibration {
 }
 
 impl Calibration {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Bias => "bias",
+            Self::Dark { .. } => "dark",
+            Self::Flat { .. } => "flat",
+        }
+    }
+
+    /// Tells the kinds apart from each other, and from the light frames, which are 0.
+    pub(crate) fn series(self) -> u64 {
+        match self {
+            Self::Bias => 1,
+            Self::Dark { .. } => 2,
+            Self::Flat { .. } => 3,
+        }
+    }
+
     pub(crate) fn exposure_time(self) -> f64 {
         match self {
             Self::Bias => 0.0,

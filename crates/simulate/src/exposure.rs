@@ -1,11 +1,12 @@
 //! The conditions and the geometry of one frame.
 
 use pixels::Size;
+use serde::Serialize;
 
 use crate::Trail;
 
 /// One frame of a night.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Exposure {
     /// The seeing: a Gaussian's sigma before pixel integration, in unbinned pixels.
     pub sigma: f64,

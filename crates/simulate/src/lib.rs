@@ -22,15 +22,18 @@ mod canvas;
 mod defects;
 mod detector;
 mod exposure;
+mod header;
 mod night;
 mod presets;
 mod profile;
 mod random;
 mod render;
 mod sources;
+mod write;
 
 pub use defects::{HotPixel, Trail};
 pub use detector::{Calibration, Detector};
 pub use exposure::Exposure;
 pub use night::{Night, PixelType, Pointing};
 pub use sources::{Galaxy, Profile, Star, random_stars, star_grid};
+pub use write::WriteError;

@@ -2,15 +2,17 @@
 
 use jiff::civil::{DateTime, date};
 use pixels::Size;
+use serde::Serialize;
 
 use crate::{Detector, Exposure, Galaxy, HotPixel, Star};
 
 /// A field, a camera and the exposures taken with them. The same night gives the same pixels.
 ///
 /// Methods that take a frame's index panic if there is no such frame.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Night {
     /// The light-sensitive part of the detector, in unbinned pixels.
+    #[serde(skip)]
     pub size: Size,
     /// Sets the noise, the cosmic rays and the detector's patterns.
     pub seed: u64,
@@ -31,6 +33,7 @@ pub struct Night {
     /// The FILTER card.
     pub filter: String,
     /// When the first exposure starts, in UTC. The others follow without a pause.
+    #[serde(skip)]
     pub start: DateTime,
     /// The stars.
     pub stars: Vec<Star>,
@@ -49,7 +52,8 @@ pub struct Night {
 }
 
 /// How pixels are stored.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum PixelType {
     /// 32-bit floats.
     #[default]
@@ -59,7 +63,7 @@ pub enum PixelType {
 }
 
 /// Where the middle of the field lies on the sky. North is +y and east is −x.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Pointing {
     /// Right ascension, in degrees.
     pub ra: f64,

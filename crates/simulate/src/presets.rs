@@ -28,21 +28,33 @@ impl Night {
         Self::of_grid(size, seed, (0..frames).map(frame).collect())
     }
 
+    /// Stars at random under the conditions of [`Night::mixed`], with cosmic rays in every frame.
+    pub fn field(size: Size, frames: usize, seed: u64) -> Self {
+        const PIXELS_PER_STAR: usize = 2000;
+        const PIXELS_PER_RAY: usize = 20_000;
+        let stars = random_stars(size, size.area().div_ceil(PIXELS_PER_STAR), [2e3, 1e6], seed);
+        let mut night = Self { stars, ..Self::mixed(size, frames, seed) };
+        for frame in &mut night.frames {
+            frame.cosmic_rays = size.area().div_ceil(PIXELS_PER_RAY);
+        }
+        night
+    }
+
     /// A small, dithered 16-bit night of a galaxy and its field, with cosmic rays and a trail.
     pub fn demo() -> Self {
-        let size = Size::new(512, 384);
+        let size = Size::new(400, 300);
         let mut night = Self {
             moffat_beta: Some(4.0),
             saturation: Some(60_000.0),
             pixel_type: PixelType::U16,
             pointing: Some(Pointing::default()),
             object: "demo".into(),
-            stars: random_stars(size, 420, [250.0, 1.5e6], 7),
+            stars: random_stars(size, 220, [400.0, 1.5e6], 7),
             galaxies: demo_galaxies(),
             ..Self::mixed(size, 11, 7)
         };
-        night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = 40);
-        night.frames[3].trail = Some(Trail { peak: 600.0, line: [[0.0, 60.0], [511.0, 290.0]] });
+        night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = 15);
+        night.frames[3].trail = Some(Trail { peak: 600.0, line: [[0.0, 45.0], [399.0, 225.0]] });
         night.dithered(8.0, 0.3)
     }
 
@@ -75,12 +87,12 @@ fn demo_galaxies() -> Vec<Galaxy> {
         angle,
     };
     [
-        [270.0, 200.0, 1.6e6, 24.0, 0.62, 32.0],
-        [270.0, 200.0, 1.2e5, 3.0, 0.25, 32.0],
-        [352.0, 132.0, 7e4, 4.5, 0.15, 100.0],
-        [92.0, 300.0, 2.5e4, 6.0, 0.8, 140.0],
-        [440.0, 322.0, 8e3, 2.5, 0.4, 70.0],
-        [128.0, 84.0, 6e3, 3.0, 0.5, 10.0],
+        [210.0, 156.0, 1.1e6, 19.0, 0.62, 32.0],
+        [210.0, 156.0, 9e4, 2.5, 0.25, 32.0],
+        [276.0, 102.0, 6e4, 4.0, 0.15, 100.0],
+        [72.0, 234.0, 2.5e4, 6.0, 0.8, 140.0],
+        [344.0, 252.0, 8e3, 2.5, 0.4, 70.0],
+        [100.0, 66.0, 6e3, 3.0, 0.5, 10.0],
     ]
     .map(galaxy)
     .to_vec()

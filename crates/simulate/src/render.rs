@@ -23,12 +23,8 @@ impl Night {
 
     /// The pixels of a calibration frame. Each `index` has its own noise and bias drift.
     pub fn render_calibration(&self, calibration: Calibration, index: usize) -> Vec<f32> {
-        let (series, level) = match calibration {
-            Calibration::Bias => (1, 0.0),
-            Calibration::Dark { .. } => (2, 0.0),
-            Calibration::Flat { level, .. } => (3, level),
-        };
-        let readout = (series << 32) + index as u64;
+        let level = if let Calibration::Flat { level, .. } = calibration { level } else { 0.0 };
+        let readout = (calibration.series() << 32) + index as u64;
         let light = Canvas::uniform(self.size, level);
         self.digitise(self.read_out(&light, calibration.exposure_time(), readout))
     }

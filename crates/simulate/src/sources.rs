@@ -2,11 +2,12 @@
 
 use pixels::Size;
 use rand::Rng;
+use serde::Serialize;
 
 use crate::random::Stream;
 
 /// A point source.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Star {
     /// Column on the sky.
     pub x: f64,
@@ -17,7 +18,7 @@ pub struct Star {
 }
 
 /// An elliptical source. It is always blurred by a Gaussian, also where stars are Moffat.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Galaxy {
     /// Column on the sky.
     pub x: f64,
@@ -36,7 +37,8 @@ pub struct Galaxy {
 }
 
 /// How a galaxy's light falls off with radius r.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Profile {
     /// exp(−r² / 2 size²).
     #[default]
