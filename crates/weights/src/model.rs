@@ -3,6 +3,7 @@
 //! That removes their units, and makes the weights those of a common flux scale, `u`.
 
 use std::cmp::Ordering;
+use std::f64::consts::PI;
 
 use crate::psf::Profiles;
 use crate::{Error, Frame, Limit, Options, PerFrame};
@@ -49,6 +50,12 @@ impl Model {
             copies,
             options: options.clone(),
         }
+    }
+
+    /// The variance in each frame of a pixel that has half the star's peak.
+    pub fn typical_variance(&self) -> PerFrame {
+        let light = self.profiles.core_sigma().mapv(|sigma| 1.0 / (4.0 * PI * sigma * sigma + 1.0));
+        light * &self.noise.linear + &self.noise.constant
     }
 }
 

@@ -44,14 +44,15 @@ pub fn maximise(scorer: &Scorer) -> Result<Candidate, Error> {
         None | Some(Reach::Unbounded) => climb_at_own_radius(scorer, start),
         Some(Reach::Optimised) => alternate_with_radius(scorer, start),
         Some(Reach::FollowsFwhm { per_fwhm, least }) => {
-            rings::search(scorer, start, per_fwhm, least)
+            let by_rings = rings::search(scorer, &start.u, per_fwhm, least);
+            by_rings.into_iter().fold(climb_at_own_radius(scorer, start), Candidate::or_better)
         }
     })
 }
 
 fn climb_at_own_radius(scorer: &Scorer, start: Candidate) -> Candidate {
     let snr = scorer.at_radius(start.score.radius);
-    let peak = climb(&snr, &start.u, scorer.model.options.optimiser);
+    let peak = climb(&snr, &start.u, scorer.model);
     start.or_better(Candidate::new(scorer, peak))
 }
 

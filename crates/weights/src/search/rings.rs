@@ -18,29 +18,28 @@ const RINGS_AT_ONCE: usize = 24;
 /// The FWHM is held this fraction past a step, so that rounded weights still reach the ring.
 const MARGIN: f64 = 1e-5;
 
-/// The best weights for a radius of max(`per_fwhm` · FWHM, `least`).
-pub fn search(scorer: &Scorer, start: Candidate, per_fwhm: f64, least: f64) -> Candidate {
+/// The best weights in each ring that is tried, for a radius of max(`per_fwhm` · FWHM, `least`).
+pub fn search(scorer: &Scorer, start: &PerFrame, per_fwhm: f64, least: f64) -> Vec<Candidate> {
     let (narrowest, widest) = scorer.model.profiles.sigma_range();
     let radius_of = |sigma: f64| least.max(per_fwhm * FWHM_PER_SIGMA * sigma);
     let all_rings = ring_radii(radius_of(narrowest), radius_of(widest));
-    let origin = start.u.clone();
-    let mut best = start;
+    let mut candidates = Vec::new();
     let mut rings = all_rings.as_slice();
     loop {
         let sample = sample_of(rings.len());
         let mut leader = (0, 0.0);
         for (place, &ring) in sample.iter().enumerate() {
             let step_fwhm = (rings[ring] > least).then(|| rings[ring] / per_fwhm * (1.0 + MARGIN));
-            let Some(found) = best_in_ring(scorer, &origin, rings[ring], step_fwhm) else {
+            let Some(found) = best_in_ring(scorer, start, rings[ring], step_fwhm) else {
                 continue;
             };
             if found.score.snr > leader.1 {
                 leader = (place, found.score.snr);
             }
-            best = best.or_better(found);
+            candidates.push(found);
         }
         if sample.len() == rings.len() {
-            return best;
+            return candidates;
         }
         let neighbour = |place: usize| sample[place.min(sample.len() - 1)];
         rings = &rings[neighbour(leader.0.saturating_sub(1))..=neighbour(leader.0 + 1)];
@@ -75,18 +74,17 @@ fn best_in_ring(
     radius: f64,
     step_fwhm: Option<f64>,
 ) -> Option<Candidate> {
-    let optimiser = scorer.model.options.optimiser;
     let step = step_fwhm.map(|fwhm| HeldFwhm { excess: scorer.model.profiles.excess_at(fwhm) });
     if step.as_ref().is_some_and(|step| step.excess.iter().all(|&excess| excess <= 0.0)) {
         return None;
     }
     let snr = scorer.at_radius(Some(radius));
-    let peak_from = |u: &PerFrame| Candidate::new(scorer, climb(&snr, u, optimiser));
+    let peak_from = |u: &PerFrame| Candidate::new(scorer, climb(&snr, u, scorer.model));
     let Some(step) = step.filter(|step| step.excess.iter().any(|&excess| excess < 0.0)) else {
         return Some(peak_from(start));
     };
 
-    let held = step.hold(&climb(&|u| step.snr(&snr, u), &step.hold(start), optimiser));
+    let held = step.hold(&climb(&|u| step.snr(&snr, u), &step.hold(start), scorer.model));
     let gains_by_widening = (snr(&held).gradient * &held).dot(&step.excess) > 0.0;
     let on_step = Candidate::new(scorer, held);
     if gains_by_widening {
@@ -104,19 +102,22 @@ struct HeldFwhm {
 
 impl HeldFwhm {
     fn hold(&self, u: &PerFrame) -> PerFrame {
-        let shortfall = -u.dot(&self.excess.mapv(|excess| excess.min(0.0)));
-        let factor = shortfall / self.of_wider(u).dot(&self.excess);
-        let held = self.excess.mapv(|excess| if excess > 0.0 { factor } else { 1.0 }) * u;
-        &held / held.sum()
+        self.factors(u) * u
     }
 
     /// The S/N of `hold(u)`, with its gradient by `u`.
     fn snr(&self, snr: &dyn Fn(&PerFrame) -> Snr, u: &PerFrame) -> Snr {
-        let held = self.hold(u);
-        let Snr { value, gradient } = snr(&held);
-        let wider = self.of_wider(&held);
+        let factors = self.factors(u);
+        let Snr { value, gradient } = snr(&(&factors * u));
+        let wider = self.of_wider(u);
         let multiplier = wider.dot(&gradient) / wider.dot(&self.excess);
-        Snr { value, gradient: (gradient - multiplier * &self.excess) * held / u }
+        Snr { value, gradient: (gradient - multiplier * &self.excess) * factors }
+    }
+
+    fn factors(&self, u: &PerFrame) -> PerFrame {
+        let shortfall = -u.dot(&self.excess.mapv(|excess| excess.min(0.0)));
+        let factor = shortfall / self.of_wider(u).dot(&self.excess);
+        self.excess.mapv(|excess| if excess > 0.0 { factor } else { 1.0 })
     }
 
     fn of_wider(&self, u: &PerFrame) -> PerFrame {
