@@ -15,6 +15,26 @@ impl Polynomial {
         Self { centre: [0.0; 2], unit: 1.0, rows: vec![vec![offset, [a, c]], vec![[b, d]]] }
     }
 
+    /// The polynomial of this order whose coefficient of uⁱvʲ is `term(i, j)`.
+    pub fn from_terms(
+        centre: [f64; 2],
+        unit: f64,
+        order: usize,
+        term: impl Fn(usize, usize) -> [f64; 2],
+    ) -> Self {
+        let rows = (0..=order).map(|j| (0..=order - j).map(|i| term(i, j)).collect()).collect();
+        Self { centre, unit, rows }
+    }
+
+    /// This map, followed by `next`, which must be affine.
+    pub fn then(&self, next: &Self) -> Self {
+        let [[a, b], [c, d]] = next.jacobian([0.0; 2]);
+        Self::from_terms(self.centre, self.unit, self.rows.len() - 1, |i, j| {
+            let [x, y] = self.rows[j][i];
+            if i + j == 0 { next.apply([x, y]) } else { [a * x + b * y, c * x + d * y] }
+        })
+    }
+
     /// The point as (u, v).
     #[inline]
     pub fn normalised(&self, point: [f64; 2]) -> [f64; 2] {

@@ -117,6 +117,15 @@ impl Transform {
         lattice(size, 8).map(|point| distance(self.apply(point), point)).fold(0.0, f64::max)
     }
 
+    /// This map, followed by `next`, which must not be a polynomial.
+    pub(crate) fn then(&self, next: &Self) -> Self {
+        let map = self.map.then(&next.map);
+        match self.model {
+            Model::Polynomial => Self { model: Model::Polynomial, map },
+            _ => Self::affine(map.jacobian([0.0; 2]), map.apply([0.0; 2])),
+        }
+    }
+
     fn determinant(&self, point: [f64; 2]) -> f64 {
         let [[a, b], [c, d]] = self.jacobian(point);
         a * d - b * c
@@ -130,5 +139,9 @@ pub(crate) fn lattice(size: Size, steps: usize) -> impl Iterator<Item = [f64; 2]
 }
 
 pub(crate) fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
-    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
+    squared_distance(a, b).sqrt()
+}
+
+pub(crate) fn squared_distance(a: [f64; 2], b: [f64; 2]) -> f64 {
+    (a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)
 }

@@ -1,0 +1,114 @@
+//! Weighted least-squares fits of each kind of transform.
+
+use nalgebra::{Cholesky, Complex, DMatrix, DVector, Dyn};
+
+use crate::polynomial::Polynomial;
+use crate::transform::{Model, Transform, distance, squared_distance};
+
+/// A point, where it should map to, and the inverse variance of that along each axis.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tie {
+    pub from: [f64; 2],
+    pub to: [f64; 2],
+    pub weight: f64,
+}
+
+pub(crate) fn chi_square(ties: &[Tie], transform: &Transform) -> f64 {
+    ties.iter().map(|tie| tie.weight * squared_distance(transform.apply(tie.from), tie.to)).sum()
+}
+
+pub(crate) fn shift(ties: &[Tie]) -> Transform {
+    let offset = mean(ties, |tie| complex(tie.to) - complex(tie.from));
+    Transform::shift([offset.re, offset.im])
+}
+
+/// None if the points coincide.
+pub(crate) fn similarity(ties: &[Tie], mirrored: bool) -> Option<Transform> {
+    let parity = if mirrored { -1.0 } else { 1.0 };
+    let source = |tie: &Tie| Complex::new(parity * tie.from[0], tie.from[1]);
+    let (from, to) = (mean(ties, source), mean(ties, |tie| complex(tie.to)));
+    let turn = mean(ties, |tie| (complex(tie.to) - to) * (source(tie) - from).conj())
+        / mean(ties, |tie| (source(tie) - from).norm_sqr().into()).re;
+    let offset = to - turn * from;
+    let matrix = [[parity * turn.re, -turn.im], [parity * turn.im, turn.re]];
+    turn.norm_sqr().is_normal().then(|| Transform::affine(matrix, [offset.re, offset.im]))
+}
+
+/// A fitted polynomial, with what is needed to tell how far it can be trusted.
+pub(crate) struct PolynomialFit {
+    pub transform: Transform,
+    basis: Basis,
+    normal: Cholesky<f64, Dyn>,
+}
+
+impl PolynomialFit {
+    /// Order 1 is affine. None if the points do not settle every coefficient.
+    pub fn new(ties: &[Tie], order: usize) -> Option<Self> {
+        let centre = mean(ties, |tie| complex(tie.from));
+        let centre = [centre.re, centre.im];
+        let unit = ties.iter().map(|tie| distance(tie.from, centre)).fold(0.0, f64::max);
+        let basis = Basis { centre, unit, order };
+        let count = term_count(order);
+        let mut design = DMatrix::zeros(ties.len(), count);
+        let mut targets = DMatrix::zeros(ties.len(), 2);
+        let mut terms = vec![0.0; count];
+        for (row, tie) in ties.iter().enumerate() {
+            let root = tie.weight.sqrt();
+            basis.evaluate(tie.from, &mut terms);
+            terms.iter().enumerate().for_each(|(k, term)| design[(row, k)] = root * term);
+            (0..2).for_each(|k| targets[(row, k)] = root * tie.to[k]);
+        }
+        let normal = design.tr_mul(&design).cholesky()?;
+        let solution = normal.solve(&design.tr_mul(&targets));
+        let map = Polynomial::from_terms(centre, unit, order, |i, j| {
+            [0, 1].map(|k| solution[(term_count(i + j) - 1 - i, k)])
+        });
+        let transform = match order {
+            1 => Transform::affine(map.jacobian(centre), map.apply([0.0; 2])),
+            _ => Transform { model: Model::Polynomial, map },
+        };
+        solution.iter().all(|value| value.is_finite()).then_some(Self { transform, basis, normal })
+    }
+
+    /// The variance, along each axis, of where the fit puts `point`.
+    pub fn variance_at(&self, point: [f64; 2]) -> f64 {
+        let mut terms = DVector::zeros(term_count(self.basis.order));
+        self.basis.evaluate(point, terms.as_mut_slice());
+        terms.dot(&self.normal.solve(&terms))
+    }
+}
+
+/// The coefficients in one output of a polynomial of this order.
+pub(crate) const fn term_count(order: usize) -> usize {
+    (order + 1) * (order + 2) / 2
+}
+
+/// The terms 1, u, v, u², uv, v², …
+struct Basis {
+    centre: [f64; 2],
+    unit: f64,
+    order: usize,
+}
+
+impl Basis {
+    fn evaluate(&self, point: [f64; 2], terms: &mut [f64]) {
+        let [u, v] = [0, 1].map(|k| (point[k] - self.centre[k]) / self.unit);
+        terms[0] = 1.0;
+        for degree in 1..=self.order {
+            let first = term_count(degree - 1);
+            for k in first..first + degree {
+                terms[k] = u * terms[k - degree];
+            }
+            terms[first + degree] = v * terms[first - 1];
+        }
+    }
+}
+
+pub(crate) fn complex([x, y]: [f64; 2]) -> Complex<f64> {
+    Complex::new(x, y)
+}
+
+fn mean(ties: &[Tie], value: impl Fn(&Tie) -> Complex<f64>) -> Complex<f64> {
+    let sum: Complex<f64> = ties.iter().map(|tie| value(tie) * tie.weight).sum();
+    sum / ties.iter().map(|tie| tie.weight).sum::<f64>()
+}

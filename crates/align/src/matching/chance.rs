@@ -1,0 +1,77 @@
+//! The chance that two unrelated fields match as well as these.
+
+use std::f64::consts::PI;
+
+use statrs::function::factorial::ln_factorial;
+
+use super::grow::{Match, Matcher};
+use crate::transform::Transform;
+
+/// The greatest probability with which a frame of another field may be accepted.
+const FALSE_ALARM: f64 = 1e-6;
+/// Outer radii of the rings in which chance neighbours are counted, in pairing radii.
+const RINGS: [f64; 4] = [2.0, 4.0, 8.0, 16.0];
+
+impl Matcher<'_> {
+    /// Whether some number of the closest pairs, among the stars down to some depth, is too many
+    /// for chance, after allowing for every transform, number and depth that could be tried.
+    pub fn is_beyond_chance(&self, found: &Match) -> bool {
+        let longest = self.reference.len().max(self.frame.len());
+        let deeper = |&depth: &usize| (depth < longest).then_some(4 * depth);
+        let depths: Vec<_> = std::iter::successors(Some(16), deeper).collect();
+        let limit = (FALSE_ALARM / depths.len() as f64).ln();
+        depths.into_iter().any(|depth| self.ln_false_alarms(found, depth) < limit)
+    }
+
+    fn ln_false_alarms(&self, found: &Match, depth: usize) -> f64 {
+        let (transform, freedom) = (&found.choice.transform, found.choice.freedom);
+        let pairs = found.pairs.iter().filter(|pair| pair.reference.max(pair.frame) < depth);
+        // Cosmic rays lie on whole pixels, so a miss of less than a pixel's area proves no more.
+        let mut areas: Vec<_> =
+            pairs.map(|&pair| (PI * self.squared_miss(transform, pair)).max(1.0)).collect();
+        areas.sort_unstable_by(f64::total_cmp);
+        let couples = (self.reference.len().min(depth) * self.frame.len().min(depth)) as f64;
+        let ln_trials = freedom as f64 * couples.ln() + (areas.len().max(1) as f64).ln();
+        let density = self.chance_pairs_per_area(transform, depth);
+        // The pairs that fix the model fit it whatever they are.
+        let tails = (areas.iter().skip(freedom).zip(1..))
+            .map(|(area, count)| ln_poisson_tail(count, density * area));
+        ln_trials + tails.fold(0.0, f64::min)
+    }
+
+    /// The pairs that chance gives for each square pixel of tolerance.
+    ///
+    /// Clusters and grids give far more than stars spread evenly, so near misses are counted too.
+    fn chance_pairs_per_area(&self, transform: &Transform, depth: usize) -> f64 {
+        /// The density can rise further inside the innermost ring.
+        const MARGIN: f64 = 1.5;
+        let radius = self.radius(transform);
+        let mut inside = 0.0;
+        let mut near_misses = [0.0; RINGS.len()];
+        for star in self.reference.stars.iter().take(depth) {
+            let expected = transform.apply(star.position());
+            inside += f64::from(self.frame.covers(expected));
+            self.frame.grid.within(expected, radius * RINGS[RINGS.len() - 1], |rank, squared| {
+                let miss = squared.sqrt() / radius;
+                for (count, ring) in near_misses.iter_mut().zip(RINGS) {
+                    *count += f64::from(rank < depth && miss > 1.0 && miss <= ring);
+                }
+            });
+        }
+        let even = f64::max(inside, 1.0) * self.frame.len().min(depth) as f64
+            / self.frame.size.area() as f64;
+        // One double star gives two near misses, and says nothing about the rest of the field.
+        let measured = (near_misses.into_iter().zip(RINGS))
+            .map(|(count, ring)| (count - 2.0) / (PI * radius * radius * (ring * ring - 1.0)));
+        MARGIN * measured.fold(even, f64::max)
+    }
+}
+
+/// An upper bound on the logarithm of the chance of `count` or more events when `mean` are due.
+fn ln_poisson_tail(count: u64, mean: f64) -> f64 {
+    let events = count as f64;
+    if events <= mean {
+        return 0.0;
+    }
+    events * mean.ln() - mean - ln_factorial(count) - (1.0 - mean / (events + 1.0)).ln()
+}

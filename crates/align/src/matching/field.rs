@@ -1,0 +1,120 @@
+//! The stars of one frame.
+
+use std::sync::OnceLock;
+
+use pixels::Size;
+
+use super::grid::Grid;
+use super::triangles::Triangles;
+use crate::transform::squared_distance;
+
+/// A source in a frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Star {
+    /// Column of the centre.
+    pub x: f64,
+    /// Row of the centre.
+    pub y: f64,
+    /// Brightness in any unit; only the order within one frame matters.
+    pub flux: f64,
+    /// The standard error of the position along each axis, in pixels.
+    pub error: f64,
+}
+
+impl Star {
+    /// A source at (`x`, `y`).
+    pub const fn new(x: f64, y: f64, flux: f64, error: f64) -> Self {
+        Self { x, y, flux, error }
+    }
+
+    pub(super) const fn position(&self) -> [f64; 2] {
+        [self.x, self.y]
+    }
+}
+
+/// The stars of one frame, ready to be matched.
+///
+/// A field builds an index the first time that it serves as the reference, so share one
+/// reference among all frames.
+#[derive(Clone, Debug)]
+pub struct Field {
+    /// Brightest first.
+    pub(super) stars: Vec<Star>,
+    /// The place of each star in the caller's list.
+    pub(super) labels: Vec<usize>,
+    pub(super) size: Size,
+    pub(super) grid: Grid,
+    triangles: OnceLock<Triangles>,
+}
+
+impl Field {
+    /// Takes stars in any order. Those with a value that is not finite, those far outside the
+    /// frame and those whose position is uncertain by more than two pixels are never matched.
+    pub fn new(stars: Vec<Star>, size: Size) -> Self {
+        const LARGEST_ERROR: f64 = 2.0;
+        const MARGIN: f64 = 16.0;
+        let usable = |(star, _): &(Star, usize)| {
+            star.flux.is_finite()
+                && star.error.abs() <= LARGEST_ERROR
+                && is_inside(size, star.position(), MARGIN)
+        };
+        let mut stars: Vec<_> = stars.into_iter().zip(0..).filter(usable).collect();
+        stars.sort_by(|(a, _), (b, _)| {
+            let by_place = || a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y));
+            b.flux.total_cmp(&a.flux).then_with(by_place)
+        });
+        Self::from_sorted(stars.into_iter(), size)
+    }
+
+    fn from_sorted(stars: impl Iterator<Item = (Star, usize)>, size: Size) -> Self {
+        let (stars, labels): (Vec<_>, _) = stars.unzip();
+        let grid = Grid::new(stars.iter().map(Star::position));
+        Self { stars, labels, size, grid, triangles: OnceLock::new() }
+    }
+
+    /// The same field less the stars of these ranks.
+    pub(super) fn without(&self, ranks: impl Iterator<Item = usize>) -> Self {
+        let mut kept = vec![true; self.len()];
+        ranks.for_each(|rank| kept[rank] = false);
+        let ranks = (0..self.len()).filter(|&rank| kept[rank]);
+        Self::from_sorted(ranks.map(|rank| (self.stars[rank], self.labels[rank])), self.size)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.stars.len()
+    }
+
+    pub(super) fn position(&self, rank: usize) -> [f64; 2] {
+        self.stars[rank].position()
+    }
+
+    pub(super) fn covers(&self, point: [f64; 2]) -> bool {
+        is_inside(self.size, point, 0.0)
+    }
+
+    pub(super) fn triangles(&self) -> &Triangles {
+        self.triangles.get_or_init(|| Triangles::of(self))
+    }
+
+    /// The `count` stars nearest to `anchor` among the `depth` brightest, nearest first.
+    pub(super) fn neighbours(&self, anchor: usize, depth: usize, count: usize) -> Vec<usize> {
+        let centre = self.position(anchor);
+        // The bits of numbers that are not negative sort as the numbers do.
+        let mut others: Vec<_> = (0..depth)
+            .filter(|&rank| rank != anchor)
+            .map(|rank| (squared_distance(self.position(rank), centre).to_bits(), rank))
+            .collect();
+        if others.len() > count {
+            others.select_nth_unstable(count);
+            others.truncate(count);
+        }
+        others.sort_unstable();
+        others.into_iter().map(|(_, rank)| rank).collect()
+    }
+}
+
+fn is_inside(size: Size, [x, y]: [f64; 2], margin: f64) -> bool {
+    let spans = |length: usize| -0.5 - margin..=length as f64 - 0.5 + margin;
+    spans(size.width).contains(&x) && spans(size.height).contains(&y)
+}

@@ -1,0 +1,73 @@
+//! Sources that stay put on the detector: hot pixels, or the stars of frames in register.
+
+use statrs::distribution::{Binomial, DiscreteCDF};
+
+use super::field::{Field, Star};
+use super::grow::{Matcher, Pair};
+
+/// How far from the centre of its pixel a hot pixel may be measured, along each axis.
+const CENTRED: f64 = 0.2;
+
+/// The sources that lie at the same place in both fields.
+pub(super) struct Fixed {
+    /// Those known to be hot pixels.
+    pub hot: Vec<Pair>,
+    /// The rest, which may be either.
+    pub others: Vec<Pair>,
+    /// Whether more of them lie on pixel centres than stars would.
+    pub on_pixels: bool,
+}
+
+impl Fixed {
+    pub fn of(Matcher { reference, frame, .. }: Matcher<'_>) -> Self {
+        let (mut centred, mut others) = (Vec::new(), Vec::new());
+        let mut plainly_centred = 0;
+        for (rank, star) in reference.stars.iter().enumerate() {
+            let Some((partner, squared)) = frame.grid.nearest(star.position(), 1.0) else {
+                continue;
+            };
+            let twin = &frame.stars[partner];
+            let pair = Pair { reference: rank, frame: partner };
+            let is_centred = |star: &Star| off_centre(star) <= CENTRED + star.error.min(0.1);
+            if is_centred(star) && is_centred(twin) && squared < 0.25 {
+                centred.push(pair);
+            } else if squared.sqrt() <= tolerance(star, twin) {
+                others.push(pair);
+            } else {
+                continue;
+            }
+            plainly_centred += u64::from(off_centre(star).max(off_centre(twin)) <= CENTRED);
+        }
+        let on_pixels = is_excess(plainly_centred, centred.len() + others.len());
+        // Synthetic frames often have all their stars on pixel centres.
+        if !on_pixels || !(has_stars_between_pixels(reference) || has_stars_between_pixels(frame)) {
+            others.append(&mut centred);
+        }
+        Self { hot: centred, others, on_pixels }
+    }
+
+    pub fn all(&self) -> Vec<Pair> {
+        [self.hot.as_slice(), &self.others].concat()
+    }
+}
+
+/// How far apart, in pixels, two measurements of a source that has not moved may be.
+pub(super) fn tolerance(a: &Star, b: &Star) -> f64 {
+    (0.1 + 3.0 * a.error.hypot(b.error)).min(1.0)
+}
+
+fn off_centre(star: &Star) -> f64 {
+    (star.x - star.x.round()).abs().max((star.y - star.y.round()).abs())
+}
+
+/// Whether `centred` sources of `total` are too many to be stars.
+fn is_excess(centred: u64, total: usize) -> bool {
+    const SIGNIFICANCE: f64 = 0.005;
+    let stars = Binomial::new((2.0 * CENTRED).powi(2), total as u64);
+    centred > 0 && stars.is_ok_and(|stars| stars.sf(centred - 1) < SIGNIFICANCE)
+}
+
+fn has_stars_between_pixels(field: &Field) -> bool {
+    let is_between = |star: &&Star| off_centre(star) > CENTRED.max(4.0 * star.error);
+    field.stars.iter().filter(is_between).count() >= 3
+}

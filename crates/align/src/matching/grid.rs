@@ -1,0 +1,77 @@
+//! Finds the points near a place.
+
+use crate::transform::squared_distance;
+
+/// Points sorted into square cells.
+#[derive(Clone, Debug)]
+pub(super) struct Grid {
+    corner: [f64; 2],
+    cells_per_unit: f64,
+    shape: [usize; 2],
+    /// Where each cell starts in `points`, row by row, and then where the last one ends.
+    starts: Vec<u32>,
+    points: Vec<([f64; 2], usize)>,
+}
+
+impl Grid {
+    pub fn new(points: impl Iterator<Item = [f64; 2]>) -> Self {
+        // Most cells are empty, so that most searches that find nothing compare nothing.
+        const CELLS_PER_POINT: f64 = 4.0;
+        let given: Vec<_> = points.zip(0..).collect();
+        let along = |k: usize| given.iter().map(move |(point, _)| point[k]);
+        let corner = [0, 1].map(|k| along(k).reduce(f64::min).unwrap_or(0.0));
+        let extent = [0, 1].map(|k| along(k).fold(corner[k], f64::max) - corner[k]);
+        let across = (CELLS_PER_POINT * given.len() as f64).sqrt();
+        let cells_per_unit = across / extent[0].max(extent[1]).max(1e-6);
+        let shape = extent.map(|length| (length * cells_per_unit) as usize + 1);
+        let starts = vec![0; shape[0] * shape[1] + 1];
+        let mut grid = Self { corner, cells_per_unit, shape, starts, points: given.clone() };
+        let cells: Vec<usize> =
+            given.iter().map(|&([x, y], _)| grid.step(1, y) * shape[0] + grid.step(0, x)).collect();
+        cells.iter().for_each(|&cell| grid.starts[cell] += 1);
+        for cell in 1..grid.starts.len() {
+            grid.starts[cell] += grid.starts[cell - 1];
+        }
+        for (&cell, &point) in cells.iter().zip(&given).rev() {
+            grid.starts[cell] -= 1;
+            grid.points[grid.starts[cell] as usize] = point;
+        }
+        grid
+    }
+
+    /// Calls `visit` with the index and squared distance of each point within `radius`.
+    #[inline]
+    pub fn within(&self, place: [f64; 2], radius: f64, mut visit: impl FnMut(usize, f64)) {
+        let [left, right] = [-radius, radius].map(|reach| self.step(0, place[0] + reach));
+        let [bottom, top] = [-radius, radius].map(|reach| self.step(1, place[1] + reach));
+        for row in bottom..top + 1 {
+            let first = row * self.shape[0];
+            let run = self.starts[first + left] as usize..self.starts[first + right + 1] as usize;
+            for &(point, index) in &self.points[run] {
+                let squared = squared_distance(point, place);
+                if squared <= radius * radius {
+                    visit(index, squared);
+                }
+            }
+        }
+    }
+
+    /// The index and squared distance of the nearest point within `radius`.
+    #[inline]
+    pub fn nearest(&self, place: [f64; 2], radius: f64) -> Option<(usize, f64)> {
+        let mut best = None;
+        self.within(place, radius, |index, squared| {
+            if best.is_none_or(|(_, least)| squared < least) {
+                best = Some((index, squared));
+            }
+        });
+        best
+    }
+
+    /// The column (axis 0) or row (axis 1) nearest to `coordinate`.
+    #[inline]
+    fn step(&self, axis: usize, coordinate: f64) -> usize {
+        let step = ((coordinate - self.corner[axis]) * self.cells_per_unit) as u32;
+        (step as usize).min(self.shape[axis] - 1)
+    }
+}

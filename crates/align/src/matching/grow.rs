@@ -1,0 +1,146 @@
+//! Grows a few pairs, or a rough transform, into a match of the whole field.
+
+use super::field::Field;
+use super::select::{Choice, Selector};
+use crate::least_squares::{self, Tie, chi_square};
+use crate::transform::{Transform, distance, lattice, squared_distance};
+
+/// The fewest pairs that can confirm a transform.
+pub(super) const FEWEST_PAIRS: usize = 3;
+
+/// One star, by its rank in each field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Pair {
+    pub reference: usize,
+    pub frame: usize,
+}
+
+/// A transform that chance does not explain.
+pub(super) struct Match {
+    pub choice: Choice,
+    pub pairs: Vec<Pair>,
+}
+
+/// Two fields to be matched.
+#[derive(Clone, Copy)]
+pub(super) struct Matcher<'a> {
+    pub reference: &'a Field,
+    pub frame: &'a Field,
+    pub guess: Option<&'a Transform>,
+}
+
+impl Matcher<'_> {
+    /// Widens a patch around `seed` step by step, so that no fit is carried far beyond its stars.
+    pub fn grow_around(&self, seed: &[Pair]) -> Option<Match> {
+        const WIDENING: f64 = 2.0;
+        let ties: Vec<_> = seed.iter().map(|&pair| self.tie(pair, 1.0)).collect();
+        let mut transform = [false, true]
+            .into_iter()
+            .filter_map(|mirrored| least_squares::similarity(&ties, mirrored))
+            .min_by(|a, b| chi_square(&ties, a).total_cmp(&chi_square(&ties, b)))?;
+        let centre = ties.last()?.from;
+        let mut reach = ties.iter().map(|tie| distance(tie.from, centre)).fold(1.0, f64::max);
+        let corners = lattice(self.reference.size, 1);
+        let farthest = corners.map(|corner| distance(corner, centre)).fold(0.0, f64::max);
+        while WIDENING * reach < farthest {
+            reach *= WIDENING;
+            let near = |point| squared_distance(point, centre) <= reach * reach;
+            transform = self.fit(&transform, self.pair_up(&transform, near), &[])?.choice.transform;
+        }
+        self.grow_from(transform)
+    }
+
+    /// Pairs and fits in turn until no more stars join, and tests the result against chance.
+    pub fn grow_from(&self, mut transform: Transform) -> Option<Match> {
+        const MOST_ROUNDS: usize = 10;
+        let mut pairs = self.pair_up(&transform, |_| true);
+        for round in 0..MOST_ROUNDS {
+            let count = pairs.len();
+            transform = self.fit(&transform, pairs, &[])?.choice.transform;
+            pairs = self.pair_up(&transform, |_| true);
+            if round > 0 && pairs.len() <= count {
+                break;
+            }
+        }
+        // A polynomial that runs wild would hide the very places where it does so.
+        let ties: Vec<_> = pairs.iter().map(|&pair| self.tie(pair, 1.0)).collect();
+        let rigid = least_squares::similarity(&ties, transform.is_mirrored(ties.first()?.from))?;
+        let overlap: Vec<_> = lattice(self.reference.size, 8)
+            .filter(|&point| self.frame.covers(rigid.apply(point)))
+            .collect();
+        let found = self.fit(&transform, pairs, &overlap)?;
+        self.is_beyond_chance(&found).then_some(found)
+    }
+
+    /// How far from its expected place a star is sought, in the frame's pixels.
+    pub fn radius(&self, transform: &Transform) -> f64 {
+        2.0 * self.scale(transform).max(1.0)
+    }
+
+    fn scale(&self, transform: &Transform) -> f64 {
+        transform.scale(self.reference.size.rect().centre())
+    }
+
+    /// How far `transform` misses this pair, squared.
+    pub fn squared_miss(&self, transform: &Transform, pair: Pair) -> f64 {
+        let expected = transform.apply(self.reference.position(pair.reference));
+        squared_distance(expected, self.frame.position(pair.frame))
+    }
+
+    /// Pairs each `chosen` star of the reference with the nearest of the frame, using none twice.
+    fn pair_up(&self, transform: &Transform, chosen: impl Fn([f64; 2]) -> bool) -> Vec<Pair> {
+        let radius = self.radius(transform);
+        let mut claims: Vec<Option<(usize, f64)>> = vec![None; self.frame.len()];
+        for (rank, star) in self.reference.stars.iter().enumerate() {
+            if chosen(star.position())
+                && let Some((partner, miss)) =
+                    self.frame.grid.nearest(transform.apply(star.position()), radius)
+                && claims[partner].is_none_or(|(_, least)| miss < least)
+            {
+                claims[partner] = Some((rank, miss));
+            }
+        }
+        let claims = claims.into_iter().enumerate();
+        claims.filter_map(|(frame, claim)| Some(Pair { reference: claim?.0, frame })).collect()
+    }
+
+    /// One robust step from `current`, to a model that can be trusted at each point of `domain`.
+    fn fit(&self, current: &Transform, pairs: Vec<Pair>, domain: &[[f64; 2]]) -> Option<Match> {
+        /// The median of χ² with two degrees of freedom.
+        const MEDIAN: f64 = 2.0 * std::f64::consts::LN_2;
+        /// The χ² at which a pair has half its weight, and that at which it is dropped.
+        const DOUBTFUL: f64 = 12.0;
+        const WRONG: f64 = 36.0;
+        /// No centroid is better than a thousandth of a pixel.
+        const LEAST_VARIANCE: f64 = 1e-6;
+        let scale = self.scale(current);
+        let variance = |pair: Pair| {
+            (scale * self.reference.stars[pair.reference].error).powi(2)
+                + self.frame.stars[pair.frame].error.powi(2)
+        };
+        let misses: Vec<_> = pairs.iter().map(|&pair| self.squared_miss(current, pair)).collect();
+        // The air and the model's own faults add scatter that the stated errors know nothing of.
+        let mut excesses: Vec<_> =
+            pairs.iter().zip(&misses).map(|(&pair, miss)| miss / MEDIAN - variance(pair)).collect();
+        let excess = pixels::stats::median(&mut excesses)?.max(LEAST_VARIANCE);
+        let weigh = |(pair, miss): (Pair, f64)| {
+            let variance = variance(pair) + excess;
+            let chi_square = miss / variance;
+            let trust = 1.0 / (1.0 + (chi_square / DOUBTFUL).powi(2));
+            (chi_square < WRONG).then(|| (pair, self.tie(pair, trust / variance)))
+        };
+        let (pairs, ties): (Vec<_>, Vec<_>) =
+            pairs.into_iter().zip(misses).filter_map(weigh).unzip();
+        if pairs.len() < FEWEST_PAIRS {
+            return None;
+        }
+        let mirrored = current.is_mirrored(ties[0].from);
+        let choice = Selector { ties: &ties, mirrored, guess: self.guess, domain }.choose();
+        Some(Match { choice, pairs })
+    }
+
+    fn tie(&self, pair: Pair, weight: f64) -> Tie {
+        let from = self.reference.position(pair.reference);
+        Tie { from, to: self.frame.position(pair.frame), weight }
+    }
+}

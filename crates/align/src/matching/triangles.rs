@@ -1,0 +1,103 @@
+//! Triangles of neighbouring stars, whose shapes survive shifts, turns, mirrors and binning.
+
+use nalgebra::Complex;
+
+use super::field::Field;
+use super::grid::Grid;
+use crate::least_squares::complex;
+use crate::transform::squared_distance;
+
+/// Three stars, by rank. The side from the first to the second is the longest, and the side from
+/// the first to the third the shortest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Triangle(pub [usize; 3]);
+
+impl Triangle {
+    /// Every triangle of `anchor` and two of its `neighbours`.
+    pub fn around(
+        field: &Field,
+        anchor: usize,
+        neighbours: &[usize],
+    ) -> impl Iterator<Item = Self> {
+        let couples = (0..neighbours.len()).flat_map(|j| (0..j).map(move |i| (i, j)));
+        couples.filter_map(move |(i, j)| Self::new(field, [anchor, neighbours[i], neighbours[j]]))
+    }
+
+    /// None if two of the stars are too close to give a direction.
+    fn new(field: &Field, [a, b, c]: [usize; 3]) -> Option<Self> {
+        const SHORTEST_SIDE: f64 = 2.0;
+        let side = |p, q| squared_distance(field.position(p), field.position(q));
+        let mut facing = [(side(b, c), a), (side(a, c), b), (side(a, b), c)];
+        facing.sort_unstable_by_key(|&(squared, rank)| (squared.to_bits(), rank));
+        let [shortest, middle, longest] = facing;
+        (shortest.0 >= SHORTEST_SIDE.powi(2)).then_some(Self([middle.1, shortest.1, longest.1]))
+    }
+
+    pub fn outline(self, field: &Field) -> Outline {
+        let [origin, end, apex] = self.0.map(|rank| complex(field.position(rank)));
+        Outline { origin, base: end - origin, apex: (apex - origin) / (end - origin) }
+    }
+}
+
+/// A triangle as its longest side, and its third corner in units of that side.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Outline {
+    pub origin: Complex<f64>,
+    pub base: Complex<f64>,
+    pub apex: Complex<f64>,
+}
+
+impl Outline {
+    /// What a similar triangle has in common with this one, even in a mirror.
+    fn shape(&self) -> [f64; 2] {
+        [self.apex.re, self.apex.im.abs()]
+    }
+}
+
+/// The triangles of a field, indexed by shape.
+#[derive(Clone, Debug)]
+pub(super) struct Triangles {
+    all: Vec<(Triangle, Outline)>,
+    shapes: Grid,
+}
+
+impl Triangles {
+    pub fn of(field: &Field) -> Self {
+        const NEIGHBOURS: usize = 7;
+        let mut found = Vec::new();
+        for (anchor, depth) in anchors(field) {
+            let neighbours = field.neighbours(anchor, depth, NEIGHBOURS);
+            found.extend(Triangle::around(field, anchor, &neighbours));
+        }
+        found.sort_unstable();
+        found.dedup();
+        let all: Vec<_> = found.into_iter().map(|found| (found, found.outline(field))).collect();
+        Self { shapes: Grid::new(all.iter().map(|(_, outline)| outline.shape())), all }
+    }
+
+    /// Calls `visit` with each triangle whose shape is within `tolerance` of this one's.
+    pub fn like(
+        &self,
+        outline: &Outline,
+        tolerance: f64,
+        mut visit: impl FnMut(Triangle, &Outline),
+    ) {
+        let found = |index: usize, _| visit(self.all[index].0, &self.all[index].1);
+        self.shapes.within(outline.shape(), tolerance, found);
+    }
+}
+
+/// Each star's rank, with each depth at which to pick its neighbours; bright stars come first.
+///
+/// The depths double, so that whatever the exposures and scales of two frames, some depth of one
+/// has about as many stars per area of sky as some depth of the other.
+pub(super) fn anchors(field: &Field) -> impl Iterator<Item = (usize, usize)> {
+    const SHALLOWEST: usize = 8;
+    const DEEPEST: usize = 1024;
+    let deepest = field.len().min(DEEPEST);
+    let halve = |&depth: &usize| (depth > SHALLOWEST).then_some(depth / 2);
+    (0..deepest).flat_map(move |anchor| {
+        let depths = std::iter::successors(Some(deepest), halve);
+        depths.take_while(move |&depth| depth > anchor).map(move |depth| (anchor, depth))
+    })
+}

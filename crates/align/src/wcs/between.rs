@@ -1,0 +1,46 @@
+//! The transform that two headers imply.
+
+use pixels::Size;
+
+use super::Wcs;
+use crate::least_squares::{PolynomialFit, Tie, shift, similarity};
+use crate::transform::{Transform, distance, lattice};
+
+/// The error, in the frame's pixels, below which a simpler model is preferred.
+const TOLERANCE: f64 = 0.01;
+/// The error beyond which even the best model is refused.
+const LARGEST_ERROR: f64 = 0.1;
+const HIGHEST_ORDER: usize = 9;
+const STEPS: usize = 20;
+
+impl Transform {
+    /// The simplest map from a reference of this size to a frame that follows the two headers to
+    /// 0.01 pixels.
+    ///
+    /// None if part of the reference cannot be projected on to the frame's plane, or if no
+    /// polynomial comes within 0.1 pixels. Either means that the fields are far apart.
+    pub fn between(reference: &Wcs, size: Size, frame: &Wcs) -> Option<Self> {
+        if reference == frame {
+            return Some(Self::identity());
+        }
+        let tie = |from| {
+            Some(Tie { from, to: frame.sky_to_pixel(reference.pixel_to_sky(from))?, weight: 1.0 })
+        };
+        let ties: Vec<_> = lattice(size, STEPS).map(tie).collect::<Option<_>>()?;
+        let rigid = [Self::identity(), shift(&ties)]
+            .into_iter()
+            .chain([false, true].into_iter().filter_map(|mirrored| similarity(&ties, mirrored)));
+        let curved = (1..=HIGHEST_ORDER).map_while(|order| PolynomialFit::new(&ties, order));
+        let mut best = (LARGEST_ERROR, None);
+        for model in rigid.chain(curved.map(|fit| fit.transform)) {
+            let misses = ties.iter().map(|tie| distance(model.apply(tie.from), tie.to));
+            let error = misses.max_by(f64::total_cmp)?;
+            if error <= TOLERANCE {
+                return Some(model);
+            } else if error < best.0 {
+                best = (error, Some(model));
+            }
+        }
+        best.1
+    }
+}

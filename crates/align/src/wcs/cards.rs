@@ -1,0 +1,197 @@
+//! Reads a WCS from header cards.
+
+use nalgebra::{Matrix2, Rotation3, Vector2, Vector3};
+
+use super::distortion::{TPV_TERMS, Tpv};
+use super::{Wcs, WcsError};
+use crate::polynomial::Polynomial;
+
+const HIGHEST_SIP_ORDER: f64 = 20.0;
+
+pub(super) struct Cards<'a> {
+    pub number: &'a dyn Fn(&str) -> Option<f64>,
+    pub text: &'a dyn Fn(&str) -> Option<String>,
+}
+
+impl Cards<'_> {
+    pub fn wcs(&self) -> Result<Option<Wcs>, WcsError> {
+        let types = [1, 2].map(|axis| self.word(&format!("CTYPE{axis}")).unwrap_or_default());
+        let Some((axes, projection)) = celestial_axes(&types)? else { return Ok(None) };
+        self.refuse_other_conventions()?;
+        let crpix = Vector2::new(self.required("CRPIX1")?, self.required("CRPIX2")?);
+        let mut matrix = self.matrix(axes)?;
+        if axes == [2, 1] {
+            matrix.swap_rows(0, 1);
+        }
+        let sip = self.sip(projection == "TAN-SIP")?;
+        // Some headers describe one distortion both ways; CTYPE then says which to use.
+        let has_pv = projection == "TPV" || self.has_scamp_terms(axes);
+        let sip = sip.filter(|_| projection == "TAN-SIP" || !has_pv);
+        let tpv = (has_pv && sip.is_none()).then(|| self.tpv(axes)).transpose()?;
+        let orientation = self.orientation(axes, has_pv)?;
+        Ok(Some(Wcs { origin: crpix.add_scalar(-1.0), sip, matrix, tpv, orientation }))
+    }
+
+    fn refuse_other_conventions(&self) -> Result<(), WcsError> {
+        for key in ["CPDIS1", "CPDIS2", "CQDIS1", "CQDIS2", "D2IMDIS1", "D2IMDIS2"] {
+            if self.word(key).is_some() {
+                return Err(WcsError::Unsupported(format!("the distortion in {key}")));
+            }
+        }
+        Ok(())
+    }
+
+    /// Degrees per pixel along the header's own axes. PC outranks CD, and CD outranks CROTA.
+    fn matrix(&self, [longitude, latitude]: [usize; 2]) -> Result<Matrix2<f64>, WcsError> {
+        let cdelt = [self.optional("CDELT1")?, self.optional("CDELT2")?];
+        let scales = Matrix2::from_diagonal(&cdelt.map(|value| value.unwrap_or(1.0)).into());
+        let pc = self.elements(|i, j| format!("PC{i}_{j}"), Matrix2::identity())?;
+        let cd = self.elements(|i, j| format!("CD{i}_{j}"), Matrix2::zeros())?;
+        let old_pc = self.elements(|i, j| format!("PC00{i}00{j}"), Matrix2::identity())?;
+        let matrix = match (pc, cd, old_pc) {
+            (Some(pc), ..) | (None, None, Some(pc)) => scales * pc,
+            (None, Some(cd), _) => cd,
+            _ if cdelt.contains(&None) => return Err(WcsError::Missing("CD or CDELT".into())),
+            _ => {
+                let angle = self.optional(&format!("CROTA{latitude}"))?.unwrap_or(0.0);
+                let sense = if longitude == 1 { 1.0 } else { -1.0 };
+                let (sin, cos) = (sense * angle).to_radians().sin_cos();
+                Matrix2::new(cos, -sin, sin, cos) * scales
+            }
+        };
+        let matrix = Matrix2::from_diagonal(&[self.unit(1)?, self.unit(2)?].into()) * matrix;
+        let is_regular = matrix.determinant().abs() > 1e-9 * matrix.norm_squared();
+        is_regular.then_some(matrix).ok_or_else(|| WcsError::Invalid("pixel scale".into()))
+    }
+
+    /// The matrix with these names, if any of its cards is there.
+    fn elements(
+        &self,
+        name: impl Fn(usize, usize) -> String,
+        mut matrix: Matrix2<f64>,
+    ) -> Result<Option<Matrix2<f64>>, WcsError> {
+        let mut is_given = false;
+        for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+            if let Some(value) = self.optional(&name(i + 1, j + 1))? {
+                matrix[(i, j)] = value;
+                is_given = true;
+            }
+        }
+        Ok(is_given.then_some(matrix))
+    }
+
+    /// Degrees in the unit of an axis.
+    fn unit(&self, axis: usize) -> Result<f64, WcsError> {
+        match self.word(&format!("CUNIT{axis}")).as_deref() {
+            None | Some("DEG" | "DEGREE" | "DEGREES") => Ok(1.0),
+            Some("ARCMIN") => Ok(1.0 / 60.0),
+            Some("ARCSEC") => Ok(1.0 / 3600.0),
+            Some("MAS") => Ok(1.0 / 3.6e6),
+            Some("RAD") => Ok(1.0_f64.to_degrees()),
+            Some(other) => Err(WcsError::Unsupported(format!("CUNIT{axis} = '{other}'"))),
+        }
+    }
+
+    /// Without distortion terms, PV cards of the longitude axis mean what the standard says.
+    fn orientation(&self, axes: [usize; 2], has_pv: bool) -> Result<Rotation3<f64>, WcsError> {
+        let value = |axis| Ok(self.required(&format!("CRVAL{axis}"))? * self.unit(axis)?);
+        let [ra, dec] = [value(axes[0])?, value(axes[1])?];
+        if dec.abs() > 90.0 {
+            return Err(WcsError::Invalid(format!("CRVAL{}", axes[1])));
+        }
+        let pv = |m| if has_pv { Ok(None) } else { self.optional(&format!("PV{}_{m}", axes[0])) };
+        if pv(2)?.is_some_and(|latitude| latitude != 90.0) {
+            return Err(WcsError::Unsupported("a reference point off the tangent point".into()));
+        }
+        let usual = pv(1)?.unwrap_or(0.0) + if dec == 90.0 { 0.0 } else { 180.0 };
+        let lonpole = pv(3)?.or(self.optional("LONPOLE")?).unwrap_or(usual);
+        let about = |axis, degrees: f64| Rotation3::from_axis_angle(&axis, degrees.to_radians());
+        Ok(about(Vector3::z_axis(), ra)
+            * about(Vector3::y_axis(), 90.0 - dec)
+            * about(Vector3::z_axis(), 270.0 - lonpole))
+    }
+
+    /// The forward polynomial. AP and BP only approximate its inverse, so they are not read.
+    fn sip(&self, is_declared: bool) -> Result<Option<Polynomial>, WcsError> {
+        if self.optional("A_ORDER")?.or(self.optional("B_ORDER")?).is_none() {
+            let has_terms =
+                ["A_2_0", "A_1_1", "A_0_2"].iter().any(|key| (self.number)(key).is_some());
+            let missing = is_declared && has_terms;
+            return if missing { Err(WcsError::Missing("A_ORDER".into())) } else { Ok(None) };
+        }
+        const SIDE: usize = HIGHEST_SIP_ORDER as usize + 1;
+        let mut terms = vec![[[0.0; 2]; SIDE]; SIDE];
+        (terms[1][0][0], terms[0][1][1]) = (1.0, 1.0);
+        let mut highest = 1;
+        for (k, letter) in ["A", "B"].into_iter().enumerate() {
+            let key = format!("{letter}_ORDER");
+            let order = self.required(&key)?;
+            if order.fract() != 0.0 || !(0.0..=HIGHEST_SIP_ORDER).contains(&order) {
+                return Err(WcsError::Invalid(key));
+            }
+            let order = order as usize;
+            highest = highest.max(order);
+            for (i, j) in (0..=order).flat_map(|i| (0..=order - i).map(move |j| (i, j))) {
+                terms[i][j][k] += self.optional(&format!("{letter}_{i}_{j}"))?.unwrap_or(0.0);
+            }
+        }
+        Ok(Some(Polynomial::from_terms([0.0; 2], 1.0, highest, |i, j| terms[i][j])))
+    }
+
+    /// Whether there are PV cards that plain TAN has no use for, as SCAMP writes them.
+    fn has_scamp_terms(&self, [longitude, latitude]: [usize; 2]) -> bool {
+        let is_set = |axis, m| (self.number)(&format!("PV{axis}_{m}")).is_some_and(|pv| pv != 0.0);
+        (0..TPV_TERMS).any(|m| is_set(latitude, m) || (m > 4 && is_set(longitude, m)))
+    }
+
+    fn tpv(&self, axes: [usize; 2]) -> Result<Tpv, WcsError> {
+        let mut terms = [[0.0; TPV_TERMS]; 2];
+        for (terms, axis) in terms.iter_mut().zip(axes) {
+            for (m, term) in terms.iter_mut().enumerate() {
+                *term = self.optional(&format!("PV{axis}_{m}"))?.unwrap_or(f64::from(m == 1));
+            }
+            if terms[1] == 0.0 && terms[2] == 0.0 {
+                return Err(WcsError::Invalid(format!("PV{axis}_1")));
+            }
+        }
+        Ok(Tpv::new(terms))
+    }
+
+    fn word(&self, key: &str) -> Option<String> {
+        (self.text)(key).map(|text| text.trim().to_ascii_uppercase()).filter(|w| !w.is_empty())
+    }
+
+    /// A card that is there but holds no number is an error, since its default would be wrong.
+    fn optional(&self, key: &str) -> Result<Option<f64>, WcsError> {
+        match (self.number)(key) {
+            Some(value) if value.is_finite() => Ok(Some(value)),
+            None if self.word(key).is_none() => Ok(None),
+            _ => Err(WcsError::Invalid(key.into())),
+        }
+    }
+
+    fn required(&self, key: &str) -> Result<f64, WcsError> {
+        self.optional(key)?.ok_or_else(|| WcsError::Missing(key.into()))
+    }
+}
+
+/// The numbers of the RA and Dec axes and their projection, from CTYPE1 and CTYPE2.
+fn celestial_axes(types: &[String; 2]) -> Result<Option<([usize; 2], &str)>, WcsError> {
+    for axes in [[1, 2], [2, 1]] {
+        if let Some(projection @ ("TAN" | "TAN-SIP" | "TPV")) =
+            types[axes[0] - 1].strip_prefix("RA---")
+            && types[axes[1] - 1].strip_prefix("DEC--") == Some(projection)
+        {
+            return Ok(Some((axes, projection)));
+        }
+    }
+    let is_celestial = |name: &String| {
+        name.starts_with("RA---")
+            || name.starts_with("DEC--")
+            || matches!(name.get(1..5), Some("LON-" | "LAT-"))
+    };
+    if types.iter().any(is_celestial) {
+        return Err(WcsError::Unsupported(format!("'{}' and '{}'", types[0], types[1])));
+    }
+    Ok(None)
+}

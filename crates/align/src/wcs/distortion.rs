@@ -1,0 +1,54 @@
+//! The TPV distortion of the projection plane.
+
+use crate::polynomial::Polynomial;
+use crate::transform::distance;
+
+/// PVi_0 to PVi_39.
+pub(super) const TPV_TERMS: usize = 40;
+const ORDER: usize = 7;
+
+/// A polynomial in x and y, and odd powers of the radius, all in degrees.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Tpv {
+    polynomial: Polynomial,
+    /// The coefficients of r, r³, r⁵ and r⁷ in each output.
+    radial: [[f64; 2]; 4],
+}
+
+impl Tpv {
+    /// From the PV cards of the longitude axis and of the latitude axis.
+    pub fn new([longitude, latitude]: [[f64; TPV_TERMS]; 2]) -> Self {
+        // Terms come by degree, and a radial one follows each odd degree.
+        let first = |degree: usize| degree * (degree + 1) / 2 + degree / 2;
+        // Each axis names its own coordinate first.
+        let term = |i, j| [longitude[first(i + j) + j], latitude[first(i + j) + i]];
+        let radial =
+            [2, 4, 6, 8].map(|next| [longitude[first(next) - 1], latitude[first(next) - 1]]);
+        Self { polynomial: Polynomial::from_terms([0.0; 2], 1.0, ORDER, term), radial }
+    }
+
+    pub fn apply(&self, point: [f64; 2]) -> [f64; 2] {
+        let (plain, radial) = (self.polynomial.apply(point), self.radial_part(point));
+        [0, 1].map(|k| plain[k] + radial[k])
+    }
+
+    /// Undoes the polynomial again and again, each time with a better value for the radial part.
+    pub fn invert(&self, target: [f64; 2]) -> Option<[f64; 2]> {
+        const MOST_STEPS: usize = 100;
+        const TOLERANCE_DEGREES: f64 = 1e-11;
+        let mut point = [0.0; 2];
+        for _ in 0..MOST_STEPS {
+            let radial = self.radial_part(point);
+            point = self.polynomial.invert([0, 1].map(|k| target[k] - radial[k]))?;
+            if distance(radial, self.radial_part(point)) < TOLERANCE_DEGREES {
+                return Some(point);
+            }
+        }
+        None
+    }
+
+    fn radial_part(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        let r = x.hypot(y);
+        [0, 1].map(|k| r * self.radial.iter().rev().fold(0.0, |sum, term| sum * r * r + term[k]))
+    }
+}

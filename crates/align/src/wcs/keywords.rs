@@ -1,0 +1,30 @@
+//! Which header cards belong to the WCS.
+
+/// Whole names, with `#` for each run of digits.
+const NAMES: &str = "WCSNAME CTYPE# CUNIT# CRPIX# CRVAL# CDELT# CROTA# CRDER# CSYER# \
+    CD#_# PC#_# PC# PV#_# PS#_# LONPOLE LATPOLE RADESYS RADECSYS EQUINOX EPOCH \
+    A_ORDER B_ORDER AP_ORDER BP_ORDER A_#_# B_#_# AP_#_# BP_#_# A_DMAX B_DMAX";
+
+/// Whether this card is part of the primary WCS of a two-dimensional image.
+///
+/// Only CRPIX1 and CRPIX2 among them depend on where the grid starts. Alternate systems, plate
+/// solutions and IRAF's physical coordinates are left out, since a shifted grid would falsify them.
+/// So is WCSAXES, which is optional and may count a third axis.
+pub fn is_wcs_keyword(key: &str) -> bool {
+    let mut pattern = String::new();
+    for letter in key.trim_end().chars() {
+        if !letter.is_ascii_digit() {
+            pattern.push(letter.to_ascii_uppercase());
+        } else if !pattern.ends_with('#') {
+            pattern.push('#');
+        }
+    }
+    let digits = key.trim_end().trim_start_matches(|letter: char| !letter.is_ascii_digit());
+    let is_of_image_axes = match pattern.as_str() {
+        "CD#_#" | "PC#_#" => matches!(digits, "1_1" | "1_2" | "2_1" | "2_2"),
+        "PC#" => matches!(digits, "001001" | "001002" | "002001" | "002002"),
+        name if name.starts_with(['A', 'B']) => true,
+        _ => matches!(digits.split('_').next(), Some("" | "1" | "2")),
+    };
+    is_of_image_axes && !key.contains('#') && NAMES.split(' ').any(|name| name == pattern)
+}
