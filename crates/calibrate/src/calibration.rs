@@ -1,0 +1,167 @@
+//! The arithmetic of calibration.
+
+use std::sync::Arc;
+
+use pixels::simd::vectorised;
+use pixels::{Rect, Size, SourceError, TileSource};
+
+use crate::{Error, Overscan};
+
+/// Pixels calibrated at a time: they and a master's stay in the L2 cache.
+const PIECE: usize = 16 << 10;
+
+/// What to take off one frame, and what to divide it by. Cloning shares the masters.
+#[derive(Clone)]
+pub struct Calibration {
+    size: Size,
+    offset: f32,
+    overscan: Option<Overscan>,
+    bias: Option<Arc<dyn TileSource>>,
+    dark: Option<(Arc<dyn TileSource>, f32)>,
+    flat: Option<Arc<dyn TileSource>>,
+}
+
+impl Calibration {
+    /// A calibration that does nothing yet, for frames of `size` after trimming.
+    pub fn new(size: Size) -> Self {
+        Self { size, offset: 0.0, overscan: None, bias: None, dark: None, flat: None }
+    }
+
+    /// First adds `offset`, such as MaxIm DL's PEDESTAL.
+    pub fn with_offset(self, offset: f64) -> Self {
+        Self { offset: offset as f32, ..self }
+    }
+
+    /// Subtracts `overscan`, which must be [trimmed](Overscan::trimmed) like the frame.
+    pub fn with_overscan(self, overscan: Overscan) -> Result<Self, Error> {
+        self.check("frame with the overscan", overscan.size())?;
+        Ok(Self { overscan: Some(overscan), ..self })
+    }
+
+    /// Subtracts `bias`.
+    pub fn with_bias(self, bias: Arc<dyn TileSource>) -> Result<Self, Error> {
+        self.check("bias", bias.size())?;
+        Ok(Self { bias: Some(bias), ..self })
+    }
+
+    /// Subtracts `dark` times `scale`, the frame's exposure over the dark's.
+    pub fn with_dark(self, dark: Arc<dyn TileSource>, scale: f64) -> Result<Self, Error> {
+        self.check("dark", dark.size())?;
+        if !scale.is_finite() || scale < 0.0 {
+            return Err(Error::DarkScale(scale));
+        }
+        Ok(Self { dark: Some((dark, scale as f32)), ..self })
+    }
+
+    /// Divides by `flat`, which is normalised already.
+    pub fn with_flat(self, flat: Arc<dyn TileSource>) -> Result<Self, Error> {
+        self.check("flat", flat.size())?;
+        Ok(Self { flat: Some(flat), ..self })
+    }
+
+    /// Calibrates `tile`, which holds the pixels of `rect`, in place.
+    ///
+    /// A pixel becomes NaN where a master is NaN, or the flat is not above zero.
+    pub fn apply(&self, rect: Rect, mut tile: &mut [f32]) -> Result<(), SourceError> {
+        if self.offset != 0.0 {
+            tile.iter_mut().for_each(|value| *value += self.offset);
+        }
+        if self.overscan.is_none()
+            && self.bias.is_none()
+            && self.dark.is_none()
+            && self.flat.is_none()
+        {
+            return Ok(());
+        }
+        let mut buffer = [0.0; PIECE];
+        for piece in pieces(rect) {
+            let (values, rest) = tile.split_at_mut(piece.area());
+            self.apply_to_piece(piece, values, &mut buffer[..piece.area()])?;
+            tile = rest;
+        }
+        Ok(())
+    }
+
+    fn apply_to_piece(
+        &self,
+        piece: Rect,
+        values: &mut [f32],
+        master: &mut [f32],
+    ) -> Result<(), SourceError> {
+        if let Some(overscan) = &self.overscan {
+            vectorised(
+                #[inline(always)]
+                || overscan.subtract(piece, values),
+            );
+        }
+        if let Some(bias) = &self.bias {
+            bias.fill(piece, master, &mut Vec::new())?;
+            combine(values, master, |value, bias| value - bias);
+        }
+        if let Some((dark, scale)) = &self.dark {
+            dark.fill(piece, master, &mut Vec::new())?;
+            combine(values, master, |value, dark| value - scale * dark);
+        }
+        if let Some(flat) = &self.flat {
+            flat.fill(piece, master, &mut Vec::new())?;
+            combine(values, master, |value, flat| value / if flat > 0.0 { flat } else { f32::NAN });
+        }
+        Ok(())
+    }
+
+    fn check(&self, what: &'static str, found: Size) -> Result<(), Error> {
+        if found != self.size {
+            return Err(Error::WrongSize { what, found, expected: self.size });
+        }
+        Ok(())
+    }
+}
+
+/// Cuts `rect` into pieces of at most [`PIECE`] pixels that follow one another in its buffer.
+fn pieces(rect: Rect) -> impl Iterator<Item = Rect> {
+    let cell = Size::new(PIECE, (PIECE / rect.width.max(1)).max(1));
+    let pieces = rect.size().rect().split(cell);
+    pieces.map(move |piece| Rect { x: rect.x + piece.x, y: rect.y + piece.y, ..piece })
+}
+
+fn combine(values: &mut [f32], master: &[f32], operation: impl Fn(f32, f32) -> f32) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (value, &master) in values.iter_mut().zip(master) {
+                *value = operation(*value, master);
+            }
+        },
+    );
+}
+
+/// A source with a [`Calibration`] applied. Saturation is still that of the raw values.
+#[derive(Clone)]
+pub struct Calibrated<S> {
+    source: S,
+    calibration: Calibration,
+}
+
+impl<S: TileSource> Calibrated<S> {
+    /// Applies `calibration` to `source`, which is trimmed already.
+    pub fn new(source: S, calibration: Calibration) -> Result<Self, Error> {
+        calibration.check("frame", source.size())?;
+        Ok(Self { source, calibration })
+    }
+}
+
+impl<S: TileSource> TileSource for Calibrated<S> {
+    fn size(&self) -> Size {
+        self.calibration.size
+    }
+
+    fn fill(
+        &self,
+        rect: Rect,
+        tile: &mut [f32],
+        saturated: &mut Vec<u32>,
+    ) -> Result<(), SourceError> {
+        self.source.fill(rect, tile, saturated)?;
+        self.calibration.apply(rect, tile)
+    }
+}

@@ -1,0 +1,168 @@
+//! Makes masters fit for use: flats normalised, and dead and hot pixels turned into NaN.
+
+use pixels::simd::vectorised;
+use pixels::stats::{median, quantile};
+use pixels::{Rect, Size, SourceError, TileSource};
+
+use crate::Error;
+use crate::robust::{clipped_mean, level_and_noise};
+
+/// A pixel is compared with a square of this side: far wider than a bad column, and narrower than
+/// vignetting or amplifier glow.
+const CELL: usize = 16;
+/// Every third row and column stands for a square. An odd step sees both odd and even columns.
+const CELL_STEP: usize = 3;
+/// A flat's pixel is dead below this share of its surroundings. Dust takes half the light at most.
+const DEAD_SHARE: f64 = 0.4;
+/// A flat's pixel is dead below this share of the flat's level, whatever surrounds it.
+const UNLIT_SHARE: f64 = 0.1;
+/// A dark's pixel is hot this many sigmas above its surroundings. Warm pixels subtract well.
+const HOT_SIGMAS: f64 = 10.0;
+/// Rows and columns sampled for the level of a flat, at most.
+const LEVEL_SAMPLES: usize = 256;
+
+/// The typical value of the lit part of a flat whose bias is off.
+pub fn flat_level(flat: &dyn TileSource) -> Result<f64, Error> {
+    let Size { width, height } = flat.size();
+    let step = |length: usize| length.div_ceil(LEVEL_SAMPLES) | 1;
+    let (mut row, mut samples) = (vec![0.0; width], Vec::new());
+    for y in (step(height) / 2..height).step_by(step(height)) {
+        flat.fill(Rect::new(0, y, width, 1), &mut row, &mut Vec::new())?;
+        let chosen = row.iter().skip(step(width) / 2).step_by(step(width));
+        samples.extend(chosen.filter(|value| value.is_finite()));
+    }
+    // A field stop may leave most of the detector dark.
+    let bright = quantile(&mut samples, 0.9).ok_or(Error::UnlitFlat)?;
+    samples.retain(|&value| f64::from(value) > UNLIT_SHARE * bright);
+    clipped_mean(&mut samples).filter(|&level| level > 0.0).ok_or(Error::UnlitFlat)
+}
+
+/// A flat divided by its [level](flat_level), with NaN for its dead pixels.
+#[derive(Clone, Debug)]
+pub struct NormalisedFlat<S> {
+    flat: S,
+    level: f64,
+    least: Cells<f32>,
+}
+
+impl<S: TileSource> NormalisedFlat<S> {
+    /// Measures `flat`, whose bias and dark are off.
+    pub fn new(flat: S) -> Result<Self, Error> {
+        let level = flat_level(&flat)?;
+        let least = Cells::measure(&flat)?.map(|cell| {
+            let surroundings = cell.map_or(level, |(median, _)| median);
+            (DEAD_SHARE * surroundings).max(UNLIT_SHARE * level) as f32
+        });
+        Ok(Self { flat, level, least })
+    }
+
+    /// What the flat is divided by.
+    pub fn level(&self) -> f64 {
+        self.level
+    }
+}
+
+impl<S: TileSource> TileSource for NormalisedFlat<S> {
+    fn size(&self) -> Size {
+        self.flat.size()
+    }
+
+    fn fill(&self, rect: Rect, tile: &mut [f32], flags: &mut Vec<u32>) -> Result<(), SourceError> {
+        self.flat.fill(rect, tile, flags)?;
+        let level = self.level as f32;
+        self.least.apply(rect, tile, |v, least| if v < least { f32::NAN } else { v / level });
+        Ok(())
+    }
+}
+
+/// A dark with NaN for its hot pixels.
+#[derive(Clone, Debug)]
+pub struct MaskedDark<S> {
+    dark: S,
+    greatest: Cells<f32>,
+}
+
+impl<S: TileSource> MaskedDark<S> {
+    /// Measures `dark`, with or without its bias.
+    pub fn new(dark: S) -> Result<Self, Error> {
+        let cells = Cells::measure(&dark)?;
+        let mut noises: Vec<f64> = cells.values.iter().flatten().map(|&(_, noise)| noise).collect();
+        // One square's few samples may understate the noise; under a glow it is truly higher.
+        let typical = median(&mut noises).unwrap_or(0.0);
+        let greatest = cells.map(|cell| match cell {
+            Some((median, noise)) => (median + HOT_SIGMAS * noise.max(typical)) as f32,
+            None => f32::INFINITY,
+        });
+        Ok(Self { dark, greatest })
+    }
+}
+
+impl<S: TileSource> TileSource for MaskedDark<S> {
+    fn size(&self) -> Size {
+        self.dark.size()
+    }
+
+    fn fill(&self, rect: Rect, tile: &mut [f32], flags: &mut Vec<u32>) -> Result<(), SourceError> {
+        self.dark.fill(rect, tile, flags)?;
+        self.greatest.apply(rect, tile, |v, greatest| if v > greatest { f32::NAN } else { v });
+        Ok(())
+    }
+}
+
+/// One value for each square of an image.
+#[derive(Clone, Debug)]
+struct Cells<T> {
+    columns: usize,
+    values: Vec<T>,
+}
+
+impl Cells<Option<(f64, f64)>> {
+    /// The median and the noise of each square that has data, reading one row of them at a time.
+    fn measure(source: &dyn TileSource) -> Result<Self, SourceError> {
+        let size = source.size();
+        let (mut pixels, mut samples, mut values) = (Vec::new(), Vec::new(), Vec::new());
+        // Squares at the far edges reach back, so that a sliver is not judged by itself alone.
+        let span = |start: usize, length: usize| {
+            let end = (start + CELL).min(length);
+            end.saturating_sub(CELL)..end
+        };
+        for rows in (0..size.height).step_by(CELL).map(|y| span(y, size.height)) {
+            let band = Rect::new(0, rows.start, size.width, rows.len());
+            pixels.resize(band.area(), 0.0);
+            source.fill(band, &mut pixels, &mut Vec::new())?;
+            for columns in (0..size.width).step_by(CELL).map(|x| span(x, size.width)) {
+                samples.clear();
+                for row in pixels.chunks_exact(size.width).step_by(CELL_STEP) {
+                    samples.extend(row[columns.clone()].iter().step_by(CELL_STEP));
+                }
+                values.push(level_and_noise(&mut samples));
+            }
+        }
+        Ok(Self { columns: size.width.div_ceil(CELL), values })
+    }
+
+    fn map(self, limit: impl Fn(Option<(f64, f64)>) -> f32) -> Cells<f32> {
+        Cells { columns: self.columns, values: self.values.into_iter().map(limit).collect() }
+    }
+}
+
+impl Cells<f32> {
+    /// Replaces each pixel by `judge` of it and its square's value.
+    fn apply(&self, rect: Rect, tile: &mut [f32], judge: impl Fn(f32, f32) -> f32) {
+        let first_length = (CELL - rect.x % CELL).min(rect.width);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
+                    let limits = &self.values[y / CELL * self.columns + rect.x / CELL..];
+                    let (first, rest) = row.split_at_mut(first_length);
+                    for (pixels, &limit) in
+                        [first].into_iter().chain(rest.chunks_mut(CELL)).zip(limits)
+                    {
+                        pixels.iter_mut().for_each(|value| *value = judge(*value, limit));
+                    }
+                }
+            },
+        );
+    }
+}
