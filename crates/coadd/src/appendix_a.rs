@@ -38,7 +38,8 @@ impl Clipping {
     /// their median.
     pub fn against_rays(k: usize, weights: &[f64]) -> Self {
         let with = |exponent| Self { heaviest: k, least_fraction: 0.0, exponent };
-        let fits = |exponent| with(exponent).heaviest_share(weights) <= 0.5;
+        // At exactly ½ the result would lie half way to a ray.
+        let fits = |exponent| with(exponent).heaviest_share(weights) <= 0.4999;
         if fits(1.0) {
             return with(1.0);
         }

@@ -53,6 +53,17 @@ impl Tiling {
         Self { tile: Size::new(whole(tile.width), whole(tile.height)), workers: workers.max(1) }
     }
 
+    /// How many tiles cover `image`.
+    pub fn count(&self, image: Size) -> usize {
+        image.rect().split(self.tile).count()
+    }
+
+    /// The bytes that the smallest tile takes, for stars of up to 10 pixels in FWHM.
+    pub fn usual_least_memory(frames: usize) -> u64 {
+        let (width, height) = SHAPES[SHAPES.len() - 1];
+        bytes(Size::new(width + 2 * LANES, height + 2 * LANES), frames)
+    }
+
     /// The fastest tiling of `image` that fits in `budget` bytes.
     pub(crate) fn within(
         budget: u64,
@@ -64,7 +75,7 @@ impl Tiling {
         let bytes = |tile: Size| {
             let width = (tile.width + 2 * margin.width).min(image.width);
             let height = (tile.height + 2 * margin.height).min(image.height);
-            ((width * height) as f64 * (frames as f64 * SAMPLE_BYTES + PIXEL_BYTES)) as u64
+            bytes(Size::new(width, height), frames)
         };
         let shapes = SHAPES.map(|(width, height)| Size::new(width, height));
         let smallest = shapes[shapes.len() - 1];
@@ -78,4 +89,9 @@ impl Tiling {
             }
         }
     }
+}
+
+/// What a worker takes for a tile that has this size with its margin.
+fn bytes(tile: Size, frames: usize) -> u64 {
+    (tile.area() as f64 * (frames as f64 * SAMPLE_BYTES + PIXEL_BYTES)) as u64
 }

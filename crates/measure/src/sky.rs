@@ -24,12 +24,15 @@ pub struct Sky {
     pub cells: Mesh,
 }
 
-pub(crate) fn measure(image: View<'_>) -> Option<Sky> {
-    let Size { width, height } = image.size;
+/// How many cells the sky of an image of this size has along each axis.
+pub fn sky_cells(Size { width, height }: Size) -> Size {
     let side = (width.min(height) / 8).clamp(24, 64).max(width.max(height) / MOST_CELLS);
-    let counts = Size::new((width / side).max(1), (height / side).max(1));
+    Size::new((width / side).max(1), (height / side).max(1))
+}
+
+pub(crate) fn measure(image: View<'_>) -> Option<Sky> {
     let mut samples = Vec::new();
-    let cells = Mesh::from_cells(image.size, counts, |cell| {
+    let cells = Mesh::from_cells(image.size, sky_cells(image.size), |cell| {
         sample(image, cell, &mut samples);
         floor_level(&mut samples).map_or(f32::NAN, |level| level as f32)
     });

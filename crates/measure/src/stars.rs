@@ -7,7 +7,7 @@ use crate::peaks::{self, Peak};
 use crate::view::View;
 
 /// Sources kept. More would not improve the registration or the flux scale.
-const MOST_STARS: usize = 800;
+pub const MOST_STARS: usize = 800;
 /// With fewer than this, a binned copy of the frame is searched for fainter and softer stars.
 const FEW_STARS: usize = 30;
 const BINNING: usize = 3;

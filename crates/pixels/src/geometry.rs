@@ -23,6 +23,12 @@ impl Size {
         self.width * self.height
     }
 
+    /// Whether `[x, y]` falls on one of the pixels.
+    pub fn holds(self, [x, y]: [f64; 2]) -> bool {
+        let within = |at: f64, length: usize| (0.0..length as f64).contains(&(at + 0.5));
+        within(x, self.width) && within(y, self.height)
+    }
+
     /// The rectangle that covers the whole image.
     pub const fn rect(self) -> Rect {
         Rect::new(0, 0, self.width, self.height)

@@ -3,6 +3,7 @@
 //! Coordinates count from 0 and name pixel centres. Buffers are row-major, x fastest.
 
 mod geometry;
+mod levelled;
 mod mesh;
 mod ray;
 pub mod simd;
@@ -10,6 +11,7 @@ mod source;
 pub mod stats;
 
 pub use geometry::{Rect, Size};
+pub use levelled::Levelled;
 pub use mesh::Mesh;
 pub use ray::RayTest;
 pub use source::{InMemory, SourceError, TileSource};

@@ -35,6 +35,12 @@ impl Mesh {
         Self { values, ..*self }
     }
 
+    /// A mesh whose nodes are `combine` of this one's and those of `other`, which has the same.
+    pub fn zip(&self, other: &Self, combine: impl Fn(f32, f32) -> f32) -> Self {
+        let values = self.values.iter().zip(&other.values).map(|(&a, &b)| combine(a, b)).collect();
+        Self { values, ..*self }
+    }
+
     /// The position and value of each node, row by row.
     pub fn nodes(&self) -> impl Iterator<Item = ([f64; 2], f32)> {
         self.values.iter().enumerate().map(|(node, &value)| {
@@ -48,6 +54,17 @@ impl Mesh {
         &self.values
     }
 
+    /// The mean of the nodes.
+    pub fn mean(&self) -> f64 {
+        self.values.iter().map(|&value| f64::from(value)).sum::<f64>() / self.values.len() as f64
+    }
+
+    /// The node of the cell that holds `[x, y]`.
+    pub fn nearest(&self, [x, y]: [f64; 2]) -> f32 {
+        let pick = |(first, next, t): (usize, usize, f32)| if t < 0.5 { first } else { next };
+        self.values[pick(self.down().locate(y)) * self.cells.width + pick(self.across().locate(x))]
+    }
+
     /// The surface at `[x, y]`.
     pub fn at(&self, [x, y]: [f64; 2]) -> f32 {
         let ((i, next, t), row) = (self.across().locate(x), self.down().locate(y));
@@ -58,20 +75,32 @@ impl Mesh {
     /// Each node replaced by the median of it and its neighbours, which drops the cells that a
     /// bright star has spoilt. Neighbours count in opposite pairs, so that a slope is kept.
     pub fn median_filtered(&self) -> Self {
-        let Size { width, height } = self.cells;
-        let node = |i: isize, j: isize| {
-            let inside = (0..width as isize).contains(&i) && (0..height as isize).contains(&j);
-            inside.then(|| self.values[j as usize * width + i as usize]).filter(|v| v.is_finite())
-        };
-        let values = (0..self.values.len()).map(|index| {
-            let (i, j) = ((index % width) as isize, (index / width) as isize);
-            let pairs = [(1, 0), (0, 1), (1, 1), (1, -1)]
-                .into_iter()
-                .filter_map(|(di, dj)| Some([node(i + di, j + dj)?, node(i - di, j - dj)?]));
-            let mut near: Vec<f32> = pairs.flatten().chain(node(i, j)).collect();
+        let values = self.values.iter().enumerate().map(|(node, &own)| {
+            let own = Some(own).filter(|own| own.is_finite());
+            let mut near: Vec<f32> = self.opposite_neighbours(node).flatten().chain(own).collect();
             crate::stats::median(&mut near).map_or(f32::NAN, |median| median as f32)
         });
         Self { values: values.collect(), ..*self }
+    }
+
+    /// The farthest that each node lies from the line between two opposite neighbours.
+    pub fn curvature(&self) -> Self {
+        let values = self.values.iter().enumerate().map(|(node, &own)| {
+            let bends = self.opposite_neighbours(node).map(|[a, b]| (own - 0.5 * (a + b)).abs());
+            bends.fold(0.0, f32::max)
+        });
+        Self { values: values.collect(), ..*self }
+    }
+
+    fn opposite_neighbours(&self, node: usize) -> impl Iterator<Item = [f32; 2]> {
+        let Size { width, height } = self.cells;
+        let at = move |di: isize, dj: isize| {
+            let i = (node % width).checked_add_signed(di).filter(|&i| i < width)?;
+            let j = (node / width).checked_add_signed(dj).filter(|&j| j < height)?;
+            Some(self.values[j * width + i]).filter(|value| value.is_finite())
+        };
+        let directions = [(1, 0), (0, 1), (1, 1), (1, -1)].into_iter();
+        directions.filter_map(move |(di, dj)| Some([at(di, dj)?, at(-di, -dj)?]))
     }
 
     /// Each NaN node replaced by the mean of its neighbours, working inward; 0 if all are NaN.

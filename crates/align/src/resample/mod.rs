@@ -48,6 +48,16 @@ impl Resampling {
         Self { transform, output, kernel, binning }
     }
 
+    /// The size of the output grid.
+    pub fn output(&self) -> Size {
+        self.output
+    }
+
+    /// How values between pixels are found.
+    pub fn kernel(&self) -> Kernel {
+        self.kernel
+    }
+
     /// The frame in `source`, on the output grid. Its sky must have been removed.
     pub fn apply<S: TileSource>(&self, source: S, rays: Rays) -> impl TileSource + use<S> {
         // Binning makes stars as sharp as rays.

@@ -1,0 +1,124 @@
+//! The first of the two reads of a frame, in which it is measured.
+
+use calibrate::Trim;
+use fits_io::{Image, Metadata};
+use measure::{Border, Highlights, Measurement};
+use ndarray::ArrayView2;
+use pixels::{Size, SourceError, TileSource, stats};
+
+use super::{Bench, Detector, Frame, Layers, Masks};
+use crate::masters::Recipe;
+
+/// Rows read at a time: few enough to be still in the cache when their highlights are noted.
+const BAND: usize = 16;
+const FINGERPRINT: usize = 256;
+/// A source narrower than this share of the seeing is a clump of hot or struck pixels.
+const NARROWEST_STAR: f64 = 0.6;
+
+/// Reads `image` into `buffer`, which is used again for the next, and measures it.
+pub(super) fn frame(
+    image: &Image,
+    recipe: Recipe,
+    masks: &Masks<'_>,
+    bench: &Bench<'_>,
+    buffer: &mut Vec<f32>,
+) -> Result<Frame, SourceError> {
+    let (metadata, input) = (Metadata::of(image), &bench.settings.input);
+    let mut detector = Detector::stated(image, &metadata, input)?;
+    let reader = image.reader(&bench.scratch)?;
+    let calibration = recipe.calibration(&reader, metadata.pedestal)?;
+    let raw = Trim::new(reader, recipe.readout.kept)?;
+    let size = raw.size();
+    if buffer.len() < size.area() {
+        *buffer = Vec::new();
+        *buffer = vec![0.0; size.area()];
+    }
+    let values = &mut buffer[..size.area()];
+    let highlights = read(&raw, values)?;
+
+    let fingerprint = fingerprint(values);
+    let mut sample: Vec<f32> = fingerprint.iter().copied().filter(|v| v.is_finite()).collect();
+    let (raw_sky, spread) = stats::median_and_sigma(&mut sample).unwrap_or_default();
+    if input.saturation.is_none() {
+        let flat_tops = highlights.flat_top_level(view(size, values));
+        detector.settle_saturation(raw_sky + 10.0 * spread, flat_tops, image.ceiling());
+    }
+    if let Some(level) = detector.saturation().filter(|&level| level <= raw_sky) {
+        return Err(
+            format!("its sky is saturated: {raw_sky:.5} reaches the level of {level}").into()
+        );
+    }
+    let level = detector.saturation().map(|level| level as f32);
+    let saturated = level.map_or(Vec::new(), |at| highlights.pixels_from(view(size, values), at));
+
+    let pixels = Layers {
+        raw,
+        saturation: level.filter(|_| !saturated.is_empty()),
+        border: Border::find(view(size, values)),
+        unlit: recipe.readout.unlit(),
+        mask: masks.of(image, recipe.readout.kept)?,
+        calibration,
+    };
+    pixels.correct(size.rect(), values)?;
+    let mut measured = measure::frame(view(size, values), &saturated)
+        .ok_or("it is blank: every pixel is null or masked")?;
+    if let Some(seeing) = measured.seeing {
+        measured.stars.retain(|star| star.sigma > NARROWEST_STAR * seeing.sigma);
+    }
+    measured.stars.shrink_to_fit();
+
+    let mut notes = recipe.notes.clone();
+    let is_noiseless = measured.noise.pixel == 0.0;
+    if is_noiseless {
+        let rms = rounding_noise(image, &measured);
+        (measured.noise.pixel, measured.noise.psf_scale) = (rms, rms);
+    } else {
+        notes.extend(detector.cross_check(&measured));
+    }
+    if input.mask.is_none() && image.mask_plane().is_some() {
+        notes.push("a mask extension is not in use; name it in input.mask to apply it".into());
+    }
+    let (image, headroom) = (image.clone(), detector.saturation().map(|level| level - raw_sky));
+    Ok(Frame {
+        image,
+        metadata,
+        detector,
+        recipe,
+        pixels,
+        measured,
+        is_noiseless,
+        headroom,
+        fingerprint,
+        notes,
+    })
+}
+
+fn read(raw: &dyn TileSource, values: &mut [f32]) -> Result<Highlights, SourceError> {
+    let (size, mut highlights) = (raw.size(), Highlights::default());
+    let bands = size.rect().split(Size::new(size.width, BAND));
+    for (band, rows) in bands.zip(values.chunks_mut(size.width * BAND)) {
+        raw.fill(band, rows, &mut Vec::new())?;
+        highlights.add(band.y, view(band.size(), rows));
+    }
+    Ok(highlights)
+}
+
+fn view(size: Size, values: &[f32]) -> ArrayView2<'_, f32> {
+    ArrayView2::from_shape((size.height, size.width), values).expect("the values fill the size")
+}
+
+/// Steps of the golden ratio spread the pixels over the frame, whatever its width.
+fn fingerprint(values: &[f32]) -> Vec<f32> {
+    let place = |k: usize| (k as f64 * 0.618_033_988_749_895).fract() * values.len() as f64;
+    (1..=FINGERPRINT).map(|k| values[place(k) as usize]).collect()
+}
+
+/// The rms that stands in for that of a frame without noise, so that it can still be weighted.
+fn rounding_noise(image: &Image, measured: &Measurement) -> f64 {
+    if image.is_integer() {
+        return 12f64.sqrt().recip();
+    }
+    let brightest = measured.stars.first().map_or(0.0, |star| star.flux);
+    let largest = measured.sky.level.abs().max(brightest);
+    1e-6 * if largest > 0.0 { largest } else { 1.0 }
+}

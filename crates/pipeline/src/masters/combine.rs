@@ -1,0 +1,207 @@
+//! Makes one master from its frames, and writes it for the user.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::Path;
+use std::sync::Arc;
+
+use calibrate::{Calibrated, MaskedDark, NormalisedFlat, Trim};
+use coadd::{BlockNoise, Clipping, Method, Stacker};
+use fits_io::{Format, Header, Image, Kind, Plane, Writer};
+use pixels::{Levelled, Mesh, Size, SourceError, TileSource, stats};
+
+use super::shelf::{self, Entry};
+use super::store::Store;
+use super::{Master, Recipe};
+use crate::frame::Bench;
+
+/// One frame in so many is cut from each tail of a pixel, for rays and the stars of sky flats.
+const CLIPPED_ONE_IN: usize = 5;
+/// A flat whose level is over this share of the saturation is not linear.
+const LINEAR_SHARE: f64 = 0.95;
+
+/// A calibration frame with its own calibration applied.
+pub(super) struct Ingredient {
+    image: Image,
+    /// What a master must say of itself to be matched to frames again.
+    identity: Header,
+    recipe: Recipe,
+    pixels: Box<dyn TileSource>,
+    level: f64,
+    holds_bias: bool,
+}
+
+impl Ingredient {
+    pub fn new(
+        kind: Kind,
+        entry: &Entry,
+        mut recipe: Recipe,
+        bench: &Bench<'_>,
+    ) -> Result<Self, SourceError> {
+        let reader = entry.image.reader(&bench.scratch)?;
+        let raw = Trim::new(reader.clone(), recipe.readout.kept)?;
+        let raw_level = levels(&raw)?.mean();
+        let stated = entry.metadata.saturation.as_ref().map(|level| level.value);
+        let ceiling = stated.into_iter().chain(entry.image.ceiling()).reduce(f64::min);
+        if kind == Kind::Flat && ceiling.is_some_and(|top| raw_level > LINEAR_SHARE * top) {
+            return Err("it is saturated".into());
+        }
+        // A ready dark may have lost its bias without a card to say so. Its level shows that.
+        let mut bias_is_off = entry.metadata.applied.bias;
+        if let (Kind::Dark, Some(bias), None) = (kind, &recipe.bias, recipe.readout.overscan)
+            && !entry.image.is_integer()
+            && (raw_level + entry.metadata.pedestal).abs() < 0.25 * bias.levels.mean()
+        {
+            (recipe.bias, bias_is_off) = (None, true);
+        }
+        let pixels = Calibrated::new(raw, recipe.calibration(&reader, entry.metadata.pedestal)?)?;
+        let level = match kind {
+            Kind::Flat => calibrate::flat_level(&pixels)?,
+            _ => levels(&pixels)?.mean(),
+        };
+        let holds_bias = !bias_is_off && recipe.bias.is_none() && recipe.dark.is_none();
+        let (image, identity) = (entry.image.clone(), identity(kind, entry));
+        Ok(Self { image, identity, recipe, pixels: Box::new(pixels), level, holds_bias })
+    }
+}
+
+/// The master of `ingredients`. If there are several, it is also written to `folder`.
+pub(super) fn master(
+    kind: Kind,
+    mut ingredients: Vec<Ingredient>,
+    folder: Option<&Path>,
+    bench: &Bench<'_>,
+) -> Result<Master, SourceError> {
+    let (first, count) = (&ingredients[0], ingredients.len());
+    let (holds_bias, mut notes) = (first.holds_bias, Vec::new());
+    if ingredients.iter().any(|other| other.holds_bias != holds_bias) {
+        return Err("some frames have their bias off and some do not; give one kind".into());
+    }
+    let is_raw = count > 1 || first.image.is_integer();
+    if kind == Kind::Flat && is_raw && holds_bias && first.recipe.readout.overscan.is_none() {
+        notes.push("the flats still hold their bias; set calibration.bias or overscan".into());
+    }
+    let mut header = first.identity.clone();
+    for step in first.recipe.steps() {
+        header.set(step.keyword, step.detail, step.name);
+    }
+    header.set("NCOMBINE", count, "frames combined");
+    let name = file_name(kind, &ingredients);
+    let (label, combined): (_, Box<dyn TileSource>) = match count {
+        1 => {
+            let name = first.image.path().file_name().unwrap_or_default();
+            (name.to_string_lossy().into_owned(), ingredients.remove(0).pixels)
+        }
+        _ => (format!("{name} ({count} frames)"), Box::new(combine(kind, &ingredients, bench)?)),
+    };
+    let pixels: Arc<dyn TileSource> = match kind {
+        Kind::Dark => Arc::new(MaskedDark::new(combined)?),
+        Kind::Flat => Arc::new(NormalisedFlat::new(combined)?),
+        _ => Arc::new(combined),
+    };
+    if let Some(folder) = folder.filter(|_| count > 1) {
+        publish(&pixels, header, folder, &name)?;
+    }
+    Ok(Master { label, levels: levels(&pixels)?, pixels, holds_bias, notes })
+}
+
+/// Appendix A's stack of frames that are brought to one level first, or it would pick the frames
+/// of middling level and drop the rest.
+fn combine(kind: Kind, all: &[Ingredient], bench: &Bench<'_>) -> Result<Store, SourceError> {
+    if all.len() > Stacker::MOST_FRAMES {
+        return Err(format!("at most {} frames can be combined", Stacker::MOST_FRAMES).into());
+    }
+    let size = all[0].pixels.size();
+    let mean_level = all.iter().map(|one| one.level).sum::<f64>() / all.len() as f64;
+    let frames = all.iter().map(|Ingredient { pixels, level, .. }| {
+        let (offset, factor, weight) = match kind {
+            Kind::Flat => (0.0, 1.0 / level, *level),
+            _ => (level - mean_level, 1.0, 1.0),
+        };
+        let source = Levelled::new(pixels, Mesh::constant(size, offset as f32), factor as f32);
+        coadd::Frame::new(source, |_| BlockNoise { pixel: 1.0, wide: 1.0, photon: 0.0 }, weight)
+    });
+    let frames: Vec<coadd::Frame<'_>> = frames.collect();
+    let weights: Vec<f64> = frames.iter().map(|frame| frame.weight).collect();
+    let clipping = Clipping::against_rays(all.len().div_ceil(CLIPPED_ONE_IN), &weights);
+    let stacker = Stacker::new(frames, Method::Trimmed(clipping));
+
+    bench.progress.stage(&format!("master {}", shelf::name(kind)), 1);
+    let store = Store::create(bench.scratch_folder, size)?;
+    stacker.run(bench.budget.tiling(&stacker)?, |tile| {
+        bench.check_cancelled()?;
+        store.write(tile.rect(), tile.image())
+    })?;
+    Ok(store)
+}
+
+fn publish(
+    pixels: &dyn TileSource,
+    header: Header,
+    folder: &Path,
+    name: &str,
+) -> Result<(), SourceError> {
+    std::fs::create_dir_all(folder)
+        .map_err(|cause| format!("cannot make {}: {cause}", folder.display()))?;
+    let size = pixels.size();
+    let plane =
+        Plane { extname: None, size, format: Format::F32, header_cards: header.written_len() };
+    let writer = Writer::create(folder.join(name), &[plane])?;
+    let mut values = Vec::new();
+    for band in size.rect().split(Size::new(size.width, 64)) {
+        values.resize(band.area(), 0.0);
+        pixels.fill(band, &mut values, &mut Vec::new())?;
+        writer.write(0, band, &values)?;
+    }
+    Ok(writer.finish(&[header], &[])?.commit()?)
+}
+
+fn identity(kind: Kind, entry: &Entry) -> Header {
+    let (metadata, mut header) = (&entry.metadata, Header::default());
+    header.set("IMAGETYP", format!("master {}", shelf::name(kind)), "");
+    header.set("CREATOR", crate::CREATOR, "");
+    header.set("EXPTIME", entry.exposure.filter(|_| kind == Kind::Dark).unwrap_or(f64::NAN), "[s]");
+    let filter = entry.filter().filter(|_| kind == Kind::Flat);
+    let texts = [filter, metadata.instrument.as_deref(), metadata.detector.as_deref()];
+    for (key, text) in ["FILTER", "INSTRUME", "DETECTOR"].into_iter().zip(texts) {
+        text.inspect(|&text| header.set(key, text, ""));
+    }
+    for (key, binning) in
+        ["XBINNING", "YBINNING"].into_iter().zip(metadata.binning.iter().flatten())
+    {
+        header.set(key, *binning, "");
+    }
+    header
+}
+
+/// Like `flat_R_3fa2c1.fits`. The digits tell apart the masters of different cameras and nights.
+fn file_name(kind: Kind, ingredients: &[Ingredient]) -> String {
+    let mut hasher = DefaultHasher::new();
+    for Ingredient { image, .. } in ingredients {
+        (image.path().file_name(), image.hdu(), image.header().text("DATE-OBS")).hash(&mut hasher);
+    }
+    let identity = &ingredients[0].identity;
+    let detail = identity.text("FILTER").or(identity.text("EXPTIME").map(|seconds| seconds + "s"));
+    let safe = |c: char| if c.is_ascii_alphanumeric() || c == '.' { c } else { '-' };
+    let detail: String =
+        detail.iter().flat_map(|text| text.chars().take(24).map(safe).chain(['_'])).collect();
+    format!("{}_{detail}{:06x}.fits", shelf::name(kind), hasher.finish() >> 40)
+}
+
+/// The medians of a coarse grid of cells, from a few rows of each.
+fn levels(source: &dyn TileSource) -> Result<Mesh, SourceError> {
+    const ROWS: usize = 4;
+    let size = source.size();
+    let count = |length: usize| (length / 24).clamp(1, 32);
+    let (mut values, mut outcome) = (Vec::new(), Ok(()));
+    let mesh = Mesh::from_cells(size, Size::new(count(size.width), count(size.height)), |cell| {
+        let height = cell.height.min(ROWS);
+        let middle = pixels::Rect { y: cell.y + (cell.height - height) / 2, height, ..cell };
+        values.resize(middle.area(), 0.0);
+        if outcome.is_ok() {
+            outcome = source.fill(middle, &mut values, &mut Vec::new());
+        }
+        values.retain(|value| value.is_finite());
+        stats::median(&mut values).map_or(f32::NAN, |median| median as f32)
+    });
+    outcome.map(|()| mesh.without_gaps())
+}

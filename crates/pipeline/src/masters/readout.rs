@@ -1,0 +1,87 @@
+//! Which pixels of a frame are its overscan, and which are kept.
+
+use calibrate::{OverscanMode, Section};
+use fits_io::{Applied, Image};
+use pixels::{Rect, SourceError};
+
+use crate::settings;
+
+/// The geometry of one frame.
+#[derive(Clone, Copy)]
+pub(crate) struct Readout {
+    pub kept: Rect,
+    pub overscan: Option<(Rect, OverscanMode)>,
+    /// Whether trimming cuts anything off.
+    pub trims: bool,
+}
+
+impl Readout {
+    /// The whole of `image`, as it is.
+    pub fn whole(image: &Image) -> Self {
+        Self { kept: image.size().rect(), overscan: None, trims: false }
+    }
+
+    /// What the settings ask for, less what has been done to `image` already.
+    pub fn of(
+        image: &Image,
+        applied: Applied,
+        settings: &settings::Calibration,
+    ) -> Result<Self, SourceError> {
+        let mut readout = Self::whole(image);
+        if applied.trim || looks_trimmed(image, settings.trim.as_deref()) {
+            return Ok(readout);
+        }
+        let locate = |name: &str, setting: &str| -> Result<Rect, SourceError> {
+            let rect = section(image, setting).and_then(|found| Ok(found.rect(image.size())?));
+            rect.map_err(|cause| format!("calibration.{name}: {cause}").into())
+        };
+        if let Some(trim) = &settings.trim {
+            readout.kept = locate("trim", trim)?;
+            readout.trims = readout.kept != image.size().rect();
+        }
+        let level_is_off = applied.overscan || applied.bias || applied.dark || applied.flat;
+        if let Some(overscan) = settings.overscan.as_ref().filter(|_| !level_is_off) {
+            let mode = match settings.overscan_mode {
+                settings::OverscanMode::Row => OverscanMode::ByRow,
+                settings::OverscanMode::Level => OverscanMode::Level,
+            };
+            readout.overscan = Some((locate("overscan", overscan)?, mode));
+        }
+        Ok(readout)
+    }
+
+    /// The part of the overscan that trimming leaves, in the trimmed frame's pixels.
+    pub fn unlit(&self) -> Rect {
+        let Some((strip, _)) = self.overscan else { return Rect::default() };
+        let left = strip.intersection(self.kept);
+        Rect { x: left.x - self.kept.x, y: left.y - self.kept.y, ..left }
+    }
+}
+
+/// `setting` is a section, or the keyword that holds one.
+fn section(image: &Image, setting: &str) -> Result<Section, SourceError> {
+    if setting.trim_start().starts_with('[') {
+        return Ok(setting.parse()?);
+    }
+    let text = image.header().text(setting);
+    let text =
+        text.ok_or_else(|| format!("the header has no {setting}; give the section itself"))?;
+    Ok(text.parse()?)
+}
+
+/// Sections often outlive the trimming. They then reach past the image, or describe all of it
+/// while the overscan lies within or beyond.
+fn looks_trimmed(image: &Image, trim: Option<&str>) -> bool {
+    let (size, whole) = (image.size(), image.size().rect());
+    let unbounded = pixels::Size::new(fits_io::MAX_SIDE, fits_io::MAX_SIDE);
+    let of = |setting: &str| section(image, setting).ok();
+    let Some(kept) = of(trim.unwrap_or("TRIMSEC")) else { return false };
+    match kept.rect(size) {
+        Ok(kept) => kept == whole && of("BIASSEC").is_some_and(|strip| strip.rect(size).is_err()),
+        // A section that the user typed may be a mistake, so it must fit exactly.
+        Err(_) if trim.is_some_and(|trim| trim.trim_start().starts_with('[')) => {
+            kept.rect(unbounded).is_ok_and(|kept| kept.size() == size)
+        }
+        Err(_) => true,
+    }
+}

@@ -1,0 +1,49 @@
+//! A binned copy of the stack, gathered from its tiles.
+
+use std::sync::{Mutex, PoisonError};
+
+use coadd::Tile;
+use pixels::{InMemory, Size};
+
+const LONGEST_SIDE: usize = 1024;
+
+pub(super) struct Preview {
+    size: Size,
+    /// Bins are 2 to this power of pixels across, so that few straddle two tiles.
+    shift: u32,
+    /// The sum of each bin's pixels with data, and their count.
+    bins: Mutex<Vec<[f32; 2]>>,
+}
+
+impl Preview {
+    pub fn new(stack: Size) -> Self {
+        let factor = stack.width.max(stack.height).div_ceil(LONGEST_SIDE).next_power_of_two();
+        let size = Size::new(stack.width.div_ceil(factor), stack.height.div_ceil(factor));
+        Self { size, shift: factor.ilog2(), bins: Mutex::new(vec![[0.0; 2]; size.area()]) }
+    }
+
+    pub fn add(&self, tile: &Tile) {
+        let rect = tile.rect();
+        let (mut sums, mut counts) = (vec![0.0; rect.width], vec![0.0; rect.width]);
+        for (y, row) in rect.rows().zip(tile.image().chunks_exact(rect.width)) {
+            for ((sum, count), &value) in sums.iter_mut().zip(&mut counts).zip(row) {
+                *sum += if value.is_nan() { 0.0 } else { value };
+                *count += if value.is_nan() { 0.0 } else { 1.0 };
+            }
+            if (y + 1) >> self.shift == y >> self.shift && y + 1 < rect.rows().end {
+                continue;
+            }
+            let mut bins = self.bins.lock().unwrap_or_else(PoisonError::into_inner);
+            let line = &mut bins[(y >> self.shift) * self.size.width..];
+            for ((x, sum), count) in rect.columns().zip(&mut sums).zip(&mut counts) {
+                line[x >> self.shift][0] += std::mem::take(sum);
+                line[x >> self.shift][1] += std::mem::take(count);
+            }
+        }
+    }
+
+    pub fn finish(self) -> InMemory {
+        let bins = self.bins.into_inner().unwrap_or_else(PoisonError::into_inner);
+        InMemory::new(self.size, bins.into_iter().map(|[sum, count]| sum / count).collect())
+    }
+}
