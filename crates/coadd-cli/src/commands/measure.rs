@@ -1,0 +1,70 @@
+//! `coadd measure`: what the pipeline sees in each frame.
+
+use std::path::PathBuf;
+
+use pipeline::report::FrameReport;
+
+use super::{Overrides, file_list, start_threads};
+use crate::exit::{CommandResult, Error, Status};
+use crate::log;
+use crate::table::{Table, figure, file_name};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Frames, globs, folders or @list.txt
+    #[arg(required = true)]
+    files: Vec<PathBuf>,
+
+    /// Print JSON in place of a table
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+pub fn run(args: Args) -> CommandResult {
+    let settings = args.overrides.settings()?;
+    let files = file_list(args.files).expand().map_err(Error::usage)?;
+    start_threads(&settings)?;
+    let mut frames = pipeline::measure_files(&files, &settings);
+    // JSON cannot hold a path that is not UTF-8.
+    frames.iter_mut().for_each(|frame| frame.path = frame.path.display().to_string().into());
+    if args.json {
+        log::answer(format_args!("{:#}", serde_json::json!({ "frames": frames })))?;
+    } else {
+        let header =
+            ["frame", "sky", "noise", "FWHM", "stars", "gain", "read noise", "saturation", "from"];
+        log::answer(Table::new(header, frames.iter().map(row)))?;
+    }
+
+    let mut status = Status::Success;
+    for frame in &frames {
+        if let Some(reason) = &frame.reason {
+            log::error(format!("{}: {reason}", frame.path.display()));
+            status = Status::Failed;
+        }
+    }
+    Ok(status)
+}
+
+fn row(frame: &FrameReport) -> [String; 9] {
+    let sources = &frame.sources;
+    let sources = [
+        ("gain", &sources.gain),
+        ("read noise", &sources.read_noise),
+        ("saturation", &sources.saturation),
+    ];
+    let known = sources.iter().filter(|(_, source)| !source.is_empty());
+    [
+        file_name(frame),
+        figure(frame.sky),
+        figure(frame.noise),
+        figure(frame.fwhm),
+        frame.stars.map_or("-".into(), |count| count.to_string()),
+        figure(frame.gain),
+        figure(frame.read_noise),
+        figure(frame.saturation),
+        known.map(|(name, source)| format!("{name}: {source}")).collect::<Vec<_>>().join("; "),
+    ]
+}

@@ -1,0 +1,109 @@
+//! `coadd run`: the main job.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use jiff::civil::Date;
+use pipeline::{Plan, PlannedStack, Settings};
+
+use super::{Overrides, last_night, start_threads};
+use crate::exit::{CommandResult, Error};
+use crate::log::{self, printable};
+use crate::stacking::Manner;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The settings file
+    #[arg(default_value = "pipeline.toml")]
+    settings: PathBuf,
+
+    #[command(flatten)]
+    overrides: Overrides,
+
+    /// Show the plan, from headers alone, and write nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+
+    /// Rebuild stacks that are up to date
+    #[arg(short, long)]
+    force: bool,
+
+    /// Make only the stack of this name; may be repeated
+    #[arg(long, value_name = "NAME")]
+    only: Vec<String>,
+
+    /// Make only share I of N, counting from 0
+    #[arg(long, value_name = "I/N", default_value = "0/1")]
+    shard: Shard,
+
+    /// What {night} stands for, as YYYY-MM-DD [default: the date on which the last night began]
+    #[arg(long, value_name = "DATE")]
+    night: Option<Date>,
+
+    #[command(flatten)]
+    manner: Manner,
+}
+
+#[derive(Clone, Copy)]
+struct Shard {
+    index: usize,
+    count: usize,
+}
+
+impl FromStr for Shard {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parse = |(index, count): (&str, &str)| {
+            Some(Self { index: index.parse().ok()?, count: count.parse().ok()? })
+        };
+        let shard = text.split_once('/').and_then(parse).filter(|shard| shard.index < shard.count);
+        shard.ok_or("expected I/N with I from 0 to N-1, such as 0/4")
+    }
+}
+
+pub fn run(args: Args) -> CommandResult {
+    let night = args.night.unwrap_or_else(last_night);
+    let settings = Settings::load(&args.settings, &args.overrides.assignments, night);
+    let settings = settings.map_err(Error::usage)?;
+    start_threads(&settings)?;
+    let plan = Plan::of_night(settings).map_err(Error::usage)?;
+    let stacks = args.select(plan.stacks())?;
+    if args.dry_run {
+        return log::answer(describe(&plan, &stacks, args.force));
+    }
+    args.manner.make(&plan, &stacks, args.force)
+}
+
+impl Args {
+    /// Stacks are dealt out in order of first exposure, so later frames move none to another shard.
+    fn select<'a>(&self, stacks: &'a [PlannedStack]) -> Result<Vec<&'a PlannedStack>, Error> {
+        let names: Vec<&str> = stacks.iter().map(PlannedStack::name).collect();
+        let only: Vec<&str> =
+            self.only.iter().map(|n| n.strip_suffix(".fits").unwrap_or(n)).collect();
+        if let Some(unknown) = only.iter().find(|name| !names.contains(name)) {
+            let names = names.join(", ");
+            return Err(Error::usage(format!("--only {unknown}: the stacks are {names}")));
+        }
+        let share = stacks.iter().skip(self.shard.index).step_by(self.shard.count);
+        Ok(share.filter(|stack| only.is_empty() || only.contains(&stack.name())).collect())
+    }
+}
+
+fn describe(plan: &Plan, stacks: &[&PlannedStack], force: bool) -> String {
+    let mut lines = Vec::new();
+    for stack in stacks {
+        let state = if !force && plan.is_up_to_date(stack) { "up to date" } else { "to be made" };
+        let (count, output) = (stack.frames().len(), stack.output());
+        let frames = if count == 1 { "frame" } else { "frames" };
+        lines.push(format!("{}: {count} {frames}, {state} as {}", stack.name(), output.display()));
+        lines.extend(stack.frames().map(|path| format!("  {}", path.display())));
+        let unreadable = stack.unreadable().iter();
+        lines.extend(
+            unreadable.map(|(path, why)| format!("  {}: set aside: {why}", path.display())),
+        );
+    }
+    lines.extend(plan.notes().iter().cloned());
+    lines.extend(plan.warnings().iter().map(|warning| format!("warning: {warning}")));
+    lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
+}

@@ -1,0 +1,215 @@
+//! Lists of files, given as names, globs, folders and `@list.txt`.
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use crate::text;
+
+/// The endings by which a folder's FITS files are known, before any `.fz` or `.gz`.
+const FITS_ENDINGS: [&str; 4] = [".fits", ".fit", ".fts", ".fz"];
+
+/// Files as the user named them. Nothing is looked up until [`FileList::expand`].
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct FileList {
+    entries: Vec<PathBuf>,
+    base: PathBuf,
+    night: Option<String>,
+}
+
+/// Why a list of files could not be made.
+#[derive(Debug, thiserror::Error)]
+#[error("{}: {cause}", path.display())]
+pub struct FileListError {
+    path: PathBuf,
+    cause: String,
+}
+
+impl FileListError {
+    fn new(path: &Path, cause: impl ToString) -> Self {
+        Self { path: path.to_owned(), cause: cause.to_string() }
+    }
+}
+
+/// What a [`FileList`] stands for.
+#[derive(Debug, Default)]
+pub(crate) struct Expansion {
+    /// The files of each name, glob or folder. One that is named outright is here even if it is
+    /// missing, so that it gets reported.
+    pub matches: Vec<Vec<PathBuf>>,
+    /// The globs, folders and lists that gave nothing.
+    pub unmatched: Vec<PathBuf>,
+}
+
+impl FileList {
+    /// A list whose relative `entries` start at `base`.
+    pub fn new(entries: Vec<PathBuf>, base: &Path) -> Self {
+        Self { entries, base: base.to_owned(), night: None }
+    }
+
+    /// Sets what `{night}` stands for inside list files.
+    pub(crate) fn with_night(self, night: &str) -> Self {
+        Self { night: Some(night.to_owned()), ..self }
+    }
+
+    /// Whether nothing was named.
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// The files, sorted, each once.
+    pub fn expand(&self) -> Result<Vec<PathBuf>, FileListError> {
+        Ok(self.expansion()?.files())
+    }
+
+    pub(crate) fn expansion(&self) -> Result<Expansion, FileListError> {
+        let mut found = Expansion::default();
+        for entry in &self.entries {
+            match entry.to_str().and_then(|entry| entry.strip_prefix('@')) {
+                Some(list) if !self.base.join(entry).exists() => {
+                    self.add_list(&resolve(&self.base, Path::new(list)), &mut found)?;
+                }
+                _ => found.add(&self.base, entry)?,
+            }
+        }
+        Ok(found)
+    }
+
+    /// A list holds an entry on each line. Relative ones start at the list's own folder.
+    fn add_list(&self, list: &Path, found: &mut Expansion) -> Result<(), FileListError> {
+        let content = text::read(list).map_err(|cause| FileListError::new(list, cause))?;
+        let folder = list.parent().unwrap_or(Path::new(""));
+        let lines = content.lines().map(str::trim);
+        let mut lines = lines.filter(|line| !line.is_empty() && !line.starts_with('#')).peekable();
+        if lines.peek().is_none() {
+            found.unmatched.push(list.to_owned());
+        }
+        for line in lines {
+            let line = self.night.as_ref().map_or(line.into(), |n| line.replace("{night}", n));
+            let entry = if folder.join(&line).exists() { &line } else { undecorated(&line) };
+            // `ls raw/*.fits > lists/a.txt` writes names that start where the command ran.
+            let from_base = !folder.join(entry).exists() && self.base.join(entry).exists();
+            found.add(if from_base { &self.base } else { folder }, Path::new(entry))?;
+        }
+        Ok(())
+    }
+}
+
+impl Expansion {
+    /// Sorted, each once.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let mut files = self.matches.concat();
+        files.sort();
+        files.dedup();
+        files
+    }
+
+    fn add(&mut self, base: &Path, entry: &Path) -> Result<(), FileListError> {
+        let path = resolve(base, entry);
+        let is_glob = entry.to_str().is_some_and(|entry| entry.contains(['*', '?', '[']));
+        // A name that exists is never a pattern: m31[r].fits is a file.
+        let matches =
+            if is_glob && !path.exists() { glob(base, entry)? } else { vec![path.clone()] };
+        let mut files = Vec::new();
+        for path in matches {
+            if path.is_dir() {
+                files.extend(fits_files(&path).map_err(|cause| FileListError::new(&path, cause))?);
+            } else {
+                files.push(path);
+            }
+        }
+        if files.is_empty() {
+            self.unmatched.push(path);
+        }
+        self.matches.push(files);
+        Ok(())
+    }
+}
+
+/// `path` as seen from `base`, with a leading `~` for the home folder.
+pub(crate) fn resolve(base: &Path, path: &Path) -> PathBuf {
+    let resolved = match (path.strip_prefix("~"), std::env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => base.join(path),
+    };
+    resolved.components().collect()
+}
+
+/// The folder that holds `file`.
+pub(crate) fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Whether `name` ends as FITS files do, in either case, compressed or not.
+pub(crate) fn has_fits_ending(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    let name = name.strip_suffix(".gz").unwrap_or(&name);
+    FITS_ENDINGS.iter().any(|ending| name.ends_with(ending))
+}
+
+/// A list's line without a trailing comment, or the quotes and commas that spreadsheets add.
+fn undecorated(line: &str) -> &str {
+    let comment = [" #", "\t#"].iter().filter_map(|mark| line.find(mark)).min();
+    let line = line[..comment.unwrap_or(line.len())].trim_end_matches([',', ';', ' ', '\t']);
+    let unquoted = |quote| line.strip_prefix(quote)?.strip_suffix(quote);
+    unquoted('"').or(unquoted('\'')).unwrap_or(line)
+}
+
+fn glob(base: &Path, entry: &Path) -> Result<Vec<PathBuf>, FileListError> {
+    let literal_base = glob::Pattern::escape(&base.to_string_lossy());
+    let pattern = resolve(Path::new(&literal_base), entry);
+    let mut matches: Vec<PathBuf> = glob::glob(&pattern.to_string_lossy())
+        .map_err(|error| FileListError::new(entry, error.msg))?
+        .collect::<Result<_, _>>()
+        .map_err(|error| FileListError::new(error.path(), error.error()))?;
+    matches.retain(|path| !is_hidden(path));
+    Ok(matches)
+}
+
+fn fits_files(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut files: Vec<PathBuf> =
+        fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?;
+    files.retain(|f| has_fits_ending(&f.to_string_lossy()) && !is_hidden(f) && !f.is_dir());
+    Ok(files)
+}
+
+/// Hidden files are copies in progress (rsync) or resource forks (macOS), and never frames.
+pub(crate) fn is_hidden(path: &Path) -> bool {
+    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What `entries` find among a few files, in a folder whose own name looks like a glob.
+    fn found(entries: &[&str], list: &str) -> Vec<String> {
+        let folder = tempfile::Builder::new().prefix("night[1]").tempdir().unwrap();
+        fs::create_dir(folder.path().join("raw")).unwrap();
+        for name in ["a.fits", "b.FIT", "c.fits.gz", "m31[r].fits", "._a.fits", "notes.txt"] {
+            fs::write(folder.path().join("raw").join(name), "").unwrap();
+        }
+        fs::write(folder.path().join("raw/list.txt"), list).unwrap();
+        let files = FileList::new(entries.iter().map(PathBuf::from).collect(), folder.path());
+        let name = |file: &PathBuf| file.strip_prefix(folder.path()).unwrap().display().to_string();
+        files.expand().unwrap().iter().map(name).collect()
+    }
+
+    #[test]
+    fn a_folder_gives_its_visible_fits_files() {
+        let expected = ["raw/a.fits", "raw/b.FIT", "raw/c.fits.gz", "raw/m31[r].fits"];
+        assert_eq!(found(&["raw"], ""), expected);
+    }
+
+    #[test]
+    fn globs_and_names_give_each_file_once() {
+        assert_eq!(found(&["raw/*.fits", "raw/a.fits"], ""), ["raw/a.fits", "raw/m31[r].fits"]);
+        assert_eq!(found(&["raw/m31[r].fits"], ""), ["raw/m31[r].fits"]);
+    }
+
+    #[test]
+    fn a_list_takes_comments_quotes_and_globs_and_keeps_missing_files() {
+        let list = "\u{FEFF}# tonight\r\n a.fits # best\r\n\r\n\"raw/b.FIT\",\r\n*.gz\r\nlost.fits";
+        let expected = ["raw/a.fits", "raw/b.FIT", "raw/c.fits.gz", "raw/lost.fits"];
+        assert_eq!(found(&["@raw/list.txt"], list), expected);
+    }
+}

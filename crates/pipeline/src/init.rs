@@ -1,0 +1,116 @@
+//! Suggests a settings file for the frames in a folder.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use fits_io::{HduChoice, Kind, Metadata};
+
+use crate::file_list::is_hidden;
+use crate::plan::scan::{Input, scan};
+use crate::summary::counted;
+use crate::{FileList, PlanError, Settings};
+
+const TEMPLATE: &str = include_str!("../../../pipeline.toml");
+/// How many levels of folders are searched. The limit also ends a loop of links.
+const DEPTH: usize = 4;
+
+/// A commented pipeline.toml for the frames in `folder` and the folders below it.
+///
+/// Its paths are absolute, so it may be saved anywhere.
+pub fn suggest_settings(folder: &Path) -> Result<String, PlanError> {
+    let fault = |cause: &dyn std::fmt::Display| PlanError(format!("{}: {cause}", folder.display()));
+    let root = folder.canonicalize().map_err(|cause| fault(&cause))?;
+    if !root.is_dir() {
+        return Err(fault(&"this is a file; give the folder that holds the frames"));
+    }
+    let files = FileList::new(folders(&root, DEPTH), &root).expand().map_err(|e| fault(&e))?;
+    let mut inputs = scan(&files, &Settings::default());
+    inputs.retain(|input| !input.is_product && input.exposure.as_ref().is_ok_and(|e| e.is_science));
+
+    let of_kind = |kind| Vec::from_iter(inputs.iter().filter(|i| kind_of(i, &root) == kind));
+    let lights = of_kind(Kind::Light);
+    let Some(first) = lights.first() else {
+        return Err(fault(&"no light frame was found here; give the folder that holds them"));
+    };
+    let mut values = BTreeMap::from([("frames", list(&lights, &inputs, "light frame"))]);
+    if first.exposure.as_ref().is_ok_and(|exposure| exposure.detectors > 1) {
+        values.insert("hdu", "\"all\" # each file holds several detectors".into());
+    }
+
+    let image = fits_io::open(&first.path, &HduChoice::Auto).map_err(|e| fault(&e))?.remove(0);
+    let applied = Metadata::of(&image).applied;
+    let is_raw = !(applied.bias || applied.dark || applied.flat);
+    for (key, kind, is_wanted) in [
+        ("bias", Kind::Bias, is_raw),
+        ("dark", Kind::Dark, !applied.dark && !applied.flat),
+        ("flat", Kind::Flat, !applied.flat),
+    ] {
+        let frames = of_kind(kind);
+        if is_wanted && !frames.is_empty() {
+            values.insert(key, list(&frames, &inputs, &format!("{key} frame")));
+        }
+    }
+    // These cards often outlive the trimming, when they no longer fit the image.
+    let fits = |key: &&str| {
+        let section = image.header().text(key).and_then(|t| t.parse::<calibrate::Section>().ok());
+        section.and_then(|s| s.rect(image.size()).ok()).is_some_and(|r| r != image.size().rect())
+    };
+    if is_raw && !applied.overscan && !applied.trim && fits(&"BIASSEC") {
+        values.insert("overscan", "\"BIASSEC\"".into());
+        values.extend(
+            ["TRIMSEC", "DATASEC"].into_iter().find(fits).map(|k| ("trim", format!("{k:?}"))),
+        );
+    }
+    Ok(TEMPLATE.lines().map(|line| filled(line, &values)).collect::<Vec<_>>().join("\n"))
+}
+
+/// `folder` and the visible folders below it.
+fn folders(folder: &Path, depth: usize) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let below = entries.filter(|path| depth > 0 && !is_hidden(path) && fs::read_dir(path).is_ok());
+    below.flat_map(|path| folders(&path, depth - 1)).chain([folder.to_owned()]).collect()
+}
+
+/// By the header, or by a folder named as calibration frames' folders are.
+fn kind_of(input: &Input, root: &Path) -> Kind {
+    let folder = input.path.parent().filter(|&folder| folder != root).and_then(Path::file_name);
+    let folder = folder.unwrap_or_default().to_string_lossy().to_lowercase();
+    match (input.exposure.as_ref().map_or(Kind::Unknown, |e| e.kind), folder.as_str()) {
+        (kind @ (Kind::Bias | Kind::Dark | Kind::Flat), _) => kind,
+        (_, "bias" | "biases") => Kind::Bias,
+        (_, "dark" | "darks") => Kind::Dark,
+        (_, "flat" | "flats") => Kind::Flat,
+        _ => Kind::Light,
+    }
+}
+
+/// The folders that hold `chosen`, as a TOML list with a comment.
+///
+/// A run tells labelled calibration frames from lights, so they may share a folder. It would take
+/// an unlabelled light for a calibration frame, so there they are listed one by one.
+fn list(chosen: &[&Input], all: &[Input], noun: &str) -> String {
+    let is_unlabelled =
+        |input: &&Input| input.exposure.as_ref().is_ok_and(|e| e.kind == Kind::Unknown);
+    let is_other = |input: &&Input| chosen.binary_search_by(|c| c.path.cmp(&input.path)).is_err();
+    let shared: Vec<_> =
+        all.iter().filter(is_unlabelled).filter(is_other).map(|i| i.path.parent()).collect();
+    let entry = |input: &&Input| {
+        let folder = input.path.parent().filter(|&folder| !shared.contains(&Some(folder)));
+        toml::Value::from(folder.unwrap_or(&input.path).to_string_lossy().as_ref()).to_string()
+    };
+    let mut entries: Vec<String> = chosen.iter().map(entry).collect();
+    entries.sort();
+    entries.dedup();
+    let count = counted(chosen.len(), noun);
+    match &entries[..] {
+        [only] => format!("[{only}] # {count}"),
+        _ => format!("[ # {count}\n    {},\n]", entries.join(",\n    ")),
+    }
+}
+
+/// A line of the template, with its key's value if there is one.
+fn filled(line: &str, values: &BTreeMap<&str, String>) -> String {
+    let key = line.trim_start_matches("# ").split(" = ").next().unwrap_or_default();
+    values.get(key).map_or(line.to_owned(), |value| format!("{key} = {value}"))
+}

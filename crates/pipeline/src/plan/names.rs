@@ -1,0 +1,78 @@
+//! Turns header text into file names that are safe and distinct.
+
+use std::collections::BTreeSet;
+
+/// The longest piece of a name that one header value gives, in characters.
+const MAX_VALUE: usize = 48;
+/// The longest name in bytes, which leaves room for endings within a file system's 255.
+const MAX_NAME: usize = 180;
+
+/// `text` as ASCII letters, digits and `+-._`, which no shell, URL or file system treats specially.
+pub(super) fn safe(text: &str) -> Option<String> {
+    let characters: Vec<char> = text.chars().collect();
+    let is_digit = |i: usize| characters.get(i).is_some_and(char::is_ascii_digit);
+    let spaced = characters.iter().enumerate().map(|(i, &c)| match c {
+        'a'..='z' | 'A'..='Z' | '0'..='9' | '+' | '-' => c,
+        // Any other dot could hide the file, leave the folder, or mimic NAME.cat.fits.
+        '.' if i > 0 && is_digit(i - 1) && is_digit(i + 1) => c,
+        // Sloan's r' is written rp.
+        '\'' if i == 1 && characters.len() == 2 => 'p',
+        _ => ' ',
+    });
+    let joined = spaced.collect::<String>().split_whitespace().collect::<Vec<_>>().join("_");
+    let clipped = &joined[..joined.len().min(MAX_VALUE)];
+    // A leading dash would read as an option.
+    let trimmed = clipped.trim_end_matches(['_', '.']);
+    let name = trimmed.strip_prefix('-').map_or(trimmed.to_owned(), |rest| format!("m{rest}"));
+    Some(name).filter(|name| !name.is_empty())
+}
+
+/// The names given so far. Case does not tell them apart, since some file systems ignore it.
+pub(super) struct Names(BTreeSet<String>);
+
+impl Names {
+    pub fn new() -> Self {
+        Self(BTreeSet::from(["index".to_owned()]))
+    }
+
+    /// The first of `wishes` that is free, or else the last with a number.
+    pub fn claim(&mut self, wishes: [String; 2]) -> String {
+        let wishes = wishes.map(|mut wish| {
+            while wish.len() > MAX_NAME {
+                wish.pop();
+            }
+            wish
+        });
+        let numbered = (2..).map(|number| format!("{}-{number}", wishes[1]));
+        let mut candidates = wishes.iter().cloned().chain(numbered);
+        candidates.find(|name| self.0.insert(name.to_lowercase())).expect("numbers do not run out")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn header_text_becomes_a_plain_file_name() {
+        for (text, name) in [
+            ("NGC 253", "NGC_253"),
+            ("../../etc/x", "etc_x"),
+            ("C/2025 A6 <b>", "C_2025_A6_b"),
+            ("J0437.2-47+x.cat", "J0437.2-47+x_cat"),
+            ("r'", "rp"),
+            ("-20", "m20"),
+        ] {
+            assert_eq!(safe(text).unwrap(), name);
+        }
+        assert_eq!(safe(" ../ "), None);
+        assert_eq!(safe(&"x".repeat(500)).unwrap().len(), MAX_VALUE);
+    }
+
+    #[test]
+    fn the_first_to_claim_a_name_keeps_it() {
+        let mut names = Names::new();
+        let claimed = ["a_R", "a_r", "a_r", "Index"].map(|n| names.claim([n.into(), n.into()]));
+        assert_eq!(claimed, ["a_R", "a_r-2", "a_r-3", "Index-2"]);
+    }
+}

@@ -1,0 +1,107 @@
+//! Reads each input's headers, and keeps only the little that planning needs.
+
+use std::path::{Path, PathBuf};
+
+use fits_io::{HduChoice, Image, Kind, Metadata};
+use rayon::prelude::*;
+
+use crate::Settings;
+use crate::product::is_product;
+use crate::settings::GroupKey;
+use crate::stamp::{FileId, Stamp};
+
+/// A file that `input.frames` matches.
+pub(crate) struct Input {
+    pub path: PathBuf,
+    pub id: Option<FileId>,
+    /// From before the headers were read, so that any later change shows.
+    pub stamp: Option<Stamp>,
+    pub is_product: bool,
+    /// Or why the headers cannot be read.
+    pub exposure: Result<Exposure, String>,
+}
+
+/// What the headers of one file say.
+pub(crate) struct Exposure {
+    pub kind: Kind,
+    /// False for a mask or a weight map that only `hdu = "auto"` would pick.
+    pub is_science: bool,
+    /// The science images in the file, whether or not they were chosen.
+    pub detectors: usize,
+    pub start_mjd: Option<f64>,
+    /// Of the first detector, so that a mosaic is one field.
+    pub pointing: Option<[f64; 2]>,
+    pub object: Option<String>,
+    pub filter: Option<String>,
+    /// The images that `input.hdu` chooses. There is at least one.
+    pub planes: Vec<Plane>,
+}
+
+pub(crate) struct Plane {
+    pub hdu: usize,
+    pub detector: Option<String>,
+    /// The keywords that `input.group_by` and `output.name` ask for and the header has, with values.
+    pub cards: Vec<(String, String)>,
+}
+
+/// Scans `files` in parallel. The results are in their order.
+pub(crate) fn scan(files: &[PathBuf], settings: &Settings) -> Vec<Input> {
+    let keywords: Vec<&str> = keywords(settings).collect();
+    let scan = |path: &PathBuf| Input {
+        path: path.clone(),
+        id: FileId::of(path),
+        stamp: Stamp::of(path),
+        is_product: is_product(path),
+        exposure: Exposure::read(path, &settings.input.hdu, &keywords),
+    };
+    files.par_iter().map(scan).collect()
+}
+
+/// The header keywords by which stacks are grouped or named.
+pub(super) fn keywords(settings: &Settings) -> impl Iterator<Item = &str> {
+    settings.input.group_by.iter().chain(settings.output.name.keys()).filter_map(|key| match key {
+        GroupKey::Keyword(keyword) => Some(keyword.as_str()),
+        _ => None,
+    })
+}
+
+impl Exposure {
+    fn read(path: &Path, choice: &HduChoice, keywords: &[&str]) -> Result<Self, String> {
+        let images = fits_io::open(path, choice).map_err(|error| error.cause().to_owned())?;
+        let metadata: Vec<Metadata> = images.iter().map(Metadata::of).collect();
+        let plane = |(image, detector): (&Image, _)| {
+            let card = |key: &&str| Some((key.to_string(), image.header().text(key)?));
+            Plane { hdu: image.hdu(), detector, cards: keywords.iter().filter_map(card).collect() }
+        };
+        let (image, first) = (&images[0], &metadata[0]);
+        Ok(Self {
+            kind: first.kind,
+            is_science: image.is_science() || *choice != HduChoice::Auto,
+            detectors: image.detectors(),
+            start_mjd: first.start_mjd.as_ref().map(|start| start.value),
+            pointing: metadata.iter().find_map(|metadata| metadata.pointing),
+            object: first.object.as_ref().map(|object| object.value.clone()),
+            filter: first.filter.as_ref().map(|filter| filter.value.clone()),
+            planes: images.iter().zip(detector_names(&images, &metadata)).map(plane).collect(),
+        })
+    }
+}
+
+/// Names that tell the `images` of one file apart, and that hold if another file lacks one.
+fn detector_names(images: &[Image], metadata: &[Metadata]) -> Vec<Option<String>> {
+    let extname = |image: &Image| image.extname().map(str::to_owned);
+    if let ([image], [only]) = (images, metadata) {
+        return vec![only.detector.clone().or(extname(image)).or(only.instrument.clone())];
+    }
+    let versioned = |image: &Image| Some(extname(image)? + &image.header().text("EXTVER")?);
+    let choices: [Vec<_>; 3] = [
+        images.iter().map(extname).collect(),
+        metadata.iter().map(|metadata| metadata.detector.clone()).collect(),
+        images.iter().map(versioned).collect(),
+    ];
+    let is_distinct = |names: &Vec<Option<String>>| {
+        names.iter().enumerate().all(|(i, name)| name.is_some() && !names[..i].contains(name))
+    };
+    let by_place = || images.iter().map(|image| Some(format!("hdu{}", image.hdu()))).collect();
+    choices.into_iter().find(is_distinct).unwrap_or_else(by_place)
+}

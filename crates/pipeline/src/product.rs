@@ -1,0 +1,39 @@
+//! The files that a run writes, and how to know one.
+
+use std::fs::{self, File};
+use std::io::{BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use crate::report::Report;
+
+/// The folder for combined biases, darks and flats, within the output folder.
+pub(crate) const MASTERS: &str = "masters";
+
+/// The FITS file at `stack`, and every file that may be written beside it.
+pub(crate) fn family(stack: &Path) -> Vec<PathBuf> {
+    let others = ["json", "html", "rejected.fits", "cat.fits"].map(|end| stack.with_extension(end));
+    [stack.to_owned()].into_iter().chain(others).collect()
+}
+
+/// Whether this program wrote the FITS file at `path`.
+///
+/// A catalogue has no image, and `input.hdu` may name none of a stack's, so this reads the cards
+/// of the primary header itself.
+pub(crate) fn is_product(path: &Path) -> bool {
+    // Opening a FIFO would block.
+    let Some(file) = path.is_file().then(|| File::open(path).ok()).flatten() else { return false };
+    let mut file = BufReader::new(file);
+    let cards = std::iter::from_fn(|| {
+        let mut card = [0; 80];
+        file.read_exact(&mut card).ok().map(|()| card)
+    });
+    let mut cards = cards.take(fits_io::MAX_HEADER_CARDS);
+    cards.next().is_some_and(|first| first.starts_with(b"SIMPLE"))
+        && (cards.take_while(|card| !card.starts_with(b"END     ")))
+            .any(|card| card.starts_with(b"CREATOR = 'coadd "))
+}
+
+/// The report beside `stack`, if it is still there.
+pub(crate) fn report_of(stack: &Path) -> Option<Report> {
+    serde_json::from_slice(&fs::read(stack.with_extension("json")).ok()?).ok()
+}

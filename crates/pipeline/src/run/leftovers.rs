@@ -1,0 +1,59 @@
+//! Clears the unfinished files of runs that were killed.
+//!
+//! Such a file may be removed only by the holder of the lock under which it was written.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use super::lock::Lock;
+use super::record::{FOLDER, Record};
+use crate::Plan;
+use crate::file_list::folder_of;
+use crate::product::{MASTERS, family};
+
+/// Clears what was to become the stack at `output`, the files beside it, or its record.
+pub(super) fn of_stack(output: &Path, name: &str) {
+    let folder = folder_of(output);
+    of_files(folder, &family(output));
+    of_files(&folder.join(FOLDER), &[Record::path(folder, name)]);
+}
+
+/// Clears what was to become one of `files` in `folder`.
+pub(super) fn of_files(folder: &Path, files: &[PathBuf]) {
+    let names: Vec<_> = files.iter().filter_map(|file| file.file_name()).collect();
+    clear(folder, |name| names.contains(&name.as_ref()));
+}
+
+/// Clears what belongs to stacks that are no longer planned. Each left its lock's file.
+pub(super) fn of_other_stacks(plan: &Plan) {
+    let folder = &plan.settings.output.dir;
+    let is_planned = |name: &str| name == "index" || plan.stacks().iter().any(|s| s.name() == name);
+    for name in file_names(folder).filter_map(|file| Some(Lock::name_of(&file)?.to_owned())) {
+        if !is_planned(&name)
+            && let Ok(Some(_lock)) = Lock::try_take(folder, &name)
+        {
+            of_stack(&folder.join(format!("{name}.fits")), &name);
+        }
+    }
+}
+
+/// Clears unfinished masters if no other run is alive. The result tells later runs that this one is.
+pub(super) fn of_masters(folder: &Path) -> Option<File> {
+    let presence = File::open(folder).ok()?;
+    if presence.try_lock().is_ok() {
+        clear(&folder.join(MASTERS), |_| true);
+    }
+    presence.lock_shared().ok().map(|()| presence)
+}
+
+fn clear(folder: &Path, is_ours: impl Fn(&str) -> bool) {
+    for name in file_names(folder).filter(|name| fits_io::is_partial(name).is_some_and(&is_ours)) {
+        // One that stays is hidden, and is never read.
+        let _ = fs::remove_file(folder.join(name));
+    }
+}
+
+pub(super) fn file_names(folder: &Path) -> impl Iterator<Item = String> + use<> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().into_string().ok())
+}

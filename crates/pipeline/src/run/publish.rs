@@ -1,0 +1,85 @@
+//! Puts a finished stack's files in their places.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use fits_io::{HduChoice, Staged};
+
+use super::Fault;
+use super::record::{Made, Record, digest};
+use crate::morning::{Picture, stack_page};
+use crate::product::{family, is_product};
+use crate::report::Report;
+use crate::stack::Products;
+use crate::stamp::{FileId, Stamp};
+use crate::summary::as_text;
+use crate::{Plan, PlannedStack, Summary};
+
+/// Refuses a stack whose files would replace an input, or what looks like a raw frame.
+pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Fault> {
+    let is_input = |path: &PathBuf| FileId::of(path).is_some_and(|id| plan.protected.contains(&id));
+    if let Some(path) = family(stack.output()).into_iter().find(is_input) {
+        return Err(overwrites_input(&path));
+    }
+    // `coadd stack -o *.fits` names the first frame as the output.
+    let old = fits_io::open(stack.output(), &HduChoice::Auto).unwrap_or_default();
+    if old.iter().any(|image| !image.header().contains("NCOMBINE")) && !is_product(stack.output()) {
+        let path = stack.output().display();
+        return Err(
+            format!("{path} is an image but no stack; move it, or choose another name").into()
+        );
+    }
+    Ok(())
+}
+
+pub(super) fn overwrites_input(path: &Path) -> Fault {
+    let path = path.display();
+    format!("{path} is an input, and is never overwritten; choose another name or folder").into()
+}
+
+/// Writes the report and the page, and only then gives any file its name.
+pub(super) fn publish(
+    plan: &Plan,
+    stack: &PlannedStack,
+    Products { mut report, mut files, preview }: Products,
+    previous: &Record,
+) -> Result<Report, Fault> {
+    report.reference = as_text(&report.reference);
+    report.frames.iter_mut().for_each(|frame| frame.path = as_text(&frame.path));
+    let json = serde_json::to_string_pretty(&report)? + "\n";
+    files.push(Staged::bytes(stack.output().with_extension("json"), json.as_bytes())?);
+    if !plan.is_night {
+        files.into_iter().try_for_each(Staged::commit)?;
+        return Ok(report);
+    }
+
+    let picture = Picture::stretch(&preview);
+    let (page, thumbnail) = rayon::join(
+        || stack_page(&report, stack.object.as_deref(), &picture),
+        || picture.thumbnail().to_base64(),
+    );
+    files.push(Staged::bytes(stack.output().with_extension("html"), page?.as_bytes())?);
+    let paths: Vec<PathBuf> = files.iter().map(|file| file.path().to_owned()).collect();
+    files.into_iter().try_for_each(Staged::commit)?;
+
+    // A catalogue that is no longer asked for would pass for that of the new stack.
+    let folder = &plan.settings.output.dir;
+    let outdated = previous.made.iter().flat_map(|made| made.untouched(folder));
+    for path in outdated.filter(|old| family(stack.output()).contains(old) && !paths.contains(old))
+    {
+        fs::remove_file(&path)
+            .map_err(|cause| format!("cannot remove {}: {cause}", path.display()))?;
+    }
+
+    // The record comes last: a run that is killed before it leaves a stack to be made again.
+    let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let mut record = Record::default();
+    record.made = Some(Made {
+        digest: digest(plan, stack),
+        products: paths.iter().map(|path| (name(path), Stamp::of(path))).collect(),
+        summary: Summary::of(&report),
+        thumbnail: thumbnail?,
+    });
+    record.stage(folder, stack.name())?.commit()?;
+    Ok(report)
+}

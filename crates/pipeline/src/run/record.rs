@@ -1,0 +1,98 @@
+//! What a run remembers of each stack, in the output folder's `.coadd`.
+
+use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+
+use fits_io::Staged;
+use serde::{Deserialize, Serialize};
+
+use crate::stamp::Stamp;
+use crate::{Plan, PlannedStack, Settings, Summary};
+
+/// The folder of records, within the output folder.
+pub(super) const FOLDER: &str = ".coadd";
+/// The version of a record's layout. A record of any other is ignored, which costs one rebuild.
+const SCHEMA: u32 = 1;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Record {
+    schema: u32,
+    /// The last success.
+    pub made: Option<Made>,
+    /// Why the last attempt failed. Empty if it did not.
+    pub failure: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Made {
+    /// See [`digest`].
+    pub digest: String,
+    /// The name of each file written, and its state then.
+    pub products: Vec<(String, Option<Stamp>)>,
+    pub summary: Summary,
+    /// A PNG in base64.
+    pub thumbnail: String,
+}
+
+impl Record {
+    pub fn path(folder: &Path, name: &str) -> PathBuf {
+        folder.join(FOLDER).join(format!("{name}.json"))
+    }
+
+    /// The record of the stack `name` in the output `folder`, or an empty one.
+    pub fn load(folder: &Path, name: &str) -> Self {
+        let bytes = fs::read(Self::path(folder, name)).unwrap_or_default();
+        let record = serde_json::from_slice::<Self>(&bytes).ok();
+        record.filter(|record| record.schema == SCHEMA).unwrap_or_default()
+    }
+
+    pub fn stage(self, folder: &Path, name: &str) -> Result<Staged, super::Fault> {
+        let json = serde_json::to_vec(&Self { schema: SCHEMA, ..self })?;
+        Ok(Staged::bytes(Self::path(folder, name), &json)?)
+    }
+
+    /// The last success, if making `stack` again would give the same files.
+    pub fn current(&self, plan: &Plan, stack: &PlannedStack) -> Option<&Made> {
+        let folder = &plan.settings.output.dir;
+        self.made.as_ref().filter(|made| {
+            made.digest == digest(plan, stack)
+                && made.untouched(folder).count() == made.products.len()
+        })
+    }
+}
+
+impl Made {
+    /// The products in `folder` that are still as they were written.
+    pub fn untouched(&self, folder: &Path) -> impl Iterator<Item = PathBuf> {
+        let files = self.products.iter().map(|(name, stamp)| (folder.join(name), *stamp));
+        files
+            .filter(|(path, stamp)| stamp.is_some() && Stamp::of(path) == *stamp)
+            .map(|file| file.0)
+    }
+}
+
+/// A hash of all that the products of `stack` depend on. It need hold only within one build.
+pub(super) fn digest(plan: &Plan, stack: &PlannedStack) -> String {
+    // Naming what does not count, rather than what does, keeps a new setting from being forgotten.
+    let (mut settings, blank) = (plan.settings.clone(), Settings::default());
+    (settings.input.frames, settings.input.group_by) = (blank.input.frames, blank.input.group_by);
+    settings.input.field_radius = blank.input.field_radius;
+    let lists = &mut settings.calibration;
+    (lists.bias, lists.dark, lists.flat) = Default::default();
+    (settings.output.dir, settings.output.name) = (blank.output.dir, blank.output.name);
+    (settings.run, settings.night) = (blank.run, blank.night);
+
+    let mut hasher = DefaultHasher::new();
+    (env!("CARGO_PKG_VERSION"), format!("{settings:?}")).hash(&mut hasher);
+    (&plan.calibration, &plan.shared_inputs).hash(&mut hasher);
+    (&stack.object, &stack.members, stack.unreadable()).hash(&mut hasher);
+    format!("{:016x}", hasher.finish())
+}
+
+impl Plan {
+    /// Whether the files of `stack` are those that its inputs and the settings would give.
+    pub fn is_up_to_date(&self, stack: &PlannedStack) -> bool {
+        Record::load(&self.settings.output.dir, stack.name()).current(self, stack).is_some()
+    }
+}

@@ -1,0 +1,109 @@
+//! Every key, and how its value is read. A new setting needs a field and a line here.
+
+use weights::{Centring, Limit, Objective, Optimiser, PsfShape, Radius};
+
+use super::value::{POSITIVE, Parsed, Value};
+use super::{
+    AlignMethod, Footprint, GroupKey, Kernel, OverscanMode, Settings, SkyMode, StackMethod,
+};
+use crate::name_pattern::NamePattern;
+
+type Setter = fn(&mut Settings, &Value) -> Parsed<()>;
+
+macro_rules! keys {
+    ($($key:literal => $($field:ident).+ = $read:expr,)+) => {
+        pub(super) const KEYS: &[(&str, Setter)] = &[$(
+            ($key, |settings, value| {
+                let read: fn(&Value) -> Parsed<_> = $read;
+                read(value).map(|parsed| settings.$($field).+ = parsed)
+            }),
+        )+];
+    };
+}
+
+macro_rules! one_of {
+    ($choice:ty) => {
+        |value| value.choice(<$choice>::ALL, <$choice>::name)
+    };
+}
+
+keys! {
+    "input.frames" => input.frames = |v| v.files(),
+    "input.hdu" => input.hdu = |v| v.hdu(),
+    "input.group_by" => input.group_by = group_by,
+    "input.field_radius" => input.field_radius = |v| v.number(0.0..=10_800.0),
+    "input.gain" => input.gain = |v| v.quantity(POSITIVE),
+    "input.read_noise" => input.read_noise = |v| v.quantity(0.0..),
+    "input.saturation" => input.saturation = |v| v.quantity(POSITIVE),
+    "input.exposure" => input.exposure = |v| v.quantity(POSITIVE),
+    "input.mask" => input.mask = |v| v.off_or(Value::mask),
+
+    "calibration.overscan" => calibration.overscan = |v| v.off_or(Value::section),
+    "calibration.overscan_mode" => calibration.overscan_mode = one_of!(OverscanMode),
+    "calibration.trim" => calibration.trim = |v| v.off_or(Value::section),
+    "calibration.bias" => calibration.bias = |v| v.files(),
+    "calibration.dark" => calibration.dark = |v| v.files(),
+    "calibration.flat" => calibration.flat = |v| v.files(),
+
+    "align.method" => align.method = one_of!(AlignMethod),
+    "align.reference" => align.reference = |v| v.auto_or(Value::existing_file),
+    "align.footprint" => align.footprint = one_of!(Footprint),
+    "align.kernel" => align.kernel = one_of!(Kernel),
+
+    "weights.objective" => weights.options.objective = one_of!(Objective),
+    "weights.flux" => weights.flux = flux,
+    "weights.flux" => weights.options.limit = |v| Ok(limit(v)),
+    "weights.radius" => weights.options.radius = radius,
+    "weights.flat_error" => weights.options.flat_error = |v| v.number(0.0..=1.0),
+    "weights.psf_error" => weights.options.psf_error = |v| v.number(0.0..=1.0),
+    "weights.centring" => weights.options.centring = one_of!(Centring),
+    "weights.psf" => weights.options.psf = one_of!(PsfShape),
+    "weights.source_fwhm" => weights.options.source_fwhm = |v| v.number(0.0..=200.0),
+    "weights.optimiser" => weights.options.optimiser = one_of!(Optimiser),
+
+    "stack.method" => stack.method = one_of!(StackMethod),
+    "stack.fraction" => stack.fraction = |v| v.auto_or(|v| v.number(0.0..=0.5)),
+    "stack.restore" => stack.restore = |v| v.flag(),
+    "stack.threshold" => stack.threshold = |v| v.number(1.0..),
+    "stack.spoilt_pixels" => stack.spoilt_pixels = |v| v.number(POSITIVE),
+    "stack.sky" => stack.sky = one_of!(SkyMode),
+
+    "output.dir" => output.dir = |v| v.path(),
+    "output.name" => output.name = |v| NamePattern::parse(&v.text()?),
+    "output.catalog" => output.catalog = |v| v.flag(),
+    "output.rejection_masks" => output.rejection_masks = |v| v.flag(),
+
+    "run.threads" => run.threads = |v| v.auto_or(Value::threads),
+    "run.memory" => run.memory = |v| v.bytes(),
+    "run.scratch" => run.scratch = |v| v.auto_or(Value::path),
+}
+
+fn group_by(value: &Value) -> Parsed<Vec<GroupKey>> {
+    let words = value.texts()?;
+    Ok(words.iter().flat_map(|words| words.split(',')).map(GroupKey::named).collect())
+}
+
+fn flux(value: &Value) -> Parsed<Option<f64>> {
+    if limit(value) != Limit::None {
+        return Ok(None);
+    }
+    value.auto_or(|v| v.number(POSITIVE).map_err(|expected| expected + ", \"faint\", \"bright\""))
+}
+
+fn limit(flux: &Value) -> Limit {
+    if flux.is("faint") {
+        Limit::ZeroFlux
+    } else if flux.is("bright") {
+        Limit::ZeroSky
+    } else {
+        Limit::None
+    }
+}
+
+fn radius(value: &Value) -> Parsed<Radius> {
+    if value.is("constant") {
+        return Ok(Radius::Constant);
+    }
+    let pixels = value.auto_or(|v| v.number(1.0..=500.0).map_err(|e| e + ", \"constant\""))?;
+    Ok(pixels.map_or(Radius::Auto, Radius::Pixels))
+}

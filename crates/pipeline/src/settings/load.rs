@@ -1,0 +1,165 @@
+//! Reads pipeline.toml and `--set` into [`Settings`].
+
+use std::path::Path;
+
+use jiff::civil::Date;
+use serde::Deserialize;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue, ValueDeserializer};
+
+use super::Settings;
+use super::keys::KEYS;
+use super::value::Value;
+use crate::file_list::folder_of;
+use crate::text::{self, line_after};
+
+/// A setting that cannot be used. The message gives its place, and what would be right.
+#[derive(Debug, thiserror::Error)]
+#[error("{place}: {problem}")]
+pub struct SettingsError {
+    place: String,
+    problem: String,
+}
+
+impl SettingsError {
+    fn new(place: impl ToString, problem: impl ToString) -> Self {
+        Self { place: place.to_string(), problem: problem.to_string() }
+    }
+}
+
+/// One `section.key = value`, and where it was written.
+struct Assignment {
+    place: String,
+    key: String,
+    value: toml::Value,
+}
+
+impl Settings {
+    /// Reads the file at `path`, then `overrides`, which are each `section.key=value`.
+    ///
+    /// Relative paths start at the file's folder, and `{night}` in them becomes `night`.
+    pub fn load(path: &Path, overrides: &[String], night: Date) -> Result<Self, SettingsError> {
+        let assignments = read_file(path)?;
+        // Absolute paths make a run from cron the same as one from the file's folder.
+        let base = folder_of(path).canonicalize();
+        let base = base.map_err(|cause| SettingsError::new(path.display(), cause))?;
+        let settings = Self::assemble(assignments, overrides, &base, night)?;
+        if settings.input.frames.is_empty() {
+            let problem = "input.frames is required: put frames = [\"raw/*.fits\"] under [input]";
+            return Err(SettingsError::new(path.display(), problem));
+        }
+        Ok(settings)
+    }
+
+    /// The defaults with `overrides`, whose relative paths start at the working folder.
+    pub fn from_overrides(overrides: &[String], night: Date) -> Result<Self, SettingsError> {
+        Self::assemble(Vec::new(), overrides, Path::new(""), night)
+    }
+
+    fn assemble(
+        mut assignments: Vec<Assignment>,
+        overrides: &[String],
+        base: &Path,
+        night: Date,
+    ) -> Result<Self, SettingsError> {
+        for text in overrides {
+            let assignment = read_override(text)?;
+            // What is overridden is never checked: it may name a file that is not on this machine.
+            assignments.retain(|earlier| earlier.key != assignment.key);
+            assignments.push(assignment);
+        }
+        let mut settings = Self { night, ..Self::default() };
+        settings.output.dir = base.join(&settings.output.dir);
+        let night = &night.to_string();
+        for Assignment { place, key, value } in assignments {
+            let mut setters = KEYS.iter().filter(|(name, _)| *name == key).peekable();
+            if setters.peek().is_none() {
+                return Err(SettingsError::new(place, unknown(&key)));
+            }
+            setters
+                .try_for_each(|(_, set)| set(&mut settings, &Value { toml: &value, base, night }))
+                .map_err(|why| SettingsError::new(place, format!("{key} = {value}: {why}")))?;
+        }
+        Ok(settings)
+    }
+}
+
+fn read_file(path: &Path) -> Result<Vec<Assignment>, SettingsError> {
+    let text = text::read(path).map_err(|cause| SettingsError::new(path.display(), cause))?;
+    let line_at = |offset| line_after(text.get(..offset).unwrap_or(&text));
+    let place = |offset| format!("{}, line {}", path.display(), line_at(offset));
+    let syntax_error = |error: toml::de::Error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        let line = text.lines().nth(line_at(offset) - 1).unwrap_or_default();
+        let problem = format!("{}{}\n    {line}", error.message().trim_end(), syntax_hint(line));
+        SettingsError::new(place(offset), problem)
+    };
+
+    let mut entries: Vec<(usize, String, Spanned<DeValue>)> = Vec::new();
+    for (section, content) in DeTable::parse(&text).map_err(syntax_error)?.into_inner() {
+        let is_section = KEYS.iter().any(|(key, _)| key.starts_with(&format!("{section}.")));
+        match content.get_ref() {
+            DeValue::Table(table) if is_section || !table.is_empty() => entries.extend(
+                table
+                    .iter()
+                    .map(|(key, v)| (key.span().start, format!("{section}.{key}"), v.clone())),
+            ),
+            _ => entries.push((section.span().start, section.to_string(), content)),
+        }
+    }
+    entries.sort_by_key(|(offset, ..)| *offset);
+    let assignment = |(offset, key, value)| {
+        let value = Deserialize::deserialize(ValueDeserializer::from(value));
+        Ok(Assignment { place: place(offset), key, value: value.map_err(syntax_error)? })
+    };
+    entries.into_iter().map(assignment).collect()
+}
+
+/// The cause of a syntax error, where it is a character that the eye passes over.
+fn syntax_hint(line: &str) -> &'static str {
+    if line.contains(['“', '”', '‘', '’']) {
+        "; use straight quotes, not curly ones"
+    } else if line.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
+        "; the line holds a non-breaking space"
+    } else if line.contains('\\') {
+        "; write folders with /, not \\"
+    } else {
+        ""
+    }
+}
+
+fn read_override(text: &str) -> Result<Assignment, SettingsError> {
+    let place = format!("--set {text}");
+    let Some((key, value)) = text.split_once('=') else {
+        return Err(SettingsError::new(place, "expected section.key=value"));
+    };
+    let value = value.trim();
+    let value = value.parse().unwrap_or_else(|_| bare(value));
+    Ok(Assignment { place, key: key.trim().to_owned(), value })
+}
+
+/// A bare word, or the list of them that a shell leaves of `["a","b"]`.
+fn bare(text: &str) -> toml::Value {
+    match text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+        // With a colon it is an image section.
+        Some(items) if !items.contains(':') => {
+            items.split(',').map(str::trim).collect::<Vec<_>>().into()
+        }
+        _ => text.into(),
+    }
+}
+
+fn unknown(key: &str) -> String {
+    fn last_part(key: &str) -> &str {
+        key.rsplit('.').next().unwrap_or(key)
+    }
+    let typed = key.to_lowercase();
+    // A key under the wrong section is nearer than any misspelling in that section.
+    let likeness = |known: &str| {
+        2.0 * strsim::normalized_damerau_levenshtein(last_part(known), last_part(&typed))
+            + strsim::jaro_winkler(known, &typed)
+    };
+    let names = KEYS.iter().map(|(name, _)| *name);
+    let nearest = names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default();
+    format!("unknown key {key}; the nearest is {nearest}")
+}
