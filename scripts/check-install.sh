@@ -1,6 +1,8 @@
 #!/bin/bash
 # Installs the last commit with cargo, packs and unpacks a release archive, and runs the main job
 # with each, outside the checkout.
+#
+# Usage: scripts/check-install.sh [--debug]    which reuses what the tests compiled
 set -euo pipefail
 
 checkout=$(realpath "$(dirname "$0")/..")
@@ -9,7 +11,7 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 
 # The checkout's target folder saves compiling the dependencies again.
-cargo install --locked --git "file://$checkout" coadd-cli --root installed \
+cargo install --locked --git "file://$checkout" --root installed "$@" \
     --target-dir "${CARGO_TARGET_DIR:-$checkout/target}"
 mkdir unpacked
 tar --extract --file "$("$checkout/scripts/release.sh" installed/bin/coadd)" \
@@ -24,7 +26,7 @@ for prefix in installed unpacked; do
         ../bin/coadd simulate raw
         ../bin/coadd init raw >pipeline.toml
         ../bin/coadd run pipeline.toml
-        test -s out/demo_R.fits
+        test -s out/field_R.fits
         test -s out/index.html
     )
 done

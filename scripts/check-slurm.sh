@@ -89,9 +89,23 @@ start slurmctld -D
 start slurmd -D
 wait_until node_is_idle
 
-"$COADD" simulate raw --fields 3 --filters r,i --frames 5 >/dev/null
-printf '[input]\nframes = "raw"\n' >pipeline.toml
+for seed in 1 2 3 4 5 6; do
+    "$COADD" simulate "raw/$seed" --seed "$seed" --frames 5 --size 256 --dither 3 >/dev/null
+done
+python3 - <<'END'
+from pathlib import Path
+from astropy.io import fits
+for frame in Path("raw").glob("*/*.fits"):
+    field, band = divmod(int(frame.parent.name) - 1, 2)
+    fits.setval(frame, "OBJECT", value=f"field{field}")
+    fits.setval(frame, "FILTER", value="ri"[band])
+END
+printf '[input]\nframes = "raw/*"\n' >pipeline.toml
 "$COADD" run pipeline.toml --set output.dir=single >single.log
 timeout 120 sbatch --wait --array=0-2 "$scripts/slurm-array.sh" pipeline.toml --set output.dir=array
 python3 "$scripts/same_pixels.py" single array
 cmp single/index.csv array/index.csv
+for log in coadd-*.log; do
+    [[ $(grep -c ': wrote ' "$log") == 2 ]]
+done
+echo "each of three tasks made two stacks, and the index holds all six"

@@ -1,19 +1,16 @@
 //! Suggests a settings file for the frames in a folder.
 
 use std::collections::BTreeMap;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use fits_io::{HduChoice, Kind, Metadata};
 
-use crate::file_list::is_hidden;
+use crate::file_list::folders_within;
 use crate::plan::scan::{Input, scan};
 use crate::summary::counted;
 use crate::{FileList, PlanError, Settings};
 
 const TEMPLATE: &str = include_str!("../../../pipeline.toml");
-/// How many levels of folders are searched. The limit also ends a loop of links.
-const DEPTH: usize = 4;
 
 /// A commented pipeline.toml for the frames in `folder` and the folders below it.
 ///
@@ -24,7 +21,8 @@ pub fn suggest_settings(folder: &Path) -> Result<String, PlanError> {
     if !root.is_dir() {
         return Err(fault(&"this is a file; give the folder that holds the frames"));
     }
-    let files = FileList::new(folders(&root, DEPTH), &root).expand().map_err(|e| fault(&e))?;
+    let files = folders_within(root.clone()).and_then(|all| FileList::new(all, &root).expand());
+    let files = files.map_err(|error| PlanError(error.to_string()))?;
     let mut inputs = scan(&files, &Settings::default());
     inputs.retain(|input| !input.is_product && input.exposure.as_ref().is_ok_and(|e| e.is_science));
 
@@ -63,13 +61,6 @@ pub fn suggest_settings(folder: &Path) -> Result<String, PlanError> {
         );
     }
     Ok(TEMPLATE.lines().map(|line| filled(line, &values)).collect::<Vec<_>>().join("\n"))
-}
-
-/// `folder` and the visible folders below it.
-fn folders(folder: &Path, depth: usize) -> Vec<PathBuf> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let below = entries.filter(|path| depth > 0 && !is_hidden(path) && fs::read_dir(path).is_ok());
-    below.flat_map(|path| folders(&path, depth - 1)).chain([folder.to_owned()]).collect()
 }
 
 /// By the header, or by a folder named as calibration frames' folders are.

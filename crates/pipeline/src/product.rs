@@ -8,18 +8,37 @@ use crate::report::Report;
 
 /// The folder for combined biases, darks and flats, within the output folder.
 pub(crate) const MASTERS: &str = "masters";
+/// The folder for what a run remembers of each stack, likewise.
+pub(crate) const RECORDS: &str = ".coadd";
+
+const SIDE_ENDINGS: [&str; 4] = ["json", "html", "rejected.fits", "cat.fits"];
 
 /// The FITS file at `stack`, and every file that may be written beside it.
 pub(crate) fn family(stack: &Path) -> Vec<PathBuf> {
-    let others = ["json", "html", "rejected.fits", "cat.fits"].map(|end| stack.with_extension(end));
+    let others = SIDE_ENDINGS.map(|end| stack.with_extension(end));
     [stack.to_owned()].into_iter().chain(others).collect()
 }
 
-/// Whether this program wrote the FITS file at `path`.
-///
+/// Whether this program wrote the file at `path`.
+pub(crate) fn is_product(path: &Path) -> bool {
+    if path.ends_with("index.html") || path.ends_with("index.csv") {
+        path.with_file_name(RECORDS).is_dir()
+    } else if path.extension().is_some_and(|ending| ending == "json" || ending == "html") {
+        names_us_as_creator(&path.with_extension("fits"))
+    } else {
+        names_us_as_creator(path)
+    }
+}
+
+/// Whether the product at `path` is something other than a stack.
+pub(crate) fn is_side_product(path: &Path) -> bool {
+    let name = path.to_string_lossy();
+    name.ends_with(".csv") || SIDE_ENDINGS.iter().any(|end| name.ends_with(&format!(".{end}")))
+}
+
 /// A catalogue has no image, and `input.hdu` may name none of a stack's, so this reads the cards
 /// of the primary header itself.
-pub(crate) fn is_product(path: &Path) -> bool {
+fn names_us_as_creator(path: &Path) -> bool {
     // Opening a FIFO would block.
     let Some(file) = path.is_file().then(|| File::open(path).ok()).flatten() else { return false };
     let mut file = BufReader::new(file);

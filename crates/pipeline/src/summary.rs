@@ -84,8 +84,8 @@ pub fn format_figure(value: f64) -> String {
 pub fn format_duration(seconds: f64) -> String {
     match seconds.abs() {
         ..10.0 => format!("{seconds:.1} s"),
-        10.0..120.0 => format!("{seconds:.0} s"),
-        120.0..7200.0 => format!("{:.1} min", seconds / 60.0),
+        10.0..1000.0 => format!("{seconds:.0} s"),
+        1000.0..7200.0 => format!("{:.1} min", seconds / 60.0),
         _ => format!("{:.1} h", seconds / 3600.0),
     }
 }

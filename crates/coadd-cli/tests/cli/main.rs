@@ -1,3 +1,4 @@
 //! Black-box tests of the `coadd` program.
 
 mod harness;
+mod night;

@@ -7,8 +7,8 @@ use fits_io::Kind;
 
 use super::PlanError;
 use super::scan::{Exposure, Input, scan};
-use crate::file_list::{Expansion, folder_of};
-use crate::product::{MASTERS, is_product, report_of};
+use crate::file_list::{Expansion, NOTHING, folder_of};
+use crate::product::{MASTERS, is_product, is_side_product, report_of};
 use crate::settings::Mask;
 use crate::stamp::{FileId, Stamp};
 use crate::summary::{SetAside, counted};
@@ -113,13 +113,7 @@ impl Sorted {
     /// It is an error if `list` matches nothing, and a warning if one of its entries does.
     fn expand(&mut self, key: &str, list: &FileList) -> Result<Expansion, PlanError> {
         let found = list.expansion().map_err(|error| PlanError(format!("{key}: {error}")))?;
-        let nothing =
-            |path: &PathBuf| format!("{key}: no FITS file is found by {}", path.display());
-        let files = || found.matches.iter().flatten();
-        if !list.is_empty() && !files().any(|file| file.exists()) {
-            let first = found.unmatched.iter().chain(files()).next();
-            return Err(PlanError(first.map(nothing).unwrap_or_default()));
-        }
+        let nothing = |path: &PathBuf| format!("{key}: {}: {NOTHING}", path.display());
         self.warnings.extend(found.unmatched.iter().map(nothing));
         Ok(found)
     }
@@ -144,9 +138,7 @@ fn repeats(inputs: &[Input], found: &Expansion) -> HashSet<PathBuf> {
     let is_repeat = |path: &&&PathBuf| {
         let mut used = report_of(path).into_iter().flat_map(|r| r.frames).filter(|f| f.used);
         !chosen.contains(*path)
-            || [".cat.fits", ".rejected.fits"]
-                .iter()
-                .any(|end| path.to_string_lossy().ends_with(end))
+            || is_side_product(path)
             || used.any(|frame| frames.contains(&identity(&frame.path, frame.mjd)))
     };
     products.iter().filter(is_repeat).map(|&path| path.clone()).collect()

@@ -9,9 +9,10 @@ use fits_io::Staged;
 use super::Fault;
 use super::leftovers::{self, file_names};
 use super::lock::Lock;
-use super::record::{FOLDER, Record};
+use super::record::Record;
 use crate::Plan;
 use crate::morning::{Entry, index_csv, index_page};
+use crate::product::RECORDS;
 use crate::stamp::FileId;
 use crate::summary::as_text;
 
@@ -60,7 +61,7 @@ pub(super) fn update(
 fn entries(plan: &Plan, failures: &BTreeMap<String, Vec<String>>) -> Vec<Entry> {
     let folder = &plan.settings.output.dir;
     let planned: BTreeMap<&str, _> = plan.stacks().iter().map(|s| (s.name(), s)).collect();
-    let recorded = file_names(&folder.join(FOLDER));
+    let recorded = file_names(&folder.join(RECORDS));
     let recorded = recorded.filter_map(|file| Some(file.strip_suffix(".json")?.to_owned()));
     let names: BTreeSet<String> = recorded.chain(planned.keys().map(|&n| n.to_owned())).collect();
     let entry = |name: String| {

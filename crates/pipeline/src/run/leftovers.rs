@@ -6,16 +6,16 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use super::lock::Lock;
-use super::record::{FOLDER, Record};
+use super::record::Record;
 use crate::Plan;
 use crate::file_list::folder_of;
-use crate::product::{MASTERS, family};
+use crate::product::{MASTERS, RECORDS, family};
 
 /// Clears what was to become the stack at `output`, the files beside it, or its record.
 pub(super) fn of_stack(output: &Path, name: &str) {
     let folder = folder_of(output);
     of_files(folder, &family(output));
-    of_files(&folder.join(FOLDER), &[Record::path(folder, name)]);
+    of_files(&folder.join(RECORDS), &[Record::path(folder, name)]);
 }
 
 /// Clears what was to become one of `files` in `folder`.
@@ -39,7 +39,7 @@ pub(super) fn of_other_stacks(plan: &Plan) {
 
 /// Clears unfinished masters if no other run is alive. The result tells later runs that this one is.
 pub(super) fn of_masters(folder: &Path) -> Option<File> {
-    let presence = File::open(folder).ok()?;
+    let presence = File::open(folder.join(RECORDS)).ok()?;
     if presence.try_lock().is_ok() {
         clear(&folder.join(MASTERS), |_| true);
     }

@@ -19,7 +19,7 @@ use rayon::prelude::*;
 
 use crate::masters::Library;
 use crate::plan::PlannedFrame;
-use crate::product::MASTERS;
+use crate::product::{MASTERS, RECORDS};
 use crate::report::{FrameReport, Report};
 use crate::stack::{self, Job};
 use crate::stamp::Stamp;
@@ -64,7 +64,7 @@ impl<'a> Run<'a> {
     /// Makes the folders, and clears what killed runs left outside the planned stacks.
     pub fn start(plan: &'a Plan) -> Result<Self, RunError> {
         let folder = &plan.settings.output.dir;
-        let records = plan.is_night.then(|| folder.join(record::FOLDER));
+        let records = plan.is_night.then(|| folder.join(RECORDS));
         for folder in [folder].into_iter().chain(&records).chain(&plan.settings.run.scratch) {
             let cannot = |cause| format!("cannot make the folder {}: {cause}", folder.display());
             fs::create_dir_all(folder).map_err(|cause| RunError(cannot(cause).into()))?;
@@ -178,6 +178,9 @@ impl<'a> Run<'a> {
             let frames = frames.map(|(path, why)| format!("{}: {why}", path.display()));
             [failure.to_string()].into_iter().chain(frames).collect::<Vec<_>>()
         })?;
+        if images.iter().any(|image| image.detectors() > 1) && is_blank(&products.report) {
+            return Err(vec!["the detector is dead: no frame shows noise or stars".into()]);
+        }
         publish::publish(self.plan, stack, products, previous).map_err(line)
     }
 }
@@ -192,6 +195,11 @@ fn reopen(frame: &PlannedFrame) -> Either<Image, SetAside> {
         Err(error) => error.cause().to_owned(),
     };
     Either::Right((frame.path.clone(), cause))
+}
+
+fn is_blank(report: &Report) -> bool {
+    let mut used = report.frames.iter().filter(|frame| frame.used);
+    used.all(|frame| frame.noise == Some(0.0) && frame.stars == Some(0))
 }
 
 fn cannot_lock(folder: &Path, cause: io::Error) -> Fault {

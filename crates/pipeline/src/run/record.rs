@@ -7,11 +7,10 @@ use std::path::{Path, PathBuf};
 use fits_io::Staged;
 use serde::{Deserialize, Serialize};
 
+use crate::product::RECORDS;
 use crate::stamp::Stamp;
 use crate::{Plan, PlannedStack, Settings, Summary};
 
-/// The folder of records, within the output folder.
-pub(super) const FOLDER: &str = ".coadd";
 /// The version of a record's layout. A record of any other is ignored, which costs one rebuild.
 const SCHEMA: u32 = 1;
 
@@ -37,7 +36,7 @@ pub(super) struct Made {
 
 impl Record {
     pub fn path(folder: &Path, name: &str) -> PathBuf {
-        folder.join(FOLDER).join(format!("{name}.json"))
+        folder.join(RECORDS).join(format!("{name}.json"))
     }
 
     /// The record of the stack `name` in the output `folder`, or an empty one.

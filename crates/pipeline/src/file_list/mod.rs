@@ -1,12 +1,18 @@
 //! Lists of files, given as names, globs, folders and `@list.txt`.
 
+mod walk;
+
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use crate::text;
+pub(crate) use walk::folders_within;
+use walk::{WILDCARDS, glob, visible};
 
 /// The endings by which a folder's FITS files are known, before any `.fz` or `.gz`.
 const FITS_ENDINGS: [&str; 4] = [".fits", ".fit", ".fts", ".fz"];
+
+/// What is said of an entry that gives no file.
+pub(crate) const NOTHING: &str = "no FITS file is found there";
 
 /// Files as the user named them. Nothing is looked up until [`FileList::expand`].
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -56,7 +62,7 @@ impl FileList {
         self.entries.is_empty()
     }
 
-    /// The files, sorted, each once.
+    /// The files, sorted, each once. It is an error if something was named and nothing is found.
     pub fn expand(&self) -> Result<Vec<PathBuf>, FileListError> {
         Ok(self.expansion()?.files())
     }
@@ -71,7 +77,13 @@ impl FileList {
                 _ => found.add(&self.base, entry)?,
             }
         }
-        Ok(found)
+        let files = || found.matches.iter().flatten();
+        match found.unmatched.iter().chain(files()).next() {
+            Some(first) if !files().any(|file| file.exists()) => {
+                Err(FileListError::new(first, NOTHING))
+            }
+            _ => Ok(found),
+        }
     }
 
     /// A list holds an entry on each line. Relative ones start at the list's own folder.
@@ -105,14 +117,15 @@ impl Expansion {
 
     fn add(&mut self, base: &Path, entry: &Path) -> Result<(), FileListError> {
         let path = resolve(base, entry);
-        let is_glob = entry.to_str().is_some_and(|entry| entry.contains(['*', '?', '[']));
+        let is_glob = entry.to_string_lossy().contains(WILDCARDS);
         // A name that exists is never a pattern: m31[r].fits is a file.
         let matches =
             if is_glob && !path.exists() { glob(base, entry)? } else { vec![path.clone()] };
         let mut files = Vec::new();
         for path in matches {
             if path.is_dir() {
-                files.extend(fits_files(&path).map_err(|cause| FileListError::new(&path, cause))?);
+                let is_fits = |f: &PathBuf| has_fits_ending(&f.to_string_lossy()) && !f.is_dir();
+                files.extend(visible(&path)?.into_iter().filter(is_fits));
             } else {
                 files.push(path);
             }
@@ -154,31 +167,10 @@ fn undecorated(line: &str) -> &str {
     unquoted('"').or(unquoted('\'')).unwrap_or(line)
 }
 
-fn glob(base: &Path, entry: &Path) -> Result<Vec<PathBuf>, FileListError> {
-    let literal_base = glob::Pattern::escape(&base.to_string_lossy());
-    let pattern = resolve(Path::new(&literal_base), entry);
-    let mut matches: Vec<PathBuf> = glob::glob(&pattern.to_string_lossy())
-        .map_err(|error| FileListError::new(entry, error.msg))?
-        .collect::<Result<_, _>>()
-        .map_err(|error| FileListError::new(error.path(), error.error()))?;
-    matches.retain(|path| !is_hidden(path));
-    Ok(matches)
-}
-
-fn fits_files(folder: &Path) -> io::Result<Vec<PathBuf>> {
-    let mut files: Vec<PathBuf> =
-        fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<_>>()?;
-    files.retain(|f| has_fits_ending(&f.to_string_lossy()) && !is_hidden(f) && !f.is_dir());
-    Ok(files)
-}
-
-/// Hidden files are copies in progress (rsync) or resource forks (macOS), and never frames.
-pub(crate) fn is_hidden(path: &Path) -> bool {
-    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
-}
-
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
 
     /// What `entries` find among a few files, in a folder whose own name looks like a glob.
@@ -204,6 +196,18 @@ mod tests {
     fn globs_and_names_give_each_file_once() {
         assert_eq!(found(&["raw/*.fits", "raw/a.fits"], ""), ["raw/a.fits", "raw/m31[r].fits"]);
         assert_eq!(found(&["raw/m31[r].fits"], ""), ["raw/m31[r].fits"]);
+    }
+
+    #[test]
+    fn two_stars_reach_every_visible_folder_once() {
+        let top = tempfile::tempdir().unwrap();
+        for folder in ["", "a", "a/b", ".snapshot"].map(|folder| top.path().join(folder)) {
+            fs::create_dir_all(&folder).unwrap();
+            fs::write(folder.join("x.fits"), "").unwrap();
+        }
+        std::os::unix::fs::symlink(top.path(), top.path().join("a/loop")).unwrap();
+        let files = FileList::new(vec!["**/*.fits".into()], top.path()).expand().unwrap();
+        assert_eq!(files, ["a/b/x.fits", "a/x.fits", "x.fits"].map(|file| top.path().join(file)));
     }
 
     #[test]
