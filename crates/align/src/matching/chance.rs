@@ -47,7 +47,7 @@ impl Matcher<'_> {
         const MARGIN: f64 = 1.5;
         let radius = self.radius(transform);
         let mut inside = 0.0;
-        let mut near_misses = [0.0; RINGS.len()];
+        let mut near_misses = [0.0_f64; RINGS.len()];
         for star in self.reference.stars.iter().take(depth) {
             let expected = transform.apply(star.position());
             inside += f64::from(self.frame.covers(expected));
@@ -60,15 +60,16 @@ impl Matcher<'_> {
         }
         let even = f64::max(inside, 1.0) * self.frame.len().min(depth) as f64
             / self.frame.size.area() as f64;
-        // One double star gives two near misses, and says nothing about the rest of the field.
+        // A few double stars say nothing about the rest of the field, so take the low end.
+        let surely = |count: f64| count - 2.0 * count.sqrt();
         let measured = (near_misses.into_iter().zip(RINGS))
-            .map(|(count, ring)| (count - 2.0) / (PI * radius * radius * (ring * ring - 1.0)));
+            .map(|(count, ring)| surely(count) / (PI * radius * radius * (ring * ring - 1.0)));
         MARGIN * measured.fold(even, f64::max)
     }
 }
 
 /// An upper bound on the logarithm of the chance of `count` or more events when `mean` are due.
-fn ln_poisson_tail(count: u64, mean: f64) -> f64 {
+pub(super) fn ln_poisson_tail(count: u64, mean: f64) -> f64 {
     let events = count as f64;
     if events <= mean {
         return 0.0;

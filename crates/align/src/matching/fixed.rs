@@ -7,6 +7,8 @@ use super::grow::{Matcher, Pair};
 
 /// How far from the centre of its pixel a hot pixel may be measured, along each axis.
 const CENTRED: f64 = 0.2;
+/// Sources with errors up to this are also tested apart, since they weigh most in a fit.
+const PRECISE: f64 = 0.05;
 
 /// The sources that lie at the same place in both fields.
 pub(super) struct Fixed {
@@ -21,7 +23,7 @@ pub(super) struct Fixed {
 impl Fixed {
     pub fn of(Matcher { reference, frame, .. }: Matcher<'_>) -> Self {
         let (mut centred, mut others) = (Vec::new(), Vec::new());
-        let mut plainly_centred = 0;
+        let (mut offsets, mut precise) = (Vec::new(), Vec::new());
         for (rank, star) in reference.stars.iter().enumerate() {
             let Some((partner, squared)) = frame.grid.nearest(star.position(), 1.0) else {
                 continue;
@@ -36,9 +38,13 @@ impl Fixed {
             } else {
                 continue;
             }
-            plainly_centred += u64::from(off_centre(star).max(off_centre(twin)) <= CENTRED);
+            let offset = off_centre(star).max(off_centre(twin));
+            offsets.push(offset);
+            precise.extend((star.error.max(twin.error) <= PRECISE).then_some(offset));
         }
-        let on_pixels = is_excess(plainly_centred, centred.len() + others.len());
+        let on_pixels = [CENTRED / 2.0, CENTRED]
+            .into_iter()
+            .any(|limit| is_excess(&offsets, limit) || is_excess(&precise, limit));
         // Synthetic frames often have all their stars on pixel centres.
         if !on_pixels || !(has_stars_between_pixels(reference) || has_stars_between_pixels(frame)) {
             others.append(&mut centred);
@@ -60,10 +66,11 @@ fn off_centre(star: &Star) -> f64 {
     (star.x - star.x.round()).abs().max((star.y - star.y.round()).abs())
 }
 
-/// Whether `centred` sources of `total` are too many to be stars.
-fn is_excess(centred: u64, total: usize) -> bool {
-    const SIGNIFICANCE: f64 = 0.005;
-    let stars = Binomial::new((2.0 * CENTRED).powi(2), total as u64);
+/// Whether too many of these distances from a pixel's centre are within `limit` for stars.
+fn is_excess(offsets: &[f64], limit: f64) -> bool {
+    const SIGNIFICANCE: f64 = 0.002;
+    let centred = offsets.iter().filter(|&&offset| offset <= limit).count() as u64;
+    let stars = Binomial::new((2.0 * limit).powi(2), offsets.len() as u64);
     centred > 0 && stars.is_ok_and(|stars| stars.sf(centred - 1) < SIGNIFICANCE)
 }
 

@@ -7,6 +7,11 @@ use crate::transform::{Transform, distance, lattice, squared_distance};
 
 /// The fewest pairs that can confirm a transform.
 pub(super) const FEWEST_PAIRS: usize = 3;
+const MOST_ROUNDS: usize = 12;
+/// The χ² at which a pair has half its weight.
+const DOUBTFUL: f64 = 12.0;
+/// The χ² at which a pair is cast out.
+const WRONG: f64 = 36.0;
 
 /// One star, by its rank in each field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +34,14 @@ pub(super) struct Matcher<'a> {
     pub guess: Option<&'a Transform>,
 }
 
+#[derive(Clone, Copy)]
+enum Stage<'a> {
+    /// Stars that miss widely are kept, since they may show distortion that the model lacks.
+    Growing,
+    /// Each star is allowed at least `scatter` pixels, and the model must hold over `domain`.
+    Settling { scatter: f64, domain: &'a [[f64; 2]] },
+}
+
 impl Matcher<'_> {
     /// Widens a patch around `seed` step by step, so that no fit is carried far beyond its stars.
     pub fn grow_around(&self, seed: &[Pair]) -> Option<Match> {
@@ -45,31 +58,52 @@ impl Matcher<'_> {
         while WIDENING * reach < farthest {
             reach *= WIDENING;
             let near = |point| squared_distance(point, centre) <= reach * reach;
-            transform = self.fit(&transform, self.pair_up(&transform, near), &[])?.choice.transform;
+            let pairs = self.pair_up(&transform, near);
+            transform = self.fit(&transform, &pairs, Stage::Growing)?.choice.transform;
         }
         self.grow_from(transform)
     }
 
     /// Pairs and fits in turn until no more stars join, and tests the result against chance.
     pub fn grow_from(&self, mut transform: Transform) -> Option<Match> {
-        const MOST_ROUNDS: usize = 10;
         let mut pairs = self.pair_up(&transform, |_| true);
-        for round in 0..MOST_ROUNDS {
+        for _ in 0..MOST_ROUNDS {
             let count = pairs.len();
-            transform = self.fit(&transform, pairs, &[])?.choice.transform;
+            transform = self.fit(&transform, &pairs, Stage::Growing)?.choice.transform;
             pairs = self.pair_up(&transform, |_| true);
-            if round > 0 && pairs.len() <= count {
+            if pairs.len() <= count {
                 break;
             }
         }
+        self.settle(transform, &pairs).filter(|found| self.is_beyond_chance(found))
+    }
+
+    /// Tightens the fit by degrees, so that a rough start does not cast out the best stars.
+    fn settle(&self, mut transform: Transform, pairs: &[Pair]) -> Option<Match> {
+        /// The step, in pixels, at which the fit has converged.
+        const SETTLED: f64 = 0.005;
         // A polynomial that runs wild would hide the very places where it does so.
         let ties: Vec<_> = pairs.iter().map(|&pair| self.tie(pair, 1.0)).collect();
         let rigid = least_squares::similarity(&ties, transform.is_mirrored(ties.first()?.from))?;
-        let overlap: Vec<_> = lattice(self.reference.size, 8)
-            .filter(|&point| self.frame.covers(rigid.apply(point)))
-            .collect();
-        let found = self.fit(&transform, pairs, &overlap)?;
-        self.is_beyond_chance(&found).then_some(found)
+        let overlap =
+            lattice(self.reference.size, 8).filter(|&at| self.frame.covers(rigid.apply(at)));
+        let domain: &[_] = &overlap.collect::<Vec<_>>();
+        let mut scatter = self.loose_scatter(&transform) / (pairs.len() as f64).sqrt();
+        let mut round = 0;
+        loop {
+            let found = self.fit(&transform, pairs, Stage::Settling { scatter, domain })?;
+            let step = |&at| distance(transform.apply(at), found.choice.transform.apply(at));
+            round += 1;
+            if round == MOST_ROUNDS || domain.iter().map(step).fold(scatter, f64::max) < SETTLED {
+                return Some(found);
+            }
+            (transform, scatter) = (found.choice.transform, (scatter / 3.0).max(SETTLED / 3.0));
+        }
+    }
+
+    /// The scatter at which no pair within the radius is cast out.
+    fn loose_scatter(&self, transform: &Transform) -> f64 {
+        self.radius(transform) / WRONG.sqrt()
     }
 
     /// How far from its expected place a star is sought, in the frame's pixels.
@@ -104,15 +138,15 @@ impl Matcher<'_> {
         claims.filter_map(|(frame, claim)| Some(Pair { reference: claim?.0, frame })).collect()
     }
 
-    /// One robust step from `current`, to a model that can be trusted at each point of `domain`.
-    fn fit(&self, current: &Transform, pairs: Vec<Pair>, domain: &[[f64; 2]]) -> Option<Match> {
+    /// One robust step from `current`.
+    fn fit(&self, current: &Transform, pairs: &[Pair], stage: Stage<'_>) -> Option<Match> {
         /// The median of χ² with two degrees of freedom.
         const MEDIAN: f64 = 2.0 * std::f64::consts::LN_2;
-        /// The χ² at which a pair has half its weight, and that at which it is dropped.
-        const DOUBTFUL: f64 = 12.0;
-        const WRONG: f64 = 36.0;
-        /// No centroid is better than a thousandth of a pixel.
-        const LEAST_VARIANCE: f64 = 1e-6;
+        let (least_scatter, domain, expected) = match stage {
+            // The loose scatter is about ten times the real one.
+            Stage::Growing => (self.loose_scatter(current), &[][..], 0.01),
+            Stage::Settling { scatter, domain } => (scatter, domain, 1.0),
+        };
         let scale = self.scale(current);
         let variance = |pair: Pair| {
             (scale * self.reference.stars[pair.reference].error).powi(2)
@@ -122,7 +156,7 @@ impl Matcher<'_> {
         // The air and the model's own faults add scatter that the stated errors know nothing of.
         let mut excesses: Vec<_> =
             pairs.iter().zip(&misses).map(|(&pair, miss)| miss / MEDIAN - variance(pair)).collect();
-        let excess = pixels::stats::median(&mut excesses)?.max(LEAST_VARIANCE);
+        let excess = pixels::stats::median(&mut excesses)?.max(least_scatter.powi(2));
         let weigh = |(pair, miss): (Pair, f64)| {
             let variance = variance(pair) + excess;
             let chi_square = miss / variance;
@@ -130,12 +164,13 @@ impl Matcher<'_> {
             (chi_square < WRONG).then(|| (pair, self.tie(pair, trust / variance)))
         };
         let (pairs, ties): (Vec<_>, Vec<_>) =
-            pairs.into_iter().zip(misses).filter_map(weigh).unzip();
+            pairs.iter().copied().zip(misses).filter_map(weigh).unzip();
         if pairs.len() < FEWEST_PAIRS {
             return None;
         }
         let mirrored = current.is_mirrored(ties[0].from);
-        let choice = Selector { ties: &ties, mirrored, guess: self.guess, domain }.choose();
+        let choice =
+            Selector { ties: &ties, mirrored, guess: self.guess, domain, expected }.choose();
         Some(Match { choice, pairs })
     }
 

@@ -1,9 +1,11 @@
 //! Proposes first pairs, from a guess or from triangles, until some grow into a match.
 
 use std::collections::HashSet;
+use std::f64::consts::PI;
 
 use nalgebra::{Complex, ComplexField};
 
+use super::chance::ln_poisson_tail;
 use super::field::Field;
 use super::grid::Grid;
 use super::grow::{Match, Matcher, Pair};
@@ -14,8 +16,6 @@ use crate::transform::{Transform, distance};
 /// The work after which a search gives up, in triangles compared. Counting work, and not time,
 /// gives the same answer on every machine.
 const BUDGET: usize = 150_000;
-/// The work of growing one proposal.
-const COST_OF_GROWING: usize = 500;
 /// The stars around a triangle that are asked to confirm it.
 const WITNESSES: usize = 24;
 
@@ -64,6 +64,7 @@ impl Matcher<'_> {
         const NEIGHBOURS: usize = 5;
         let mut seen = HashSet::new();
         let mut work = 0;
+        let cost_of_growing = 100 + self.reference.len() + self.frame.len();
         for (anchor, depth) in anchors(self.frame) {
             let nearby = self.frame.neighbours(anchor, depth, WITNESSES);
             let nearest = &nearby[..nearby.len().min(NEIGHBOURS)];
@@ -75,7 +76,7 @@ impl Matcher<'_> {
                     if work > BUDGET {
                         return None;
                     }
-                    work += COST_OF_GROWING;
+                    work += cost_of_growing;
                     if let Some(found) = self.grow_around(&pairs).filter(&wanted) {
                         return Some(found);
                     }
@@ -93,6 +94,8 @@ impl Matcher<'_> {
     fn proposals(&self, triangle: Triangle, nearby: &[usize], work: &mut usize) -> Vec<Vec<Pair>> {
         /// The change of shape that the optics may cause, as a fraction of the longest side.
         const DISTORTION: f64 = 0.003;
+        /// How often chance may confirm a triangle in a crowded field.
+        const LUCK: f64 = 3e-4;
         const LOOSEST: f64 = 0.02;
         const LARGEST_SCALE: f64 = 16.0;
         let outline = triangle.outline(self.frame);
@@ -108,6 +111,7 @@ impl Matcher<'_> {
             13..=WITNESSES => 2,
             _ => 3,
         };
+        let density = self.reference.len() as f64 / self.reference.size.area() as f64;
         let mut proposals = Vec::new();
         self.reference.triangles().like(&outline, tolerance, |twin, twin_outline| {
             *work += 1;
@@ -116,7 +120,7 @@ impl Matcher<'_> {
                 return;
             }
             let mirrored = (outline.apex.im < 0.0) != (twin_outline.apex.im < 0.0);
-            let mut pairs = Vec::new();
+            let (mut pairs, mut searched) = (Vec::new(), 0.0);
             for (asked, witness) in witnesses.iter().enumerate() {
                 if asked == WITNESSES / 3 && pairs.is_empty() {
                     return;
@@ -124,13 +128,15 @@ impl Matcher<'_> {
                 let place = if mirrored { witness.place.conj() } else { witness.place };
                 let place = twin_outline.origin + twin_outline.base * place;
                 let radius = 0.3 + scale * witness.radius;
+                searched += PI * radius * radius;
                 if let Some((reference, _)) =
                     self.reference.grid.nearest([place.re, place.im], radius)
                 {
                     pairs.push(Pair { reference, frame: witness.rank });
                 }
             }
-            if pairs.len() >= needed {
+            let is_rare = || ln_poisson_tail(pairs.len() as u64, density * searched) < LUCK.ln();
+            if pairs.len() >= needed && (needed < 2 || is_rare()) {
                 pairs
                     .extend([0, 1, 2].map(|k| Pair { reference: twin.0[k], frame: triangle.0[k] }));
                 proposals.push(pairs);

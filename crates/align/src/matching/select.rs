@@ -2,8 +2,8 @@
 
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use crate::least_squares::{PolynomialFit, Tie, chi_square, shift, similarity, term_count};
-use crate::transform::{Model, Transform};
+use crate::least_squares::{PolynomialFit, Tie, shift, similarity, term_count};
+use crate::transform::{Model, Transform, squared_distance};
 
 /// How seldom noise alone may pass for a term that a model lacks.
 const SIGNIFICANCE: f64 = 1e-3;
@@ -14,7 +14,8 @@ pub(super) struct Choice {
     pub transform: Transform,
     /// How many pairs it takes to fix the model: half its free parameters.
     pub freedom: usize,
-    chi_square: f64,
+    /// χ², with outliers tamed.
+    misfit: f64,
     /// Whether it fits significantly better than the identity.
     pub moves: bool,
 }
@@ -25,6 +26,8 @@ pub(super) struct Selector<'a> {
     pub guess: Option<&'a Transform>,
     /// Points of the reference at which the model must hold.
     pub domain: &'a [[f64; 2]],
+    /// The χ² that the weights lead one to expect of each coordinate.
+    pub expected: f64,
 }
 
 impl Selector<'_> {
@@ -38,8 +41,9 @@ impl Selector<'_> {
             if order > 3 && best.freedom < term_count(order - 2) {
                 break;
             }
-            let Some(transform) = self.polynomial(order) else { break };
-            best = self.better(best, self.rate(transform, term_count(order)));
+            if let Some(polynomial) = self.polynomial(order, &best) {
+                best = self.better(best, polynomial);
+            }
         }
         if let Some(corrected) = self.corrected_guess() {
             best = self.better(corrected, best);
@@ -58,29 +62,43 @@ impl Selector<'_> {
         Some(self.better(self.rate(guess.then(&shift(&ties)), 1), turned))
     }
 
-    /// None if the stars are too few, or too bunched to hold it over the whole domain.
-    fn polynomial(&self, order: usize) -> Option<Transform> {
+    /// None if the stars are too few, or too bunched for it to improve on `rival` over the domain.
+    fn polynomial(&self, order: usize, rival: &Choice) -> Option<Choice> {
         /// The error allowed anywhere, in units of one star's.
         const LARGEST_ERROR: f64 = 5.0;
-        let pairs_per_term = if order == 1 { 2 } else { 3 };
-        if self.ties.len() < pairs_per_term * term_count(order) {
+        let count = self.ties.len();
+        if count < term_count(order) * if order == 1 { 2 } else { 3 } {
             return None;
         }
         let fit = PolynomialFit::new(self.ties, order)?;
-        let weight = self.ties.iter().map(|tie| tie.weight).sum::<f64>() / self.ties.len() as f64;
-        let is_held = |&point| weight * fit.variance_at(point) <= LARGEST_ERROR.powi(2);
-        self.domain.iter().all(is_held).then_some(fit.transform)
+        let weight = self.ties.iter().map(|tie| tie.weight).sum::<f64>() / count as f64;
+        let variances: Vec<_> =
+            self.domain.iter().map(|&at| weight * fit.variance_at(at)).collect();
+        let choice = self.rate(fit.transform, term_count(order));
+        // Mean squares, in units of one star's variance: the error that the fit brings to the
+        // domain, and the error that it takes from the stars.
+        let brought = variances.iter().sum::<f64>() / variances.len().max(1) as f64;
+        let taken = (rival.misfit - choice.misfit) / (2 * count) as f64;
+        let is_held = variances.iter().all(|&variance| variance <= LARGEST_ERROR.powi(2));
+        (is_held && brought < taken).then_some(choice)
     }
 
     fn rate(&self, transform: Transform, freedom: usize) -> Choice {
-        Choice { chi_square: chi_square(self.ties, &transform), transform, freedom, moves: true }
+        /// Beyond this χ² a star counts by its logarithm, so that a few cannot call for a model.
+        const KNEE: f64 = 6.0;
+        let misfit = |tie: &Tie| {
+            let miss = squared_distance(transform.apply(tie.from), tie.to);
+            let chi_square = tie.weight * miss / self.expected;
+            if chi_square < KNEE { chi_square } else { KNEE * (1.0 + (chi_square / KNEE).ln()) }
+        };
+        Choice { misfit: self.ties.iter().map(misfit).sum(), transform, freedom, moves: true }
     }
 
     /// The model with more freedom if it earns it; between equals, the one that fits better.
     fn better(&self, a: Choice, b: Choice) -> Choice {
         let [simple, rich] = if a.freedom <= b.freedom { [a, b] } else { [b, a] };
         let rich_wins = match rich.freedom - simple.freedom {
-            0 => rich.chi_square < simple.chi_square,
+            0 => rich.misfit < simple.misfit,
             _ => self.is_gain(&simple, &rich),
         };
         if rich_wins { rich } else { simple }
@@ -88,12 +106,11 @@ impl Selector<'_> {
 
     /// The F test. The stated errors count as a few residuals, which steadies it for few stars.
     fn is_gain(&self, simple: &Choice, rich: &Choice) -> bool {
-        const PRIOR: f64 = 4.0;
+        const RESIDUALS: f64 = 4.0;
         let added = 2.0 * (rich.freedom - simple.freedom) as f64;
-        let left = 2.0 * (self.ties.len() - rich.freedom) as f64 + PRIOR;
-        let ratio =
-            (simple.chi_square - rich.chi_square) / added / ((rich.chi_square + PRIOR) / left);
-        let is_rare = |f: FisherSnedecor| ratio > 1e9 || f.sf(ratio) < SIGNIFICANCE;
+        let left = 2.0 * (self.ties.len() - rich.freedom) as f64 + RESIDUALS;
+        let ratio = (simple.misfit - rich.misfit) / added / ((rich.misfit + RESIDUALS) / left);
+        let is_rare = |f: FisherSnedecor| f.sf(ratio) < SIGNIFICANCE;
         ratio > 1.0 && FisherSnedecor::new(added, left).is_ok_and(is_rare)
     }
 }

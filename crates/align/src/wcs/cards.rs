@@ -145,6 +145,10 @@ impl Cards<'_> {
     }
 
     fn tpv(&self, axes: [usize; 2]) -> Result<Tpv, WcsError> {
+        // Readers disagree on which coordinate each term then takes.
+        if axes != [1, 2] {
+            return Err(WcsError::Unsupported("TPV terms with Dec as the first axis".into()));
+        }
         let mut terms = [[0.0; TPV_TERMS]; 2];
         for (terms, axis) in terms.iter_mut().zip(axes) {
             for (m, term) in terms.iter_mut().enumerate() {

@@ -32,7 +32,7 @@ pub struct Wcs {
 #[non_exhaustive]
 pub enum WcsError {
     /// It is of a kind that is not implemented.
-    #[error("its WCS uses {0}, and only RA and Dec in TAN, TAN-SIP or TPV are understood")]
+    #[error("its WCS uses {0}, which is not supported; solve the frame again as TAN or TAN-SIP")]
     Unsupported(String),
     /// A card that it needs is absent.
     #[error("its WCS has no {0}; solve the frame again")]

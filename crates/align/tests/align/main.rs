@@ -1,0 +1,7 @@
+//! Tests of the crate through its public interface.
+
+mod matching;
+mod real;
+mod refusal;
+mod sky;
+mod wcs;
