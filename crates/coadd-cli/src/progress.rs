@@ -15,7 +15,7 @@ pub struct Bar<'a> {
 
 impl<'a> Bar<'a> {
     pub fn new(name: &str, quiet: bool, signals: &'a Signals) -> Self {
-        let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::new(0) };
+        let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::no_length() };
         let style = ProgressStyle::with_template(TEMPLATE).expect("the template is valid");
         Self { bar: bar.with_style(style).with_prefix(name.to_owned()), signals }
     }
