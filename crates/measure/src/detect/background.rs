@@ -1,0 +1,80 @@
+//! The light under the sources: a smooth surface, and what is left of it around each one.
+
+use std::f64::consts::{FRAC_PI_2, PI};
+
+use pixels::{Mesh, Rect, Size, stats};
+use rayon::prelude::*;
+
+use super::field::{BAND, Field, Object};
+use super::{Estimate, Psf};
+use crate::floor_level;
+use crate::view::View;
+
+/// The level is read from means of blocks this many pixels a side, which show faint wings.
+const BLOCK: usize = 4;
+
+/// A mesh of cells about `side` pixels wide, whose values are found in parallel.
+pub(super) fn mesh(size: Size, side: usize, value: impl Fn(Rect) -> f32 + Sync) -> Mesh {
+    let counts = Size::new((size.width / side).max(1), (size.height / side).max(1));
+    let mut cells = Vec::new();
+    let layout = Mesh::from_cells(size, counts, |cell| {
+        cells.push(cell);
+        f32::NAN
+    });
+    let mut values = cells.into_par_iter().map(&value).collect::<Vec<_>>().into_iter();
+    layout.map(|_, none| values.next().unwrap_or(none))
+}
+
+/// Measures the smooth background of `image`, subtracts it and returns it.
+pub(super) fn remove(image: &mut [f32], size: Size, cell_side: usize) -> Mesh {
+    let view = View { size, values: image };
+    let surface = mesh(size, cell_side, |cell| level(view, cell)).median_filtered().without_gaps();
+    image.par_chunks_mut(BAND * size.width).enumerate().for_each(|(band, rows)| {
+        let rect = Rect::new(0, band * BAND, size.width, rows.len() / size.width);
+        surface.subtract_and_scale(rect, rows, 1.0);
+    });
+    surface
+}
+
+fn level(image: View<'_>, cell: Rect) -> f32 {
+    let starts = |first: usize, length: usize| (0..length / BLOCK).map(move |i| first + i * BLOCK);
+    let mut samples: Vec<f32> = starts(cell.y, cell.height)
+        .flat_map(|y| starts(cell.x, cell.width).map(move |x| image.block_mean(x, y, BLOCK)))
+        .filter(|mean| mean.is_finite())
+        .collect();
+    if samples.len() < 16 {
+        samples = image.pixels(cell).map(|(.., value)| value).filter(|v| v.is_finite()).collect();
+    }
+    floor_level(&mut samples).map_or(f32::NAN, |level| level as f32)
+}
+
+/// The median of the residual in a ring just beyond the light of `object`.
+pub(super) fn around(field: &Field, psf: &Psf, object: &Object) -> Option<Estimate> {
+    const SAMPLES: f64 = 250.0;
+    let inner = 3.5 * psf.width() + object.core;
+    let outer = inner + 1.5 * psf.width();
+    let step = (PI * (outer * outer - inner * inner) / SAMPLES).sqrt().round().max(1.0) as usize;
+    let window = field.view().around(object.centre, outer);
+    let (mut ring, mut variance) = (Vec::with_capacity(3 * SAMPLES as usize), 0.0);
+    for y in window.rows().step_by(step) {
+        for x in window.columns().step_by(step) {
+            let r2 = (x as f64 - object.centre[0]).powi(2) + (y as f64 - object.centre[1]).powi(2);
+            let index = y * field.size.width + x;
+            if r2 >= inner * inner && r2 <= outer * outer && field.residual[index].is_finite() {
+                ring.push(field.residual[index]);
+                variance += f64::from(field.variance[index]);
+            }
+        }
+    }
+    let error = (FRAC_PI_2 * variance).sqrt() / ring.len() as f64;
+    Some(Estimate { value: stats::median(&mut ring)?, error })
+}
+
+/// The level to subtract from under `object`: that of its ring, as far as it is significant.
+///
+/// On an empty sky the smooth surface is the better estimate, and the ring would only add noise.
+pub(super) fn local(field: &Field, psf: &Psf, object: &Object, noise_scale: f64) -> f64 {
+    around(field, psf, object).map_or(0.0, |Estimate { value, error }| {
+        value * (1.0 - (3.0 * noise_scale * error / value).powi(2)).max(0.0)
+    })
+}

@@ -1,0 +1,95 @@
+//! Tells a hidden companion from what a poor fit leaves behind.
+//!
+//! A galaxy, a saturated star and an error in the PSF all leave a residual that is the same on
+//! opposite sides of the source. A companion is on one side only. A close pair of equal stars is
+//! symmetric too, and is known by two PSFs fitting it.
+
+use super::field::{Object, distance};
+use super::neighbours::Neighbours;
+use super::profile_fit::Patch;
+use super::survey::Survey;
+use crate::view::View;
+
+/// No two sources are closer than this many FWHM.
+pub(super) const CLOSEST: f64 = 0.6;
+/// A lopsided error of the PSF can pass for a companion with this share of a star's flux. The
+/// share falls with distance as the PSF does with half of it.
+const PSF_ERROR: f64 = 0.08;
+
+/// What a peak of the residual is.
+pub(super) enum Verdict {
+    Source,
+    Artefact,
+    /// The object of this index is really these two.
+    Pair(usize, Box<[Object; 2]>),
+}
+
+/// Judges the peak at `position` of `snr`, the filtered residual.
+pub(super) fn judge(
+    survey: &Survey<'_>,
+    neighbours: &Neighbours,
+    snr: View<'_>,
+    position: [f64; 2],
+) -> Verdict {
+    let Survey { psf, objects, options, .. } = survey;
+    let mut near: Vec<usize> = neighbours.within(position, 1.5 * psf.reach()).collect();
+    let range = |index: usize| distance(position, objects[index].centre);
+    near.sort_by(|&a, &b| range(a).total_cmp(&range(b)));
+    let Some(&nearest) = near.first() else { return Verdict::Source };
+
+    let snr_at = |[x, y]: [f64; 2]| f64::from(snr.at(x.round() as isize, y.round() as isize));
+    let (height, flux) = (snr_at(position), rough_flux(survey, position));
+    // The residual at the same distance from an object: opposite the peak, and to either side.
+    let ring = |index: usize| {
+        let [x, y] = objects[index].centre;
+        let (dx, dy) = (position[0] - x, position[1] - y);
+        let beside = (snr_at([x - dy, y + dx]) + snr_at([x + dy, y - dx])) / 2.0;
+        (snr_at([x - dx, y - dy]), beside)
+    };
+    let explains = |&index: &usize| {
+        let Object { core, flux: brightness, .. } = objects[index];
+        let gap = (range(index) - core).max(0.0);
+        let (opposite, beside) = ring(index);
+        let is_symmetric = opposite > 0.5 * height
+            || (gap < 2.5 * psf.width() && height - opposite.max(beside) < options.threshold);
+        gap < CLOSEST * psf.width()
+            || (brightness > flux && is_symmetric)
+            || flux < PSF_ERROR * brightness * psf.radial(gap * gap / 4.0).0 / psf.peak()
+    };
+    if !near.iter().any(explains) {
+        return Verdict::Source;
+    }
+    let is_elongated = height - ring(nearest).1.max(0.0) > options.threshold;
+    let may_be_pair = is_elongated && range(nearest) < 2.0 * psf.width();
+    let pair = may_be_pair.then(|| split(survey, nearest, position)).flatten();
+    pair.map_or(Verdict::Artefact, |pair| Verdict::Pair(nearest, Box::new(pair)))
+}
+
+fn rough_flux(survey: &Survey<'_>, position: [f64; 2]) -> f64 {
+    let pixels = survey.field.disc(position, survey.psf.width()).filter(|pixel| pixel.is_sound());
+    let (light, power) = pixels.fold((0.0, 0.0), |(light, power), pixel| {
+        let model = survey.psf.at(pixel.offset);
+        (light + model * pixel.residual, power + model * model)
+    });
+    light / power
+}
+
+/// The two stars, along the line to `toward`, that explain nearly all that one leaves over.
+fn split(survey: &Survey<'_>, index: usize, toward: [f64; 2]) -> Option<[Object; 2]> {
+    let Survey { field, psf, noise_scale, .. } = survey;
+    let single = Some(survey.objects[index]).filter(|object| object.core == 0.0)?;
+    let reach = 0.4 * psf.width() / distance(toward, single.centre).max(0.1);
+    let mut pair = [reach, -reach].map(|reach| {
+        let centre = [0, 1].map(|i| single.centre[i] + reach * (toward[i] - single.centre[i]));
+        Object { flux: single.flux / 2.0, sky: single.sky, ..Object::at(centre) }
+    });
+    let patch = Patch::new(field, psf, &[single], 2.0 * psf.width());
+    patch.fit(&mut pair);
+    let (before, after) = (patch.chi2(&[single]), patch.chi2(&pair));
+    let noise = patch.area() as f64 + 2.0 * (2.0 * patch.area() as f64).sqrt();
+    let is_pair = before - after > (survey.options.threshold * noise_scale).powi(2)
+        && after - noise < 0.1 * (before - noise)
+        && distance(pair[0].centre, pair[1].centre) > CLOSEST * psf.width()
+        && pair.iter().all(|star| star.flux > PSF_ERROR * single.flux);
+    is_pair.then_some(pair)
+}

@@ -1,0 +1,144 @@
+//! The working planes, and the objects whose light has been taken out of them.
+
+use pixels::{Rect, Size};
+use rayon::prelude::*;
+
+use super::{Psf, flags};
+use crate::view::View;
+
+/// Rows that one thread works on at a time.
+pub(super) const BAND: usize = 32;
+
+pub(super) struct Field {
+    pub size: Size,
+    /// The image less its background and its objects. NaN where there is no data.
+    pub residual: Vec<f32>,
+    /// Positive wherever there is data.
+    pub variance: Vec<f32>,
+    pub flags: Vec<u8>,
+    /// The variance that a unit of light adds: 1/gain, or 0 if that is not known.
+    pub photon_variance: f64,
+}
+
+/// A source while it is being fitted.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Object {
+    pub centre: [f64; 2],
+    pub flux: f64,
+    /// Where it was found.
+    pub origin: [f64; 2],
+    /// The radius of its saturated core, in pixels.
+    pub core: f64,
+    /// The level of the residual around it.
+    pub sky: f64,
+    /// The errors of flux, x and y, were the pixels independent.
+    pub errors: [f64; 3],
+    pub flags: u8,
+}
+
+impl Object {
+    pub fn at(centre: [f64; 2]) -> Self {
+        Self { centre, origin: centre, ..Self::default() }
+    }
+
+    /// Its light in the pixel at `[x, y]`.
+    #[inline]
+    pub fn light(&self, psf: &Psf, [x, y]: [f64; 2]) -> f64 {
+        self.flux * psf.at([x - self.centre[0], y - self.centre[1]])
+    }
+
+    /// The object that cancels this one.
+    pub fn negated(&self) -> Self {
+        Self { flux: -self.flux, ..*self }
+    }
+}
+
+/// A pixel near some centre.
+#[derive(Clone, Copy)]
+pub(super) struct Pixel {
+    pub index: usize,
+    pub position: [f64; 2],
+    pub offset: [f64; 2],
+    pub residual: f64,
+    pub variance: f64,
+    pub flags: u8,
+}
+
+impl Pixel {
+    /// Whether its value can be fitted.
+    pub fn is_sound(&self) -> bool {
+        self.residual.is_finite() && self.flags & flags::SATURATED == 0
+    }
+}
+
+pub(super) fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
+    square([a[0] - b[0], a[1] - b[1]]).sqrt()
+}
+
+#[inline]
+pub(super) fn square([x, y]: [f64; 2]) -> f64 {
+    x * x + y * y
+}
+
+impl Field {
+    pub fn view(&self) -> View<'_> {
+        View { size: self.size, values: &self.residual }
+    }
+
+    /// The `variance` of a pixel that holds `light`, had it the photon noise of `model`.
+    ///
+    /// Weights that follow a pixel's own noise would favour low pixels, and bias a fit.
+    #[inline]
+    pub fn expected_variance(&self, variance: f64, light: f64, model: f64) -> f64 {
+        (variance + (model.max(0.0) - light.max(0.0)) * self.photon_variance).max(0.3 * variance)
+    }
+
+    /// The pixels within `radius` of `centre`, with or without data.
+    pub fn disc(&self, centre: [f64; 2], radius: f64) -> impl Iterator<Item = Pixel> {
+        let window = self.view().around(centre, radius);
+        window.rows().flat_map(move |y| {
+            let dy = y as f64 - centre[1];
+            chord(window, centre[0], radius * radius - dy * dy).map(move |x| {
+                let index = y * self.size.width + x;
+                Pixel {
+                    index,
+                    position: [x as f64, y as f64],
+                    offset: [x as f64 - centre[0], dy],
+                    residual: self.residual[index].into(),
+                    variance: self.variance[index].into(),
+                    flags: self.flags[index],
+                }
+            })
+        })
+    }
+
+    /// Takes the light of `objects` out of the residual.
+    pub fn subtract(&mut self, psf: &Psf, objects: impl IntoIterator<Item = Object>) {
+        let mut bands = vec![Vec::new(); self.size.height.div_ceil(BAND)];
+        for object in objects.into_iter().filter(|object| object.flux != 0.0) {
+            let window = self.view().around(object.centre, psf.reach());
+            for piece in window.split(Size::new(self.size.width, BAND)) {
+                bands[piece.y / BAND].push((piece, object.centre, object.flux));
+            }
+        }
+        let width = self.size.width;
+        self.residual.par_chunks_mut(BAND * width).zip(bands).for_each(|(band, pieces)| {
+            for (piece, centre, flux) in pieces {
+                for y in piece.rows() {
+                    let dy = y as f64 - centre[1];
+                    for x in chord(piece, centre[0], psf.reach().powi(2) - dy * dy) {
+                        let light = flux * psf.at([x as f64 - centre[0], dy]);
+                        band[y % BAND * width + x] -= light as f32;
+                    }
+                }
+            }
+        });
+    }
+}
+
+/// The columns of `window` whose squared distance from `middle` is at most `limit`.
+fn chord(window: Rect, middle: f64, limit: f64) -> std::ops::Range<usize> {
+    let half = limit.max(0.0).sqrt();
+    let (first, end) = ((middle - half).ceil() as usize, (middle + half + 1.0) as usize);
+    first.max(window.x)..end.min(window.columns().end)
+}

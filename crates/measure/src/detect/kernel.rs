@@ -1,0 +1,170 @@
+//! Round filters, and the S/N that they give.
+
+use pixels::FWHM_PER_SIGMA;
+use pixels::simd::vectorised;
+use rayon::prelude::*;
+
+use super::field::{BAND, Field, square};
+use super::{Method, Psf};
+
+/// Pixels that are summed side by side, in vector registers.
+const LANES: usize = 32;
+
+/// A filter that is centred on a pixel and symmetric about both axes.
+pub(super) struct Kernel {
+    pub radius: f64,
+    /// Row `k` holds the weights `k` pixels above and below the centre, from left to right.
+    rows: Vec<Vec<f32>>,
+}
+
+impl Kernel {
+    /// The `weight` of each offset within `radius`.
+    pub fn new(radius: f64, weight: impl Fn([f64; 2]) -> f64) -> Self {
+        // DAOFIND's best weights put a ring of pixels exactly at the radius, and it must stay in.
+        let limit = radius * (1.0 + 1e-4);
+        let row = |dy: i32| {
+            let half = (limit * limit - f64::from(dy * dy)).sqrt() as i32;
+            (-half..=half).map(|dx| weight([dx.into(), dy.into()]) as f32).collect()
+        };
+        Self { radius, rows: (0..=limit as i32).map(row).collect() }
+    }
+
+    pub fn detection(method: Method, psf: &Psf, radius: Option<f64>) -> Self {
+        match method {
+            Method::MatchedFilter => Self::matched(psf, radius.unwrap_or_else(|| whole_star(psf))),
+            Method::Daofind => Self::lowered_gaussian(psf.fwhm() / FWHM_PER_SIGMA, radius),
+        }
+    }
+
+    /// §3.1: the PSF itself.
+    pub fn matched(psf: &Psf, radius: f64) -> Self {
+        Self::new(radius, |offset| psf.radial(square(offset)).0 / psf.peak())
+    }
+
+    /// Equation 10: W = G − mean(G).
+    fn lowered_gaussian(sigma: f64, radius: Option<f64>) -> Self {
+        let radius = radius.unwrap_or((1.5 * sigma).max(2.0));
+        let gaussian = |offset| (-square(offset) / (2.0 * sigma * sigma)).exp();
+        let whole = Self::new(radius, gaussian);
+        let mean = whole.taps().map(|(.., w)| w).sum::<f64>() / whole.taps().count() as f64;
+        Self::new(radius, |offset| gaussian(offset) - mean)
+    }
+
+    /// √(ΣW²).
+    pub fn norm(&self) -> f64 {
+        self.taps().map(|(.., weight)| weight * weight).sum::<f64>().sqrt()
+    }
+
+    fn taps(&self) -> impl Iterator<Item = (isize, isize, f64)> {
+        let reach = self.rows.len() as isize - 1;
+        (-reach..=reach).flat_map(|dy| {
+            let row = &self.rows[dy.unsigned_abs()];
+            (-(row.len() as isize / 2)..).zip(row).map(move |(dx, &w)| (dx, dy, w.into()))
+        })
+    }
+
+    /// ΣWI / √(ΣW²V) at one pixel. `light` gives I from a pixel's position and residual.
+    #[inline]
+    pub fn snr_at(
+        &self,
+        field: &Field,
+        [x, y]: [isize; 2],
+        light: impl Fn([f64; 2], f64) -> f64,
+    ) -> f64 {
+        let (mut signal, mut variance) = (0.0, 0.0);
+        self.taps().for_each(|(dx, dy, weight)| {
+            let (x, y) = (x + dx, y + dy);
+            let residual = field.view().at(x, y);
+            if residual.is_finite() {
+                let index = y as usize * field.size.width + x as usize;
+                signal += weight * light([x as f64, y as f64], residual.into());
+                variance += weight * weight * f64::from(field.variance[index]);
+            }
+        });
+        signal / variance.sqrt()
+    }
+
+    /// Fills `snr` with ΣWI / (`noise_scale` √(ΣW²V)) of the residual, NaN where there is no data.
+    ///
+    /// Pixels with any of the `ignored` flags add nothing to ΣWI.
+    pub fn snr_image(&self, field: &Field, noise_scale: f64, ignored: u8, snr: &mut [f32]) {
+        let (width, height) = (field.size.width, field.size.height);
+        let reach = self.rows.len() - 1;
+        let squared = self.squared();
+        let stride = width.next_multiple_of(LANES) + 2 * reach;
+        snr.par_chunks_mut(BAND * width).enumerate().for_each(|(band, snr)| {
+            let (first, rows) = (band * BAND, snr.len() / width);
+            let mut light = vec![0.0; (rows + 2 * reach) * stride];
+            let mut variance = light.clone();
+            for y in first.saturating_sub(reach)..height.min(first + rows + reach) {
+                let (from, to) = (y * width..(y + 1) * width, (y + reach - first) * stride + reach);
+                let inputs = (field.residual[from.clone()].iter())
+                    .zip(field.variance[from.clone()].iter().zip(&field.flags[from]));
+                let outputs = light[to..].iter_mut().zip(&mut variance[to..]);
+                for ((light, variance), (&value, (&noise, &bits))) in outputs.zip(inputs) {
+                    *light = if value.is_nan() | (bits & ignored != 0) { 0.0 } else { value };
+                    *variance = if value.is_nan() { 0.0 } else { noise };
+                }
+            }
+            let [mut signal, mut noise] = [(); 2].map(|()| vec![0.0; stride - 2 * reach]);
+            let mut folded = vec![0.0; stride];
+            for (row, snr) in snr.chunks_exact_mut(width).enumerate() {
+                self.filter_row(&light, row + reach, &mut folded, &mut signal);
+                squared.filter_row(&variance, row + reach, &mut folded, &mut noise);
+                let inputs = signal.iter().zip(&noise).zip(field.view().row(first + row));
+                for (snr, ((signal, noise), value)) in snr.iter_mut().zip(inputs) {
+                    let ratio = signal / (noise_scale as f32 * noise.sqrt());
+                    *snr = if value.is_nan() { f32::NAN } else { ratio };
+                }
+            }
+        });
+    }
+
+    fn squared(&self) -> Self {
+        let rows = self.rows.iter().map(|row| row.iter().map(|w| w * w).collect()).collect();
+        Self { radius: self.radius, rows }
+    }
+
+    /// Filters row `y` of `padded`, whose rows are as long as `folded`, into `sums`.
+    fn filter_row(&self, padded: &[f32], y: usize, folded: &mut [f32], sums: &mut [f32]) {
+        let (stride, reach) = (folded.len(), self.rows.len() - 1);
+        sums.fill(0.0);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (dy, weights) in self.rows.iter().enumerate() {
+                    let [below, above] = [y - dy, y + dy].map(|y| &padded[y * stride..][..stride]);
+                    let share = if dy == 0 { 0.5 } else { 1.0 };
+                    for (sum, (a, b)) in folded.iter_mut().zip(below.iter().zip(above)) {
+                        *sum = share * (a + b);
+                    }
+                    let row = &folded[reach - weights.len() / 2..];
+                    for (run, sums) in sums.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+                        let mut total = *sums;
+                        for (weight, values) in
+                            weights.iter().zip(row[run * LANES..].windows(LANES))
+                        {
+                            for lane in 0..LANES {
+                                total[lane] += weight * values[lane];
+                            }
+                        }
+                        *sums = total;
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// The radius that holds all but 0.4% of ΣP², and so all but 0.2% of the S/N.
+fn whole_star(psf: &Psf) -> f64 {
+    const STEPS: usize = 1024;
+    let step = psf.reach().powi(2) / STEPS as f64;
+    let power = |k: usize| psf.radial((k as f64 + 0.5) * step).0.powi(2);
+    let mut wanted = 0.996 * (0..STEPS).map(power).sum::<f64>();
+    let inside = (0..STEPS).take_while(|&k| {
+        wanted -= power(k);
+        wanted > 0.0
+    });
+    ((inside.count() + 1) as f64 * step).sqrt().max(1.5)
+}

@@ -1,0 +1,148 @@
+//! Takes an image in, and measures what does not come with it.
+
+use ndarray::{Array2, ArrayView2};
+use pixels::{Mesh, Rect, Size, stats};
+use rayon::prelude::*;
+
+use super::field::Field;
+use super::{Error, Options, Psf, background, flags};
+use crate::Measurement;
+use crate::view::View;
+
+/// An image, and what is known of it. Whatever is `None` is measured or done without.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Image {
+    /// The pixels, NaN where there is no data. They may have a background.
+    pub pixels: Array2<f32>,
+    /// The variance of each pixel, with the photon noise of the sources.
+    pub variance: Option<Array2<f32>>,
+    /// [`flags::SATURATED`] and [`flags::REJECTED`] for each pixel.
+    pub flags: Option<Array2<u8>>,
+    /// The PSF. It is changed if the bright stars show that it is wrong.
+    pub psf: Option<Psf>,
+    /// Electrons for one unit of pixel value.
+    pub gain: Option<f64>,
+    /// The rms of a sum of sky pixels, over the root of their summed `variance`. It is used
+    /// only if the image is too small to measure that.
+    pub noise_scale: f64,
+}
+
+impl Image {
+    /// An image of which nothing else is known.
+    pub fn new(pixels: Array2<f32>) -> Self {
+        Self { pixels, variance: None, flags: None, psf: None, gain: None, noise_scale: 1.0 }
+    }
+}
+
+/// An image that is ready to be searched.
+pub(super) struct Prepared {
+    pub field: Field,
+    pub psf: Psf,
+    pub background: Mesh,
+    pub background_cell: usize,
+    pub noise_scale: f64,
+    /// The field's unit, in those of the image.
+    pub unit: f64,
+}
+
+pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error> {
+    let shape = image.pixels.dim();
+    let others = [image.variance.as_ref().map(Array2::dim), image.flags.as_ref().map(Array2::dim)];
+    if others.into_iter().flatten().any(|other| other != shape) {
+        return Err(Error::Shape);
+    }
+    let size = Size::new(shape.1, shape.0);
+    let flags = image.flags.map_or_else(|| vec![0; size.area()], row_major);
+    let (mut residual, variance) = (row_major(image.pixels), image.variance.map(row_major));
+    residual.par_iter_mut().enumerate().for_each(|(index, value)| {
+        let is_weighed = variance.as_ref().is_none_or(|v| v[index].is_finite() && v[index] > 0.0);
+        *value = if is_weighed && value.is_finite() { *value } else { f32::NAN };
+    });
+    if residual.iter().all(|value| value.is_nan()) {
+        return Err(Error::NoData);
+    }
+
+    let psf = options.fwhm.map(Psf::gaussian).transpose()?.or(image.psf);
+    let is_bare = variance.is_none() || psf.is_none();
+    let measured = is_bare.then(|| measure(&residual, size, &flags)).flatten();
+    // Variances are stored in single precision, which physical units would overflow.
+    let rms = measured.as_ref().map(|measured| measured.noise.psf_scale).filter(|&rms| rms > 0.0);
+    let unit = if variance.is_some() { 1.0 } else { rms.ok_or(Error::NoNoise)? };
+    let psf = match psf {
+        Some(psf) => psf,
+        None => Psf::gaussian(measured.and_then(|m| m.seeing).ok_or(Error::NoStars)?.fwhm())?,
+    };
+    residual.par_iter_mut().for_each(|value| *value = (f64::from(*value) / unit) as f32);
+    let background_cell = options.background_cell.unwrap_or(64.max(16 * psf.width() as usize));
+    let background = background::remove(&mut residual, size, background_cell);
+    let gain = image.gain.filter(|gain| gain.is_finite() && *gain > 0.0);
+    let photon_variance = gain.map_or(0.0, |gain| 1.0 / (gain * unit));
+    let variance = variance
+        .unwrap_or_else(|| measure_variance(View { size, values: &residual }, photon_variance));
+    let field = Field { size, residual, variance, flags, photon_variance };
+    let noise_scale = if image.noise_scale > 0.0 { image.noise_scale } else { 1.0 };
+    Ok(Prepared { field, psf, background, background_cell, noise_scale, unit })
+}
+
+fn row_major<T: Copy>(plane: Array2<T>) -> Vec<T> {
+    if !plane.is_standard_layout() {
+        return plane.iter().copied().collect();
+    }
+    let length = plane.len();
+    let (mut values, first) = plane.into_raw_vec_and_offset();
+    values.drain(..first.unwrap_or(0));
+    values.truncate(length);
+    values
+}
+
+fn measure(pixels: &[f32], size: Size, flags: &[u8]) -> Option<Measurement> {
+    let saturated = (0..).zip(flags).filter(|(_, bits)| *bits & flags::SATURATED != 0);
+    let saturated: Vec<u32> = saturated.map(|(index, _)| index).collect();
+    crate::frame(ArrayView2::from_shape((size.height, size.width), pixels).ok()?, &saturated)
+}
+
+/// The variance of an image that has no background and whose typical noise is 1.
+fn measure_variance(image: View<'_>, photon_variance: f64) -> Vec<f32> {
+    const CELL: usize = 32;
+    /// Cells whose variances differ by more than this factor have a step in coverage between them.
+    const STEP: f32 = 1.3;
+    let cells = background::mesh(image.size, CELL, |cell| roughness(image, cell)).median_filtered();
+    let mut known: Vec<f32> = cells.values().iter().copied().filter(|v| v.is_finite()).collect();
+    let typical = stats::median(&mut known).unwrap_or(1.0) as f32;
+    let cells: Vec<f32> = (cells.values().iter())
+        .map(|cell| if cell.is_finite() { cell / typical } else { 1.0 })
+        .collect();
+    let Size { width, height } = image.size;
+    let counts = Size::new((width / CELL).max(1), (height / CELL).max(1));
+    // The step may lie inside the quieter cell, and there the threshold must hold too.
+    let cautious = |cell: usize| {
+        let near = Rect::new(cell % counts.width, cell / counts.width, 1, 1).grown(1, counts);
+        let values = near.rows().flat_map(|j| &cells[j * counts.width..][near.columns()]);
+        let noisiest = values.copied().fold(0.0, f32::max);
+        if noisiest > STEP * cells[cell] { noisiest } else { cells[cell] }
+    };
+    let sky: Vec<f32> = (0..counts.area()).map(cautious).collect();
+    let mut variance = vec![0.0; image.size.area()];
+    variance.par_chunks_mut(width).enumerate().for_each(|(y, row)| {
+        let sky = &sky[y * counts.height / height * counts.width..];
+        for (x, (variance, light)) in row.iter_mut().zip(image.row(y)).enumerate() {
+            *variance = sky[x * counts.width / width] + light.max(0.0) * photon_variance as f32;
+        }
+    });
+    variance
+}
+
+/// The clipped mean square of the difference along both axes, in which sources hardly show.
+fn roughness(image: View<'_>, cell: Rect) -> f32 {
+    let mixed = |(x, y, value): (usize, usize, f32)| {
+        let at = |dx, dy| image.at(x as isize + dx, y as isize + dy);
+        (value - at(1, 0) - at(0, 1) + at(1, 1)).powi(2)
+    };
+    let mut squares: Vec<f32> = image.pixels(cell).map(mixed).filter(|v| v.is_finite()).collect();
+    // The 80th percentile is at 1.28 sigma, so this clips at 4 sigma.
+    let limit = 10.0 * stats::quantile(&mut squares, 0.8).unwrap_or(0.0) as f32;
+    squares.retain(|&square| square <= limit);
+    let mean = squares.iter().sum::<f32>() / squares.len() as f32;
+    if squares.len() >= 64 && mean > 0.0 { mean } else { f32::NAN }
+}

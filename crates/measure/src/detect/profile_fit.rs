@@ -1,0 +1,146 @@
+//! §4.3: the weighted least-squares fit of the PSF to a group of objects.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::field::{Field, Object, Pixel, distance};
+use super::{Psf, flags};
+
+const MOST_STEPS: usize = 25;
+/// A step of less than this share of a parameter's error is not worth taking.
+const SETTLED: f64 = 0.03;
+
+/// The pixels around a group, with its light put back.
+pub(super) struct Patch<'a> {
+    field: &'a Field,
+    psf: &'a Psf,
+    samples: Vec<Sample>,
+}
+
+struct Sample {
+    position: [f64; 2],
+    light: f64,
+    variance: f64,
+}
+
+/// The normal equations for the flux, x and y of each member.
+struct Equations {
+    matrix: DMatrix<f64>,
+    target: DVector<f64>,
+}
+
+impl<'a> Patch<'a> {
+    /// The sound pixels within `radius` of any of `members`, or of its saturated core.
+    pub fn new(field: &'a Field, psf: &'a Psf, members: &[Object], radius: f64) -> Self {
+        let mut pixels: Vec<(Pixel, f64)> = Vec::new();
+        for member in members {
+            let disc = field.disc(member.centre, radius + member.core);
+            pixels.extend(disc.filter(Pixel::is_sound).map(|pixel| (pixel, member.sky)));
+        }
+        pixels.sort_by_key(|(pixel, _)| pixel.index);
+        pixels.dedup_by_key(|(pixel, _)| pixel.index);
+        let sample = |(pixel, sky): (Pixel, f64)| Sample {
+            position: pixel.position,
+            light: pixel.residual - sky + light(psf, members, pixel.position),
+            variance: pixel.variance,
+        };
+        let samples = pixels.into_iter().map(sample).collect();
+        Self { field, psf, samples }
+    }
+
+    pub fn area(&self) -> usize {
+        self.samples.len()
+    }
+
+    pub fn chi2(&self, members: &[Object]) -> f64 {
+        let term = |sample: &Sample| {
+            (sample.light - light(self.psf, members, sample.position)).powi(2) / sample.variance
+        };
+        self.samples.iter().map(term).sum()
+    }
+
+    /// Moves `members` to their best fluxes and centres. Those that are there already stay.
+    pub fn fit(&self, members: &mut [Object]) {
+        let width = self.psf.width();
+        // A step that turns back halves the limit on the next, which ends any oscillation.
+        let mut limits = vec![[0.2 * width; 2]; members.len()];
+        let mut previous = vec![[0.0; 2]; members.len()];
+        members.iter_mut().for_each(|member| member.flags |= flags::UNSETTLED);
+        for _ in 0..MOST_STEPS {
+            let Equations { matrix, target } = self.equations(members);
+            let Some(factors) = matrix.cholesky() else { return };
+            let covariance = factors.inverse();
+            let step = &covariance * target;
+            if !step.iter().all(|change| change.is_finite()) {
+                return;
+            }
+            let mut moved = members.to_vec();
+            for (k, (member, moved)) in members.iter_mut().zip(&mut moved).enumerate() {
+                member.errors = [0, 1, 2].map(|i| covariance[(3 * k + i, 3 * k + i)].sqrt());
+                moved.flux += step[3 * k];
+                for axis in 0..2 {
+                    let (wanted, limit) = (step[3 * k + 1 + axis], &mut limits[k][axis]);
+                    if wanted * previous[k][axis] < 0.0 {
+                        *limit = limit.min(previous[k][axis].abs()) / 2.0;
+                    }
+                    previous[k][axis] = wanted.clamp(-*limit, *limit);
+                    moved.centre[axis] += previous[k][axis];
+                }
+                // One that strays this far is sliding onto the light of something else.
+                let is_astray = distance(moved.centre, member.origin) > width + member.core;
+                if is_astray {
+                    (moved.centre, limits[k]) = (member.centre, [0.0; 2]);
+                }
+                let is_settled = limits[k] != [0.0; 2] && is_negligible(member, moved);
+                member.flags &= !flags::UNSETTLED;
+                member.flags |= if is_settled { 0 } else { flags::UNSETTLED };
+            }
+            if members.iter().zip(&moved).all(|(member, moved)| is_negligible(member, moved)) {
+                return;
+            }
+            for (member, moved) in members.iter_mut().zip(moved) {
+                (member.centre, member.flux) = (moved.centre, moved.flux);
+            }
+        }
+    }
+
+    fn equations(&self, members: &[Object]) -> Equations {
+        let count = 3 * members.len();
+        let (mut matrix, mut target) = (DMatrix::zeros(count, count), DVector::zeros(count));
+        let faint = 1e-6 * self.psf.peak();
+        let mut terms: Vec<(usize, f64)> = Vec::with_capacity(count);
+        for &Sample { position: [x, y], light, variance } in &self.samples {
+            let mut model = 0.0;
+            terms.clear();
+            for (k, &Object { centre, flux, .. }) in members.iter().enumerate() {
+                let [value, by_x, by_y] = self.psf.with_gradient([x - centre[0], y - centre[1]]);
+                model += flux * value;
+                if value.abs() > faint {
+                    terms.extend((3 * k..).zip([value, flux * by_x, flux * by_y]));
+                }
+            }
+            let weight = 1.0 / self.field.expected_variance(variance, light, model);
+            for (i, &(column, term)) in terms.iter().enumerate() {
+                target[column] += weight * term * (light - model);
+                for &(row, other) in &terms[i..] {
+                    matrix[(row, column)] += weight * term * other;
+                }
+            }
+        }
+        // A centre is known to about a FWHM beforehand, which keeps the equations regular.
+        for index in 0..count {
+            let diagonal: &mut f64 = &mut matrix[(index, index)];
+            *diagonal +=
+                if index % 3 == 0 { 1e-9 * *diagonal + 1e-100 } else { self.psf.width().powi(-2) };
+        }
+        Equations { matrix, target }
+    }
+}
+
+fn light(psf: &Psf, members: &[Object], position: [f64; 2]) -> f64 {
+    members.iter().map(|member| member.light(psf, position)).sum()
+}
+
+fn is_negligible(from: &Object, to: &Object) -> bool {
+    (to.flux - from.flux).abs() <= (SETTLED * from.errors[0]).max(1e-5 * from.flux)
+        && distance(to.centre, from.centre) <= (SETTLED * from.errors[1]).max(2e-4)
+}

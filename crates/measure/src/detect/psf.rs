@@ -1,0 +1,186 @@
+//! The PSF: concentric Gaussians of one ellipticity, as the pixels see them.
+//!
+//! A stack's PSF is such a sum, and a Moffat profile is close to one. Unlike an image of the PSF it
+//! can be moved by part of a pixel however coarse the sampling, and it is blurred by adding widths.
+
+use std::f64::consts::TAU;
+
+use ndarray::ArrayView2;
+use pixels::FWHM_PER_SIGMA;
+
+use super::Error;
+use super::options::require;
+use super::psf_fit::{self, Sample};
+
+/// Integration over the pixel adds this to a profile's variance along each axis, in px².
+const PIXEL_VARIANCE: f64 = 1.0 / 12.0;
+/// The profile ends at this many FWHM.
+const REACH: f64 = 4.0;
+/// Steps of the table, which is even in r². Interpolation is then good to 10⁻⁴ of the peak.
+const STEPS: usize = 2048;
+
+/// One Gaussian of a profile.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Component {
+    pub flux: f64,
+    /// Along each axis, in px².
+    pub variance: f64,
+}
+
+impl Component {
+    pub fn at(self, r2: f64) -> f64 {
+        self.flux * (-0.5 * r2 / self.variance).exp() / (TAU * self.variance)
+    }
+}
+
+/// The light that a star of unit flux puts in each pixel.
+#[derive(Clone, Debug)]
+pub struct Psf {
+    components: Vec<Component>,
+    /// r² is stretched by (1 + e₁) along x and (1 − e₁) along y, and by e₂ along the diagonals.
+    stretch: [f64; 2],
+    /// The coefficients of x², xy and y² in r².
+    metric: [f64; 3],
+    fwhm: f64,
+    table: Vec<f64>,
+    steps_per_r2: f64,
+}
+
+impl Psf {
+    /// A Gaussian, whose `fwhm` in pixels is that before integration over the pixel.
+    pub fn gaussian(fwhm: f64) -> Result<Self, Error> {
+        require("the FWHM", Some(fwhm), 0.5..=60.0)?;
+        let variance = (fwhm / FWHM_PER_SIGMA).powi(2) + PIXEL_VARIANCE;
+        Ok(Self::new(vec![Component { flux: 1.0, variance }], [0.0; 2], fwhm))
+    }
+
+    /// The PSF that `image` shows about its middle pixel, with `fwhm` as for [`Psf::gaussian`].
+    pub fn from_image(image: ArrayView2<'_, f32>, fwhm: f64) -> Result<Self, Error> {
+        let (rows, columns) = image.dim();
+        let total: f64 = image.iter().map(|&value| f64::from(value)).sum();
+        if rows % 2 == 0 || columns % 2 == 0 || !total.is_finite() || total <= 0.0 {
+            return Err(Error::BadPsf);
+        }
+        let mut psf = Self::gaussian(fwhm)?;
+        let weight = (1e-4 * psf.peak()).powi(-2);
+        let sample = |((y, x), &value): ((usize, usize), &f32)| Sample {
+            offset: [x as f64 - (columns / 2) as f64, y as f64 - (rows / 2) as f64],
+            value: f64::from(value) / total,
+            weight,
+        };
+        let samples: Vec<Sample> = image.indexed_iter().map(sample).collect();
+        for _ in 0..2 {
+            let (components, stretch) = psf_fit::fit(&psf, &samples).ok_or(Error::BadPsf)?;
+            psf = Self::new(components, stretch, fwhm);
+        }
+        if psf.peak() > 0.0 { Ok(psf) } else { Err(Error::BadPsf) }
+    }
+
+    pub(super) fn new(components: Vec<Component>, stretch: [f64; 2], fwhm: f64) -> Self {
+        let steps_per_r2 = STEPS as f64 / (REACH * seen(fwhm)).powi(2);
+        let table = (0..=STEPS).map(|step| profile(&components, step as f64 / steps_per_r2));
+        let [e1, e2] = stretch;
+        let metric = [1.0 + e1, 2.0 * e2, 1.0 - e1].map(|m| m / (1.0 - e1 * e1 - e2 * e2).sqrt());
+        Self { table: table.collect(), components, stretch, metric, fwhm, steps_per_r2 }
+    }
+
+    /// The profile of `components`, with its FWHM measured and unit flux within its reach.
+    pub(super) fn normalised(mut components: Vec<Component>, stretch: [f64; 2]) -> Option<Self> {
+        let fwhm = half_width(&components)?;
+        let reach2 = (REACH * seen(fwhm)).powi(2);
+        let within = |part: &Component| -part.flux * (-0.5 * reach2 / part.variance).exp_m1();
+        let flux: f64 = components.iter().map(within).sum();
+        components.iter_mut().for_each(|part| part.flux /= flux);
+        (flux > 0.0).then(|| Self::new(components, stretch, fwhm))
+    }
+
+    /// A Gaussian galaxy seen through this PSF, with `ratio` times its FWHM.
+    pub(super) fn widened(&self, ratio: f64) -> Self {
+        let blurred = |by: f64| -> Vec<Component> {
+            let blur = |part: &Component| Component { variance: part.variance + by, ..*part };
+            self.components.iter().map(blur).collect()
+        };
+        let fwhm = ratio * self.fwhm;
+        let blur = bisect(fwhm * fwhm, |by| half_width(&blurred(by)).is_some_and(|w| w < fwhm));
+        Self::new(blurred(blur), self.stretch, fwhm)
+    }
+
+    /// Before integration over the pixel.
+    pub(super) fn fwhm(&self) -> f64 {
+        self.fwhm
+    }
+
+    /// The FWHM after integration over the pixel, which is the unit of the search's lengths.
+    pub(super) fn width(&self) -> f64 {
+        seen(self.fwhm)
+    }
+
+    pub(super) fn reach(&self) -> f64 {
+        REACH * self.width()
+    }
+
+    pub(super) fn peak(&self) -> f64 {
+        self.table[0]
+    }
+
+    pub(super) fn stretch(&self) -> [f64; 2] {
+        self.stretch
+    }
+
+    #[inline]
+    pub(super) fn r2(&self, [x, y]: [f64; 2]) -> f64 {
+        (self.metric[0] * x + self.metric[1] * y) * x + self.metric[2] * y * y
+    }
+
+    /// The profile, and its derivative by r².
+    #[inline]
+    pub(super) fn radial(&self, r2: f64) -> (f64, f64) {
+        let position = r2 * self.steps_per_r2;
+        if position >= STEPS as f64 {
+            return (0.0, 0.0);
+        }
+        let step = position as u32;
+        let value = self.table[step as usize];
+        let rise = self.table[step as usize + 1] - value;
+        (value + rise * (position - f64::from(step)), rise * self.steps_per_r2)
+    }
+
+    #[inline]
+    pub(super) fn at(&self, offset: [f64; 2]) -> f64 {
+        self.radial(self.r2(offset)).0
+    }
+
+    /// The value at `offset`, and its derivatives by the star's x and y.
+    #[inline]
+    pub(super) fn with_gradient(&self, offset @ [x, y]: [f64; 2]) -> [f64; 3] {
+        let (value, slope) = self.radial(self.r2(offset));
+        let [xx, xy, yy] = self.metric;
+        [value, -slope * (2.0 * xx * x + xy * y), -slope * (2.0 * yy * y + xy * x)]
+    }
+}
+
+fn seen(fwhm: f64) -> f64 {
+    (fwhm * fwhm + FWHM_PER_SIGMA * FWHM_PER_SIGMA * PIXEL_VARIANCE).sqrt()
+}
+
+fn profile(components: &[Component], r2: f64) -> f64 {
+    components.iter().map(|part| part.at(r2)).sum()
+}
+
+/// The FWHM before integration over the pixel. None unless the profile is like a star's.
+fn half_width(components: &[Component]) -> Option<f64> {
+    let half = profile(components, 0.0) / 2.0;
+    let widest = components.iter().map(|part| part.variance).fold(0.0, f64::max);
+    let r2 = bisect(4.0 * widest, |r2| profile(components, r2) > half);
+    Some((4.0 * r2 - seen(0.0).powi(2)).sqrt()).filter(|&fwhm| half > 0.0 && fwhm > 0.4)
+}
+
+/// The point from 0 to `high` at which `is_below` turns false.
+fn bisect(mut high: f64, is_below: impl Fn(f64) -> bool) -> f64 {
+    let mut low = 0.0;
+    for _ in 0..30 {
+        let middle = (low + high) / 2.0;
+        *(if is_below(middle) { &mut low } else { &mut high }) = middle;
+    }
+    low
+}

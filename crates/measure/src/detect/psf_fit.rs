@@ -1,0 +1,61 @@
+//! The sum of Gaussians that best fits samples of a PSF.
+
+use nalgebra::{SMatrix, SVector};
+use pixels::FWHM_PER_SIGMA;
+
+use super::Psf;
+use super::psf::Component;
+
+/// The Gaussians' widths rise by this factor, with the star's own width third from the bottom.
+const LADDER: f64 = 1.3;
+const RUNGS: usize = 9;
+const OWN_RUNG: usize = 2;
+/// A narrower Gaussian (px²) would fall between the pixels.
+const NARROWEST: f64 = 0.3;
+/// The flux of each rung, and the changes of the two stretches.
+const TERMS: usize = RUNGS + 2;
+/// The greatest stretch, which is an axis ratio of 2.
+const MOST_STRETCH: f64 = 0.6;
+
+/// The light that a star of unit flux has in one pixel.
+#[derive(Clone, Copy)]
+pub(super) struct Sample {
+    pub offset: [f64; 2],
+    pub value: f64,
+    /// The inverse of its variance.
+    pub weight: f64,
+}
+
+/// The components and the stretch of a better PSF than `start`.
+///
+/// The stretch takes one linear step. What the samples leave open stays as in a single Gaussian.
+pub(super) fn fit(start: &Psf, samples: &[Sample]) -> Option<(Vec<Component>, [f64; 2])> {
+    let own = (start.width() / FWHM_PER_SIGMA).powi(2);
+    let rungs: [Component; RUNGS] = std::array::from_fn(|rung| {
+        let variance = own * LADDER.powi(2 * (rung as i32 - OWN_RUNG as i32));
+        Component { flux: f64::from(rung >= OWN_RUNG || variance > NARROWEST), variance }
+    });
+    // The prior: each term is within about 0.3 of its value for a single Gaussian.
+    const PRIOR: f64 = 10.0;
+    let mut normal = SMatrix::<f64, TERMS, TERMS>::identity() * PRIOR;
+    let mut target = SVector::<f64, TERMS>::zeros();
+    target[OWN_RUNG] = PRIOR;
+    for &Sample { offset: offset @ [x, y], value, weight } in samples {
+        let r2 = start.r2(offset);
+        let slope = start.radial(r2).1;
+        let terms = SVector::<f64, TERMS>::from_fn(|term, _| match term.checked_sub(RUNGS) {
+            None => rungs[term].at(r2),
+            Some(0) => slope * (x * x - y * y),
+            Some(_) => slope * 2.0 * x * y,
+        });
+        normal.ger(weight, &terms, &terms, 1.0);
+        target.axpy(weight * value, &terms, 1.0);
+    }
+    let best = normal.cholesky()?.solve(&target);
+    let components = (rungs.iter().zip(&best))
+        .map(|(rung, flux)| Component { flux: rung.flux * flux, ..*rung })
+        .collect();
+    let stretch = [0, 1].map(|k| start.stretch()[k] + best[RUNGS + k]);
+    let excess = (stretch[0].hypot(stretch[1]) / MOST_STRETCH).max(1.0);
+    best.iter().all(|term| term.is_finite()).then(|| (components, stretch.map(|e| e / excess)))
+}

@@ -1,0 +1,184 @@
+//! The model of an image, and the steps that improve it.
+
+use pixels::Mesh;
+use rayon::prelude::*;
+
+use super::companions::{self, CLOSEST, Verdict};
+use super::field::{Field, Object};
+use super::kernel::Kernel;
+use super::neighbours::Neighbours;
+use super::noise_scale::EmptySky;
+use super::prepare::Prepared;
+use super::profile_fit::Patch;
+use super::{Options, Psf, background, flags, groups, peaks, psf_stars};
+use crate::view::View;
+
+/// The image is always `background`, plus `psf` for each of `objects`, plus the field's residual.
+pub(super) struct Survey<'a> {
+    pub options: &'a Options,
+    pub field: Field,
+    pub objects: Vec<Object>,
+    pub psf: Psf,
+    /// The stars that `psf` comes from; 0 while it is `given_psf`.
+    pub psf_stars: usize,
+    pub given_psf: Psf,
+    pub background: Mesh,
+    /// That of a filter shaped like a star.
+    pub noise_scale: f64,
+    /// The field's unit, in those of the image.
+    pub unit: f64,
+    background_cell: usize,
+    assumed_noise_scale: f64,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(prepared: Prepared, options: &'a Options) -> Self {
+        let Prepared { field, psf, background, background_cell, noise_scale, unit } = prepared;
+        Self {
+            options,
+            field,
+            objects: Vec::new(),
+            given_psf: psf.clone(),
+            psf,
+            psf_stars: 0,
+            background,
+            noise_scale,
+            unit,
+            background_cell,
+            assumed_noise_scale: noise_scale,
+        }
+    }
+
+    pub fn filter(&self) -> Kernel {
+        Kernel::detection(self.options.method, &self.psf, self.options.filter_radius)
+    }
+
+    /// Under 1.5 pixels a fit would have fewer pixels than it needs.
+    pub fn fit_radius(&self) -> f64 {
+        self.options.fit_radius.unwrap_or(self.psf.fwhm()).max(1.5)
+    }
+
+    pub fn empty_sky(&self) -> EmptySky {
+        EmptySky::new(&self.field, &self.psf, &self.objects, self.assumed_noise_scale)
+    }
+
+    /// Adds the sources that the residual holds, and returns by how many the objects grew.
+    pub fn search(&mut self, snr: &mut [f32]) -> usize {
+        let (filter, sky) = (self.filter(), self.empty_sky());
+        self.noise_scale =
+            sky.noise_scale(&self.field, &Kernel::matched(&self.psf, self.psf.width()));
+        // What a fit leaves of a saturated core means nothing.
+        let ignored = if self.objects.is_empty() { 0 } else { flags::SATURATED };
+        filter.snr_image(&self.field, sky.noise_scale(&self.field, &filter), ignored, snr);
+        let snr = View { size: self.field.size, values: snr };
+
+        let neighbours = Neighbours::of(&self.objects, self.psf.reach());
+        let judged: Vec<(Object, Verdict)> =
+            (peaks::find(snr, self.options.threshold, self.psf.width()).into_par_iter())
+                .map(|peak| peaks::object(&self.field, peak, self.psf.width()))
+                .map(|found| (found, companions::judge(self, &neighbours, snr, found.centre)))
+                .collect();
+        let known = self.objects.len();
+        let mut is_split = vec![false; known];
+        let mut changes = Vec::new();
+        for (found, verdict) in judged {
+            match verdict {
+                Verdict::Source => self.objects.push(found),
+                Verdict::Pair(index, pair) if !std::mem::replace(&mut is_split[index], true) => {
+                    changes.extend([self.objects[index].negated(), pair[0], pair[1]]);
+                    self.objects[index] = pair[0];
+                    self.objects.push(pair[1]);
+                }
+                Verdict::Pair(..) | Verdict::Artefact => {}
+            }
+        }
+        self.field.subtract(&self.psf, changes);
+        if self.objects.len() > known {
+            self.fit();
+        }
+        self.objects.len().saturating_sub(known)
+    }
+
+    /// Measures the background and the PSF again, now that the sources are out of the way.
+    pub fn improve_model(&mut self) {
+        let Field { residual, size, .. } = &mut self.field;
+        let change = background::remove(residual, *size, self.background_cell);
+        self.background = self.background.map(|node, level| level + change.at(node));
+        // Stars that called for another PSF in one pass may prove to be pairs in the next.
+        let given = (self.psf_stars > 0).then(|| (self.given_psf.clone(), 0));
+        if let Some((psf, stars)) = psf_stars::improved(self).or(given) {
+            self.field.subtract(&self.psf, self.objects.iter().map(Object::negated));
+            for object in &mut self.objects {
+                object.flux *= self.psf.peak() / psf.peak();
+            }
+            (self.psf, self.psf_stars) = (psf, stars);
+            self.field.subtract(&self.psf, self.objects.iter().copied());
+        }
+        self.objects.par_iter_mut().for_each(|object| {
+            object.sky = background::local(&self.field, &self.psf, object, self.noise_scale);
+        });
+        self.fit();
+    }
+
+    /// Fits every group, again and again while it or a neighbour still changes.
+    fn fit(&mut self) {
+        const MOST_ROUNDS: usize = 6;
+        let mut changes: Option<Vec<Object>> = None;
+        for round in 1..=MOST_ROUNDS {
+            let mut changed = self.fit_groups(changes.as_deref());
+            // The last fit must be of the objects that remain.
+            if round < MOST_ROUNDS {
+                changed.extend(self.drop_false_objects());
+            }
+            if changed.is_empty() {
+                break;
+            }
+            self.field.subtract(&self.psf, changed.iter().copied());
+            changes = Some(changed);
+        }
+    }
+
+    /// Fits the groups near `changes`, or all of them. Returns the light to subtract.
+    fn fit_groups(&mut self, changes: Option<&[Object]>) -> Vec<Object> {
+        let (radius, reach) = (self.fit_radius(), self.psf.reach());
+        let changes = changes.map(|changes| Neighbours::of(changes, reach));
+        let is_disturbed = |&index: &usize| {
+            let centre = self.objects[index].centre;
+            changes.as_ref().is_none_or(|changes| changes.within(centre, reach).next().is_some())
+        };
+        let fit_group = |group: Vec<usize>| {
+            let mut members: Vec<Object> = group.iter().map(|&index| self.objects[index]).collect();
+            Patch::new(&self.field, &self.psf, &members, radius).fit(&mut members);
+            let blended = if group.len() > 1 { flags::BLENDED } else { 0 };
+            members.iter_mut().for_each(|m| m.flags = m.flags & !flags::BLENDED | blended);
+            group.into_iter().zip(members)
+        };
+        let fitted: Vec<(usize, Object)> = (groups::of(&self.objects, radius + self.psf.width())
+            .into_par_iter())
+        .filter(|group| group.iter().any(is_disturbed))
+        .flat_map_iter(fit_group)
+        .collect();
+        let mut light = Vec::new();
+        for (index, new) in fitted {
+            let old = std::mem::replace(&mut self.objects[index], new);
+            if (old.centre, old.flux) != (new.centre, new.flux) {
+                light.extend([old.negated(), new]);
+            }
+        }
+        light
+    }
+
+    /// Drops objects without light, or on top of a brighter one. Returns the light to subtract.
+    fn drop_false_objects(&mut self) -> Vec<Object> {
+        let neighbours = Neighbours::of(&self.objects, self.psf.reach());
+        let is_real = |&(index, object): &(usize, &Object)| {
+            let mut near = neighbours.within(object.centre, 0.8 * CLOSEST * self.psf.width());
+            object.flux > 0.0
+                && near.all(|other| (self.objects[other].flux, other) <= (object.flux, index))
+        };
+        let (kept, dropped): (Vec<_>, Vec<_>) = self.objects.iter().enumerate().partition(is_real);
+        let light = dropped.into_iter().map(|(_, object)| object.negated()).collect();
+        self.objects = kept.into_iter().map(|(_, object)| *object).collect();
+        light
+    }
+}
