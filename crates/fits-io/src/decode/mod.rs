@@ -1,7 +1,7 @@
 //! Undoes gzip and tile compression, into the bytes that a plain file would hold.
 //!
-//! CFITSIO's decoders trust their input and read past the end of a damaged tile. So Rice and PLIO
-//! are decoded here, and its H-transform is given only what it cannot overrun.
+//! CFITSIO trusts its input and crashes on damaged tiles (docs/files.md has the figures). So Rice
+//! and PLIO are decoded here, and its H-transform is given only what it cannot overrun.
 
 mod codec;
 mod hcompress;

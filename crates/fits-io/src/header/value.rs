@@ -70,10 +70,13 @@ macro_rules! value_from {
     )+};
 }
 value_from!(bool => |truth| Self::Logical(truth));
-value_from!(u8, i16, u16, i32, u32, i64 => |whole| Self::Integer(whole.into()));
+value_from!(i64 => |whole| Self::Integer(whole));
+value_from!(u8, i16, u16, i32, u32 => |whole| Self::Integer(whole.into()));
 value_from!(u64, usize => |count| {
     i64::try_from(count).map_or(Self::Real(count as f64), Self::Integer)
 });
-value_from!(f32, f64 => |number| Self::Real(number.into()));
-value_from!(&str, String, &String => |text| Self::Text(text.into()));
+value_from!(f64 => |number| Self::Real(number));
+value_from!(f32 => |number| Self::Real(number.into()));
+value_from!(String => |text| Self::Text(text));
+value_from!(&str, &String => |text| Self::Text(text.into()));
 value_from!(&Value => |value| value.clone());

@@ -82,7 +82,7 @@ impl Contents {
         }
         if self.0.is_empty() {
             return Err("the file holds no 2-D image, only tables, spectra or headers; \
-                        leave it out of the frames"
+                        leave it out of the frames, or copy it again if it is truncated"
                 .to_owned());
         }
         const LISTED: usize = 12;

@@ -1,0 +1,200 @@
+//! The spellings and the traps of real headers.
+
+use fits_io::{Header, Kind, Metadata, Sourced, Value};
+
+use crate::{empty_primary, extension, open, primary, with_file};
+
+fn metadata(cards: &str) -> Metadata {
+    Metadata::of(&with_file(&primary(cards), open).unwrap())
+}
+
+fn sourced<T>(value: T, source: &str) -> Option<Sourced<T>> {
+    Some(Sourced { value, source: source.into() })
+}
+
+#[test]
+fn every_spelling_is_read_and_named_as_the_source() {
+    type Field = fn(Metadata) -> Option<Sourced<f64>>;
+    let spellings: [(Field, &str); 4] = [
+        (
+            |m| m.gain,
+            "EGAINSAV,EGAIN,GAIN,CCDGAIN,EPERADU,CVF,ATODGAIN,GAINA,CELL.GAIN,ESO DET OUT1 CONAD",
+        ),
+        (
+            |m| m.read_noise,
+            "RDNOISE,READNOIS,READNOI,RON,RONOISE,CCDRON,ENOISE,RDNOISEB,CELL.READNOISE,\
+             ESO DET OUT1 RON",
+        ),
+        (|m| m.saturation, "SATURATE,SATURATA,SATURATB,MAXLIN"),
+        (|m| m.exposure, "EXPTIME,EXPOSURE,XPOSURE,EXP_TIME"),
+    ];
+    for (field, keys) in spellings {
+        for key in keys.split(',') {
+            for number in ["2.5", "'2.50'", "0.25D1", "+25e-1 / a remark", "' 2.5d0 '"] {
+                assert_eq!(field(metadata(&format!("{key}={number}"))), sourced(2.5, key));
+            }
+            for nothing in ["INDEF", "'INDEF'", "0", "-1", "''", "", "NaN", "T", "'HIGH'"] {
+                assert_eq!(field(metadata(&format!("{key}={nothing}"))), None, "{key}={nothing}");
+            }
+        }
+    }
+}
+
+#[test]
+fn amplifiers_give_their_mean_and_their_lowest_saturation() {
+    let found = metadata("GAINA=4|GAINB=5|RDNOISEA=6|RDNOISEB=7|SATURATA=44000|SATURATB=41000");
+    assert_eq!(found.gain, sourced(4.5, "GAINA and GAINB"));
+    assert_eq!(found.read_noise, sourced(6.5, "RDNOISEA and RDNOISEB"));
+    assert_eq!(found.saturation, sourced(41_000.0, "SATURATB"));
+}
+
+#[test]
+fn a_setting_an_index_or_an_inverse_is_not_taken_for_the_gain() {
+    for (cards, expected) in [
+        ("GAIN=120|EGAIN=0.25", sourced(0.25, "EGAIN")),
+        ("GAIN=120", None),
+        ("GAIN='120.00'", None),
+        ("GAIN=10|INSTRUME='ZWO ASI2600MM Pro'", None),
+        ("GAIN=2 / gain index", None),
+        ("GAIN=0|CCDGAIN=1.5", sourced(1.5, "CCDGAIN")),
+        ("GAIN=53 / e-/ADU", sourced(53.0, "GAIN")),
+        ("GAIN=0.5 / [ADU/e-]", sourced(2.0, "GAIN")),
+        ("CCDGAIN=4|ATODGAIN=4.2", sourced(4.2, "ATODGAIN")),
+        ("ESO DET OUT1 GAIN=0.5", sourced(2.0, "ESO DET OUT1 GAIN")),
+        ("ESO DET OUT1 GAIN=0.5|ESO DET OUT1 CONAD=2.1", sourced(2.1, "ESO DET OUT1 CONAD")),
+        ("GAIN=96|NCOMBINE=32", sourced(96.0, "GAIN")),
+    ] {
+        assert_eq!(metadata(cards).gain, expected, "{cards}");
+    }
+}
+
+#[test]
+fn the_gain_is_for_the_unit_of_the_pixels() {
+    for (unit, gain, is_rate) in [
+        ("ADU", sourced(2.0, "GAIN"), false),
+        ("electrons", sourced(1.0, "BUNIT"), false),
+        ("ELECTRONS/S", sourced(30.0, "BUNIT and EXPTIME"), true),
+        ("e- s-1", sourced(30.0, "BUNIT and EXPTIME"), true),
+        ("DN/s", sourced(60.0, "GAIN and EXPTIME"), true),
+        ("MJy/sr", None, true),
+        ("nanomaggy", None, true),
+        ("erg/s/cm2/A", None, true),
+    ] {
+        let found = metadata(&format!("GAIN=2|EXPTIME=30|BUNIT='{unit}'"));
+        assert_eq!((found.gain, found.is_rate), (gain, is_rate), "{unit}");
+    }
+}
+
+#[test]
+fn an_extensions_placeholder_hides_nothing() {
+    let file = [
+        empty_primary("GAIN=1.8|RDNOISE=6|FILTER='g'|EXPTIME=90|SATURATE=5E4"),
+        extension("GAIN=0|RDNOISE=4|FILTER=''|SATURATE=INDEF"),
+    ];
+    let found = Metadata::of(&with_file(&file.concat(), open).unwrap());
+    let numbers = [found.gain, found.read_noise, found.exposure, found.saturation];
+    assert_eq!(numbers.map(|number| number.unwrap().value), [1.8, 4.0, 90.0, 5e4]);
+    assert_eq!(found.filter.unwrap().value, "g");
+}
+
+#[test]
+fn a_filter_may_be_a_word_a_number_a_phrase_or_two_wheels() {
+    for key in "FILTER,FILTERS,FILTER1,FILTER01,FILTNAM,FPA.FILTERID,ESO INS FILT1 NAME".split(',')
+    {
+        for (value, name) in
+            [("'R '", "R"), ("3", "3"), ("'r DECam SDSS c0002'", "r DECam SDSS c0002")]
+        {
+            assert_eq!(metadata(&format!("{key}={value}")).filter, sourced(name.into(), key));
+        }
+    }
+    for (wheels, name) in
+        [(["CLEAR1L", "F814W"], "F814W"), (["V", "open"], "V"), (["V", "ND1"], "V+ND1")]
+    {
+        let cards = format!("FILTER1='{}'|FILTER2='{}'", wheels[0], wheels[1]);
+        assert_eq!(metadata(&cards).filter.unwrap().value, name);
+    }
+}
+
+#[test]
+fn the_start_is_read_in_every_form() {
+    // 2000 January 1 is MJD 51544.
+    for (cards, mjd, source) in [
+        ("DATE-OBS='2000-01-01T18:00:00'", 51_544.75, "DATE-OBS"),
+        ("DATE-OBS='2000-01-01T18:00:00.8640000'", 51_544.750_01, "DATE-OBS"),
+        ("DATE-OBS='2000-01-01T11:00:00-0700'", 51_544.75, "DATE-OBS"),
+        ("DATE-OBS='2000-01-01'", 51_544.0, "DATE-OBS"),
+        ("DATE-OBS='2000-01-01'|TIME-OBS='18:00:00'", 51_544.75, "DATE-OBS and TIME-OBS"),
+        ("DATE-OBS='31/12/99'|UTSTART='06:00:00.0'", 51_543.25, "DATE-OBS and UTSTART"),
+        ("DATE-OBS='02/01/00'|UT=12.0", 51_545.5, "DATE-OBS and UT"),
+        ("MJD-OBS=51544.75", 51_544.75, "MJD-OBS"),
+        ("DATE-OBS='2000-13-45'|JD=2451545.25", 51_544.75, "JD"),
+        ("DATE-OBS='2000-01-01'|MJD-OBS=51544.75", 51_544.75, "MJD-OBS"),
+        ("DATE-OBS='2000-01-01'|UT='03:00:00'|MJD-OBS=51545.125", 51_545.125, "MJD-OBS"),
+    ] {
+        let start = metadata(cards).start_mjd.unwrap();
+        assert!((start.value - mjd).abs() < 1e-9 && start.source == source, "{cards}: {start:?}");
+    }
+    assert_eq!(metadata("DATE-OBS=''|MJD-OBS=0").start_mjd, None);
+    assert_eq!(fits_io::mjd_to_iso(51_544.750_01), "2000-01-01T18:00:00.864");
+}
+
+#[test]
+fn the_pointing_comes_from_the_wcs_or_else_from_the_mount() {
+    let wcs = "CTYPE1='RA---TAN'|CTYPE2='DEC--TAN'|CRVAL1=150|CRVAL2=-0.6|CRPIX1=1.5|CRPIX2=-98.5";
+    for cards in [
+        &format!("{wcs}|CD1_1=-0.001|CD2_2=0.001|RA=10|DEC=10"),
+        &format!("{wcs}|CDELT1=-0.001|CDELT2=0.001"),
+        "RA='10:00:00'|DEC='-00:30:00'",
+        "RA=0|DEC=0|OBJCTRA='10 00 00'|OBJCTDEC='-00 30 00'",
+        "RA=10.0 / [hours]|DEC=-0.5",
+        "RA=150.0|DEC=-0.5",
+    ] {
+        let [ra, dec] = metadata(cards).pointing.unwrap();
+        assert!((ra - 150.0).abs() + (dec + 0.5).abs() < 1e-6, "{cards}: {ra}, {dec}");
+    }
+}
+
+#[test]
+fn the_kind_the_pedestal_and_the_steps_applied_are_read() {
+    for (label, kind) in [
+        ("Light Frame", Kind::Light),
+        ("zero", Kind::Bias),
+        ("Dark Flat", Kind::Dark),
+        ("TWILIGHT", Kind::Flat),
+        ("focus", Kind::Unknown),
+    ] {
+        assert_eq!(metadata(&format!("IMAGETYP='{label}'")).kind, kind);
+    }
+    let maxim = metadata("PEDESTAL=-100|CALSTAT='BD'|OBJECT=' '|XBINNING=2");
+    assert_eq!((maxim.pedestal, maxim.object, maxim.binning), (-100.0, None, Some([2, 2])));
+    assert!(maxim.applied.bias && maxim.applied.dark && !maxim.applied.flat);
+
+    // The sections outlive the trimming, so they say nothing of it.
+    let sections = "BIASSEC='[3:4,1:2]'|TRIMSEC='[1:2,1:2]'";
+    let raw = metadata(&format!("{sections}|OVERSCAN=32|FLATCORR='PERFORM'"));
+    assert_eq!(raw.applied, Default::default());
+    let trimmed = metadata(&format!("{sections}|TRIM='Jan 10 21:00 Trim is [1:2,1:2]'"));
+    assert!(trimmed.applied.trim);
+}
+
+#[test]
+fn sloppy_cards_are_understood() {
+    let text = |text: &str| Some(Value::Text(text.into()));
+    let cases: [(&[&[u8]], _); 11] = [
+        (&[b"KEY     = 'O''Hara / Smith' / who"], text("O'Hara / Smith")),
+        (&[b"KEY     = 'Barnard's star' / lone quote"], text("Barnard's star")),
+        (&[b"KEY     = 'never closed"], text("never closed")),
+        (&[b"KEY     = \"M 31\""], text("M 31")),
+        (&[b"KEY     = M31 / no quotes"], text("M31")),
+        (&[b"KEY     = 'long &'", b"CONTINUE  'string'"], text("long string")),
+        (&[b"key=12"], Some(Value::Integer(12))),
+        (&[b"KEY     =\t1.5\0\0"], Some(Value::Real(1.5))),
+        (&[b"KEY     = -20.0 / \xb0C"], Some(Value::Real(-20.0))),
+        (&[b"KEY     = 1", b"KEY     = 2"], Some(Value::Integer(1))),
+        (&[b"COMMENT KEY = 1", b"END", b"KEY     = 1"], None),
+    ];
+    for (cards, expected) in cases {
+        let padded = cards.iter().flat_map(|card| card.iter().copied().chain([b' '; 80]).take(80));
+        assert_eq!(Header::parse(&padded.collect::<Vec<_>>()).value("KEY"), expected.as_ref());
+    }
+}
