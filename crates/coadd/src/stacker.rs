@@ -77,6 +77,14 @@ impl<'a> Stacker<'a> {
         let total: f64 = frames.iter().map(|frame| frame.weight).sum();
         let weights: Vec<f64> =
             frames.iter().map(|frame| (frame.weight / total).max(1e-9)).collect();
+        // Appendix A's stack has the narrowed weights throughout, also where nothing is clipped.
+        let (method, weights) = match method {
+            Method::Trimmed(clipping) => (
+                Method::Trimmed(Clipping { exponent: 1.0, ..clipping }),
+                clipping.narrowed(&weights),
+            ),
+            _ => (method, weights),
+        };
         let rms: Vec<f64> = frames.iter().map(|frame| frame.typical_noise().pixel).collect();
         let plan = match method {
             Method::Mean => Plan::Mean,

@@ -8,30 +8,41 @@ use pixels::stats;
 use crate::view::View;
 use crate::{Seeing, Star};
 
-/// The brightest stars that the correction is taken from, at most.
+/// The bright stars that the correction is taken from, at most.
 const SAMPLE: usize = 40;
 /// Edges of the rings, in FWHM. Inside the first every pixel counts. Beyond it each ring counts
 /// with its clipped mean, which leaves out neighbours and rays. The last ring is the sky.
 const EDGES: [f64; 6] = [1.3, 1.6, 2.0, 2.5, 3.0, 4.0];
 const RINGS: usize = EDGES.len() - 1;
+/// Sharper stars get the aperture of this FWHM, in pixels: their wings are the instrument's.
+const LEAST_FWHM: f64 = 2.5;
 
-/// Corrects the flux of all `stars`, which come brightest first.
-pub(crate) fn correct_fluxes(image: View<'_>, seeing: &Seeing, stars: &mut [Star]) {
-    let fwhm = (seeing.fwhm() / (1.0 - seeing.ellipticity).sqrt()).hypot(0.7);
+/// The flux of a star over that of its fit, from `stars` that come brightest first.
+pub(crate) fn correction(image: View<'_>, seeing: &Seeing, stars: &[Star]) -> Option<f64> {
+    let fwhm = (seeing.fwhm() / (1.0 - seeing.ellipticity).sqrt()).max(LEAST_FWHM);
     let mut rings = Default::default();
-    let ratios: Vec<(f64, f64)> = (stars.iter().filter(|star| star.stellar))
-        .filter_map(|star| {
-            let ratio = wide_flux(image, star, fwhm, &mut rings)? / star.flux;
-            // The wide aperture has about five times the noise of the fit.
-            Some((ratio, (5.0 / star.snr).hypot(0.003)))
-        })
-        .take(SAMPLE)
-        .collect();
-    let Some(correction) = crate::scale::robust_mean(&ratios) else { return };
+    let ratio =
+        |star: &Star| Some((wide_flux(image, star, fwhm, &mut rings)? / star.flux, star.snr));
+    let mut ratios: Vec<(f64, f64)> = sample(stars).filter_map(ratio).collect();
+    let median = stats::median(&mut Vec::from_iter(ratios.iter().map(|r| r.0)))?;
+    // The wide aperture has five times the noise of the fit, and far more among neighbours.
+    let misses = ratios.iter().map(|(ratio, snr)| (ratio - median).abs() * snr);
+    let miss = stats::median(&mut Vec::from_iter(misses))?;
+    let noise = (stats::SIGMA_PER_MAD * miss).max(5.0);
+    ratios.iter_mut().for_each(|sample| sample.1 = (noise / sample.1).hypot(0.003));
+    let correction = crate::scale::robust_mean(&ratios)?;
     // A correction that is mostly noise would do more harm than the wings.
-    if correction.error < 0.05 && (0.8..2.0).contains(&correction.value) {
-        stars.iter_mut().for_each(|star| star.flux *= correction.value);
-    }
+    (correction.error < 0.05 && (0.8..2.0).contains(&correction.value)).then_some(correction.value)
+}
+
+/// Bright stars from all over the frame. The very brightest would be those whose fit errs high.
+fn sample(stars: &[Star]) -> impl Iterator<Item = &Star> {
+    let mut bright: Vec<&Star> = stars.iter().filter(|star| star.stellar).collect();
+    let least = bright.get(SAMPLE / 2).map_or(0.0, |star| 0.4 * star.flux);
+    bright.retain(|star| star.flux > least);
+    bright.sort_by(|a, b| a.y.total_cmp(&b.y));
+    let taken = bright.len().min(SAMPLE);
+    (0..taken).map(move |k| bright[k * bright.len() / taken])
 }
 
 fn wide_flux(

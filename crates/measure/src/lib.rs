@@ -4,6 +4,7 @@
 //! pixel centres; fluxes and levels are in the image's own units.
 
 mod border;
+pub mod detect;
 mod fit;
 mod growth;
 mod noise;
@@ -23,8 +24,8 @@ pub use noise::Noise;
 pub use saturation::Highlights;
 pub use scale::{Scale, flux_scale};
 pub use seeing::Seeing;
-pub use sky::{Sky, floor_level};
-pub use stars::Star;
+pub use sky::{Sky, floor_level, sky_cells};
+pub use stars::{MOST_STARS, Star};
 use view::View;
 
 /// What the pixels of one frame say about it.
@@ -39,6 +40,8 @@ pub struct Measurement {
     pub stars: Vec<Star>,
     /// None if there are too few stars to tell.
     pub seeing: Option<Seeing>,
+    /// The flux of a star over that of the Gaussian that fits it. The stars' fluxes include it.
+    pub wing_correction: Option<f64>,
     /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
     pub cosmic_pixels: usize,
 }
@@ -49,18 +52,17 @@ pub struct Measurement {
 pub fn frame(image: ArrayView2<'_, f32>, saturated: &[u32]) -> Option<Measurement> {
     View::with(image, |image| {
         let sky = sky::measure(image)?;
-        let noise = noise::measure(image);
+        let noise = noise::measure(image, &sky);
         // Rounding is all the noise that a synthetic image has.
         let rms = noise.pixel.max(1e-6 * sky.level.abs()) as f32;
         let scan = peaks::scan(image, &sky.mesh, rms);
         let mut stars = stars::find(image, &sky.mesh, rms, scan.peaks, saturated);
         let seeing = seeing::measure(&mut stars);
-        if let Some(seeing) = &seeing {
-            growth::correct_fluxes(image, seeing, &mut stars);
-        }
+        let wing_correction = seeing.and_then(|seeing| growth::correction(image, &seeing, &stars));
+        stars.iter_mut().for_each(|star| star.flux *= wing_correction.unwrap_or(1.0));
         let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
         let struck = |at: &&[u32; 2]| peaks::is_ray(image, &sky.mesh, &rays, **at);
         let cosmic_pixels = scan.sharp.iter().filter(struck).count();
-        Some(Measurement { sky, noise, stars, seeing, cosmic_pixels })
+        Some(Measurement { sky, noise, stars, seeing, wing_correction, cosmic_pixels })
     })
 }

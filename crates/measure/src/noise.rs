@@ -7,6 +7,7 @@
 use pixels::simd::vectorised;
 use pixels::{Rect, stats};
 
+use crate::Sky;
 use crate::view::View;
 
 /// Side of the patches sampled, in pixels.
@@ -22,6 +23,10 @@ const WHITE: f64 = 0.03;
 /// A filtered value beyond this many sigma is a ray or a star, and not noise.
 const CLIP: f32 = 4.5;
 
+/// Blocks this far over the sky are sources: in units of a first rms, and of the final one.
+const BRIGHT: f32 = 3.0;
+const FAINT: f64 = 1.0;
+
 /// The noise of the sky.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -33,27 +38,52 @@ pub struct Noise {
     pub psf_scale: f64,
 }
 
-pub(crate) fn measure(image: View<'_>) -> Noise {
-    let mut patches = sample_patches(image);
+pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
+    let (mut patches, centres) = sample_patches(image);
     let Some(unit) = rough_rms(&mixed_difference(&patches)) else { return Noise::default() };
+    // A nebula adds photon noise. The cut is on both sides, so that a gradient biases nothing.
+    let offset = |centre| (f64::from(sky.mesh.at(centre)) - sky.level).abs();
+    let has_data = |index: &usize| sky.cells.nearest(centres[*index]).is_finite();
+    let mut offsets: Vec<f64> =
+        (0..centres.len()).filter(has_data).map(|i| offset(centres[i])).collect();
+    let limit = stats::quantile(&mut offsets, 0.4).unwrap_or(0.0).max(2.0 * unit);
+    for (patch, &centre) in patches.chunks_exact_mut(STRIDE * STRIDE).zip(&centres) {
+        if offset(centre) > limit {
+            patch.fill(f32::NAN);
+        }
+    }
     // In units of the rough rms, squares stay in range whatever the image's units are.
     patches.iter_mut().for_each(|value| *value = (f64::from(*value) / unit) as f32);
-    for patch in patches.chunks_exact_mut(STRIDE * STRIDE) {
-        hide_sources(patch);
-    }
-    let across = Correlation::measure(&patches, 1, STRIDE);
-    let down = Correlation::measure(&patches, STRIDE, 1);
-    let differenced = clip(&mut mixed_difference(&patches), 1.0);
-    let variance = differenced / ((1.0 - across.neighbour) * (1.0 - down.neighbour));
-    let pixel = unit * if variance > 0.0 { variance.sqrt() } else { 1.0 };
-    Noise { pixel, psf_scale: pixel * (across.total * down.total).sqrt() }
+    let (first, hidden) = measure_patches(&mut patches, BRIGHT);
+    // In a crowded field, fainter stars add photon noise and mimic correlation. How faint a block
+    // can be hidden without bias depends on the correlation, so this takes a second round.
+    let is_crowded = hidden > 0.1;
+    let faint = (FAINT * first.psf_scale) as f32;
+    let noise =
+        if is_crowded && faint < BRIGHT { measure_patches(&mut patches, faint).0 } else { first };
+    Noise { pixel: unit * noise.pixel, psf_scale: unit * noise.psf_scale }
 }
 
-fn sample_patches(image: View<'_>) -> Vec<f32> {
+/// The noise without the blocks that are `bright` over the sky, and the share of those.
+fn measure_patches(patches: &mut [f32], bright: f32) -> (Noise, f64) {
+    let counts = patches.chunks_exact_mut(STRIDE * STRIDE).map(|patch| hide_sources(patch, bright));
+    let [hidden, all] = counts.fold([0, 0], |sum, count| [sum[0] + count[0], sum[1] + count[1]]);
+    let across = Correlation::measure(patches, 1, STRIDE);
+    let down = Correlation::measure(patches, STRIDE, 1);
+    let differenced = clip(&mut mixed_difference(patches), 1.0);
+    let variance = differenced / ((1.0 - across.neighbour) * (1.0 - down.neighbour));
+    let pixel = if variance > 0.0 { variance.sqrt() } else { 1.0 };
+    let psf_scale = pixel * (across.total * down.total).sqrt();
+    (Noise { pixel, psf_scale }, hidden as f64 / all.max(1) as f64)
+}
+
+/// The patches, and the centre of each.
+fn sample_patches(image: View<'_>) -> (Vec<f32>, Vec<[f64; 2]>) {
     let counts = [image.size.width, image.size.height].map(|length| length.div_ceil(PATCH));
     let total = counts[0] * counts[1];
     let taken = total.min(MOST_PATCHES);
     let mut patches = vec![f32::NAN; taken * STRIDE * STRIDE];
+    let mut centres = Vec::new();
     for (n, patch) in patches.chunks_exact_mut(STRIDE * STRIDE).enumerate() {
         // The varying offset keeps the patches from lining up in a few columns.
         let index = n * total / taken + n * 7 % (total / taken);
@@ -62,8 +92,9 @@ fn sample_patches(image: View<'_>) -> Vec<f32> {
         for (y, row) in rect.rows().zip(patch.chunks_exact_mut(STRIDE)) {
             row[..rect.width].copy_from_slice(&image.row(y)[rect.columns()]);
         }
+        centres.push(rect.centre());
     }
-    patches
+    (patches, centres)
 }
 
 /// The difference along both axes, scaled so that white noise keeps its rms.
@@ -97,10 +128,11 @@ fn rough_rms(values: &[f32]) -> Option<f64> {
 
 /// Blanks the blocks of a patch that stand well over its median: their photon noise is not the
 /// sky's. Judging by block means leaves the pixel-to-pixel noise of the rest unbiased.
-fn hide_sources(patch: &mut [f32]) {
+///
+/// Returns the numbers of blocks hidden and examined.
+fn hide_sources(patch: &mut [f32], bright: f32) -> [usize; 2] {
     const BLOCK: usize = 4;
     const ACROSS: usize = PATCH / BLOCK;
-    const BRIGHT: f32 = 3.0;
     let row = |block: usize, line: usize| {
         let first = (block / ACROSS * BLOCK + line) * STRIDE + block % ACROSS * BLOCK;
         first..first + BLOCK
@@ -110,10 +142,10 @@ fn hide_sources(patch: &mut [f32]) {
         sums.sum::<f32>() / (BLOCK * BLOCK) as f32
     });
     let mut known: Vec<f32> = means.into_iter().filter(|mean| mean.is_finite()).collect();
-    let Some(median) = stats::median(&mut known) else { return };
-    for block in (0..means.len()).filter(|&block| means[block] > median as f32 + BRIGHT) {
-        (0..BLOCK).for_each(|line| patch[row(block, line)].fill(f32::NAN));
-    }
+    let Some(median) = stats::median(&mut known) else { return [0, 0] };
+    let sources = (0..means.len()).filter(|&block| means[block] > median as f32 + bright);
+    let hide = |&block: &usize| (0..BLOCK).for_each(|line| patch[row(block, line)].fill(f32::NAN));
+    [sources.inspect(hide).count(), known.len()]
 }
 
 /// Blanks the outliers of `values`, starting from an rms of `guess`, and returns their variance.

@@ -3,7 +3,7 @@
 use pixels::{Rect, Size};
 
 use super::kernel::{Kernel, LEAD, PHASES, Taps};
-use super::window::{PAD, Window};
+use super::window::{PAD, Saturation, Window};
 
 /// Cells are fixed on the output grid. A distortion of 10 px over 2,000 bends one by 0.003 px.
 pub(super) const CELL: Size = Size::new(32, 32);
@@ -121,8 +121,12 @@ impl Cell {
             let first = whole.index(self.rect.x, y);
             if marked {
                 for (i, index) in lanes.clone().zip(first as u32..) {
-                    let (blemish, is_saturated) =
-                        blemishes(window, under[i] as usize, phases(i).map(|p| &narrow[p]));
+                    let (under, narrow) = (under[i] as usize, phases(i).map(|p| &narrow[p]));
+                    if window.saturation[under] != Saturation::Clear {
+                        let patch = &window.values[under - LEAD * (stride + 1)..];
+                        values[i] = weigh(patch, stride, narrow).iter().sum();
+                    }
+                    let (blemish, is_saturated) = blemishes(window, under, narrow);
                     values[i] += blemish;
                     saturated.extend(is_saturated.then_some(index));
                 }
@@ -157,7 +161,7 @@ fn blemishes(window: &Window, under: usize, [across, down]: [&Taps; 2]) -> (f32,
         if blemish != 0.0 && (weight > SLIGHT || !blemish.is_nan()) {
             sum += weight * blemish;
         }
-        saturated |= window.saturated[index] && weight > SLIGHT;
+        saturated |= window.saturation[index] == Saturation::Saturated && weight > SLIGHT;
     }
     (sum, saturated)
 }

@@ -7,6 +7,8 @@
 use pixels::simd::vectorised;
 use pixels::{RayTest, Rect, SourceError, TileSource};
 
+use super::kernel::LEAD;
+
 /// The frame is seen with this many missing pixels around it, so that coordinates stay positive.
 pub(super) const PAD: usize = 8;
 /// Side of the blocks for which the window notes whether they hold a blemish.
@@ -25,6 +27,16 @@ pub enum Rays {
     Mask(RayTest),
 }
 
+/// How a pixel stands to saturation.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Saturation {
+    #[default]
+    Clear,
+    /// The wide kernel from here would take in a saturated pixel, and ring at its sharp edge.
+    Near,
+    Saturated,
+}
+
 #[derive(Default)]
 pub(super) struct Window {
     /// In padded coordinates.
@@ -32,7 +44,7 @@ pub(super) struct Window {
     pub values: Vec<f32>,
     /// What was taken out of each pixel: the light of a ray, or NaN where there is no data.
     pub blemishes: Vec<f32>,
-    pub saturated: Vec<bool>,
+    pub saturation: Vec<Saturation>,
     /// The pixels at which either of those is set.
     marked: Vec<usize>,
     marked_blocks: Vec<bool>,
@@ -48,20 +60,17 @@ impl Window {
         rays: Rays,
     ) -> Result<(), SourceError> {
         for index in self.marked.drain(..) {
-            (self.blemishes[index], self.saturated[index]) = (0.0, false);
+            (self.blemishes[index], self.saturation[index]) = (0.0, Saturation::Clear);
         }
         self.rect = rect;
         let length = self.values.len().max(rect.area());
         self.values.resize(length, 0.0);
         self.blemishes.resize(length, 0.0);
-        self.saturated.resize(length, false);
+        self.saturation.resize(length, Saturation::Clear);
 
         let saturated = self.read(source)?;
         self.repair(rays);
-        for index in saturated {
-            self.saturated[index] = true;
-            self.marked.push(index);
-        }
+        saturated.into_iter().for_each(|index| self.mark_saturated(index));
         let across = rect.width.div_ceil(BLOCK);
         self.marked_blocks.clear();
         self.marked_blocks.resize(across * rect.height.div_ceil(BLOCK), false);
@@ -70,6 +79,21 @@ impl Window {
                 true;
         }
         Ok(())
+    }
+
+    fn mark_saturated(&mut self, index: usize) {
+        let (x, y, width) = (index % self.rect.width, index / self.rect.width, self.rect.width);
+        let span =
+            |at: usize, length: usize| at.saturating_sub(LEAD + 1)..(at + LEAD + 1).min(length);
+        for near in
+            span(y, self.rect.height).flat_map(|y| span(x, width).map(move |x| y * width + x))
+        {
+            if self.saturation[near] == Saturation::Clear {
+                self.saturation[near] = Saturation::Near;
+                self.marked.push(near);
+            }
+        }
+        self.saturation[index] = Saturation::Saturated;
     }
 
     /// Whether `part` of the window may hold a blemish or a saturated pixel.

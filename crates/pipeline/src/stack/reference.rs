@@ -9,8 +9,8 @@ use pixels::{SourceError, stats};
 use super::Ledger;
 use crate::frame::Frame;
 
-/// The star whose S/N ranks a frame: faint enough to be unsaturated in all of them.
-const TELLING_STAR: usize = 10;
+/// A frame is judged by the stars from this rank to twice it, which are seldom saturated.
+const TELLING_RANK: usize = 20;
 /// A frame that is 10% off centre needs 2.3 times the S/N of a central one.
 const OVERLAP_POWER: i32 = 8;
 
@@ -56,10 +56,16 @@ pub(super) fn candidates(frames: &[Frame], has_wcs: impl Fn(usize) -> bool) -> V
         .filter(|&index| commonest.is_some_and(|(size, _)| size == frames[index].size()))
         .collect();
 
-    let stars = |index: usize| frames[index].measured.stars.iter().filter(|star| star.stellar);
-    let most = fit.iter().map(|&index| stars(index).count()).max().unwrap_or(0);
-    let rank = (most / 2).min(TELLING_STAR);
-    let merit = |index: usize| stars(index).nth(rank).map_or(0.0, |star| star.snr);
+    let stars = |index: usize| {
+        let measured = &frames[index].measured;
+        if measured.seeing.is_some() { &measured.stars[..] } else { &[] }
+    };
+    let most = fit.iter().map(|&index| stars(index).len()).max().unwrap_or(0);
+    let rank = (most / 4).min(TELLING_RANK);
+    let merit = |index: usize| {
+        let telling = stars(index).iter().skip(rank).take(rank + 1).map(|star| star.snr);
+        stats::median(&mut Vec::from_iter(telling)).unwrap_or(0.0)
+    };
     let serves = |&index: &usize| has_wcs(index) && (most == 0 || merit(index) > 0.0);
     if fit.iter().any(serves) {
         fit.retain(serves);

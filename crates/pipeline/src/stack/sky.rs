@@ -13,6 +13,8 @@ use crate::settings::SkyMode;
 /// Where the scene bends by this share of a frame's noise from node to node, frames sample it
 /// differently, and their difference counts half.
 const BENT: f64 = 0.1;
+/// A gradient whose rms is this share of a frame's noise may be an error of the fit.
+const SLIGHT: f64 = 0.05;
 /// A quadratic is not carried further beyond the overlap than this leaves.
 const QUADRATIC_OVERLAP: f64 = 0.8;
 
@@ -48,7 +50,14 @@ fn matched(views: &[View<'_>], weights: &[f64]) -> Vec<Mesh> {
             nodes.map(|_, _| (level(view) - level(&views[flattest])) as f32)
         })
     };
-    let trends: Vec<Mesh> = views.par_iter().zip(&seen).map(trend).collect();
+    let mut trends: Vec<Mesh> = views.par_iter().zip(&seen).map(trend).collect();
+    // Where no frame has a gradient to speak of, their mean is a better pattern than any one.
+    let common = weighted_mean(&trends, weights);
+    let level = common.mean() as f32;
+    let ripple = common.map(|_, value| ((f64::from(value - level) / rms).powi(2)) as f32).mean();
+    if ripple.sqrt() < SLIGHT {
+        trends.iter_mut().for_each(|trend| *trend = trend.zip(&common, |own, all| own - all));
+    }
     let evened: Vec<Mesh> = seen.iter().zip(&trends).map(|(a, b)| a.zip(b, |a, b| a - b)).collect();
     let scene = weighted_mean(&evened, weights);
     let mut levels: Vec<f32> = scene.values().iter().copied().filter(|v| v.is_finite()).collect();

@@ -11,9 +11,9 @@ use crate::masters::Step;
 use crate::report::{Alignment, FrameReport, Fwhm, Report, SCHEMA, Snr};
 
 /// Far too many rejections are this share of the pixels and ten times the median frame's ...
-const ODD_SHARE: f64 = 0.02;
+const ODD_SHARE: f64 = 0.05;
 /// ... or this share, whatever the other frames have.
-const EXCESSIVE_SHARE: f64 = 0.1;
+const EXCESSIVE_SHARE: f64 = 0.15;
 
 pub(super) fn report(
     stack: &Stack<'_>,

@@ -1,6 +1,6 @@
 //! The weights, from each frame's seeing and noise on the stack's grid.
 
-use pixels::SourceError;
+use pixels::{SourceError, stats};
 use weights::{Objective, Options, Score, Solution};
 
 use super::grid::View;
@@ -30,13 +30,16 @@ impl Weighting {
         if !has_seeing && options.objective != Objective::Equal {
             options.objective = Objective::InverseVariance;
         }
+        // Light in the wings, which the model's Gaussian leaves out, adds next to no S/N.
+        let wings = views.iter().filter_map(|view| view.member.frame.measured.wing_correction);
+        let wings = stats::median(&mut Vec::from_iter(wings)).unwrap_or(1.0).max(1.0);
         // The frames are described on one flux scale, so that the star has one flux in all.
         let with_flux = |flux: f64| -> Vec<weights::Frame> {
             let describe = |view: &View<'_>| {
                 let (frame, scale) = (&view.member.frame, view.member.scale);
                 weights::Frame::from_measured(
                     if has_seeing { view.sigma() } else { NOMINAL_SIGMA },
-                    flux,
+                    flux / wings,
                     view.variances()[1],
                     frame.measured.sky.level * view.brightness_factor(),
                     frame.detector.gain().map(|gain| gain * scale),
