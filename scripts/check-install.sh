@@ -10,8 +10,10 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 
-# The checkout's target folder saves compiling the dependencies again.
-cargo install --locked --git "file://$checkout" --root installed "$@" \
+# The checkout's target folder saves compiling the dependencies again. There cargo would also reuse
+# the crates of an earlier commit from the same address, so each check has an address of its own.
+git clone --quiet --bare "$checkout" source.git
+cargo install --locked --git "file://$work/source.git" --root installed "$@" \
     --target-dir "${CARGO_TARGET_DIR:-$checkout/target}"
 mkdir unpacked
 tar --extract --file "$("$checkout/scripts/release.sh" installed/bin/coadd)" \
