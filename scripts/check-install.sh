@@ -10,11 +10,19 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 
-# The checkout's target folder saves compiling the dependencies again. There cargo would also reuse
-# the crates of an earlier commit from the same address, so each check has an address of its own.
-git clone --quiet --bare "$checkout" source.git
-cargo install --locked --git "file://$work/source.git" --root installed "$@" \
-    --target-dir "${CARGO_TARGET_DIR:-$checkout/target}"
+# A copy of the checkout's build saves compiling the dependencies again. Our own crates must go:
+# cargo would take them for those of the commit, whatever they were built from.
+[[ ${1:-} == --debug ]] && profile=debug || profile=release
+built=${CARGO_TARGET_DIR:-$checkout/target}/$profile
+mkdir -p "target/$profile"
+if [[ -d $built/deps ]]; then
+    cp --archive --reflink=auto "$built"/{.fingerprint,build,deps} "target/$profile"
+fi
+for crate in "$checkout"/crates/*; do
+    rm -rf "target/$profile/.fingerprint/${crate##*/}"-*
+done
+cargo install --locked --git "file://$checkout" --root installed --target-dir target "$@"
+
 mkdir unpacked
 tar --extract --file "$("$checkout/scripts/release.sh" installed/bin/coadd)" \
     --directory unpacked --strip-components=1
