@@ -13,7 +13,7 @@ pub(crate) struct Tie {
     pub weight: f64,
 }
 
-pub(crate) fn chi_square(ties: &[Tie], transform: &Transform) -> f64 {
+fn chi_square(ties: &[Tie], transform: &Transform) -> f64 {
     ties.iter().map(|tie| tie.weight * squared_distance(transform.apply(tie.from), tie.to)).sum()
 }
 
@@ -32,6 +32,12 @@ pub(crate) fn similarity(ties: &[Tie], mirrored: bool) -> Option<Transform> {
     let offset = to - turn * from;
     let matrix = [[parity * turn.re, -turn.im], [parity * turn.im, turn.re]];
     turn.norm_sqr().is_normal().then(|| Transform::affine(matrix, [offset.re, offset.im]))
+}
+
+/// The similarity with or without a mirror, whichever fits better.
+pub(crate) fn best_similarity(ties: &[Tie]) -> Option<Transform> {
+    let both = [false, true].into_iter().filter_map(|mirrored| similarity(ties, mirrored));
+    both.min_by(|a, b| chi_square(ties, a).total_cmp(&chi_square(ties, b)))
 }
 
 /// A fitted polynomial, with what is needed to tell how far it can be trusted.

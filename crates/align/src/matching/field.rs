@@ -16,7 +16,7 @@ pub struct Star {
     pub x: f64,
     /// Row of the centre.
     pub y: f64,
-    /// Brightness in any unit; only the order within one frame matters.
+    /// Brightness in any unit; it is compared only within one frame.
     pub flux: f64,
     /// The standard error of the position along each axis, in pixels.
     pub error: f64,

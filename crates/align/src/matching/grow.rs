@@ -2,8 +2,8 @@
 
 use super::field::Field;
 use super::select::{Choice, Selector};
-use crate::least_squares::{self, Tie, chi_square};
-use crate::transform::{Transform, distance, lattice, squared_distance};
+use crate::least_squares::{Tie, best_similarity};
+use crate::transform::{Model, Transform, distance, lattice, squared_distance};
 
 /// The fewest pairs that can confirm a transform.
 pub(super) const FEWEST_PAIRS: usize = 3;
@@ -47,10 +47,7 @@ impl Matcher<'_> {
     pub fn grow_around(&self, seed: &[Pair]) -> Option<Match> {
         const WIDENING: f64 = 2.0;
         let ties: Vec<_> = seed.iter().map(|&pair| self.tie(pair, 1.0)).collect();
-        let mut transform = [false, true]
-            .into_iter()
-            .filter_map(|mirrored| least_squares::similarity(&ties, mirrored))
-            .min_by(|a, b| chi_square(&ties, a).total_cmp(&chi_square(&ties, b)))?;
+        let mut transform = best_similarity(&ties)?;
         let centre = ties.last()?.from;
         let mut reach = ties.iter().map(|tie| distance(tie.from, centre)).fold(1.0, f64::max);
         let corners = lattice(self.reference.size, 1);
@@ -75,7 +72,10 @@ impl Matcher<'_> {
                 break;
             }
         }
-        self.settle(transform, &pairs).filter(|found| self.is_beyond_chance(found))
+        let radius = self.radius(&transform);
+        pairs.retain(|&pair| self.squared_miss(&transform, pair) <= radius * radius);
+        let found = self.settle(transform, &pairs)?;
+        (self.is_beyond_chance(&found) && self.holds_throughout(&found)).then_some(found)
     }
 
     /// Tightens the fit by degrees, so that a rough start does not cast out the best stars.
@@ -84,10 +84,14 @@ impl Matcher<'_> {
         const SETTLED: f64 = 0.005;
         // A polynomial that runs wild would hide the very places where it does so.
         let ties: Vec<_> = pairs.iter().map(|&pair| self.tie(pair, 1.0)).collect();
-        let rigid = least_squares::similarity(&ties, transform.is_mirrored(ties.first()?.from))?;
+        let rigid = best_similarity(&ties)?;
         let overlap =
             lattice(self.reference.size, 8).filter(|&at| self.frame.covers(rigid.apply(at)));
         let domain: &[_] = &overlap.collect::<Vec<_>>();
+        if transform.model() <= Model::Shift {
+            // Let the outermost stars speak for a slight turn before they can be cast out.
+            transform = rigid;
+        }
         let mut scatter = self.loose_scatter(&transform) / (pairs.len() as f64).sqrt();
         let mut round = 0;
         loop {
@@ -106,7 +110,18 @@ impl Matcher<'_> {
         self.radius(transform) / WRONG.sqrt()
     }
 
-    /// How far from its expected place a star is sought, in the frame's pixels.
+    /// How far a star is sought while the model may be poor: as far as strangers stay rare.
+    fn search_radius(&self, transform: &Transform) -> f64 {
+        const STRANGERS: f64 = 0.02;
+        const WIDEST: f64 = 8.0;
+        let area_per_star = |field: &Field| field.size.area() as f64 / field.len() as f64;
+        let area = (area_per_star(self.reference) * self.scale(transform).powi(2))
+            .min(area_per_star(self.frame));
+        let radius = self.radius(transform);
+        (STRANGERS * area / std::f64::consts::PI).sqrt().min(WIDEST * radius).max(radius)
+    }
+
+    /// How far from its expected place a star may lie in the end, in the frame's pixels.
     pub fn radius(&self, transform: &Transform) -> f64 {
         2.0 * self.scale(transform).max(1.0)
     }
@@ -121,9 +136,15 @@ impl Matcher<'_> {
         squared_distance(expected, self.frame.position(pair.frame))
     }
 
+    /// The rms miss, in the frame's pixels.
+    pub fn residual(&self, Match { choice, pairs }: &Match) -> f64 {
+        let misses = pairs.iter().map(|&pair| self.squared_miss(&choice.transform, pair));
+        (misses.sum::<f64>() / pairs.len() as f64).sqrt()
+    }
+
     /// Pairs each `chosen` star of the reference with the nearest of the frame, using none twice.
     fn pair_up(&self, transform: &Transform, chosen: impl Fn([f64; 2]) -> bool) -> Vec<Pair> {
-        let radius = self.radius(transform);
+        let radius = self.search_radius(transform);
         let mut claims: Vec<Option<(usize, f64)>> = vec![None; self.frame.len()];
         for (rank, star) in self.reference.stars.iter().enumerate() {
             if chosen(star.position())
@@ -142,10 +163,9 @@ impl Matcher<'_> {
     fn fit(&self, current: &Transform, pairs: &[Pair], stage: Stage<'_>) -> Option<Match> {
         /// The median of χ² with two degrees of freedom.
         const MEDIAN: f64 = 2.0 * std::f64::consts::LN_2;
-        let (least_scatter, domain, expected) = match stage {
-            // The loose scatter is about ten times the real one.
-            Stage::Growing => (self.loose_scatter(current), &[][..], 0.01),
-            Stage::Settling { scatter, domain } => (scatter, domain, 1.0),
+        let (least_scatter, domain) = match stage {
+            Stage::Growing => (self.loose_scatter(current), &[][..]),
+            Stage::Settling { scatter, domain } => (scatter, domain),
         };
         let scale = self.scale(current);
         let variance = |pair: Pair| {
@@ -168,9 +188,9 @@ impl Matcher<'_> {
         if pairs.len() < FEWEST_PAIRS {
             return None;
         }
-        let mirrored = current.is_mirrored(ties[0].from);
-        let choice =
-            Selector { ties: &ties, mirrored, guess: self.guess, domain, expected }.choose();
+        let stated = pairs.iter().zip(&ties).map(|(&pair, tie)| variance(pair) * tie.weight);
+        let expected = stated.sum::<f64>() / pairs.len() as f64;
+        let choice = Selector { ties: &ties, guess: self.guess, domain, expected }.choose();
         Some(Match { choice, pairs })
     }
 

@@ -1,13 +1,16 @@
 //! Finds the transform between two frames from their stars.
 //!
 //! `search` proposes a few pairs, `grow` spreads them over the field, `select` picks the model and
-//! `chance` decides whether to believe it. `fixed` keeps hot pixels out of all this.
+//! `chance` and `coverage` decide whether to believe it. `fixed` finds what may be hot pixels,
+//! and `rivals` keeps them out of all this.
 
 mod chance;
+mod coverage;
 mod field;
 mod fixed;
 mod grid;
 mod grow;
+mod rivals;
 mod search;
 mod select;
 mod triangles;
@@ -16,7 +19,7 @@ pub use field::{Field, Star};
 use fixed::Fixed;
 use grow::{FEWEST_PAIRS, Match, Matcher, Pair};
 
-use crate::transform::{Transform, distance};
+use crate::transform::Transform;
 
 /// How a frame lies on the reference.
 #[derive(Clone, Debug, PartialEq)]
@@ -93,70 +96,15 @@ pub fn register(
     let found = if fixed.all().len() < FEWEST_PAIRS {
         matcher.search(|_| true).map(|found| matcher.report(found))
     } else {
-        matcher.moving(&fixed).or_else(|| matcher.still(&fixed))
+        matcher.despite(&fixed)
     };
     found.ok_or(MatchError::NoMatch { reference, frame })
 }
 
 impl Matcher<'_> {
-    /// The match of the sources that are not fixed, unless those that are have the better claim.
-    fn moving(&self, fixed: &Fixed) -> Option<Registration> {
-        /// Fixed sources that do not look like hot pixels are the stars if they are this many
-        /// times the moving ones: in frames registered earlier, it is the defects that move.
-        const MAJORITY: usize = 3;
-        let all = fixed.all();
-        let fewest = if fixed.on_pixels { 0 } else { fixed.others.len() / MAJORITY };
-        let spare = self.reference.len().min(self.frame.len()).saturating_sub(all.len());
-        if spare < fewest.max(FEWEST_PAIRS) {
-            return None;
-        }
-        let transform = self.without(&all, |rest| {
-            let found = rest.search(|found| rest.is_displaced(found))?;
-            (found.pairs.len() >= fewest).then_some(found.choice.transform)
-        })?;
-        // A star that hardly moves, as near the centre of a rotation, belongs in the fit.
-        let should_move = |pair: &&Pair| {
-            let [a, b] = [&self.reference.stars[pair.reference], &self.frame.stars[pair.frame]];
-            self.squared_miss(&transform, **pair).sqrt() > fixed::tolerance(a, b)
-        };
-        let defects: Vec<_> =
-            fixed.others.iter().filter(should_move).chain(&fixed.hot).copied().collect();
-        self.without(&defects, |rest| Some(rest.report(rest.grow_from(transform)?)))
-    }
-
-    /// The match close to the identity, unless stray hot pixels could account for it.
-    fn still(&self, fixed: &Fixed) -> Option<Registration> {
-        /// Of this many hot pixels, no more than one is measured off its pixel's centre.
-        const HOT_PER_STRAY: usize = 4;
-        self.without(&fixed.hot, |rest| {
-            let found = rest.grow_from(Transform::identity())?;
-            let is_most = 2 * found.pairs.len() > rest.reference.len().max(rest.frame.len());
-            let is_many = HOT_PER_STRAY * found.pairs.len() > fixed.hot.len();
-            (is_most || is_many).then(|| rest.report(found))
-        })
-    }
-
-    /// Whether the match moves its stars by more than a hot pixel's centroid can wander.
-    fn is_displaced(&self, found: &Match) -> bool {
-        const WANDER: f64 = 0.3;
-        let mut places = found.pairs.iter().map(|pair| self.reference.position(pair.reference));
-        places.any(|place| distance(found.choice.transform.apply(place), place) > WANDER)
-    }
-
-    /// Runs `work` on the fields less these sources.
-    fn without<R>(&self, sources: &[Pair], work: impl FnOnce(Matcher<'_>) -> R) -> R {
-        let frame = &self.frame.without(sources.iter().map(|pair| pair.frame));
-        // A few sources without partners do no harm, and the reference keeps its index.
-        if 4 * sources.len() < self.reference.len() {
-            return work(Matcher { frame, ..*self });
-        }
-        let reference = &self.reference.without(sources.iter().map(|pair| pair.reference));
-        work(Matcher { reference, frame, ..*self })
-    }
-
-    fn report(&self, Match { choice, pairs }: Match) -> Registration {
-        let misses = pairs.iter().map(|&pair| self.squared_miss(&choice.transform, pair));
-        let residual = (misses.sum::<f64>() / pairs.len() as f64).sqrt();
+    fn report(&self, found: Match) -> Registration {
+        let residual = self.residual(&found);
+        let Match { choice, pairs } = found;
         let labels =
             |pair: &Pair| (self.reference.labels[pair.reference], self.frame.labels[pair.frame]);
         let mut pairs: Vec<_> = pairs.iter().map(labels).collect();

@@ -62,6 +62,10 @@ impl Matcher<'_> {
 
     fn by_triangles(&self, wanted: impl Fn(&Match) -> bool) -> Option<Match> {
         const NEIGHBOURS: usize = 5;
+        /// Fewer stars than this may be symmetric by chance, and so match in two ways.
+        const DECISIVE: usize = 7;
+        let merit = |found: &Match| (found.pairs.len(), -self.residual(found));
+        let mut best = None;
         let mut seen = HashSet::new();
         let mut work = 0;
         let cost_of_growing = 100 + self.reference.len() + self.frame.len();
@@ -74,11 +78,15 @@ impl Matcher<'_> {
                 }
                 for pairs in self.proposals(triangle, &nearby, &mut work) {
                     if work > BUDGET {
-                        return None;
+                        return best;
                     }
                     work += cost_of_growing;
-                    if let Some(found) = self.grow_around(&pairs).filter(&wanted) {
+                    let Some(found) = self.grow_around(&pairs).filter(&wanted) else { continue };
+                    if found.pairs.len() >= DECISIVE {
                         return Some(found);
+                    }
+                    if best.as_ref().is_none_or(|best| merit(&found) > merit(best)) {
+                        best = Some(found);
                     }
                 }
             }
@@ -86,7 +94,7 @@ impl Matcher<'_> {
                 break;
             }
         }
-        None
+        best
     }
 
     /// The pairs from each triangle of the reference that is like this one of the frame, and

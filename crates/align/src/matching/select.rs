@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
-use crate::least_squares::{PolynomialFit, Tie, shift, similarity, term_count};
+use crate::least_squares::{PolynomialFit, Tie, best_similarity, shift, similarity, term_count};
 use crate::transform::{Model, Transform, squared_distance};
 
 /// How seldom noise alone may pass for a term that a model lacks.
@@ -22,18 +22,17 @@ pub(super) struct Choice {
 
 pub(super) struct Selector<'a> {
     pub ties: &'a [Tie],
-    pub mirrored: bool,
     pub guess: Option<&'a Transform>,
     /// Points of the reference at which the model must hold.
     pub domain: &'a [[f64; 2]],
-    /// The χ² that the weights lead one to expect of each coordinate.
+    /// The χ² that the stated errors alone lead one to expect of each coordinate.
     pub expected: f64,
 }
 
 impl Selector<'_> {
     pub fn choose(&self) -> Choice {
         let mut best = self.rate(shift(self.ties), 1);
-        if let Some(transform) = similarity(self.ties, self.mirrored) {
+        if let Some(transform) = best_similarity(self.ties) {
             best = self.better(best, self.rate(transform, 2));
         }
         for order in 1..=HIGHEST_ORDER {
@@ -80,7 +79,7 @@ impl Selector<'_> {
         let brought = variances.iter().sum::<f64>() / variances.len().max(1) as f64;
         let taken = (rival.misfit - choice.misfit) / (2 * count) as f64;
         let is_held = variances.iter().all(|&variance| variance <= LARGEST_ERROR.powi(2));
-        (is_held && brought < taken).then_some(choice)
+        (is_held && brought * self.noise(&choice).0 < taken).then_some(choice)
     }
 
     fn rate(&self, transform: Transform, freedom: usize) -> Choice {
@@ -88,7 +87,7 @@ impl Selector<'_> {
         const KNEE: f64 = 6.0;
         let misfit = |tie: &Tie| {
             let miss = squared_distance(transform.apply(tie.from), tie.to);
-            let chi_square = tie.weight * miss / self.expected;
+            let chi_square = tie.weight * miss;
             if chi_square < KNEE { chi_square } else { KNEE * (1.0 + (chi_square / KNEE).ln()) }
         };
         Choice { misfit: self.ties.iter().map(misfit).sum(), transform, freedom, moves: true }
@@ -104,13 +103,20 @@ impl Selector<'_> {
         if rich_wins { rich } else { simple }
     }
 
-    /// The F test. The stated errors count as a few residuals, which steadies it for few stars.
+    /// The F test.
     fn is_gain(&self, simple: &Choice, rich: &Choice) -> bool {
-        const RESIDUALS: f64 = 4.0;
         let added = 2.0 * (rich.freedom - simple.freedom) as f64;
-        let left = 2.0 * (self.ties.len() - rich.freedom) as f64 + RESIDUALS;
-        let ratio = (simple.misfit - rich.misfit) / added / ((rich.misfit + RESIDUALS) / left);
-        let is_rare = |f: FisherSnedecor| f.sf(ratio) < SIGNIFICANCE;
-        ratio > 1.0 && FisherSnedecor::new(added, left).is_ok_and(is_rare)
+        let (noise, left) = self.noise(rich);
+        let ratio = (simple.misfit - rich.misfit) / added / noise;
+        ratio > 1.0 && FisherSnedecor::new(added, left).is_ok_and(|f| f.sf(ratio) < SIGNIFICANCE)
+    }
+
+    /// The misfit for each degree of freedom that `choice` leaves, and their number. The stated
+    /// errors count as a few more residuals, which steadies it for few stars.
+    fn noise(&self, choice: &Choice) -> (f64, f64) {
+        const RESIDUALS: f64 = 4.0;
+        const LEAST_EXPECTED: f64 = 0.02;
+        let left = 2.0 * (self.ties.len() - choice.freedom) as f64 + RESIDUALS;
+        ((choice.misfit + RESIDUALS * self.expected.max(LEAST_EXPECTED)) / left, left)
     }
 }

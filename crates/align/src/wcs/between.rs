@@ -3,7 +3,7 @@
 use pixels::Size;
 
 use super::Wcs;
-use crate::least_squares::{PolynomialFit, Tie, shift, similarity};
+use crate::least_squares::{PolynomialFit, Tie, best_similarity, shift};
 use crate::transform::{Transform, distance, lattice};
 
 /// The error, in the frame's pixels, below which a simpler model is preferred.
@@ -27,9 +27,7 @@ impl Transform {
             Some(Tie { from, to: frame.sky_to_pixel(reference.pixel_to_sky(from))?, weight: 1.0 })
         };
         let ties: Vec<_> = lattice(size, STEPS).map(tie).collect::<Option<_>>()?;
-        let rigid = [Self::identity(), shift(&ties)]
-            .into_iter()
-            .chain([false, true].into_iter().filter_map(|mirrored| similarity(&ties, mirrored)));
+        let rigid = [Self::identity(), shift(&ties)].into_iter().chain(best_similarity(&ties));
         let curved = (1..=HIGHEST_ORDER).map_while(|order| PolynomialFit::new(&ties, order));
         let mut best = (LARGEST_ERROR, None);
         for model in rigid.chain(curved.map(|fit| fit.transform)) {

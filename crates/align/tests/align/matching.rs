@@ -119,6 +119,36 @@ fn distortion_is_followed_into_the_corners() {
 }
 
 #[test]
+fn distortion_too_strong_to_follow_is_refused_and_not_half_matched() {
+    for seed in 0..12 {
+        let mut sky = Sky::even(seed, 2048, [100, 700][seed as usize % 2]);
+        let frame = Field::new(sky.observe(sky.size, barrel(-60.0)), sky.size);
+        if let Ok(found) = register(&sky.reference(), &frame, None) {
+            assert!(sky.error(&found.transform, barrel(-60.0)) < 0.1, "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn cloud_over_most_of_a_frame_is_no_bar() {
+    let mut sky = Sky::even(2, 1024, 600);
+    let truth = sky.motion(0.3, 1.0, [5.5, 1.0]);
+    let clear = sky.list(&truth).into_iter().filter(|star| star.x < 350.0);
+    let frame = Field::new(clear.collect(), sky.size);
+    check(&mut sky, &frame, &truth, 0.03);
+}
+
+#[test]
+fn six_stars_show_a_slight_turn() {
+    for seed in 0..300 {
+        let mut sky = Sky::sparse(seed, 1024, 6);
+        let truth = sky.motion([0.1, 0.5][seed as usize % 2], 1.0, [0.1, 0.0]);
+        let frame = sky.field(&truth);
+        check(&mut sky, &frame, &truth, 0.3);
+    }
+}
+
+#[test]
 fn stars_in_one_patch_give_no_wild_corners() {
     for seed in 0..20 {
         let mut sky = Sky::empty(seed, 2048).with(300, |rng| rng.random_range(0.4..0.55));

@@ -62,6 +62,19 @@ fn defects_that_earlier_registration_moved_do_not_win() {
 }
 
 #[test]
+fn many_faint_blemishes_between_pixels_do_not_win() {
+    let (mut sky, mut blemishes) = (Sky::sparse(1, SIDE, 8), Sky::sparse(2, SIDE, 100));
+    sky.stars.iter_mut().for_each(|star| star.1 += 1e5);
+    blemishes.stars.iter_mut().for_each(|blemish| blemish.1 = 2000.0);
+    let truth = Transform::shift([12.4, -7.7]);
+    let [reference, frame] = [&Transform::identity(), &truth].map(|motion| {
+        Field::new([sky.list(motion), blemishes.list(&Transform::identity())].concat(), sky.size)
+    });
+    let found = register(&reference, &frame, None).unwrap();
+    assert!(sky.error(&found.transform, |place| truth.apply(place)) < 0.03);
+}
+
+#[test]
 fn synthetic_stars_on_pixel_centres_are_stars() {
     let mut sky = Sky::sparse(1, SIDE, 40);
     sky.stars.iter_mut().for_each(|star| star.0 = star.0.map(f64::round));

@@ -17,8 +17,16 @@ CD: Cards = {"CD1_1": -2.7e-4, "CD1_2": 6e-5, "CD2_1": 6.1e-5, "CD2_2": 2.72e-4}
 CDELT: Cards = {"CDELT1": -3e-4, "CDELT2": 2e-4}
 PC: Cards = {"PC1_1": 0.8, "PC1_2": -0.6, "PC2_1": 0.61, "PC2_2": 0.79}
 SIP: Cards = {
-    **{"A_ORDER": 3, "A_2_0": 3e-6, "A_1_1": -2e-6, "A_0_2": 1e-6, "A_1_2": 2e-9},
-    **{"B_ORDER": 4, "B_2_0": -1e-6, "B_0_3": 3e-9, "B_3_1": 1e-12, "B_1_0": 1e-3},
+    "A_ORDER": 3,
+    "A_2_0": 3e-6,
+    "A_1_1": -2e-6,
+    "A_0_2": 1e-6,
+    "A_1_2": 2e-9,
+    "B_ORDER": 4,
+    "B_2_0": -1e-6,
+    "B_0_3": 3e-9,
+    "B_3_1": 1e-12,
+    "B_1_0": 1e-3,
 }
 # Every term, with the radial ones, at a size that moves the corners by pixels.
 PV: Cards = {
@@ -33,7 +41,12 @@ def tan(ra: float, dec: float, code: str = "TAN", swap: bool = False) -> Cards:
     """The cards that every header has."""
     lon, lat = (2, 1) if swap else (1, 2)
     types: Cards = {f"CTYPE{lon}": f"RA---{code}", f"CTYPE{lat}": f"DEC--{code}"}
-    return types | {f"CRVAL{lon}": ra, f"CRVAL{lat}": dec, "CRPIX1": 1000.5, "CRPIX2": 930}
+    return types | {
+        f"CRVAL{lon}": ra,
+        f"CRVAL{lat}": dec,
+        "CRPIX1": 1000.5,
+        "CRPIX2": 930,
+    }
 
 
 HEADERS: dict[str, Cards] = {
@@ -43,7 +56,8 @@ HEADERS: dict[str, Cards] = {
     "pc beside cd": tan(83, -5) | CDELT | PC | CD,
     "cd beside crota": tan(83, -5) | CDELT | CD | {"CROTA2": 31},
     "crota": tan(201, 47) | CDELT | {"CROTA2": 31},
-    "arcsec": tan(7200, 3600) | {"CDELT1": -1, "CDELT2": 1, "CUNIT1": "arcsec", "CUNIT2": "arcsec"},
+    "arcsec": tan(7200, 3600)
+    | {"CDELT1": -1, "CDELT2": 1, "CUNIT1": "arcsec", "CUNIT2": "arcsec"},
     "swapped": tan(10, 41, swap=True) | CD,
     "swapped crota": tan(10, 41, swap=True) | CDELT | {"CROTA1": 31},
     "lonpole": tan(10, 41) | CD | {"LONPOLE": 143},
@@ -55,7 +69,10 @@ HEADERS: dict[str, Cards] = {
     "scamp": tan(316, -66) | CD | SCAMP,
     "tpv with every term": tan(316, -66, "TPV") | CD | PV,
 }
-for place, (ra, dec) in {"across RA 0": (0.01, 40), "near a pole": (200, 89.95)}.items():
+for place, (ra, dec) in {
+    "across RA 0": (0.01, 40),
+    "near a pole": (200, 89.95),
+}.items():
     HEADERS[f"tan {place}"] = tan(ra, dec) | CD
     HEADERS[f"sip {place}"] = tan(ra, dec, "TAN-SIP") | CD | SIP
     HEADERS[f"tpv {place}"] = tan(ra, dec, "TPV") | CD | SCAMP
