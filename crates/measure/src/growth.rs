@@ -1,15 +1,20 @@
 //! The light that a Gaussian fit misses.
 //!
 //! Real stars have wings, and the share in them changes with the seeing. A flux scale from fits
-//! alone would follow the seeing, so each frame's fluxes are corrected to a wide aperture.
+//! alone would follow the seeing, so they are corrected to a wide aperture.
+
+use std::ops::RangeInclusive;
 
 use pixels::stats;
 
 use crate::view::View;
-use crate::{Seeing, Star};
+use crate::{Scale, Seeing, Star};
 
-/// The bright stars that the correction is taken from, at most.
-const SAMPLE: usize = 40;
+/// The stars that the correction is taken from: as many as bring its error to `AIM`.
+const SAMPLE: RangeInclusive<usize> = 40..=240;
+const AIM: f64 = 0.0015;
+/// The wide aperture has this many times the noise of the fit, and far more among neighbours.
+const WIDE_NOISE: f64 = 5.0;
 /// Edges of the rings, in FWHM. Inside the first every pixel counts. Beyond it each ring counts
 /// with its clipped mean, which leaves out neighbours and rays. The last ring is the sky.
 const EDGES: [f64; 6] = [1.3, 1.6, 2.0, 2.5, 3.0, 4.0];
@@ -18,30 +23,31 @@ const RINGS: usize = EDGES.len() - 1;
 const LEAST_FWHM: f64 = 2.5;
 
 /// The flux of a star over that of its fit, from `stars` that come brightest first.
-pub(crate) fn correction(image: View<'_>, seeing: &Seeing, stars: &[Star]) -> Option<f64> {
+pub(crate) fn correction(image: View<'_>, seeing: &Seeing, stars: &[Star]) -> Option<Scale> {
     let fwhm = (seeing.fwhm() / (1.0 - seeing.ellipticity).sqrt()).max(LEAST_FWHM);
     let mut rings = Default::default();
     let ratio =
         |star: &Star| Some((wide_flux(image, star, fwhm, &mut rings)? / star.flux, star.snr));
     let mut ratios: Vec<(f64, f64)> = sample(stars).filter_map(ratio).collect();
     let median = stats::median(&mut Vec::from_iter(ratios.iter().map(|r| r.0)))?;
-    // The wide aperture has five times the noise of the fit, and far more among neighbours.
     let misses = ratios.iter().map(|(ratio, snr)| (ratio - median).abs() * snr);
     let miss = stats::median(&mut Vec::from_iter(misses))?;
-    let noise = (stats::SIGMA_PER_MAD * miss).max(5.0);
+    let noise = (stats::SIGMA_PER_MAD * miss).max(WIDE_NOISE);
     ratios.iter_mut().for_each(|sample| sample.1 = (noise / sample.1).hypot(0.003));
     let correction = crate::scale::robust_mean(&ratios)?;
     // A correction that is mostly noise would do more harm than the wings.
-    (correction.error < 0.05 && (0.8..2.0).contains(&correction.value)).then_some(correction.value)
+    (correction.error < 0.05 && (0.8..2.0).contains(&correction.value)).then_some(correction)
 }
 
 /// Bright stars from all over the frame. The very brightest would be those whose fit errs high.
 fn sample(stars: &[Star]) -> impl Iterator<Item = &Star> {
     let mut bright: Vec<&Star> = stars.iter().filter(|star| star.stellar).collect();
-    let least = bright.get(SAMPLE / 2).map_or(0.0, |star| 0.4 * star.flux);
+    let (least, snr) =
+        bright.get(SAMPLE.start() / 2).map_or((0.0, 1.0), |s| (0.25 * s.flux, s.snr));
     bright.retain(|star| star.flux > least);
     bright.sort_by(|a, b| a.y.total_cmp(&b.y));
-    let taken = bright.len().min(SAMPLE);
+    let wanted = (WIDE_NOISE / snr / AIM).powi(2) as usize;
+    let taken = wanted.clamp(*SAMPLE.start(), *SAMPLE.end()).min(bright.len());
     (0..taken).map(move |k| bright[k * bright.len() / taken])
 }
 

@@ -15,6 +15,7 @@ mod seeing;
 mod sky;
 mod stars;
 mod view;
+mod wings;
 
 use ndarray::ArrayView2;
 use pixels::RayTest;
@@ -27,6 +28,7 @@ pub use seeing::Seeing;
 pub use sky::{Sky, floor_level, sky_cells};
 pub use stars::{MOST_STARS, Star};
 use view::View;
+pub use wings::wing_corrections;
 
 /// What the pixels of one frame say about it.
 #[derive(Clone, Debug)]
@@ -40,8 +42,8 @@ pub struct Measurement {
     pub stars: Vec<Star>,
     /// None if there are too few stars to tell.
     pub seeing: Option<Seeing>,
-    /// The flux of a star over that of the Gaussian that fits it. The stars' fluxes include it.
-    pub wing_correction: Option<f64>,
+    /// The flux of a star over that of the Gaussian that fits it; see [`wing_corrections`].
+    pub wings: Option<Scale>,
     /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
     pub cosmic_pixels: usize,
 }
@@ -58,11 +60,10 @@ pub fn frame(image: ArrayView2<'_, f32>, saturated: &[u32]) -> Option<Measuremen
         let scan = peaks::scan(image, &sky.mesh, rms);
         let mut stars = stars::find(image, &sky.mesh, rms, scan.peaks, saturated);
         let seeing = seeing::measure(&mut stars);
-        let wing_correction = seeing.and_then(|seeing| growth::correction(image, &seeing, &stars));
-        stars.iter_mut().for_each(|star| star.flux *= wing_correction.unwrap_or(1.0));
+        let wings = seeing.and_then(|seeing| growth::correction(image, &seeing, &stars));
         let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
         let struck = |at: &&[u32; 2]| peaks::is_ray(image, &sky.mesh, &rays, **at);
         let cosmic_pixels = scan.sharp.iter().filter(struck).count();
-        Some(Measurement { sky, noise, stars, seeing, wing_correction, cosmic_pixels })
+        Some(Measurement { sky, noise, stars, seeing, wings, cosmic_pixels })
     })
 }

@@ -16,7 +16,7 @@ pub struct Scale {
     pub scatter: f64,
 }
 
-/// The flux of stars in a frame over their flux in the reference, from `pairs` of the same star
+/// The fitted flux of stars in a frame over that in the reference, from `pairs` of the same star
 /// in the reference and in the frame. None if no pair is undamaged.
 pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
     // Faint stars are in both lists only when noise has raised them, and the fitted flux of a

@@ -21,7 +21,7 @@ pub struct Star {
     pub x: f64,
     /// Row of the centre.
     pub y: f64,
-    /// Total flux, corrected for the wings that the frame's stars have.
+    /// Flux of the Gaussian, which leaves out any wings.
     pub flux: f64,
     /// Flux over its error from sky noise.
     pub snr: f64,

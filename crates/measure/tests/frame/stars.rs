@@ -11,7 +11,9 @@ fn scale(reference: &Measurement, frame: &Measurement) -> f64 {
         let a: &measure::Star = a;
         Some((a, frame.stars.iter().find(|b| (a.x - b.x).hypot(a.y - b.y) < 1.0)?))
     };
-    measure::flux_scale(&Vec::from_iter(reference.stars.iter().filter_map(partner))).unwrap().value
+    let fitted = measure::flux_scale(&Vec::from_iter(reference.stars.iter().filter_map(partner)));
+    let wings = measure::wing_corrections(&[reference, frame]);
+    fitted.unwrap().value * wings[1] / wings[0]
 }
 
 #[test]

@@ -10,6 +10,8 @@ pub(super) struct Member {
     pub placement: Placement,
     /// Flux of a star here, over its flux in the reference.
     pub scale: f64,
+    /// Flux of a star here, over that of the Gaussian that fits it.
+    pub wings: f64,
 }
 
 /// Where a frame lies.

@@ -45,7 +45,7 @@ pub(super) fn place(
         match placement {
             Ok(placement) => {
                 let is_reference = index == reference;
-                members.push(Member { frame, is_reference, placement, scale: 1.0 });
+                members.push(Member { frame, is_reference, placement, scale: 1.0, wings: 1.0 });
             }
             Err(reason) => ledger.set_aside(&frame, reason),
         }

@@ -18,8 +18,12 @@ const CLOUDED: f64 = 0.03;
 
 /// Sets every `scale`, and returns whether every frame's seeing is known.
 pub(super) fn set(members: &mut Vec<Member>, ledger: &mut Ledger) -> bool {
-    let reference = &reference(&*members).frame;
+    let wings =
+        measure::wing_corrections(&Vec::from_iter(members.iter().map(|m| &m.frame.measured)));
+    members.iter_mut().zip(wings).for_each(|(member, wings)| member.wings = wings);
+    let reference = reference(&*members);
     let by_stars: Vec<_> = members.iter().map(|member| by_stars(reference, member)).collect();
+    let reference = &reference.frame;
     let measured = by_stars.iter().flatten().count();
     let has_seeing = reference.measured.seeing.is_some()
         && (clear_stars(reference) >= RICH || measured as f64 >= QUORUM * members.len() as f64);
@@ -48,16 +52,17 @@ pub(super) fn set(members: &mut Vec<Member>, ledger: &mut Ledger) -> bool {
 }
 
 /// The scale and its relative error.
-fn by_stars(reference: &Frame, member: &Member) -> Option<(f64, f64)> {
+fn by_stars(reference: &Member, member: &Member) -> Option<(f64, f64)> {
     member.frame.measured.seeing?;
     if member.is_reference {
         return Some((1.0, 0.0));
     }
-    let (theirs, own) = (&reference.measured.stars, &member.frame.measured.stars);
+    let (theirs, own) = (&reference.frame.measured.stars, &member.frame.measured.stars);
     let pairs: Vec<_> =
         member.placement.pairs.iter().map(|&(a, b)| (&theirs[a], &own[b])).collect();
     let scale = measure::flux_scale(&pairs)?;
-    Some((scale.value, scale.error / scale.value)).filter(|&(_, error)| error < WORST_ERROR)
+    let error = scale.error / scale.value;
+    (error < WORST_ERROR).then_some((scale.value * member.wings / reference.wings, error))
 }
 
 fn by_exposure(members: &mut [Member], ledger: &mut Ledger) {

@@ -31,7 +31,7 @@ impl Weighting {
             options.objective = Objective::InverseVariance;
         }
         // Light in the wings, which the model's Gaussian leaves out, adds next to no S/N.
-        let wings = views.iter().filter_map(|view| view.member.frame.measured.wing_correction);
+        let wings = views.iter().map(|view| view.member.wings);
         let wings = stats::median(&mut Vec::from_iter(wings)).unwrap_or(1.0).max(1.0);
         // The frames are described on one flux scale, so that the star has one flux in all.
         let with_flux = |flux: f64| -> Vec<weights::Frame> {

@@ -1,0 +1,96 @@
+//! From raw frames to a stack.
+
+use std::fs;
+
+use pixels::Size;
+use simulate::{Detector, Exposure, Night, PixelType, star_grid};
+
+use super::{SIZE, assert_within, even_night, largest, rms};
+use crate::harness::Sandbox;
+
+const SECTIONS: [&str; 2] = ["calibration.overscan=BIASSEC", "calibration.trim=TRIMSEC"];
+const FRAMES: [&str; 3] =
+    ["calibration.bias=raw/bias", "calibration.dark=raw/dark", "calibration.flat=raw/flat"];
+
+fn raw_night(night: Night) -> (Sandbox, Night) {
+    let detector = Detector { bias_drift: 100.0, vignetting: 0.3, ..Detector::default() };
+    let night = Night { detector: Some(detector), pixel_type: PixelType::U16, ..night };
+    let sandbox = Sandbox::new();
+    sandbox.write_night("raw", &night);
+    (sandbox, night)
+}
+
+fn every_step() -> Vec<&'static str> {
+    [&SECTIONS[..], &FRAMES[..]].concat()
+}
+
+#[test]
+fn flux_and_variance_hold_from_centre_to_corner() {
+    let size = Size::new(640, 640);
+    let frame = |exposure_time| Exposure { exposure_time, cosmic_rays: 30, ..Exposure::default() };
+    let frames = [60.0, 60.0, 90.0, 60.0, 40.0, 60.0].map(frame).into();
+    let night = Night { size, frames, stars: star_grid(size, 40.0, &[1e5], 1), ..Night::default() };
+    let (sandbox, night) = raw_night(night.dithered(8.0, 0.0));
+    let stack = sandbox.stack("raw/*.fits", &every_step());
+
+    let radius = |[x, y]: [f64; 2]| (x - 320.0).hypot(y - 320.0);
+    let [centre, corners] = [0.0..130.0, 310.0..460.0].map(|zone| {
+        let mut part = night.clone();
+        part.stars.retain(|star| zone.contains(&radius([star.x, star.y])));
+        let sky = stack.empty_sky(&night, |at| zone.contains(&radius(at)));
+        assert_within(0.05, rms(&sky).powi(2), 1.0);
+        assert!(largest(&sky) < 5.5);
+        stack.flux_ratio(&part, 7.0)
+    });
+    assert_within(0.005, corners, centre);
+    assert_eq!(stack.report["calibration"][0], "overscan from [641:664,1:640]");
+    assert!(
+        ["OVERSCAN", "TRIM", "ZEROCOR", "DARKCOR", "FLATCOR"]
+            .iter()
+            .all(|key| stack.header.contains(key))
+    );
+}
+
+#[test]
+fn masters_that_a_run_wrote_give_the_same_stack() {
+    let (sandbox, _) = raw_night(even_night(3, 5e4));
+    let from_raw = sandbox.stack("raw/*.fits", &every_step());
+    fs::rename(sandbox.path("out/masters"), sandbox.path("ready")).unwrap();
+    let ready = ["bias", "dark", "flat"].map(|kind| format!("calibration.{kind}=ready/{kind}*"));
+    let from_masters =
+        sandbox.stack("raw/*.fits", &[SECTIONS[0], SECTIONS[1], &ready[0], &ready[1], &ready[2]]);
+    let differences = from_raw.image.values().iter().zip(from_masters.image.values());
+    let differences: Vec<f64> =
+        differences.map(|(a, b)| f64::from(a - b)).filter(|d| d.is_finite()).collect();
+    assert!(
+        differences.len() > SIZE.area() * 99 / 100 && rms(&differences) < 0.05,
+        "{}",
+        rms(&differences)
+    );
+}
+
+#[test]
+fn calibrated_frames_are_not_calibrated_twice() {
+    let (sandbox, _) = raw_night(even_night(1, 5e4));
+    let mut done = even_night(3, 5e4);
+    done.frames.iter_mut().for_each(|frame| frame.cards = vec![("CALSTAT".into(), "BDF".into())]);
+    sandbox.write_night("done", &done);
+    let stack = sandbox.stack("done", &FRAMES);
+    stack.assert_warns("skips: bias, dark, flat");
+    assert!(stack.bits() == sandbox.stack("done", &[]).bits());
+}
+
+#[test]
+fn an_unfit_master_fails_the_stack_with_the_cause() {
+    let (sandbox, night) = raw_night(even_night(3, 5e4));
+    let refused = |lights: &Night, settings: &[&str], cause: &str| {
+        sandbox.write_night("lights", lights);
+        let settings: String = settings.iter().map(|setting| format!(" --set {setting}")).collect();
+        sandbox.run(&format!("stack lights/*.fits -o s.fits{settings}")).exits(1).complains(cause);
+        assert!(!sandbox.path("s.fits").exists());
+    };
+    refused(&Night { filter: "B".into(), ..night.clone() }, &FRAMES, "no flat for filter B");
+    refused(&Night { size: Size::new(200, 200), ..night.clone() }, &FRAMES, "is 424x320");
+    let frames = vec![Exposure { exposure_time: 20.0, ..Exposure::default() }; 3];
+    refused(&Night { frames, ..night }, &FRAMES[1..2], "without a bias a dark cannot be scaled");
+}

@@ -1,0 +1,88 @@
+//! S/N, flux and variance against the same frames without defects.
+
+use pixels::{Size, TileSource};
+use simulate::{Night, Trail, star_grid};
+
+use super::{Stack, assert_within, largest, rms, stack_of};
+
+const SIZE: Size = Size::new(800, 640);
+
+fn struck_night(count: usize, moffat_beta: Option<f64>, fluxes: &[f64]) -> Night {
+    let stars = star_grid(SIZE, 36.0, fluxes, 2);
+    let mut night = Night { moffat_beta, stars, ..Night::mixed(SIZE, count, count as u64) };
+    night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = 60);
+    night.frames[1].trail = Some(Trail { peak: 400.0, line: [[0.0, 100.0], [799.0, 380.0]] });
+    night
+}
+
+/// The S/N for each ADU of a star in the reference frame, under the best Gaussian filter.
+fn snr_per_flux(stack: &Stack, night: &Night) -> f64 {
+    let (width, scale) = (stack.image.size().width, night.frames[stack.reference()].scale);
+    let filtered = |[x, y]: [f64; 2], sigma: f64| -> f64 {
+        let weight = |i: usize| {
+            (-0.5 * (((i % width) as f64 - x).hypot((i / width) as f64 - y) / sigma).powi(2)).exp()
+        };
+        stack
+            .ring([x, y], 0.0, 4.0 * sigma)
+            .map(|i| weight(i) * f64::from(stack.image.values()[i]))
+            .sum()
+    };
+    // The frames' noise is white, so that of the filter follows from that of a pixel.
+    let mut sky: Vec<f32> = stack.variance.values().to_vec();
+    let pixel_rms =
+        pixels::stats::median(&mut sky).unwrap().sqrt() * rms(&stack.empty_sky(night, |_| true));
+    let snr = |sigma: f64| {
+        let signal: f64 = night.stars.iter().map(|star| filtered([star.x, star.y], sigma)).sum();
+        let flux: f64 = night.stars.iter().map(|star| star.flux * scale).sum();
+        signal / flux / (pixel_rms * sigma * std::f64::consts::PI.sqrt())
+    };
+    (12..30).map(|tenths| snr(f64::from(tenths) / 10.0)).fold(0.0, f64::max)
+}
+
+#[test]
+fn rejecting_defects_costs_neither_depth_nor_flux() {
+    for (count, beta) in [(5, None), (9, Some(3.0)), (50, Some(4.0))] {
+        let night = struck_night(count, beta, &[6e3, 2e4]);
+        let clean = stack_of(
+            &Night { defects: false, ..night.clone() },
+            &["stack.method=mean", "align.reference=raw/frame-001.fits"],
+        );
+        let stack = stack_of(&night, &["align.reference=raw/frame-001.fits"]);
+        assert_within(0.01, snr_per_flux(&stack, &night), snr_per_flux(&clean, &night));
+        assert_within(0.005, stack.flux_ratio(&night, 10.0), clean.flux_ratio(&night, 10.0));
+        assert!(largest(&stack.empty_sky(&night, |_| true)) < 5.5);
+    }
+}
+
+#[test]
+fn the_delivered_snr_and_the_variance_are_those_measured() {
+    for (beta, method) in [
+        (None, "stack.method=clipped"),
+        (Some(3.0), "stack.method=clipped"),
+        (None, "stack.restore=false"),
+        (None, "stack.method=median"),
+    ] {
+        let night = struck_night(12, beta, &[8e3]);
+        // So faint a star adds no photon noise, which the measurement leaves out too.
+        let stack = stack_of(&night, &[method, "weights.flux=10"]);
+        assert_within(0.03, rms(&stack.empty_sky(&night, |_| true)), 1.0);
+        if method == "stack.method=clipped" {
+            let promised = stack.report["snr"]["delivered"].as_f64().unwrap()
+                / stack.report["flux"].as_f64().unwrap();
+            assert_within(0.03, promised, snr_per_flux(&stack, &night));
+        }
+    }
+}
+
+#[test]
+fn every_objective_is_at_least_as_good_as_equal_weights() {
+    let (sandbox, night) = (crate::harness::Sandbox::new(), Night::mixed(super::SIZE, 6, 9));
+    sandbox.write_night("raw", &night);
+    for objective in weights::Objective::ALL {
+        let stack = sandbox.stack("raw", &[&format!("weights.objective={objective}")]);
+        let snr = |key: &str| stack.report["snr"][key].as_f64().unwrap();
+        assert_eq!(stack.report["objective"], objective.name());
+        assert!(snr("optimal") >= snr("equal"), "{objective}");
+        assert_within(1e-9, stack.column("weight").iter().sum(), 1.0);
+    }
+}

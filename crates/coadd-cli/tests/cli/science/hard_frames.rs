@@ -1,0 +1,144 @@
+//! Frames that have been through other hands, and skies that are not flat.
+
+use fits_io::Header;
+use pixels::{InMemory, Size};
+use simulate::{Galaxy, Night, Profile};
+
+use super::{SIZE, Stack, assert_within, even_night, largest, rms, stack_of};
+use crate::harness::Sandbox;
+
+fn weights_after(night: &Night, edit: impl Fn(usize, &mut Vec<f32>, &mut Header)) -> Vec<f64> {
+    let sandbox = Sandbox::new();
+    sandbox.write_edited(night, edit);
+    sandbox.stack("raw", &[]).column("weight")
+}
+
+/// Interpolates `values` half a pixel along both axes.
+fn shift(values: &mut Vec<f32>, width: usize, taps: &[f32]) {
+    for step in [1, width] {
+        let tap = |i: usize, k: usize| taps[k] * values[(i + k * step) % values.len()];
+        *values = (0..values.len()).map(|i| (0..taps.len()).map(|k| tap(i, k)).sum()).collect();
+    }
+}
+
+#[test]
+fn weights_rest_on_the_pixels_and_not_on_their_history() {
+    const LANCZOS: [f32; 6] = [0.0245, -0.1359, 0.6114, 0.6114, -0.1359, 0.0245];
+    let night = Night::mixed(Size::new(512, 512), 6, 7);
+    let usual = weights_after(&night, |_, _, _| ());
+    let without_gain = weights_after(&night, |_, _, header| {
+        header.retain(|key| !matches!(key, "GAIN" | "RDNOISE"))
+    });
+    let without_sky = weights_after(&night, |frame, values, _| {
+        values.iter_mut().for_each(|value| *value -= night.frames[frame].sky as f32);
+    });
+    let physical = weights_after(&night, |frame, values, header| {
+        values
+            .iter_mut()
+            .for_each(|value| *value = (*value - night.frames[frame].sky as f32) * 1e-18);
+        header.set("BUNIT", "erg/s/cm2/A", "");
+    });
+    let half_shifted = |taps: &'static [f32]| {
+        weights_after(&night, |frame, values, _| {
+            shift(values, 512, if frame % 2 == 1 { taps } else { &[1.0] })
+        })
+    };
+    for changed in [without_gain, without_sky, physical, half_shifted(&LANCZOS)] {
+        changed.iter().zip(&usual).for_each(|(&weight, &usual)| assert_within(0.05, weight, usual));
+    }
+    let bilinear = half_shifted(&[0.5, 0.5]);
+    let share =
+        |weights: &[f64], frame: usize| weights[frame] / (weights[0] + weights[2] + weights[4]);
+    assert!([1, 3, 5].iter().all(|&frame| share(&bilinear, frame) <= share(&usual, frame)));
+}
+
+#[test]
+fn a_large_galaxy_keeps_its_flux_under_differing_gradients() {
+    let (size, centre, radius) = (Size::new(600, 600), [290.0, 310.0], 196.0);
+    let (profile, [x, y]) = (Profile::Exponential, centre);
+    let galaxy = Galaxy { x, y, flux: 6e6, profile, size: 28.0, ellipticity: 0.2, angle: 30.0 };
+    let mut night = Night { galaxies: vec![galaxy], ..Night::mixed(size, 7, 3) }.dithered(6.0, 0.0);
+    night.stars.retain(|star| (star.x - x).hypot(star.y - y) > radius + 30.0);
+    for (k, frame) in night.frames.iter_mut().enumerate() {
+        frame.gradient = [90.0 * (k as f64 - 2.0), 400.0 - 130.0 * k as f64];
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write_night("raw", &night);
+    let stack = sandbox.stack("raw", &["align.reference=raw/frame-001.fits"]);
+    let mut alone = Night { noise: false, stars: Vec::new(), ..night.clone() };
+    (alone.frames[0].sky, alone.frames[0].gradient) = (0.0, [0.0; 2]);
+    let truth =
+        Stack { image: InMemory::new(size, alone.render(0)), ..sandbox.read_stack("out/s") };
+    assert_within(0.01, stack.flux(centre, radius), truth.flux(centre, radius));
+    let rejected: f64 = stack.column("rejected_pixels").iter().sum();
+    assert!(rejected < 500.0, "{rejected}");
+}
+
+#[test]
+fn each_sky_mode_leaves_what_it_should_of_a_gradient() {
+    let (sandbox, mut night) = (Sandbox::new(), even_night(5, 3e4));
+    night.frames.iter_mut().skip(1).for_each(|frame| frame.gradient = [120.0, 0.0]);
+    sandbox.write_night("raw", &night);
+    let slope = |mode: &str| {
+        let stack = sandbox.stack("raw", &[mode, "stack.method=mean"]);
+        let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
+        mean(stack.empty_sky(&night, |[x, _]| x > 360.0))
+            - mean(stack.empty_sky(&night, |[x, _]| x < 40.0))
+    };
+    assert!(slope("stack.sky=constant") > 9.0);
+    assert!(slope("stack.sky=match").abs() < 0.2 && slope("stack.sky=subtract").abs() < 0.2);
+}
+
+#[test]
+fn saturated_stars_are_flagged_and_have_no_holes() {
+    let mut night =
+        Night { saturation: Some(8000.0), ..Night::mixed(SIZE, 7, 5) }.dithered(4.0, 0.0);
+    night
+        .frames
+        .iter_mut()
+        .for_each(|frame| frame.cards = vec![("SATURATE".into(), String::new())]);
+    night.stars.iter_mut().filter(|star| star.flux == 2e5).for_each(|star| star.flux = 3e6);
+    let stack = stack_of(&night, &[]);
+    assert_eq!(stack.frames()[0]["sources"]["saturation"], "flat-topped stars");
+    for star in &night.stars {
+        for index in stack.ring(night.position(stack.reference(), [star.x, star.y]), 0.0, 2.0) {
+            assert_eq!(stack.mask.values()[index] as u8 & 1 == 1, star.flux == 3e6);
+            assert!(
+                star.flux < 3e6
+                    || f64::from(stack.image.values()[index]) > 0.9 * stack.card("SATURATE")
+            );
+        }
+    }
+}
+
+#[test]
+fn margins_of_zero_are_not_taken_for_sky() {
+    let (sandbox, night) = (Sandbox::new(), even_night(4, 3e4));
+    sandbox.write_edited(&night, |frame, values, _| {
+        values.chunks_mut(SIZE.width).for_each(|row| row[..6 * frame].fill(0.0));
+    });
+    let stack = sandbox.stack("raw", &["stack.method=mean"]);
+    assert_eq!([0, 6, 12, 18].map(|x| stack.used.values()[x]), [1.0, 2.0, 3.0, 4.0]);
+    let margin = stack.empty_sky(&night, |[x, _]| x < 18.0);
+    assert!(largest(&margin) < 5.0 && (rms(&margin) - 1.0).abs() < 0.05);
+}
+
+#[test]
+fn a_gain_that_the_noise_contradicts_is_replaced() {
+    let (sandbox, night) = (Sandbox::new(), even_night(3, 3e4));
+    sandbox.write_edited(&night, |_, values, _| values.iter_mut().for_each(|value| *value *= 16.0));
+    let stack = sandbox.stack("raw", &[]);
+    stack.assert_warns("the gain is estimated");
+    assert_within(0.05, stack.column("gain")[0], night.gain / 16.0);
+}
+
+#[test]
+fn a_starless_set_is_weighted_by_inverse_variance() {
+    let night = Night { stars: Vec::new(), ..Night::mixed(SIZE, 4, 1) };
+    let stack = stack_of(&night, &[]);
+    stack.assert_warns("inverse variance");
+    stack.assert_warns("stacked as it lies");
+    let products: Vec<f64> =
+        stack.column("weight").iter().zip(&night.frames).map(|(u, frame)| u * frame.sky).collect();
+    products.iter().for_each(|&product| assert_within(0.03, product, products[0]));
+}

@@ -1,0 +1,40 @@
+//! The machine sets the pace, and never the pixels.
+
+use pixels::Size;
+use simulate::{Exposure, Night, Trail};
+
+use crate::harness::{PROGRAM, Ran, Sandbox};
+
+#[test]
+fn threads_memory_and_vector_width_change_no_bit() {
+    let (sandbox, mut night) = (Sandbox::new(), Night::mixed(Size::new(700, 420), 8, 2));
+    night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = 100);
+    night.frames[3].trail = Some(Trail { peak: 200.0, line: [[0.0, 9.0], [699.0, 400.0]] });
+    night.saturation = Some(9000.0);
+    sandbox.write_night("raw", &night.dithered(10.0, 0.5));
+    let usual = sandbox.stack("raw", &[]).bits();
+    for settings in [["run.threads=1", "run.memory=44MiB"], ["run.threads=5", "run.memory=48MiB"]] {
+        assert!(sandbox.stack("raw", &settings).bits() == usual, "{settings:?}");
+    }
+    let mut portable = sandbox.command(PROGRAM);
+    portable.env("COADD_SIMD", "off").args(["stack", "raw", "-o", "out/portable.fits"]);
+    Ran::from(portable.output().unwrap()).succeeds();
+    assert!(sandbox.read_stack("out/portable").bits() == usual);
+}
+
+#[test]
+fn too_little_memory_is_refused_with_a_figure_that_serves() {
+    let sandbox = Sandbox::new();
+    sandbox.write_night("raw", &Night::mixed(Size::new(1024, 1024), 3, 1));
+    let refusal = sandbox.run("stack raw -o s.fits --set run.memory=20MiB").exits(1);
+    let needed = refusal.stderr.split('"').nth(1).unwrap();
+    sandbox.run(&format!("stack raw -o s.fits --set run.memory={needed}")).succeeds();
+}
+
+#[test]
+fn thousands_of_frames_need_few_open_files() {
+    let (sandbox, frames) = (Sandbox::new(), vec![Exposure::default(); 2100]);
+    sandbox.write_night("raw", &Night { size: Size::new(24, 24), frames, ..Night::default() });
+    sandbox.run_under("ulimit -n 64", "stack raw -o out/s.fits").succeeds();
+    assert_eq!(sandbox.read_stack("out/s").card("NCOMBINE"), 2100.0);
+}

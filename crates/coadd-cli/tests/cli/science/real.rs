@@ -1,0 +1,96 @@
+//! Real observing sequences, from the folder that COADD_SHARED names.
+
+use std::path::PathBuf;
+
+use pixels::{TileSource, stats};
+
+use super::{Stack, assert_within};
+use crate::harness::Sandbox;
+
+/// A sandbox in which `set` is the folder of one sequence.
+fn sandbox_with(name: &str) -> Sandbox {
+    let shared = PathBuf::from(std::env::var_os("COADD_SHARED").expect("set COADD_SHARED"));
+    let (sandbox, set) = (Sandbox::new(), shared.join("data/real").join(name));
+    std::os::unix::fs::symlink(set.canonicalize().unwrap(), sandbox.path("set")).unwrap();
+    sandbox
+}
+
+/// The catalogue's unflagged stars, as positions from 0.
+fn stars(sandbox: &Sandbox, least_snr: f64) -> Vec<[f64; 2]> {
+    sandbox.run("detect out/s.fits -o out/s.csv").succeeds();
+    let text = sandbox.text("out/s.csv");
+    let mut rows = text.lines().map(|line| line.split(',').collect::<Vec<_>>());
+    let names = rows.next().unwrap();
+    let number = |row: &[&str], name| {
+        row[names.iter().position(|n| *n == name).unwrap()].parse::<f64>().unwrap()
+    };
+    let bright = rows.filter(|row| number(row, "SNR") > least_snr);
+    bright.map(|row| [number(&row, "X") - 1.0, number(&row, "Y") - 1.0]).collect()
+}
+
+fn assert_all_used(stack: &Stack, count: usize) {
+    assert_eq!((stack.set_aside(), stack.frames().len()), (Vec::new(), count));
+    // Frames that were out of register would widen the stars beyond what their seeing predicts.
+    let image = ndarray::ArrayView2::from_shape(
+        (stack.image.size().height, stack.image.size().width),
+        stack.image.values(),
+    );
+    let seeing = measure::frame(image.unwrap(), &[]).unwrap().seeing.unwrap();
+    assert_within(0.1, seeing.fwhm(), stack.card("FWHM"));
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn the_offset_between_the_decam_nights_is_corrected() {
+    let stack = sandbox_with("decam_registered")
+        .stack("set", &["align.reference=set/DEC-OBS04a.mini.fits"]);
+    assert_all_used(&stack, 10);
+    for frame in &stack.frames()[5..] {
+        let shift = [0, 1].map(|k| frame["alignment"]["shift"][k].as_f64().unwrap());
+        assert_within(0.25, shift[0].hypot(shift[1]), 0.6);
+    }
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn every_drifting_microobservatory_frame_is_used() {
+    assert_all_used(&sandbox_with("microobs_hatp32_drift").stack("set", &[]), 36);
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn m51_goes_from_raw_frames_to_a_flat_sky() {
+    let settings = ["bias", "dark", "flat"].map(|kind| format!("calibration.{kind}=set/{kind}"));
+    let stack = sandbox_with("sheffield_m51_raw")
+        .stack("set/light", &settings.each_ref().map(String::as_str));
+    assert_all_used(&stack, 18);
+    let level = |at| {
+        stats::median(&mut Vec::from_iter(
+            stack.ring(at, 0.0, 40.0).map(|i| stack.image.values()[i]),
+        ))
+        .unwrap()
+    };
+    for corner in [[60.0, 60.0], [1030.0, 60.0], [60.0, 670.0], [1030.0, 670.0]] {
+        assert!(level(corner).abs() < 0.02 * stack.card("SKYLEVEL"), "{}", level(corner));
+    }
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn clipping_takes_no_flux_from_the_crowded_saao_stars() {
+    let sandbox = sandbox_with("saao_bulge_crowded");
+    let (mean, clipped) = (sandbox.stack("set", &["stack.method=mean"]), sandbox.stack("set", &[]));
+    assert_all_used(&clipped, 40);
+    let is_unsaturated = |&at: &[f64; 2]| {
+        clipped.ring(at, 0.0, 7.0).all(|i| clipped.mask.values()[i] as u8 & 1 == 0)
+    };
+    let stars = stars(&sandbox, 50.0).into_iter().filter(is_unsaturated);
+    let mut fluxes: Vec<(f64, f64)> =
+        stars.map(|at| (mean.flux(at, 7.0), clipped.flux(at, 7.0))).collect();
+    fluxes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    assert!(fluxes.len() > 200);
+    for quarter in fluxes.chunks(fluxes.len().div_ceil(4)) {
+        let ratios = quarter.iter().map(|(mean, clipped)| clipped / mean);
+        assert_within(0.005, stats::median(&mut Vec::from_iter(ratios)).unwrap(), 1.0);
+    }
+}
