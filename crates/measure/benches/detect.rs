@@ -20,6 +20,7 @@ fn main() -> ExitCode {
     let (gain, read_noise) = (night.gain as f32, night.read_noise as f32);
     image.variance = Some(image.pixels.mapv(|light| light / gain + (read_noise / gain).powi(2)));
     (image.psf, image.gain) = (Some(psf), Some(night.gain));
+    image.noise_scale = Some(1.0);
 
     let time = |_| {
         let (image, start) = (image.clone(), Instant::now());

@@ -47,14 +47,18 @@ pub(super) fn judge(
         (snr_at([x - dx, y - dy]), beside)
     };
     let explains = |&index: &usize| {
-        let Object { core, flux: brightness, .. } = objects[index];
+        let Object { centre, core, flux: brightness, .. } = objects[index];
         let gap = (range(index) - core).max(0.0);
         let (opposite, beside) = ring(index);
-        let is_symmetric = opposite > 0.5 * height
-            || (gap < 2.5 * psf.width() && height - opposite.max(beside) < options.threshold);
-        gap < CLOSEST * psf.width()
-            || (brightness > flux && is_symmetric)
-            || flux < PSF_ERROR * brightness * psf.radial(gap * gap / 4.0).0 / psf.peak()
+        let is_symmetric = if gap < 2.5 * psf.width() {
+            opposite > 0.5 * height || height - opposite.max(beside) < options.threshold
+        } else {
+            opposite > 0.5 * height && brightness > 30.0 * flux
+        };
+        let is_leftover = (brightness > flux && is_symmetric)
+            || flux < PSF_ERROR * brightness * psf.radial(gap * gap / 4.0).0 / psf.peak();
+        let stands_apart = || beside < 0.5 * height && has_dip(survey, &near, centre, position);
+        gap < CLOSEST * psf.width() || (is_leftover && !stands_apart())
     };
     if !near.iter().any(explains) {
         return Verdict::Source;
@@ -63,6 +67,23 @@ pub(super) fn judge(
     let may_be_pair = is_elongated && range(nearest) < 2.0 * psf.width();
     let pair = may_be_pair.then(|| split(survey, nearest, position)).flatten();
     pair.map_or(Verdict::Artefact, |pair| Verdict::Pair(nearest, Box::new(pair)))
+}
+
+/// Whether the image, with the objects `near` it put back, dips clearly on the way from `peak` to
+/// `centre`. The light of one source only falls outward.
+fn has_dip(survey: &Survey<'_>, near: &[usize], centre: [f64; 2], peak: [f64; 2]) -> bool {
+    let Survey { field, psf, objects, options, .. } = survey;
+    let steps = distance(peak, centre).ceil();
+    let mut way = (0..steps as usize).filter_map(|step| {
+        let at = [0, 1].map(|i| (peak[i] + (centre[i] - peak[i]) * step as f64 / steps).round());
+        let pixel = field.disc(at, 0.5).find(|pixel| pixel.is_sound())?;
+        let fitted: f64 = near.iter().map(|&index| objects[index].light(psf, at)).sum();
+        Some((pixel.residual + fitted, pixel.variance))
+    });
+    let Some((top, top_variance)) = way.next() else { return false };
+    way.any(|(light, variance)| {
+        light < 0.9 * top && top - light > options.threshold * (top_variance + variance).sqrt()
+    })
 }
 
 fn rough_flux(survey: &Survey<'_>, position: [f64; 2]) -> f64 {

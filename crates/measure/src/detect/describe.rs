@@ -8,6 +8,7 @@ use super::classes::{self, Discriminators};
 use super::field::Object;
 use super::kernel::Kernel;
 use super::neighbours::Neighbours;
+use super::noise_scale::NoiseScale;
 use super::survey::Survey;
 use super::{Catalog, Estimate, Source, flags};
 
@@ -24,7 +25,7 @@ pub(super) fn catalog(mut survey: Survey<'_>, mut snr: Vec<f32>) -> Catalog {
 
     let snr_image = survey.options.snr_image.then(|| {
         survey.field.subtract(&survey.psf, survey.objects.iter().map(Object::negated));
-        filter.snr_image(&survey.field, scales.filter, 0, &mut snr);
+        filter.snr_image(&survey.field, scales.filter.noise, false, &mut snr);
         Array2::from_shape_vec((survey.field.size.height, survey.field.size.width), snr).ok()
     });
     Catalog {
@@ -34,7 +35,8 @@ pub(super) fn catalog(mut survey: Survey<'_>, mut snr: Vec<f32>) -> Catalog {
         filter_radius: filter.radius,
         aperture_radius: aperture.radius,
         fit_radius: survey.fit_radius(),
-        noise_scale: scales.filter,
+        noise_scale: scales.filter.noise,
+        confusion: scales.filter.scatter / scales.filter.noise,
         snr_image: snr_image.flatten(),
     }
 }
@@ -49,10 +51,11 @@ struct Tools<'a> {
 }
 
 struct NoiseScales {
-    filter: f64,
-    aperture: f64,
-    fit: f64,
-    discriminators: [f64; 2],
+    filter: NoiseScale,
+    aperture: NoiseScale,
+    fit: NoiseScale,
+    discriminators: [NoiseScale; 2],
+    sky_variance: f64,
 }
 
 impl<'a> Tools<'a> {
@@ -65,6 +68,7 @@ impl<'a> Tools<'a> {
         let discriminators = Discriminators::new(psf, options.galaxy_size);
         let sky = survey.empty_sky();
         let scales = NoiseScales {
+            sky_variance: sky.variance(field),
             filter: sky.noise_scale(field, &filter),
             aperture: sky.noise_scale(field, &aperture.kernel()),
             fit: sky.noise_scale(field, &Kernel::matched(psf, survey.fit_radius())),
@@ -84,19 +88,24 @@ impl<'a> Tools<'a> {
         let flags = object.flags
             | self.footprint_flags(object)
             | if is_contaminated { flags::BLENDED } else { 0 };
+        let sky_share = self.sky_share(object);
+        let scale = |scale: NoiseScale| scale.with_sky_share(sky_share);
         let [star_galaxy, star_cosmic] = if flags & flags::SATURATED == 0 {
             let scores = self.discriminators.scores(field, object);
-            [0, 1].map(|k| scores[k].with_noise_scale(self.scales.discriminators[k]))
+            [0, 1].map(|k| scores[k].with_noise_scale(scale(self.scales.discriminators[k])))
         } else {
             [Estimate::UNKNOWN; 2]
         };
         let fitted =
-            |value, k: usize| Estimate { value, error: object.errors[k] * self.scales.fit };
+            |value, k: usize| Estimate { value, error: object.errors[k] * scale(self.scales.fit) };
         Source {
             x: fitted(object.centre[0], 1),
             y: fitted(object.centre[1], 2),
             snr: self.peak_snr(object),
-            aperture_flux: photometry.flux.with_noise_scale(self.scales.aperture).times(*unit),
+            aperture_flux: photometry
+                .flux
+                .with_noise_scale(scale(self.scales.aperture))
+                .times(*unit),
             aperture_share: photometry.share,
             psf_flux: fitted(object.flux, 0).times(*unit),
             chi2: self.chi2(object),
@@ -117,7 +126,18 @@ impl<'a> Tools<'a> {
         let around = [[x, y], [x + 1, y], [x, y + 1], [x + 1, y + 1]];
         let pixels = around.into_iter().chain(Some(found).filter(|found| !around.contains(found)));
         let peak = pixels.map(|at| self.filter.snr_at(field, at, light)).fold(f64::NAN, f64::max);
-        peak / self.scales.filter
+        peak / self.scales.filter.noise
+    }
+
+    /// The usual sky's share in the variance of the object's flux.
+    fn sky_share(&self, object: &Object) -> f64 {
+        let Survey { field, psf, .. } = self.survey;
+        let pixels = field.disc(object.centre, psf.width()).filter(|p| p.residual.is_finite());
+        let (sky, all) = pixels.fold((0.0, 0.0), |(sky, all), pixel| {
+            let weight = psf.at(pixel.offset).powi(2);
+            (sky + weight * self.scales.sky_variance, all + weight * pixel.variance)
+        });
+        f64::min(sky / all, 1.0)
     }
 
     fn chi2(&self, object: &Object) -> f64 {
@@ -138,7 +158,7 @@ impl<'a> Tools<'a> {
             if is_cut { flags::EDGE } else { 0 },
             |bits, pixel| {
                 let masked = if pixel.residual.is_nan() { flags::MASKED } else { 0 };
-                bits | masked | pixel.flags & (flags::SATURATED | flags::REJECTED)
+                bits | masked | if pixel.is_saturated { flags::SATURATED } else { 0 }
             },
         )
     }

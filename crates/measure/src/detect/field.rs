@@ -3,7 +3,7 @@
 use pixels::{Rect, Size};
 use rayon::prelude::*;
 
-use super::{Psf, flags};
+use super::Psf;
 use crate::view::View;
 
 /// Rows that one thread works on at a time.
@@ -15,9 +15,11 @@ pub(super) struct Field {
     pub residual: Vec<f32>,
     /// Positive wherever there is data.
     pub variance: Vec<f32>,
-    pub flags: Vec<u8>,
+    pub saturated: Vec<bool>,
     /// The variance that a unit of light adds: 1/gain, or 0 if that is not known.
     pub photon_variance: f64,
+    /// Less light than this in a pixel is not worth subtracting.
+    pub negligible: f64,
 }
 
 /// A source while it is being fitted.
@@ -34,6 +36,8 @@ pub(super) struct Object {
     /// The errors of flux, x and y, were the pixels independent.
     pub errors: [f64; 3],
     pub flags: u8,
+    /// Whether the residual around it has changed since it was fitted.
+    pub is_stale: bool,
 }
 
 impl Object {
@@ -45,6 +49,10 @@ impl Object {
     #[inline]
     pub fn light(&self, psf: &Psf, [x, y]: [f64; 2]) -> f64 {
         self.flux * psf.at([x - self.centre[0], y - self.centre[1]])
+    }
+
+    pub fn has_light_of(&self, other: &Self) -> bool {
+        (self.centre, self.flux) == (other.centre, other.flux)
     }
 
     /// The object that cancels this one.
@@ -61,13 +69,13 @@ pub(super) struct Pixel {
     pub offset: [f64; 2],
     pub residual: f64,
     pub variance: f64,
-    pub flags: u8,
+    pub is_saturated: bool,
 }
 
 impl Pixel {
     /// Whether its value can be fitted.
     pub fn is_sound(&self) -> bool {
-        self.residual.is_finite() && self.flags & flags::SATURATED == 0
+        self.residual.is_finite() && !self.is_saturated
     }
 }
 
@@ -106,7 +114,7 @@ impl Field {
                     offset: [x as f64 - centre[0], dy],
                     residual: self.residual[index].into(),
                     variance: self.variance[index].into(),
-                    flags: self.flags[index],
+                    is_saturated: self.saturated[index],
                 }
             })
         })
@@ -116,17 +124,18 @@ impl Field {
     pub fn subtract(&mut self, psf: &Psf, objects: impl IntoIterator<Item = Object>) {
         let mut bands = vec![Vec::new(); self.size.height.div_ceil(BAND)];
         for object in objects.into_iter().filter(|object| object.flux != 0.0) {
-            let window = self.view().around(object.centre, psf.reach());
+            let reach = psf.reach_above(self.negligible / object.flux.abs());
+            let window = self.view().around(object.centre, reach);
             for piece in window.split(Size::new(self.size.width, BAND)) {
-                bands[piece.y / BAND].push((piece, object.centre, object.flux));
+                bands[piece.y / BAND].push((piece, object.centre, object.flux, reach));
             }
         }
         let width = self.size.width;
         self.residual.par_chunks_mut(BAND * width).zip(bands).for_each(|(band, pieces)| {
-            for (piece, centre, flux) in pieces {
+            for (piece, centre, flux, reach) in pieces {
                 for y in piece.rows() {
                     let dy = y as f64 - centre[1];
-                    for x in chord(piece, centre[0], psf.reach().powi(2) - dy * dy) {
+                    for x in chord(piece, centre[0], reach * reach - dy * dy) {
                         let light = flux * psf.at([x as f64 - centre[0], dy]);
                         band[y % BAND * width + x] -= light as f32;
                     }

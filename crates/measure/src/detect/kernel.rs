@@ -86,8 +86,14 @@ impl Kernel {
 
     /// Fills `snr` with ΣWI / (`noise_scale` √(ΣW²V)) of the residual, NaN where there is no data.
     ///
-    /// Pixels with any of the `ignored` flags add nothing to ΣWI.
-    pub fn snr_image(&self, field: &Field, noise_scale: f64, ignored: u8, snr: &mut [f32]) {
+    /// With `skip_saturated`, such pixels add nothing to ΣWI.
+    pub fn snr_image(
+        &self,
+        field: &Field,
+        noise_scale: f64,
+        skip_saturated: bool,
+        snr: &mut [f32],
+    ) {
         let (width, height) = (field.size.width, field.size.height);
         let reach = self.rows.len() - 1;
         let squared = self.squared();
@@ -99,10 +105,10 @@ impl Kernel {
             for y in first.saturating_sub(reach)..height.min(first + rows + reach) {
                 let (from, to) = (y * width..(y + 1) * width, (y + reach - first) * stride + reach);
                 let inputs = (field.residual[from.clone()].iter())
-                    .zip(field.variance[from.clone()].iter().zip(&field.flags[from]));
+                    .zip(field.variance[from.clone()].iter().zip(&field.saturated[from]));
                 let outputs = light[to..].iter_mut().zip(&mut variance[to..]);
-                for ((light, variance), (&value, (&noise, &bits))) in outputs.zip(inputs) {
-                    *light = if value.is_nan() | (bits & ignored != 0) { 0.0 } else { value };
+                for ((light, variance), (&value, (&noise, &full))) in outputs.zip(inputs) {
+                    *light = if value.is_nan() | (full & skip_saturated) { 0.0 } else { value };
                     *variance = if value.is_nan() { 0.0 } else { noise };
                 }
             }

@@ -51,8 +51,10 @@ pub struct Catalog {
     pub aperture_radius: f64,
     /// The radius of the profile fit, in pixels.
     pub fit_radius: f64,
-    /// The rms of the filtered sky, over what independent pixels of the stated variance give.
+    /// The noise of the filtered sky, over what independent pixels of the stated variance give.
     pub noise_scale: f64,
+    /// The scatter of the filtered sky over its noise. Stars too crowded to fit raise it above 1.
+    pub confusion: f64,
     /// The filtered image in units of its noise, if [`Options::snr_image`] asks for it.
     pub snr_image: Option<Array2<f32>>,
 }

@@ -1,8 +1,9 @@
 //! The noise that a filter really has, over what the variance plane predicts.
 //!
 //! Resampling correlates neighbouring pixels, by an amount that differs from filter to filter. So
-//! each filter is tried on the sky between the sources. Errors of the flat field and sources too
-//! faint to find are then counted as noise too.
+//! each filter is tried on the sky between the sources, and errors of the flat field then count
+//! too. In a crowded field most of that scatter is from stars too faint to fit. They add to the
+//! error of a flux, but they make no false sources.
 
 use pixels::stats;
 use rayon::prelude::*;
@@ -17,14 +18,41 @@ const MOST_PLACES: usize = 50_000;
 /// With fewer, the scale would be uncertain by over 5%.
 const LEAST_PLACES: usize = 300;
 
+/// Stars only add light, so they widen the upper side of the scatter by over this factor.
+const LOPSIDED: f64 = 1.15;
+/// Where they do, noise is taken to be at most this many times what is expected.
+const MOST_EXCESS: f64 = 2.0;
+
+/// The rms of a filter, over that of independent pixels with the stated variance.
+#[derive(Clone, Copy)]
+pub(super) struct NoiseScale {
+    /// From noise alone.
+    pub noise: f64,
+    /// From noise and faint stars.
+    pub scatter: f64,
+}
+
+impl NoiseScale {
+    pub fn plain(scale: f64) -> Self {
+        Self { noise: scale, scatter: scale }
+    }
+
+    /// For a source in whose variance the usual sky has this share. Faint stars do not grow with it.
+    pub fn with_sky_share(self, share: f64) -> f64 {
+        (self.noise.powi(2) * (1.0 - share) + self.scatter.powi(2) * share).sqrt()
+    }
+}
+
 /// Places at which to try filters.
 pub(super) struct EmptySky {
     places: Vec<[isize; 2]>,
     assumed: f64,
+    /// Whether sources cover most of the image. Their fits then hide which way the rest leans.
+    is_crowded: bool,
 }
 
 impl EmptySky {
-    /// `assumed` is the scale of an image that is too small to tell, or has no noise.
+    /// `assumed` is the scale that is expected, and that of an image too small to tell.
     pub fn new(field: &Field, psf: &Psf, objects: &[Object], assumed: f64) -> Self {
         let sparse = (field.size.area() as f64 / MOST_PLACES as f64).sqrt().ceil();
         let step = sparse.max(0.7 * psf.width()) as usize;
@@ -40,29 +68,44 @@ impl EmptySky {
             near.all(|other| objects[other].flux < 5.0 * assumed * objects[other].errors[0])
         };
         let empty: Vec<_> = all.par_iter().filter(is_empty).copied().collect();
-        Self { places: if empty.len() >= LEAST_PLACES { empty } else { all }, assumed }
+        let is_crowded = 2 * empty.len() < all.len();
+        Self { places: if empty.len() >= LEAST_PLACES { empty } else { all }, assumed, is_crowded }
     }
 
-    pub fn noise_scale(&self, field: &Field, kernel: &Kernel) -> f64 {
+    /// The median variance of a pixel.
+    pub fn variance(&self, field: &Field) -> f64 {
+        let at = |&[x, y]: &[isize; 2]| field.variance[y as usize * field.size.width + x as usize];
+        stats::median(&mut Vec::from_iter(self.places.iter().map(at))).unwrap_or(f64::INFINITY)
+    }
+
+    pub fn noise_scale(&self, field: &Field, kernel: &Kernel) -> NoiseScale {
         let snr = |&place: &[isize; 2]| kernel.snr_at(field, place, |_, residual| residual);
         let mut values: Vec<f64> = self.places.par_iter().map(snr).collect();
         values.retain(|value| value.is_finite());
-        let measured = (values.len() >= LEAST_PLACES).then(|| clipped_rms(&mut values)).flatten();
-        measured.filter(|&scale| scale > 0.1 * self.assumed).unwrap_or(self.assumed)
+        let measured = (values.len() >= LEAST_PLACES).then(|| core(&mut values)).flatten();
+        // Far less than is expected means an image without noise.
+        match measured.filter(|&(scatter, _)| scatter > 0.1 * self.assumed) {
+            Some((scatter, is_lopsided)) if is_lopsided || self.is_crowded => {
+                NoiseScale { noise: scatter.min(MOST_EXCESS * self.assumed), scatter }
+            }
+            Some((scatter, _)) => NoiseScale::plain(scatter),
+            None => NoiseScale::plain(self.assumed),
+        }
     }
 }
 
-/// The sigma of the Gaussian core of `values`.
-fn clipped_rms(values: &mut [f64]) -> Option<f64> {
+/// The sigma of the Gaussian core of `values`, and whether they lean upward.
+fn core(values: &mut [f64]) -> Option<(f64, bool)> {
     const CLIP: f64 = 2.5;
     /// The rms of a unit Gaussian that is clipped there.
     const KEPT: f64 = 0.954_6;
     let middle = stats::median(values)?;
     let mut sigma = middle - stats::quantile(values, 0.1587)?;
+    let is_lopsided = stats::quantile(values, 0.8413)? - middle > LOPSIDED * sigma;
     for _ in 0..4 {
         let kept = values.iter().map(|value| value - middle).filter(|d| d.abs() <= CLIP * sigma);
         let (sum, count) = kept.fold((0.0, 0.0), |(sum, count), d| (sum + d * d, count + 1.0));
         sigma = f64::sqrt(sum / count) / KEPT;
     }
-    Some(sigma)
+    Some((sigma, is_lopsided))
 }

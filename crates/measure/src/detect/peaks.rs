@@ -7,7 +7,6 @@ use pixels::Rect;
 use rayon::prelude::*;
 
 use super::field::{Field, Object};
-use super::flags;
 use crate::view::View;
 
 /// The way from a peak to any higher one must dip by this many sigma. Noise makes many small
@@ -36,8 +35,7 @@ pub(super) fn find(snr: View<'_>, threshold: f64, width: f64) -> Vec<[usize; 2]>
 /// The object that a peak stands for. A saturated one lies in the middle of its flat top.
 pub(super) fn object(field: &Field, peak: [usize; 2], width: f64) -> Object {
     let position = peak.map(|i| i as f64);
-    let is_saturated =
-        |[x, y]: [usize; 2]| field.flags[y * field.size.width + x] & flags::SATURATED != 0;
+    let is_saturated = |[x, y]: [usize; 2]| field.saturated[y * field.size.width + x];
     if !is_saturated(peak) {
         return Object::at(position);
     }

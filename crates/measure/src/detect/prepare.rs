@@ -5,7 +5,7 @@ use pixels::{Mesh, Rect, Size, stats};
 use rayon::prelude::*;
 
 use super::field::Field;
-use super::{Error, Options, Psf, background, flags};
+use super::{Error, Options, Psf, background};
 use crate::Measurement;
 use crate::view::View;
 
@@ -17,21 +17,21 @@ pub struct Image {
     pub pixels: Array2<f32>,
     /// The variance of each pixel, with the photon noise of the sources.
     pub variance: Option<Array2<f32>>,
-    /// [`flags::SATURATED`] and [`flags::REJECTED`] for each pixel.
-    pub flags: Option<Array2<u8>>,
+    /// Which pixels are saturated.
+    pub saturated: Option<Array2<bool>>,
     /// The PSF. It is changed if the bright stars show that it is wrong.
     pub psf: Option<Psf>,
     /// Electrons for one unit of pixel value.
     pub gain: Option<f64>,
-    /// The rms of a sum of sky pixels, over the root of their summed `variance`. It is used
-    /// only if the image is too small to measure that.
-    pub noise_scale: f64,
+    /// The rms of a sum of sky pixels, over the root of their summed `variance`. It is relied
+    /// on only where the image is too small or too crowded to show that.
+    pub noise_scale: Option<f64>,
 }
 
 impl Image {
     /// An image of which nothing else is known.
     pub fn new(pixels: Array2<f32>) -> Self {
-        Self { pixels, variance: None, flags: None, psf: None, gain: None, noise_scale: 1.0 }
+        Self { pixels, variance: None, saturated: None, psf: None, gain: None, noise_scale: None }
     }
 }
 
@@ -48,12 +48,13 @@ pub(super) struct Prepared {
 
 pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error> {
     let shape = image.pixels.dim();
-    let others = [image.variance.as_ref().map(Array2::dim), image.flags.as_ref().map(Array2::dim)];
+    let others =
+        [image.variance.as_ref().map(Array2::dim), image.saturated.as_ref().map(Array2::dim)];
     if others.into_iter().flatten().any(|other| other != shape) {
         return Err(Error::Shape);
     }
     let size = Size::new(shape.1, shape.0);
-    let flags = image.flags.map_or_else(|| vec![0; size.area()], row_major);
+    let saturated = image.saturated.map_or_else(|| vec![false; size.area()], row_major);
     let (mut residual, variance) = (row_major(image.pixels), image.variance.map(row_major));
     residual.par_iter_mut().enumerate().for_each(|(index, value)| {
         let is_weighed = variance.as_ref().is_none_or(|v| v[index].is_finite() && v[index] > 0.0);
@@ -64,8 +65,9 @@ pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error
     }
 
     let psf = options.fwhm.map(Psf::gaussian).transpose()?.or(image.psf);
-    let is_bare = variance.is_none() || psf.is_none();
-    let measured = is_bare.then(|| measure(&residual, size, &flags)).flatten();
+    let noise_scale = image.noise_scale.filter(|scale| scale.is_finite() && *scale > 0.0);
+    let is_bare = variance.is_none() || psf.is_none() || noise_scale.is_none();
+    let measured = is_bare.then(|| measure(&residual, size, &saturated)).flatten();
     // Variances are stored in single precision, which physical units would overflow.
     let rms = measured.as_ref().map(|measured| measured.noise.psf_scale).filter(|&rms| rms > 0.0);
     let unit = if variance.is_some() { 1.0 } else { rms.ok_or(Error::NoNoise)? };
@@ -80,9 +82,17 @@ pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error
     let photon_variance = gain.map_or(0.0, |gain| 1.0 / (gain * unit));
     let variance = variance
         .unwrap_or_else(|| measure_variance(View { size, values: &residual }, photon_variance));
-    let field = Field { size, residual, variance, flags, photon_variance };
-    let noise_scale = if image.noise_scale > 0.0 { image.noise_scale } else { 1.0 };
+    let typical_rms = typical_variance(&residual, &variance).sqrt();
+    let negligible = 1e-3 * typical_rms;
+    let field = Field { size, residual, variance, saturated, photon_variance, negligible };
+    let noise_scale = noise_scale.or(rms.map(|rms| rms / unit / typical_rms)).unwrap_or(1.0);
     Ok(Prepared { field, psf, background, background_cell, noise_scale, unit })
+}
+
+fn typical_variance(pixels: &[f32], variance: &[f32]) -> f64 {
+    let known = pixels.iter().zip(variance).filter(|(value, _)| value.is_finite());
+    let sample = known.step_by((pixels.len() / 10_000) | 1).map(|(_, &variance)| variance);
+    stats::median(&mut Vec::from_iter(sample)).unwrap_or(1.0)
 }
 
 fn row_major<T: Copy>(plane: Array2<T>) -> Vec<T> {
@@ -96,8 +106,8 @@ fn row_major<T: Copy>(plane: Array2<T>) -> Vec<T> {
     values
 }
 
-fn measure(pixels: &[f32], size: Size, flags: &[u8]) -> Option<Measurement> {
-    let saturated = (0..).zip(flags).filter(|(_, bits)| *bits & flags::SATURATED != 0);
+fn measure(pixels: &[f32], size: Size, saturated: &[bool]) -> Option<Measurement> {
+    let saturated = (0..).zip(saturated).filter(|(_, is_saturated)| **is_saturated);
     let saturated: Vec<u32> = saturated.map(|(index, _)| index).collect();
     crate::frame(ArrayView2::from_shape((size.height, size.width), pixels).ok()?, &saturated)
 }

@@ -43,6 +43,8 @@ pub struct Psf {
     metric: [f64; 3],
     fwhm: f64,
     table: Vec<f64>,
+    /// The greatest size of the table from each step outward.
+    envelope: Vec<f64>,
     steps_per_r2: f64,
 }
 
@@ -79,9 +81,12 @@ impl Psf {
     pub(super) fn new(components: Vec<Component>, stretch: [f64; 2], fwhm: f64) -> Self {
         let steps_per_r2 = STEPS as f64 / (REACH * seen(fwhm)).powi(2);
         let table = (0..=STEPS).map(|step| profile(&components, step as f64 / steps_per_r2));
+        let table: Vec<f64> = table.collect();
+        let mut envelope: Vec<f64> = table.iter().map(|value| value.abs()).collect();
+        (0..STEPS).rev().for_each(|step| envelope[step] = envelope[step].max(envelope[step + 1]));
         let [e1, e2] = stretch;
         let metric = [1.0 + e1, 2.0 * e2, 1.0 - e1].map(|m| m / (1.0 - e1 * e1 - e2 * e2).sqrt());
-        Self { table: table.collect(), components, stretch, metric, fwhm, steps_per_r2 }
+        Self { table, envelope, components, stretch, metric, fwhm, steps_per_r2 }
     }
 
     /// The profile of `components`, with its FWHM measured and unit flux within its reach.
@@ -117,6 +122,13 @@ impl Psf {
 
     pub(super) fn reach(&self) -> f64 {
         REACH * self.width()
+    }
+
+    /// The distance beyond which the profile stays under `level`, in any direction.
+    pub(super) fn reach_above(&self, level: f64) -> f64 {
+        let steps = self.envelope.partition_point(|&size| size > level);
+        let stretch = self.stretch[0].hypot(self.stretch[1]);
+        (steps as f64 / self.steps_per_r2 * ((1.0 + stretch) / (1.0 - stretch)).sqrt()).sqrt()
     }
 
     pub(super) fn peak(&self) -> f64 {

@@ -10,10 +10,8 @@ pub mod flags {
     pub const BLENDED: u8 = 4;
     /// A pixel of the footprint has no data.
     pub const MASKED: u8 = 8;
-    /// The stacker left out a sample in the footprint.
-    pub const REJECTED: u8 = 16;
     /// The profile fit did not settle.
-    pub const UNSETTLED: u8 = 32;
+    pub const UNSETTLED: u8 = 16;
 }
 
 /// A measured value and its standard error. Both are NaN if it could not be measured.

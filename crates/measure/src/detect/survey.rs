@@ -23,7 +23,7 @@ pub(super) struct Survey<'a> {
     pub psf_stars: usize,
     pub given_psf: Psf,
     pub background: Mesh,
-    /// That of a filter shaped like a star.
+    /// The scatter of a filter shaped like a star, over that of independent pixels.
     pub noise_scale: f64,
     /// The field's unit, in those of the image.
     pub unit: f64,
@@ -65,11 +65,14 @@ impl<'a> Survey<'a> {
     /// Adds the sources that the residual holds, and returns by how many the objects grew.
     pub fn search(&mut self, snr: &mut [f32]) -> usize {
         let (filter, sky) = (self.filter(), self.empty_sky());
-        self.noise_scale =
-            sky.noise_scale(&self.field, &Kernel::matched(&self.psf, self.psf.width()));
-        // What a fit leaves of a saturated core means nothing.
-        let ignored = if self.objects.is_empty() { 0 } else { flags::SATURATED };
-        filter.snr_image(&self.field, sky.noise_scale(&self.field, &filter), ignored, snr);
+        let star = Kernel::matched(&self.psf, self.psf.width());
+        self.noise_scale = sky.noise_scale(&self.field, &star).scatter;
+        // A peak of the image need only beat the noise. One of the residual must also stand out
+        // of what the fits leave behind, and in a saturated core that means nothing.
+        let scale = sky.noise_scale(&self.field, &filter);
+        let is_residual = !self.objects.is_empty();
+        let sigma = scale.noise.max(if is_residual { 0.4 * scale.scatter } else { 0.0 });
+        filter.snr_image(&self.field, sigma, is_residual, snr);
         let snr = View { size: self.field.size, values: snr };
 
         let neighbours = Neighbours::of(&self.objects, self.psf.reach());
@@ -120,65 +123,72 @@ impl<'a> Survey<'a> {
         self.fit();
     }
 
-    /// Fits every group, again and again while it or a neighbour still changes.
+    /// Fits every group, and then again those whose neighbours have changed.
     fn fit(&mut self) {
         const MOST_ROUNDS: usize = 6;
-        let mut changes: Option<Vec<Object>> = None;
+        self.objects.iter_mut().for_each(|object| object.is_stale = true);
         for round in 1..=MOST_ROUNDS {
-            let mut changed = self.fit_groups(changes.as_deref());
+            self.fit_stale_groups();
             // The last fit must be of the objects that remain.
             if round < MOST_ROUNDS {
-                changed.extend(self.drop_false_objects());
+                self.drop_false_objects();
             }
-            if changed.is_empty() {
+            if !self.objects.iter().any(|object| object.is_stale) {
                 break;
             }
-            self.field.subtract(&self.psf, changed.iter().copied());
-            changes = Some(changed);
         }
     }
 
-    /// Fits the groups near `changes`, or all of them. Returns the light to subtract.
-    fn fit_groups(&mut self, changes: Option<&[Object]>) -> Vec<Object> {
+    fn fit_stale_groups(&mut self) {
         let (radius, reach) = (self.fit_radius(), self.psf.reach());
-        let changes = changes.map(|changes| Neighbours::of(changes, reach));
-        let is_disturbed = |&index: &usize| {
-            let centre = self.objects[index].centre;
-            changes.as_ref().is_none_or(|changes| changes.within(centre, reach).next().is_some())
-        };
+        let neighbours = Neighbours::of(&self.objects, reach);
         let fit_group = |group: Vec<usize>| {
             let mut members: Vec<Object> = group.iter().map(|&index| self.objects[index]).collect();
             Patch::new(&self.field, &self.psf, &members, radius).fit(&mut members);
             let blended = if group.len() > 1 { flags::BLENDED } else { 0 };
             members.iter_mut().for_each(|m| m.flags = m.flags & !flags::BLENDED | blended);
-            group.into_iter().zip(members)
+            let disturbed: Vec<usize> = (group.iter().zip(&members))
+                .filter(|&(&index, member)| !member.has_light_of(&self.objects[index]))
+                .flat_map(|(_, member)| neighbours.within(member.centre, reach))
+                .filter(|other| !group.contains(other))
+                .collect();
+            (group.into_iter().zip(members), disturbed)
         };
-        let fitted: Vec<(usize, Object)> = (groups::of(&self.objects, radius + self.psf.width())
-            .into_par_iter())
-        .filter(|group| group.iter().any(is_disturbed))
-        .flat_map_iter(fit_group)
-        .collect();
-        let mut light = Vec::new();
-        for (index, new) in fitted {
-            let old = std::mem::replace(&mut self.objects[index], new);
-            if (old.centre, old.flux) != (new.centre, new.flux) {
-                light.extend([old.negated(), new]);
+        let (fitted, disturbed): (Vec<_>, Vec<_>) =
+            (groups::of(&self.objects, radius + self.psf.width()).into_par_iter())
+                .filter(|group| group.iter().any(|&index| self.objects[index].is_stale))
+                .map(fit_group)
+                .unzip();
+        let mut changes = Vec::new();
+        for (index, new) in fitted.into_iter().flatten() {
+            if !new.has_light_of(&self.objects[index]) {
+                changes.extend([self.objects[index].negated(), new]);
             }
+            self.objects[index] = Object { is_stale: false, ..new };
         }
-        light
+        disturbed.into_iter().flatten().for_each(|index| self.objects[index].is_stale = true);
+        self.field.subtract(&self.psf, changes);
     }
 
-    /// Drops objects without light, or on top of a brighter one. Returns the light to subtract.
-    fn drop_false_objects(&mut self) -> Vec<Object> {
-        let neighbours = Neighbours::of(&self.objects, self.psf.reach());
-        let is_real = |&(index, object): &(usize, &Object)| {
+    /// Drops objects without light, or on top of a brighter one.
+    fn drop_false_objects(&mut self) {
+        let (objects, reach) = (&mut self.objects, self.psf.reach());
+        let neighbours = Neighbours::of(objects, reach);
+        let is_real = |(index, object): (usize, &Object)| {
             let mut near = neighbours.within(object.centre, 0.8 * CLOSEST * self.psf.width());
             object.flux > 0.0
-                && near.all(|other| (self.objects[other].flux, other) <= (object.flux, index))
+                && near.all(|other| (objects[other].flux, other) <= (object.flux, index))
         };
-        let (kept, dropped): (Vec<_>, Vec<_>) = self.objects.iter().enumerate().partition(is_real);
-        let light = dropped.into_iter().map(|(_, object)| object.negated()).collect();
-        self.objects = kept.into_iter().map(|(_, object)| *object).collect();
-        light
+        let verdicts: Vec<bool> = objects.par_iter().enumerate().map(is_real).collect();
+        let mut changes = Vec::new();
+        for index in (0..objects.len()).filter(|&index| !verdicts[index]) {
+            changes.push(objects[index].negated());
+            neighbours
+                .within(objects[index].centre, reach)
+                .for_each(|i| objects[i].is_stale = true);
+        }
+        let mut verdicts = verdicts.into_iter();
+        objects.retain(|_| verdicts.next() == Some(true));
+        self.field.subtract(&self.psf, changes);
     }
 }

@@ -99,7 +99,7 @@ fn a_galaxy_or_a_saturated_star_is_one_source() {
     ];
     night.saturation = Some(60_000.0);
     let mut image = image(&night);
-    image.flags = Some(image.pixels.mapv(|value| u8::from(value >= 59_000.0) * flags::SATURATED));
+    image.saturated = Some(image.pixels.mapv(|value| value >= 59_000.0));
     let catalog = search(image);
     assert_eq!(catalog.sources.len(), 4, "{:#?}", catalog.sources);
     let star = source_at(&catalog, [400.3, 100.6]).unwrap();
@@ -122,4 +122,40 @@ fn a_crowded_field_is_taken_apart() {
     assert!(real > 1500 * 85 / 100);
     assert!(catalog.sources.len() - real < 15);
     assert!(bias.abs() < 0.02);
+}
+
+#[test]
+fn stars_too_crowded_to_fit_raise_the_errors_and_not_the_threshold() {
+    let mut night = night(300, Vec::new());
+    let bright = star_grid(night.size, 24.0, &[3e5], 4);
+    night.stars = [random_stars(night.size, 12_000, [1e3, 5e4], 4), bright.clone()].concat();
+    let mut image = image(&night);
+    image.noise_scale = Some(1.0);
+    let catalog = search(image);
+    let found = matches(&catalog, &bright);
+    let pulls = found.iter().map(|(star, s)| (s.psf_flux.value - star.flux) / s.psf_flux.error);
+    let (_, scatter) = pixels::stats::median_and_sigma(&mut Vec::from_iter(pulls)).unwrap();
+    let (rows, confusion) = (catalog.sources.len(), catalog.confusion);
+    println!("{rows} rows, confusion {confusion:.1}, scatter/error {scatter:.2}");
+    assert!(found.len() == bright.len() && confusion > 2.0);
+    assert!(catalog.noise_scale < 3.0 && rows > 5 * bright.len());
+    // Photon noise alone would give 3e5 ADU an error of 360.
+    assert!(found.iter().all(|(_, source)| source.psf_flux.error > 2.0 * 360.0));
+}
+
+#[test]
+fn a_star_between_two_equal_companions_is_three_sources() {
+    let star = |x, flux| Star { x, y: 64.0, flux };
+    let stars = vec![star(57.5, 1e5), star(64.0, 8e5), star(70.5, 1e5)];
+    let catalog = search(image(&night(128, stars.clone())));
+    assert_eq!((matches(&catalog, &stars).len(), catalog.sources.len()), (3, 3));
+}
+
+#[test]
+fn noise_far_above_the_stated_variance_makes_no_sources() {
+    let mut image = image(&night(400, Vec::new()));
+    image.pixels *= 6.0;
+    image.noise_scale = Some(1.0);
+    let catalog = search(image);
+    assert!(catalog.sources.is_empty() && (catalog.noise_scale / 6.0 - 1.0).abs() < 0.05);
 }

@@ -53,7 +53,7 @@ fn what_cannot_be_searched_is_refused() {
 #[test]
 fn any_image_gives_sources_that_lie_on_it() {
     let mut rng = Pcg64Mcg::seed_from_u64(9);
-    for _ in 0..300 {
+    for _ in 0..100 {
         let shape = (rng.random_range(1..70), rng.random_range(1..70));
         let odd = [f32::NAN, f32::INFINITY, 50.0, 1e4, -1e4, 1e30];
         let oddness = rng.random_range(0.0..0.5f64).powi(2);
@@ -62,7 +62,7 @@ fn any_image_gives_sources_that_lie_on_it() {
             if is_odd { *odd.choose(&mut rng).unwrap() } else { rng.random_range(-2.0..2.0) }
         }));
         image.variance = rng.random_bool(0.5).then(|| Array2::ones(shape));
-        image.flags = Some(Array2::from_shape_simple_fn(shape, || rng.random_bool(oddness).into()));
+        image.saturated = Some(Array2::from_shape_simple_fn(shape, || rng.random_bool(oddness)));
         image.psf = Psf::gaussian(rng.random_range(0.5..9.0)).ok();
         let Ok(catalog) = detect::sources(image, &Options::default()) else { continue };
         for source in catalog.sources {

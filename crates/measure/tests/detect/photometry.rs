@@ -1,6 +1,7 @@
 //! Fluxes, positions and their errors.
 
 use measure::detect::{self, Catalog, Estimate, Image, Source, flags};
+use ndarray::Array2;
 use simulate::{Night, Star, star_grid};
 
 use crate::scene::*;
@@ -122,13 +123,11 @@ fn damaged_stars_are_flagged_and_still_measured() {
     let stars = places.map(|[x, y]| Star { x, y, flux: 5e4 });
     let mut image = image(&night(128, stars.to_vec()));
     image.pixels.slice_mut(ndarray::s![..60, 40]).fill(f32::NAN);
-    let mut bits = image.pixels.mapv(|_| 0);
-    bits[[80, 81]] = flags::REJECTED;
-    image.flags = Some(bits);
+    image.saturated = Some(Array2::from_shape_fn((128, 128), |at| at == (80, 81)));
     let catalog = search(image);
     assert_eq!(catalog.sources.len(), 4);
     for (place, expected) in
-        places.into_iter().zip([flags::EDGE, flags::MASKED, flags::REJECTED, 0])
+        places.into_iter().zip([flags::EDGE, flags::MASKED, flags::SATURATED, 0])
     {
         let source = source_at(&catalog, place).unwrap();
         assert_eq!(source.flags, expected);
