@@ -1,5 +1,6 @@
 //! Settings, grouping, the stages of one stack, and reports.
 
+pub mod catalog;
 mod file_list;
 mod frame;
 mod init;

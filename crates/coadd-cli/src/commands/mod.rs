@@ -1,12 +1,14 @@
 //! The subcommands, each in its own file with an `Args` and a `run`.
 
 mod completions;
+mod detect;
 mod init;
 mod man;
 mod measure;
 mod run;
 mod simulate;
 mod stack;
+mod weights;
 
 use std::path::{Path, PathBuf};
 
@@ -24,6 +26,10 @@ pub enum Command {
     Init(init::Args),
     /// Show each frame's sky, noise, seeing, gain and read noise
     Measure(measure::Args),
+    /// Weight a table of frames, for stacking with another tool
+    Weights(weights::Args),
+    /// Find, measure and class the sources of an image
+    Detect(detect::Args),
     /// Write a simulated night, with its truth
     Simulate(simulate::Args),
     /// Print a shell's completion script
@@ -39,6 +45,8 @@ impl Command {
             Self::Stack(args) => stack::run(args),
             Self::Init(args) => init::run(args),
             Self::Measure(args) => measure::run(args),
+            Self::Weights(args) => weights::run(args),
+            Self::Detect(args) => detect::run(args),
             Self::Simulate(args) => simulate::run(args),
             Self::Completions(args) => completions::run(args),
             Self::Man(args) => man::run(args),
