@@ -6,12 +6,10 @@
 
 use super::field::{Object, distance};
 use super::neighbours::Neighbours;
-use super::profile_fit::Patch;
+use super::profile_fit::{CLOSEST, Patch};
 use super::survey::Survey;
 use crate::view::View;
 
-/// No two sources are closer than this many FWHM.
-pub(super) const CLOSEST: f64 = 0.6;
 /// A lopsided error of the PSF can pass for a companion with this share of a star's flux. The
 /// share falls with distance as the PSF does with half of it.
 const PSF_ERROR: f64 = 0.08;
@@ -99,7 +97,7 @@ fn rough_flux(survey: &Survey<'_>, position: [f64; 2]) -> f64 {
 fn split(survey: &Survey<'_>, index: usize, toward: [f64; 2]) -> Option<[Object; 2]> {
     let Survey { field, psf, noise_scale, .. } = survey;
     let single = Some(survey.objects[index]).filter(|object| object.core == 0.0)?;
-    let reach = 0.4 * psf.width() / distance(toward, single.centre).max(0.1);
+    let reach = 0.55 * psf.width() / distance(toward, single.centre).max(0.1);
     let mut pair = [reach, -reach].map(|reach| {
         let centre = [0, 1].map(|i| single.centre[i] + reach * (toward[i] - single.centre[i]));
         Object { flux: single.flux / 2.0, sky: single.sky, ..Object::at(centre) }
@@ -110,7 +108,6 @@ fn split(survey: &Survey<'_>, index: usize, toward: [f64; 2]) -> Option<[Object;
     let noise = patch.area() as f64 + 2.0 * (2.0 * patch.area() as f64).sqrt();
     let is_pair = before - after > (survey.options.threshold * noise_scale).powi(2)
         && after - noise < 0.1 * (before - noise)
-        && distance(pair[0].centre, pair[1].centre) > CLOSEST * psf.width()
         && pair.iter().all(|star| star.flux > PSF_ERROR * single.flux);
     is_pair.then_some(pair)
 }

@@ -5,6 +5,9 @@ use nalgebra::{DMatrix, DVector};
 use super::field::{Field, Object, Pixel, distance};
 use super::{Psf, flags};
 
+/// No two sources are closer than this many FWHM. Two that were could mimic any star that is a
+/// little longer than the PSF.
+pub(super) const CLOSEST: f64 = 0.85;
 const MOST_STEPS: usize = 25;
 /// A step of less than this share of a parameter's error is not worth taking.
 const SETTLED: f64 = 0.03;
@@ -59,7 +62,20 @@ impl<'a> Patch<'a> {
     }
 
     /// Moves `members` to their best fluxes and centres. Those that are there already stay.
+    ///
+    /// One that turns negative, or runs into a brighter one, is left with no flux.
     pub fn fit(&self, members: &mut [Object]) {
+        let mut places: Vec<usize> = (0..members.len()).collect();
+        let mut remaining = members.to_vec();
+        while let Some(loser) = self.descend(&mut remaining) {
+            members[places.remove(loser)].flux = 0.0;
+            remaining.remove(loser);
+        }
+        places.into_iter().zip(remaining).for_each(|(place, fitted)| members[place] = fitted);
+    }
+
+    /// Takes Gauss-Newton steps, and stops short with the index of any member that must go.
+    fn descend(&self, members: &mut [Object]) -> Option<usize> {
         let width = self.psf.width();
         // A step that turns back halves the limit on the next, which ends any oscillation.
         let mut limits = vec![[0.2 * width; 2]; members.len()];
@@ -67,11 +83,10 @@ impl<'a> Patch<'a> {
         members.iter_mut().for_each(|member| member.flags |= flags::UNSETTLED);
         for _ in 0..MOST_STEPS {
             let Equations { matrix, target } = self.equations(members);
-            let Some(factors) = matrix.cholesky() else { return };
-            let covariance = factors.inverse();
+            let covariance = matrix.cholesky()?.inverse();
             let step = &covariance * target;
             if !step.iter().all(|change| change.is_finite()) {
-                return;
+                return None;
             }
             let mut moved = members.to_vec();
             for (k, (member, moved)) in members.iter_mut().zip(&mut moved).enumerate() {
@@ -95,12 +110,16 @@ impl<'a> Patch<'a> {
                 member.flags |= if is_settled { 0 } else { flags::UNSETTLED };
             }
             if members.iter().zip(&moved).all(|(member, moved)| is_negligible(member, moved)) {
-                return;
+                return None;
+            }
+            if let Some(loser) = loser(&moved, CLOSEST * width) {
+                return Some(loser);
             }
             for (member, moved) in members.iter_mut().zip(moved) {
                 (member.centre, member.flux) = (moved.centre, moved.flux);
             }
         }
+        None
     }
 
     fn equations(&self, members: &[Object]) -> Equations {
@@ -138,6 +157,15 @@ impl<'a> Patch<'a> {
 
 fn light(psf: &Psf, members: &[Object], position: [f64; 2]) -> f64 {
     members.iter().map(|member| member.light(psf, position)).sum()
+}
+
+/// The faintest member that has no light, or is within `closest` pixels of another.
+fn loser(members: &[Object], closest: f64) -> Option<usize> {
+    let is_lost = |&k: &usize| {
+        let near = members.iter().filter(|m| distance(m.centre, members[k].centre) < closest);
+        members[k].flux <= 0.0 || near.count() > 1
+    };
+    (0..members.len()).filter(is_lost).min_by(|&a, &b| members[a].flux.total_cmp(&members[b].flux))
 }
 
 fn is_negligible(from: &Object, to: &Object) -> bool {

@@ -3,13 +3,13 @@
 use pixels::Mesh;
 use rayon::prelude::*;
 
-use super::companions::{self, CLOSEST, Verdict};
+use super::companions::{self, Verdict};
 use super::field::{Field, Object};
 use super::kernel::Kernel;
 use super::neighbours::Neighbours;
 use super::noise_scale::EmptySky;
 use super::prepare::Prepared;
-use super::profile_fit::Patch;
+use super::profile_fit::{CLOSEST, Patch};
 use super::{Options, Psf, background, flags, groups, peaks, psf_stars};
 use crate::view::View;
 
@@ -129,7 +129,7 @@ impl<'a> Survey<'a> {
         self.objects.iter_mut().for_each(|object| object.is_stale = true);
         for round in 1..=MOST_ROUNDS {
             self.fit_stale_groups();
-            // The last fit must be of the objects that remain.
+            // Dropping an object that has light calls for another fit of its neighbours.
             if round < MOST_ROUNDS {
                 self.drop_false_objects();
             }
@@ -137,6 +137,7 @@ impl<'a> Survey<'a> {
                 break;
             }
         }
+        self.objects.retain(|object| object.flux > 0.0);
     }
 
     fn fit_stale_groups(&mut self) {
@@ -175,7 +176,7 @@ impl<'a> Survey<'a> {
         let (objects, reach) = (&mut self.objects, self.psf.reach());
         let neighbours = Neighbours::of(objects, reach);
         let is_real = |(index, object): (usize, &Object)| {
-            let mut near = neighbours.within(object.centre, 0.8 * CLOSEST * self.psf.width());
+            let mut near = neighbours.within(object.centre, CLOSEST * self.psf.width());
             object.flux > 0.0
                 && near.all(|other| (objects[other].flux, other) <= (object.flux, index))
         };

@@ -159,3 +159,21 @@ fn noise_far_above_the_stated_variance_makes_no_sources() {
     let catalog = search(image);
     assert!(catalog.sources.is_empty() && (catalog.noise_scale / 6.0 - 1.0).abs() < 0.05);
 }
+
+#[test]
+fn stars_that_differ_from_the_psf_are_neither_split_nor_lost() {
+    let mut night = night(400, Vec::new());
+    let stars = star_grid(night.size, 30.0, &[3e4, 1e5, 1e6], 5);
+    // A third of them have a tail, as from poor tracking or charge transfer.
+    let tails = stars.iter().take(stars.len() / 3).enumerate().map(|(k, star)| Star {
+        x: star.x + (0.3 + 0.01 * k as f64) * FWHM,
+        flux: 0.3 * star.flux,
+        ..*star
+    });
+    night.stars = tails.chain(stars.iter().copied()).collect();
+    let catalog = search(image(&night));
+    assert_eq!(
+        (matches(&catalog, &stars).len(), catalog.sources.len()),
+        (stars.len(), stars.len())
+    );
+}
