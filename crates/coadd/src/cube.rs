@@ -3,10 +3,10 @@
 use pixels::{Rect, Size, SourceError};
 
 use crate::Frame;
-use crate::plane::{LANES, Plane};
+use crate::plane::{GROUP, LANES, Lanes, Plane};
 
 /// The noise is taken as constant over blocks of this size, which are fixed on the output grid.
-pub(crate) const BLOCK: Size = Size::new(LANES, 32);
+pub(crate) const BLOCK: Size = Size::new(2 * LANES, 32);
 
 /// A frame's noise over one block, in the cube's `unit`.
 #[derive(Clone, Copy, Default)]
@@ -20,27 +20,38 @@ pub(crate) struct Noise {
 #[derive(Default)]
 pub(crate) struct Cube {
     pub rect: Rect,
+    /// The first rows, which were kept from the tile above.
+    pub kept_rows: usize,
     /// A typical sky rms. Variances are kept in its square, which keeps them within the range
     /// of an f32 whatever the frames' units are.
     pub unit: f32,
     pub frames: Vec<Plane>,
-    /// For each frame, the indices in `rect` of its saturated pixels.
-    saturated: Vec<Vec<u32>>,
+    /// The frame, column and row of each saturated sample.
+    saturated: Vec<[u32; 3]>,
     /// For each block, each frame's noise.
     noise: Vec<Noise>,
 }
 
 impl Cube {
     pub fn load(&mut self, frames: &[Frame<'_>], rect: Rect, unit: f32) -> Result<(), SourceError> {
+        let is_below = rect.columns() == self.rect.columns() && rect.y >= self.rect.y;
+        self.kept_rows = if is_below { rect.intersection(self.rect).height } else { 0 };
         (self.rect, self.unit) = (rect, unit);
+        let kept = rect.y..rect.y + self.kept_rows;
+        self.saturated.retain(|&[.., y]| kept.contains(&(y as usize)));
+
+        let fresh = Rect { y: kept.end, height: rect.height - kept.len(), ..rect };
+        let mut saturated = Vec::new();
         self.frames.resize_with(frames.len(), Plane::default);
-        self.saturated.resize_with(frames.len(), Vec::new);
-        for ((frame, plane), saturated) in
-            frames.iter().zip(&mut self.frames).zip(&mut self.saturated)
-        {
-            plane.cover(rect);
-            saturated.clear();
-            frame.source.fill(rect, plane.values_mut(), saturated)?;
+        for (number, (frame, plane)) in (0..).zip(frames.iter().zip(&mut self.frames)) {
+            plane.slide(rect, kept.len());
+            let values = &mut plane.values_mut()[kept.len() * rect.width..];
+            if fresh.area() > 0 {
+                frame.source.fill(fresh, values, &mut saturated)?;
+            }
+            let [x, y, width] = [fresh.x, fresh.y, fresh.width].map(|length| length as u32);
+            self.saturated
+                .extend(saturated.drain(..).map(|i| [number, x + i % width, y + i / width]));
         }
         let unit = f64::from(unit);
         self.noise.clear();
@@ -58,11 +69,31 @@ impl Cube {
         Ok(())
     }
 
+    /// The rows that were read for this tile.
+    pub fn fresh_rows(&self) -> std::ops::Range<usize> {
+        self.rect.y + self.kept_rows..self.rect.rows().end
+    }
+
+    /// Whether row `y` was kept from the tile above.
+    pub fn keeps(&self, y: usize) -> bool {
+        (self.rect.y..self.fresh_rows().start).contains(&y)
+    }
+
     /// The number of the block that holds (`x`, `y`), in the order of `rect.split(BLOCK)`.
     #[inline(always)]
     pub fn block(&self, x: usize, y: usize) -> usize {
         let row = y / BLOCK.height - self.rect.y / BLOCK.height;
         row * self.rect.width.div_ceil(BLOCK.width) + (x - self.rect.x) / BLOCK.width
+    }
+
+    /// The runs of row `y` in the frames from `first` on, and how many of those frames there are.
+    #[inline(always)]
+    pub fn rows_of_group(&self, first: usize, y: usize) -> ([&[Lanes]; GROUP], usize) {
+        let mut rows = [[].as_slice(); GROUP];
+        for (row, frame) in rows.iter_mut().zip(&self.frames[first..]) {
+            *row = frame.runs(y);
+        }
+        (rows, GROUP.min(self.frames.len() - first))
     }
 
     /// Each frame's noise, block by block.
@@ -78,10 +109,8 @@ impl Cube {
 
     /// The frame and position of each saturated sample in `rect`.
     pub fn saturated_in(&self, rect: Rect) -> impl Iterator<Item = (usize, usize, usize)> {
-        let Rect { x, y, width, .. } = self.rect;
-        let samples = self.saturated.iter().enumerate().flat_map(move |(frame, indices)| {
-            indices.iter().map(move |&i| (frame, x + i as usize % width, y + i as usize / width))
-        });
+        let samples =
+            self.saturated.iter().map(|&[frame, x, y]| (frame as usize, x as usize, y as usize));
         samples.filter(move |&(frame, x, y)| {
             rect.columns().contains(&x)
                 && rect.rows().contains(&y)

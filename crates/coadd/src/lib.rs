@@ -7,10 +7,12 @@
 mod appendix_a;
 mod cube;
 mod efficiency;
+mod flags;
 mod frame;
 mod mean;
 mod plane;
 mod restore;
+mod share;
 mod stacker;
 mod tile;
 mod tiling;

@@ -1,101 +1,216 @@
-//! The weighted mean of the samples that were not rejected, with its variance.
+//! The weighted mean of the samples that are not rejected, with its variance.
 
-use pixels::simd::vectorised;
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, mask32x16};
+use pixels::simd::{level, vectorised};
 
-use crate::cube::Cube;
-use crate::plane::{LANES, Lanes, greater, lanes_where, runs, set_lanes};
+use crate::cube::{BLOCK, Cube};
+use crate::plane::{Bits, GROUP, LANES, Lanes, Plane, Run, lanes_inside, present, runs, set_lanes};
 use crate::{Tile, mask};
 
-/// Fills every plane of `tile`. A rejection flag on a missing sample is dropped, and so are those
-/// of a pixel that they would leave empty.
-pub(crate) fn combine(cube: &Cube, weights: &[f32], tile: &mut Tile, rejected: &mut [u64]) {
-    let rect = tile.rect();
-    vectorised(
-        #[inline(always)]
-        || {
-            for y in rect.rows() {
-                for x in runs(rect) {
-                    let mut sums = Sums::of(cube, weights, tile.rejected.run(x, y), x, y);
-                    let mut struck = 0;
-                    if tile.rejected.run(x, y).iter().fold(0, |any, word| any | word) != 0 {
-                        struck = settle_flags(cube, tile, &sums, rejected, x, y);
-                        sums = Sums::of(cube, weights, tile.rejected.run(x, y), x, y);
-                    }
-                    sums.store(tile, cube.unit, struck, x, y);
+/// The mean of all samples, over the whole cube.
+pub(crate) struct Mean {
+    /// NaN where there is no data.
+    pub image: Plane,
+    variance: Plane,
+    /// The frames with data.
+    pub count: Plane,
+    /// For each run of the row last averaged, the pixels that have a suspect sample.
+    pub suspects: Vec<Bits>,
+    /// A sample this many sigma from the mean is suspect.
+    suspect: f32,
+    weights: Vec<f32>,
+    /// For each block, each frame's.
+    terms: Vec<Terms>,
+    /// The sums of each run of one row, between one group of frames and the next.
+    partial: Vec<[Lanes; 6]>,
+}
+
+/// What one frame adds over one block. Variances are in the cube's unit, and weighted.
+#[derive(Clone, Copy)]
+struct Terms {
+    weight: f32,
+    sky_variance: f32,
+    least_variance: f32,
+    photon: f32,
+    suspect_distance: f32,
+}
+
+impl Mean {
+    pub fn new(weights: &[f64], suspect: f32) -> Self {
+        let [image, variance, count] = Default::default();
+        let weights = weights.iter().map(|&u| u as f32).collect();
+        let (suspects, terms, partial) = Default::default();
+        Self { image, variance, count, suspects, suspect, weights, terms, partial }
+    }
+
+    /// Makes ready for the fresh rows of `cube`.
+    pub fn prepare(&mut self, cube: &Cube) {
+        for plane in [&mut self.image, &mut self.variance, &mut self.count] {
+            plane.slide(cube.rect, cube.kept_rows);
+        }
+        self.suspects.resize(cube.rect.width.div_ceil(LANES), 0);
+        self.partial.resize(self.suspects.len(), Default::default());
+        self.terms.clear();
+        for block in cube.noise_by_block() {
+            self.terms.extend(block.iter().zip(&self.weights).map(|(noise, &u)| Terms {
+                weight: u,
+                sky_variance: u * u * noise.variance,
+                least_variance: 0.25 * u * u * noise.variance,
+                photon: u * u * noise.photon,
+                suspect_distance: self.suspect * noise.variance.sqrt() * cube.unit,
+            }));
+        }
+    }
+
+    pub fn average_row(&mut self, cube: &Cube, y: usize) {
+        dispatch!(level(), simd => self.average(simd, cube, y));
+    }
+
+    #[inline(always)]
+    fn average<S: Simd>(&mut self, simd: S, cube: &Cube, y: usize) {
+        let frames = cube.frames.len();
+        self.partial.fill(Sums::none(simd).stored());
+        let terms = &self.terms[cube.block(cube.rect.x, y) * frames..];
+        for first in (0..frames).step_by(GROUP) {
+            let (rows, count) = cube.rows_of_group(first, y);
+            for (run, partial) in self.partial.iter_mut().enumerate() {
+                let terms = &terms[run * LANES / BLOCK.width * frames + first..][..count];
+                let mut sums = Sums::load(simd, partial);
+                for (row, terms) in rows.iter().zip(terms) {
+                    let samples = Run::load_array_ref(simd, &row[run]);
+                    sums.add(samples, present(samples), terms);
+                }
+                *partial = sums.stored();
+            }
+        }
+        for (run, x) in runs(cube.rect).enumerate() {
+            let sums = Sums::load(simd, &self.partial[run]);
+            let mean = self.store(&sums, cube.unit, x, y);
+            let suspect = sums.highest.simd_gt(mean) | sums.lowest.simd_lt(mean);
+            self.suspects[run] = suspect.to_bitmask() as Bits & lanes_inside(cube.rect, x);
+        }
+    }
+
+    #[inline(always)]
+    fn store<S: Simd>(&mut self, sums: &Sums<S>, unit: f32, x: usize, y: usize) -> Run<S> {
+        let mean = sums.value / sums.weight;
+        self.image.set_run(x, y, &mean);
+        self.variance.set_run(x, y, &(sums.variance / (sums.weight * sums.weight) * unit * unit));
+        self.count.set_run(x, y, &sums.count);
+        mean
+    }
+
+    /// Fills every plane of `tile`, without the samples that it flags, and counts those.
+    pub fn finish(&mut self, cube: &Cube, tile: &mut Tile, rejected: &mut [u64]) {
+        let rect = tile.rect();
+        let columns = rect.x - cube.rect.x..rect.columns().end - cube.rect.x;
+        for y in rect.rows() {
+            tile.mask.row_mut(y).fill(0);
+            for x in runs(rect) {
+                let Some(flags) = tile.rejected.of_run(x, y) else { continue };
+                let struck = dispatch!(level(), simd => self.leave_out(simd, cube, flags, x, y));
+                set_lanes(struck).for_each(|lane| *tile.mask.at_mut(x + lane, y) = mask::REJECTED);
+                for (count, flags) in rejected.iter_mut().zip(flags) {
+                    *count += u64::from(flags.count_ones());
                 }
             }
-        },
-    );
-}
-
-/// Drops the void flags of one run, counts the rest, and returns the lanes that have any.
-fn settle_flags(
-    cube: &Cube,
-    tile: &mut Tile,
-    kept: &Sums,
-    counts: &mut [u64],
-    x: usize,
-    y: usize,
-) -> u32 {
-    let emptied = lanes_where(|i| kept.count[i] == 0.0);
-    let mut struck = 0;
-    for (frame, count) in counts.iter_mut().enumerate() {
-        for i in set_lanes(tile.rejected.run(x, y)[frame] & tile.image.lanes_inside(x)) {
-            if emptied >> i & 1 == 1 || cube.frames[frame].at(x + i, y).is_nan() {
-                tile.rejected.set(frame, x + i, y, false);
-            } else {
-                struck |= 1 << i;
-                *count += 1;
-            }
+            tile.image.row_mut(y).copy_from_slice(&self.image.row(y)[columns.clone()]);
+            tile.variance.row_mut(y).copy_from_slice(&self.variance.row(y)[columns.clone()]);
+            let (used, masks) = (tile.used.row_mut(y), tile.mask.row_mut(y));
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((used, bits), count) in
+                        used.iter_mut().zip(masks).zip(&self.count.row(y)[columns.clone()])
+                    {
+                        // Adding 2²³ leaves a small whole number in the lowest bits.
+                        *used = (count + 8_388_608.0).to_bits() as i16;
+                        *bits |= u8::from(*used == 0) * mask::NO_DATA;
+                    }
+                },
+            );
         }
     }
-    struck
-}
 
-struct Sums {
-    weight: Lanes,
-    value: Lanes,
-    variance: Lanes,
-    count: Lanes,
-}
-
-impl Sums {
+    /// Averages one run again without the flagged samples, and returns the lanes that had any.
+    /// A flag on a missing sample is dropped, and so are those that would leave a pixel empty.
     #[inline(always)]
-    fn of(cube: &Cube, weights: &[f32], rejected: &[u32], x: usize, y: usize) -> Self {
-        let [mut weight, mut value, mut variance, mut count] = [[0.0; LANES]; 4];
-        let index = cube.rect.index(x, y);
-        let frames = cube.frames.iter().zip(weights).zip(cube.noise(x, y)).zip(rejected);
-        for (((frame, &u), noise), &rejected) in frames {
-            let samples = frame.run_at(index);
-            let (sky, photon) = (u * u * noise.variance, u * u * noise.photon);
-            for i in 0..LANES {
-                let kept = !samples[i].is_nan() & (rejected & (1 << i) == 0);
-                let only_kept = |term: f32| if kept { term } else { 0.0 };
-                weight[i] += only_kept(u);
-                value[i] += only_kept(u * samples[i]);
-                // Negative samples count too, or the variance of a dark sky would be biased high.
-                variance[i] += only_kept(greater(sky + photon * samples[i], 0.25 * sky));
-                count[i] += only_kept(1.0);
-            }
+    fn leave_out<S: Simd>(
+        &mut self,
+        simd: S,
+        cube: &Cube,
+        flags: &mut [Bits],
+        x: usize,
+        y: usize,
+    ) -> Bits {
+        let mut survives = 0;
+        for (frame, flags) in cube.frames.iter().zip(&mut *flags) {
+            let present = present(frame.run(simd, x, y)).to_bitmask() as Bits;
+            survives |= present & !*flags;
+            *flags &= present & lanes_inside(cube.rect, x);
         }
-        Self { weight, value, variance, count }
+        let (mut sums, mut struck) = (Sums::none(simd), 0);
+        let terms = &self.terms[cube.block(x, y) * cube.frames.len()..];
+        for ((frame, flags), terms) in cube.frames.iter().zip(flags).zip(terms) {
+            *flags &= survives;
+            struck |= *flags;
+            let samples = frame.run(simd, x, y);
+            sums.add(
+                samples,
+                present(samples) & !mask32x16::from_bitmask(simd, u64::from(*flags)),
+                terms,
+            );
+        }
+        self.store(&sums, cube.unit, x, y);
+        struck
+    }
+}
+
+struct Sums<S: Simd> {
+    weight: Run<S>,
+    value: Run<S>,
+    variance: Run<S>,
+    count: Run<S>,
+    /// The extremes of the samples, each moved inward by its suspect distance.
+    highest: Run<S>,
+    lowest: Run<S>,
+}
+
+impl<S: Simd> Sums<S> {
+    #[inline(always)]
+    fn none(simd: S) -> Self {
+        let (zero, far) = (Run::splat(simd, 0.0), Run::splat(simd, f32::INFINITY));
+        Self { weight: zero, value: zero, variance: zero, count: zero, highest: -far, lowest: far }
     }
 
     #[inline(always)]
-    fn store(&self, tile: &mut Tile, unit: f32, struck: u32, x: usize, y: usize) {
-        use std::array::from_fn;
-        let Self { weight, value, variance, count } = self;
-        tile.image.set_run(x, y, &from_fn(|i| value[i] / weight[i]));
-        tile.variance.set_run(
-            x,
-            y,
-            &from_fn(|i| variance[i] / (weight[i] * weight[i]) * unit * unit),
-        );
-        tile.used.set_run(x, y, &from_fn(|i| count[i] as i16));
-        let flags = from_fn(|i| {
-            u8::from(count[i] == 0.0) * mask::NO_DATA
-                + u8::from(struck & (1 << i) != 0) * mask::REJECTED
-        });
-        tile.mask.set_run(x, y, &flags);
+    fn add(&mut self, samples: Run<S>, kept: mask32x16<S>, terms: &Terms) {
+        // Negative samples count too, or the variance of a dark sky would be biased high.
+        let variance = (samples * terms.photon + terms.sky_variance).max(terms.least_variance);
+        self.weight = kept.select(self.weight + terms.weight, self.weight);
+        self.value = kept.select(self.value + samples * terms.weight, self.value);
+        self.variance = kept.select(self.variance + variance, self.variance);
+        self.count = kept.select(self.count + 1.0, self.count);
+        self.highest =
+            kept.select(self.highest.max(samples - terms.suspect_distance), self.highest);
+        self.lowest = kept.select(self.lowest.min(samples + terms.suspect_distance), self.lowest);
+    }
+
+    #[inline(always)]
+    fn load(simd: S, [weight, value, variance, count, highest, lowest]: &[Lanes; 6]) -> Self {
+        Self {
+            weight: Run::load_array_ref(simd, weight),
+            value: Run::load_array_ref(simd, value),
+            variance: Run::load_array_ref(simd, variance),
+            count: Run::load_array_ref(simd, count),
+            highest: Run::load_array_ref(simd, highest),
+            lowest: Run::load_array_ref(simd, lowest),
+        }
+    }
+
+    #[inline(always)]
+    fn stored(&self) -> [Lanes; 6] {
+        [*self.weight, *self.value, *self.variance, *self.count, *self.highest, *self.lowest]
     }
 }

@@ -1,22 +1,36 @@
-//! Working images, which the kernels walk in runs of a fixed length.
+//! Working images, which the kernels walk in runs of one vector.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, mask32x16};
 use pixels::Rect;
 
 /// Pixels that a kernel takes at once. Runs start at multiples of this on the output grid, so
 /// that a pixel meets the same arithmetic in whichever tile it lies.
-pub(crate) const LANES: usize = 32;
+pub(crate) const LANES: usize = 16;
+/// Frames that a kernel walks together: few enough for the prefetcher to follow.
+pub(crate) const GROUP: usize = 8;
 
-/// One value for each pixel of a run.
+/// A value for each pixel of a run, in memory ...
 pub(crate) type Lanes<T = f32> = [T; LANES];
+/// ... and in registers.
+pub(crate) type Run<S> = f32x16<S>;
+/// A bit for each pixel of a run.
+pub(crate) type Bits = u16;
 
 /// The first column of each run of `rect`.
 #[inline(always)]
 pub(crate) fn runs(rect: Rect) -> impl Iterator<Item = usize> {
-    rect.columns().step_by(LANES)
+    (0..rect.width.div_ceil(LANES)).map(move |run| rect.x + run * LANES)
+}
+
+/// The lanes of the run from column `x` that lie in `rect`.
+#[inline(always)]
+pub(crate) fn lanes_inside(rect: Rect, x: usize) -> Bits {
+    Bits::MAX >> LANES.saturating_sub(rect.columns().end - x)
 }
 
 /// The lanes in `bits`, lowest first.
-pub(crate) fn set_lanes(mut bits: u32) -> impl Iterator<Item = usize> {
+pub(crate) fn set_lanes(mut bits: Bits) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lane = (bits != 0).then_some(bits.trailing_zeros() as usize);
         bits &= bits.wrapping_sub(1);
@@ -24,80 +38,108 @@ pub(crate) fn set_lanes(mut bits: u32) -> impl Iterator<Item = usize> {
     })
 }
 
-/// A bit for each lane for which `test` holds.
+/// The lanes that have data.
 #[inline(always)]
-pub(crate) fn lanes_where(test: impl Fn(usize) -> bool) -> u32 {
-    (0..LANES).fold(0, |bits, lane| bits | u32::from(test(lane)) << lane)
-}
-
-/// The greater of two numbers, or `b` if `a` is NaN. Unlike `f32::max` it is one instruction.
-#[inline(always)]
-pub(crate) fn greater(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
-}
-
-/// The lesser of two numbers, or `b` if `a` is NaN.
-#[inline(always)]
-pub(crate) fn lesser(a: f32, b: f32) -> f32 {
-    if a < b { a } else { b }
+pub(crate) fn present<S: Simd>(run: Run<S>) -> mask32x16<S> {
+    run.simd_eq(run)
 }
 
 /// Values over a rectangle of the output grid, in a buffer that is used again for each tile.
 #[derive(Clone, Default)]
 pub(crate) struct Plane<T = f32> {
     pub rect: Rect,
-    /// One run longer than the rectangle, so that its last run can be read whole.
-    values: Vec<T>,
+    /// Reaches two runs past the rectangle, so that its last can be read whole.
+    buffer: Vec<T>,
+    /// Where the first value lies in `buffer`.
+    start: usize,
 }
 
 impl<T: Copy + Default> Plane<T> {
     /// Moves the plane to `rect`. Its values are left over from before.
     pub fn cover(&mut self, rect: Rect) {
+        self.slide(rect, 0);
+    }
+
+    /// Moves the plane down to `rect`, whose first `kept_rows` it holds already.
+    pub fn slide(&mut self, rect: Rect, kept_rows: usize) {
+        let first = if kept_rows > 0 { self.index(rect.x, rect.y) } else { self.start };
+        let kept = first..first + kept_rows * rect.width;
         self.rect = rect;
-        if self.values.len() < rect.area() + LANES {
-            self.values = Vec::new();
-            self.values = vec![T::default(); rect.area() + LANES];
+        if self.buffer.len() >= self.start + rect.area() + 2 * LANES {
+            return self.buffer.copy_within(kept, self.start);
         }
+        let kept = std::mem::take(&mut self.buffer)[kept].to_vec();
+        self.allocate();
+        self.values_mut()[..kept.len()].copy_from_slice(&kept);
+    }
+
+    fn allocate(&mut self) {
+        const LINE: usize = 64;
+        const PAGE: usize = 4096;
+        // The first tile has no margin above it, and this spares the second a new buffer.
+        let length = self.rect.area() * 9 / 8 + 2 * LANES;
+        self.buffer = vec![T::default(); length + PAGE / size_of::<T>()];
+        // Large buffers all start at one place in a page, where they would fight for one set of
+        // the cache. The page's number scatters them.
+        let address = self.buffer.as_ptr().addr();
+        let line = (address / PAGE).wrapping_mul(0x9E37_79B9) >> 12;
+        self.start = line.wrapping_mul(LINE).wrapping_sub(address) % PAGE / size_of::<T>();
     }
 
     pub fn values(&self) -> &[T] {
-        &self.values[..self.rect.area()]
+        &self.buffer[self.start..][..self.rect.area()]
     }
 
     pub fn values_mut(&mut self) -> &mut [T] {
-        &mut self.values[..self.rect.area()]
+        &mut self.buffer[self.start..][..self.rect.area()]
+    }
+
+    #[inline(always)]
+    fn index(&self, x: usize, y: usize) -> usize {
+        self.start + self.rect.index(x, y)
     }
 
     #[inline(always)]
     pub fn row(&self, y: usize) -> &[T] {
-        &self.values[self.rect.index(self.rect.x, y)..][..self.rect.width]
+        &self.buffer[self.index(self.rect.x, y)..][..self.rect.width]
     }
 
     #[inline(always)]
     pub fn row_mut(&mut self, y: usize) -> &mut [T] {
-        &mut self.values[self.rect.index(self.rect.x, y)..][..self.rect.width]
+        let first = self.index(self.rect.x, y);
+        &mut self.buffer[first..][..self.rect.width]
     }
 
     #[inline(always)]
     pub fn at(&self, x: usize, y: usize) -> T {
-        self.values[self.rect.index(x, y)]
+        self.buffer[self.index(x, y)]
     }
 
     #[inline(always)]
     pub fn at_mut(&mut self, x: usize, y: usize) -> &mut T {
-        &mut self.values[self.rect.index(x, y)]
+        let index = self.index(x, y);
+        &mut self.buffer[index]
     }
 
-    /// The run from (`x`, `y`). Lanes past the end of the row hold other pixels: ignore them.
+    /// The runs of row `y`. Lanes past the end of the row hold other pixels: ignore them.
     #[inline(always)]
-    pub fn run(&self, x: usize, y: usize) -> &Lanes<T> {
-        self.run_at(self.rect.index(x, y))
+    pub fn runs(&self, y: usize) -> &[Lanes<T>] {
+        let first = self.index(self.rect.x, y);
+        self.buffer[first..][..self.rect.width.next_multiple_of(LANES)].as_chunks().0
     }
 
-    /// The run from an index of `rect`.
+    /// The same, two at a time.
     #[inline(always)]
-    pub fn run_at(&self, index: usize) -> &Lanes<T> {
-        self.values[index..].first_chunk().expect("the buffer has a spare run")
+    pub fn pairs_of_runs(&self, y: usize) -> &[[Lanes<T>; 2]] {
+        let (first, length) =
+            (self.index(self.rect.x, y), self.rect.width.next_multiple_of(2 * LANES));
+        self.buffer[first..][..length].as_chunks().0.as_chunks().0
+    }
+
+    /// The run from (`x`, `y`), likewise.
+    #[inline(always)]
+    pub fn lanes(&self, x: usize, y: usize) -> &Lanes<T> {
+        self.buffer[self.index(x, y)..].first_chunk().expect("the buffer has a spare run")
     }
 
     /// Stores the lanes of the run from (`x`, `y`) that lie in the row.
@@ -110,48 +152,11 @@ impl<T: Copy + Default> Plane<T> {
             None => rest.copy_from_slice(&run[..rest.len()]),
         }
     }
-
-    /// A bit for each lane of the run from column `x` that lies in the row.
-    #[inline(always)]
-    pub fn lanes_inside(&self, x: usize) -> u32 {
-        u32::MAX >> LANES.saturating_sub(self.rect.columns().end - x)
-    }
 }
 
-/// One bit for each sample of a tile: a word for each run of each frame.
-#[derive(Default)]
-pub(crate) struct SampleFlags {
-    rect: Rect,
-    frames: usize,
-    words: Vec<u32>,
-}
-
-impl SampleFlags {
-    pub fn clear(&mut self, rect: Rect, frames: usize) {
-        (self.rect, self.frames) = (rect, frames);
-        self.words.clear();
-        self.words.resize(rect.width.div_ceil(LANES) * rect.height * frames, 0);
-    }
-
+impl Plane {
     #[inline(always)]
-    fn first_word(&self, x: usize, y: usize) -> usize {
-        let run = (y - self.rect.y) * self.rect.width.div_ceil(LANES) + (x - self.rect.x) / LANES;
-        run * self.frames
-    }
-
-    /// Each frame's word for the run that holds (`x`, `y`).
-    #[inline(always)]
-    pub fn run(&self, x: usize, y: usize) -> &[u32] {
-        &self.words[self.first_word(x, y)..][..self.frames]
-    }
-
-    pub fn get(&self, frame: usize, x: usize, y: usize) -> bool {
-        self.run(x, y)[frame] >> (x % LANES) & 1 == 1
-    }
-
-    pub fn set(&mut self, frame: usize, x: usize, y: usize, flag: bool) {
-        let index = self.first_word(x, y) + frame;
-        let bit = 1 << (x % LANES);
-        self.words[index] = if flag { self.words[index] | bit } else { self.words[index] & !bit };
+    pub fn run<S: Simd>(&self, simd: S, x: usize, y: usize) -> Run<S> {
+        Run::load_array_ref(simd, self.lanes(x, y))
     }
 }

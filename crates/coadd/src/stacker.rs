@@ -1,16 +1,16 @@
 //! Runs the chosen method over every tile.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use pixels::{Rect, Size, SourceError};
 use rayon::prelude::*;
 
-use crate::cube::Cube;
+use crate::cube::{BLOCK, Cube};
 use crate::efficiency::Efficiency;
-use crate::plane::{LANES, runs};
+use crate::mean::Mean;
+use crate::plane::runs;
 use crate::restore::{Restorer, Rules};
+use crate::share::Shares;
 use crate::trimmer::Trimmer;
-use crate::{Clipping, Frame, Tile, Tiling, TooLittleMemory, mask, mean};
+use crate::{Clipping, Frame, Tile, Tiling, TooLittleMemory, mask};
 
 /// How a pixel's samples become one value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -126,14 +126,13 @@ impl<'a> Stacker<'a> {
         tiling: Tiling,
         accept: impl Fn(&Tile) -> Result<(), SourceError> + Sync,
     ) -> Result<Totals, SourceError> {
-        let tiles: Vec<Rect> = self.size.rect().split(tiling.tile).collect();
-        let next = AtomicUsize::new(0);
-        let work = |_| {
+        // A worker that goes down a column keeps the rows that one tile shares with the next.
+        let tiles = tiling.tiles(self.size);
+        let left = Shares::new(tiles.len(), tiling.workers);
+        let work = |number| {
             let mut worker = Worker::new(self);
-            while let Some(&rect) = tiles.get(next.fetch_add(1, Ordering::Relaxed)) {
-                let outcome = worker.make(rect).and_then(&accept);
-                // Leaving no tiles to take stops the other workers.
-                outcome.inspect_err(|_| next.store(tiles.len(), Ordering::Relaxed))?;
+            while let Some(tile) = left.next(number) {
+                worker.make(tiles[tile]).and_then(&accept).inspect_err(|_| left.abandon())?;
             }
             Ok(worker.totals)
         };
@@ -146,11 +145,11 @@ impl<'a> Stacker<'a> {
         })
     }
 
-    /// The pixels around a tile that its result depends on. Sideways it is whole runs.
+    /// The pixels around a tile that its result depends on. Sideways it is whole blocks.
     fn margin(&self) -> Size {
         match &self.plan {
             Plan::Restored(rules) => {
-                Size::new(rules.reach().next_multiple_of(LANES), rules.reach())
+                Size::new(rules.reach().next_multiple_of(BLOCK.width), rules.reach())
             }
             Plan::Mean | Plan::Trimmed(..) => Size::default(),
         }
@@ -160,8 +159,8 @@ impl<'a> Stacker<'a> {
 /// One thread's buffers.
 struct Worker<'s> {
     stacker: &'s Stacker<'s>,
-    weights: Vec<f32>,
     cube: Cube,
+    mean: Mean,
     tile: Tile,
     tools: Tools<'s>,
     totals: Totals,
@@ -184,10 +183,11 @@ impl<'s> Worker<'s> {
                 Tools::Restored(Box::new(Restorer::new(rules, &stacker.weights)))
             }
         };
+        let suspect = if let Plan::Restored(rules) = &stacker.plan { rules.suspect() } else { 0.0 };
         Self {
             stacker,
-            weights: stacker.weights.iter().map(|&u| u as f32).collect(),
             cube: Cube::default(),
+            mean: Mean::new(&stacker.weights, suspect),
             tile: Tile::default(),
             tools,
             totals: Totals { rejected: vec![0; stacker.frames.len()], covered: 0 },
@@ -195,7 +195,7 @@ impl<'s> Worker<'s> {
     }
 
     fn make(&mut self, rect: Rect) -> Result<&Tile, SourceError> {
-        let Self { stacker, cube, tile, .. } = self;
+        let Self { stacker, cube, mean, tile, .. } = self;
         let margin = stacker.margin();
         let (wide, tall) =
             (rect.grown(margin.width, stacker.size), rect.grown(margin.height, stacker.size));
@@ -207,10 +207,14 @@ impl<'s> Worker<'s> {
         tile.cover(rect);
         tile.rejected.clear(cube.rect, stacker.frames.len());
 
-        if let Tools::Restored(restorer) = &mut self.tools {
-            restorer.flag_outliers(cube, rect, &mut tile.rejected);
+        mean.prepare(cube);
+        match &mut self.tools {
+            Tools::Restored(restorer) => {
+                restorer.flag_outliers(cube, mean, rect, &mut tile.rejected)
+            }
+            _ => rect.rows().for_each(|y| mean.average_row(cube, y)),
         }
-        mean::combine(cube, &self.weights, tile, &mut self.totals.rejected);
+        mean.finish(cube, tile, &mut self.totals.rejected);
         if let Tools::Trimmed(trimmer, efficiency) = &mut self.tools {
             trim(cube, trimmer, efficiency, tile);
         }
@@ -233,7 +237,7 @@ fn trim(cube: &Cube, trimmer: &mut Trimmer, efficiency: &Efficiency, tile: &mut 
     for y in rect.rows() {
         for x in runs(rect) {
             for (samples, frame) in trimmer.samples.iter_mut().zip(&cube.frames) {
-                *samples = *frame.run(x, y);
+                *samples = *frame.lanes(x, y);
             }
             tile.image.set_run(x, y, &trimmer.trim());
         }

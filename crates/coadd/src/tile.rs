@@ -2,7 +2,8 @@
 
 use pixels::Rect;
 
-use crate::plane::{Plane, SampleFlags};
+use crate::flags::SampleFlags;
+use crate::plane::Plane;
 
 /// The bits of [`Tile::mask`].
 pub mod mask {

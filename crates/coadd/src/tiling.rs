@@ -2,31 +2,25 @@
 
 use std::fmt;
 
-use pixels::Size;
+use pixels::{Rect, Size};
 
-use crate::plane::LANES;
+use crate::cube::BLOCK;
 
-/// Tile shapes, fastest first: wide ones are read in long pieces, and tall ones waste less margin.
-const SHAPES: [(usize, usize); 9] = [
-    (1024, 256),
-    (1024, 128),
-    (512, 192),
-    (512, 128),
-    (256, 192),
-    (256, 128),
-    (128, 128),
-    (128, 64),
-    (64, 64),
-];
-/// Bytes for each sample: itself, and its share of the bins, flags and noise table.
-const SAMPLE_BYTES: f64 = 5.3;
+const SMALLEST: Size = Size::new(64, 64);
+/// Taller tiles spend less on their margins.
+const HEIGHTS: [usize; 2] = [128, SMALLEST.height];
+/// Rows this long are read as fast as any, and a larger tile gains nothing from being wider.
+const LONG_ROW: usize = 2048;
+const LARGE_TILE: u64 = 180 << 20;
+/// Bytes for each sample: itself, and its share of the flags, bins and tables of noise.
+const SAMPLE_BYTES: f64 = 4.8;
 /// Bytes for each pixel: the working planes, the output, and the sources' own buffers.
 const PIXEL_BYTES: f64 = 96.0;
 
 /// How the stack is cut up and shared out. It has no effect on the result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tiling {
-    pub(crate) tile: Size,
+    tile: Size,
     pub(crate) workers: usize,
 }
 
@@ -49,19 +43,23 @@ impl std::error::Error for TooLittleMemory {}
 impl Tiling {
     /// Tiles of about `tile`, with `workers` of them in hand at once.
     pub fn new(tile: Size, workers: usize) -> Self {
-        let whole = |length: usize| length.max(1).next_multiple_of(LANES);
-        Self { tile: Size::new(whole(tile.width), whole(tile.height)), workers: workers.max(1) }
+        let whole = |length: usize, block: usize| length.max(1).next_multiple_of(block);
+        let tile = Size::new(whole(tile.width, BLOCK.width), whole(tile.height, BLOCK.height));
+        Self { tile, workers: workers.max(1) }
     }
 
-    /// How many tiles cover `image`.
-    pub fn count(&self, image: Size) -> usize {
-        image.rect().split(self.tile).count()
+    /// The tiles of `image`, down one column after another.
+    pub fn tiles(&self, image: Size) -> Vec<Rect> {
+        let columns = image.rect().split(Size::new(self.tile.width, image.height.max(1)));
+        columns.flat_map(|column| column.split(self.tile)).collect()
     }
 
     /// The bytes that the smallest tile takes, for stars of up to 10 pixels in FWHM.
     pub fn usual_least_memory(frames: usize) -> u64 {
-        let (width, height) = SHAPES[SHAPES.len() - 1];
-        bytes(Size::new(width + 2 * LANES, height + 2 * LANES), frames)
+        bytes(
+            Size::new(SMALLEST.width + 2 * BLOCK.width, SMALLEST.height + 2 * BLOCK.height),
+            frames,
+        )
     }
 
     /// The fastest tiling of `image` that fits in `budget` bytes.
@@ -74,18 +72,23 @@ impl Tiling {
     ) -> Result<Self, TooLittleMemory> {
         let bytes = |tile: Size| {
             let width = (tile.width + 2 * margin.width).min(image.width);
-            let height = (tile.height + 2 * margin.height).min(image.height);
-            bytes(Size::new(width, height), frames)
+            bytes(Size::new(width, (tile.height + 2 * margin.height).min(image.height)), frames)
         };
-        let shapes = SHAPES.map(|(width, height)| Size::new(width, height));
-        let smallest = shapes[shapes.len() - 1];
-        let enough_tiles = |tile: &Size| image.rect().split(*tile).count() >= threads;
-        let fits = |tile: &Size| bytes(*tile) * threads as u64 <= budget;
-        match shapes.into_iter().filter(enough_tiles).find(fits) {
+        let widths =
+            (1..).map(|columns| image.width.div_ceil(columns).next_multiple_of(BLOCK.width));
+        let shapes = (widths.take_while(|&width| width >= SMALLEST.width))
+            .flat_map(|width| HEIGHTS.map(|height| Size::new(width, height)));
+        let serves = |&tile: &Size| {
+            let count = image.width.div_ceil(tile.width) * image.height.div_ceil(tile.height);
+            count >= threads
+                && bytes(tile) * threads as u64 <= budget
+                && (tile.width <= LONG_ROW || bytes(tile) <= LARGE_TILE)
+        };
+        match shapes.into_iter().find(serves) {
             Some(tile) => Ok(Self::new(tile, threads)),
-            None if bytes(smallest) > budget => Err(TooLittleMemory { needed: bytes(smallest) }),
+            None if bytes(SMALLEST) > budget => Err(TooLittleMemory { needed: bytes(SMALLEST) }),
             None => {
-                Ok(Self::new(smallest, threads.min((budget / bytes(smallest).max(1)) as usize)))
+                Ok(Self::new(SMALLEST, threads.min((budget / bytes(SMALLEST).max(1)) as usize)))
             }
         }
     }

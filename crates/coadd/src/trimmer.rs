@@ -9,10 +9,12 @@
 //!
 //! so the sort has only to find those two, and need not carry the weights along.
 
-use pixels::simd::vectorised;
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, i32x16};
+use pixels::simd::level;
 
 use crate::Clipping;
-use crate::plane::{LANES, Lanes, greater, lesser};
+use crate::plane::{LANES, Lanes, Run, present};
 
 /// Rounding in sums of weights stays below this share of their total.
 const SLACK: f32 = 4e-6;
@@ -48,103 +50,84 @@ impl Trimmer {
 
     /// The trimmed mean of each lane of `samples`; NaN where no frame has data.
     pub fn trim(&mut self) -> Lanes {
-        vectorised(
-            #[inline(always)]
-            || {
-                let (total, tail) = self.total_and_tail();
-                self.sort();
-                let a = self.sample_past(self.keys.iter(), &total, &tail);
-                let b = self.sample_past(self.keys.iter().rev(), &total, &tail);
-                let low: Lanes = std::array::from_fn(|i| lesser(a[i], b[i]));
-                let high: Lanes = std::array::from_fn(|i| greater(a[i], b[i]));
+        dispatch!(level(), simd => *self.trimmed_mean(simd))
+    }
 
-                let mut above_low = [0.0; LANES];
-                for (samples, &u) in self.samples.iter().zip(&self.weights) {
-                    for i in 0..LANES {
-                        // A missing sample is clamped to `low`, and so adds nothing.
-                        above_low[i] += u * (lesser(greater(samples[i], low[i]), high[i]) - low[i]);
-                    }
-                }
-                std::array::from_fn(|i| {
-                    let (kept, range) = (total[i] - 2.0 * tail[i], high[i] - low[i]);
-                    let mean = lesser(greater((above_low[i] - tail[i] * range) / kept, 0.0), range);
-                    low[i] + if kept > 25.0 * SLACK * total[i] { mean } else { 0.5 * range }
-                })
-            },
-        )
+    #[inline(always)]
+    fn trimmed_mean<S: Simd>(&mut self, simd: S) -> Run<S> {
+        let (total, tail) = self.total_and_tail(simd);
+        self.sort(simd);
+        let a = self.sample_past(simd, self.keys.iter(), total, tail);
+        let b = self.sample_past(simd, self.keys.iter().rev(), total, tail);
+        let (low, high) = (a.simd_lt(b).select(a, b), a.simd_lt(b).select(b, a));
+
+        let mut above_low = Run::splat(simd, 0.0);
+        for (samples, &u) in self.samples.iter().zip(&self.weights) {
+            let samples = Run::load_array_ref(simd, samples);
+            // A missing sample is clamped to `low`, and so adds nothing.
+            above_low += (samples.simd_gt(low).select(samples, low).min(high) - low) * u;
+        }
+        let (kept, range) = (total - tail * 2.0, high - low);
+        let mean = ((above_low - tail * range) / kept).max(0.0).min(range);
+        low + kept.simd_gt(total * (25.0 * SLACK)).select(mean, range * 0.5)
     }
 
     /// The weight of the frames present, and the weight to cut from each tail.
     #[inline(always)]
-    fn total_and_tail(&self) -> (Lanes, Lanes) {
-        let [mut total, mut heaviest, mut present] = [[0.0f32; LANES]; 3];
-        let k = self.clipping.heaviest as f32;
+    fn total_and_tail<S: Simd>(&self, simd: S) -> (Run<S>, Run<S>) {
+        let zero = Run::splat(simd, 0.0);
+        let (mut total, mut heaviest, mut count) = (zero, zero, zero);
         for &frame in &self.heaviest_first {
-            let (samples, weight) = (&self.samples[frame], self.weights[frame]);
-            for i in 0..LANES {
-                let (u, one) = if samples[i].is_nan() { (0.0, 0.0) } else { (weight, 1.0) };
-                total[i] += u;
-                heaviest[i] += if present[i] < k { u } else { 0.0 };
-                present[i] += one;
-            }
+            let here = present(Run::load_array_ref(simd, &self.samples[frame]));
+            let u = here.select(Run::splat(simd, self.weights[frame]), zero);
+            total += u;
+            heaviest += count.simd_lt(self.clipping.heaviest as f32).select(u, zero);
+            count = here.select(count + 1.0, count);
         }
-        let least = self.clipping.least_fraction as f32;
-        let tail = std::array::from_fn(|i| {
-            let tail = lesser(greater(heaviest[i], least * total[i]), 0.5 * total[i]);
-            // Of two samples, neither can be told to be the outlier.
-            if present[i] > 2.0 { tail } else { 0.0 }
-        });
-        (total, tail)
+        let tail = heaviest.max(total * self.clipping.least_fraction as f32).min(total * 0.5);
+        // Of two samples, neither can be told to be the outlier.
+        (total, count.simd_gt(2.0).select(tail, zero))
     }
 
     #[inline(always)]
-    fn sort(&mut self) {
+    fn sort<S: Simd>(&mut self, simd: S) {
         let frame_bits = self.weights.len() as i32 - 1;
         for (frame, (keys, samples)) in self.keys.iter_mut().zip(&self.samples).enumerate() {
-            for i in 0..LANES {
-                let bits = samples[i].to_bits() as i32;
-                let ordered = bits ^ (bits >> 31 & i32::MAX);
-                keys[i] = if samples[i].is_nan() {
-                    i32::MAX
-                } else {
-                    ordered & !frame_bits | frame as i32
-                };
-            }
+            let samples = Run::load_array_ref(simd, samples);
+            let bits: i32x16<S> = samples.bitcast();
+            let ordered = bits ^ (bits >> 31 & i32::MAX);
+            let key = ordered & !frame_bits | frame as i32;
+            *keys = *present(samples).select(key, i32x16::splat(simd, i32::MAX));
         }
         for &[lower, upper] in &self.network {
-            let (a, b) = (self.keys[lower as usize], self.keys[upper as usize]);
-            self.keys[lower as usize] = std::array::from_fn(|i| a[i].min(b[i]));
-            self.keys[upper as usize] = std::array::from_fn(|i| a[i].max(b[i]));
+            let a = i32x16::load_array_ref(simd, &self.keys[lower as usize]);
+            let b = i32x16::load_array_ref(simd, &self.keys[upper as usize]);
+            self.keys[lower as usize] = *a.min(b);
+            self.keys[upper as usize] = *a.max(b);
         }
     }
 
     /// The first sample, walking through `ranks`, that reaches past a weight of `tail`.
     #[inline(always)]
-    fn sample_past<'a>(
+    fn sample_past<'a, S: Simd>(
         &self,
+        simd: S,
         ranks: impl Iterator<Item = &'a Lanes<i32>>,
-        total: &Lanes,
-        tail: &Lanes,
-    ) -> Lanes {
+        total: Run<S>,
+        tail: Run<S>,
+    ) -> Run<S> {
         let frame_of = |key: i32| key as usize & (self.weights.len() - 1);
-        let mut left: Lanes =
-            std::array::from_fn(|i| if total[i] > 0.0 { tail[i] + SLACK * total[i] } else { -1.0 });
-        let mut chosen = [i32::MAX; LANES];
+        let mut left = total.simd_gt(0.0).select(tail + total * SLACK, Run::splat(simd, -1.0));
+        let mut chosen = i32x16::splat(simd, i32::MAX);
         for keys in ranks {
-            let weights: Lanes = std::array::from_fn(|i| self.weights[frame_of(keys[i])]);
-            let mut walking = false;
-            for i in 0..LANES {
-                chosen[i] = if left[i] >= 0.0 { keys[i] } else { chosen[i] };
-                left[i] -= weights[i];
-                walking |= left[i] >= 0.0;
-            }
-            if !walking {
+            let walking = left.simd_ge(0.0);
+            if !walking.any_true() {
                 break;
             }
+            chosen = walking.select(i32x16::load_array_ref(simd, keys), chosen);
+            left -= Run::from_fn(simd, |i| self.weights[frame_of(keys[i])]);
         }
-        std::array::from_fn(|i| {
-            self.samples.get(frame_of(chosen[i])).map_or(f32::NAN, |run| run[i])
-        })
+        Run::from_fn(simd, |i| self.samples.get(frame_of(chosen[i])).map_or(f32::NAN, |run| run[i]))
     }
 }
 

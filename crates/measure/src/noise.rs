@@ -12,8 +12,8 @@ use crate::view::View;
 
 /// Side of the patches sampled, in pixels.
 const PATCH: usize = 32;
-/// Patches sampled, at most. They fix the rms of white noise to 0.2%.
-const MOST_PATCHES: usize = 400;
+/// Patches sampled, at most. They fix the rms of white noise to 0.3%.
+const MOST_PATCHES: usize = 256;
 /// The longest lag at which Lanczos interpolation leaves a correlation, in pixels.
 const LAGS: usize = 4;
 /// Patches lie in one column, with a moat of NaN so that no filter or lag reaches across two.

@@ -1,12 +1,16 @@
 //! One pass over the pixels, for everything that stands out of the sky.
 
-use pixels::simd::vectorised;
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x16};
+use pixels::simd;
 use pixels::{Mesh, RayTest};
 
 use crate::view::View;
 
-/// Pixels that share one value of the sky and are passed over together when none is bright.
-const RUN: usize = 32;
+/// Pixels that are passed over together when none is bright.
+const RUN: usize = 16;
+/// Side of the squares that share one value of the sky, in pixels.
+const SKY_STEP: usize = 32;
 /// No star is sharper than this ratio of neighbours to centre, nor any ray softer than the next.
 const SHARPEST_STAR: f32 = 0.12;
 const SOFTEST_RAY: f32 = 0.37;
@@ -31,52 +35,56 @@ pub(crate) struct Scan {
 pub(crate) fn scan(image: View<'_>, sky: &Mesh, rms: f32) -> Scan {
     let mut found = Scan::default();
     let (width, height) = (image.size.width, image.size.height);
-    let starts = (1..width.saturating_sub(1)).step_by(RUN);
-    let mut levels = Vec::new();
+    let mut levels = vec![0.0; width.saturating_sub(2).div_ceil(RUN)];
     for y in 1..height.saturating_sub(1) {
-        if y % 16 == 1 {
-            let level = |x: usize| sky.at([(x + RUN / 2) as f64, (y + 8) as f64]);
-            levels = starts.clone().map(level).collect();
+        if y % SKY_STEP == 1 {
+            for (step, levels) in levels.chunks_mut(SKY_STEP / RUN).enumerate() {
+                let middle = [step * SKY_STEP, y].map(|first| (first + SKY_STEP / 2) as f64);
+                levels.fill(sky.at(middle));
+            }
         }
-        let rows = [y - 1, y, y + 1].map(|y| image.row(y));
-        vectorised(
-            #[inline(always)]
-            || {
-                for (first, &level) in starts.clone().zip(&levels) {
-                    let mut notable = notable_pixels(rows, first, level, RayTest::THRESHOLD * rms);
-                    while notable != 0 {
-                        let x = first + notable.trailing_zeros() as usize;
-                        found.examine(image, x, y, level, rms);
-                        notable &= notable - 1;
-                    }
-                }
-            },
-        );
+        dispatch!(simd::level(), simd => found.scan_row(simd, image, y, &levels, rms));
     }
     found
 }
 
-/// A bit for each pixel of the run from `first` that is bright, and either sharp or a maximum.
+/// The pixels of `row` from `first` on; NaN past its end.
 #[inline(always)]
-fn notable_pixels([below, row, above]: [&[f32]; 3], first: usize, sky: f32, floor: f32) -> u32 {
-    let count = RUN.min(row.len() - 1 - first);
-    let centre = &row[first..][..count];
-    if !centre.iter().fold(false, |bright, &value| bright | (value - sky > floor)) {
-        return 0;
+fn run<S: Simd>(simd: S, row: &[f32], first: usize) -> f32x16<S> {
+    match row[first..].first_chunk() {
+        Some(whole) => f32x16::load_array_ref(simd, whole),
+        None => f32x16::from_fn(simd, |i| row.get(first + i).copied().unwrap_or(f32::NAN)),
     }
-    let (left, right) = (&row[first - 1..][..count], &row[first + 1..][..count]);
-    let (below, above) = (&below[first..][..count], &above[first..][..count]);
-    (0..count).fold(0, |bits, i| {
-        let value = centre[i];
-        let top =
-            (value > left[i]) & (value >= right[i]) & (value > below[i]) & (value >= above[i]);
-        let limit = 2.0 * (sky + SOFTEST_RAY * (value - sky));
-        let sharp = (left[i] + right[i] < limit) | (below[i] + above[i] < limit);
-        bits | u32::from((value - sky > floor) & (top | sharp)) << i
-    })
 }
 
 impl Scan {
+    /// Examines each pixel of row `y` that is bright, and either sharp or a maximum.
+    #[inline(always)]
+    fn scan_row<S: Simd>(&mut self, simd: S, image: View<'_>, y: usize, levels: &[f32], rms: f32) {
+        let (row, floor) = (image.row(y), RayTest::THRESHOLD * rms);
+        for (index, &sky) in levels.iter().enumerate() {
+            let first = 1 + index * RUN;
+            let value = run(simd, &row[..row.len() - 1], first);
+            let bright = (value - sky).simd_gt(floor);
+            if !bright.any_true() {
+                continue;
+            }
+            let (left, right) = (run(simd, row, first - 1), run(simd, row, first + 1));
+            let (below, above) =
+                (run(simd, image.row(y - 1), first), run(simd, image.row(y + 1), first));
+            let top = value.simd_gt(left)
+                & value.simd_ge(right)
+                & value.simd_gt(below)
+                & value.simd_ge(above);
+            let limit = ((value - sky) * SOFTEST_RAY + sky) * 2.0;
+            let sharp = (left + right).simd_lt(limit) | (below + above).simd_lt(limit);
+            let mut notable = (bright & (top | sharp)).to_bitmask();
+            while notable != 0 {
+                self.examine(image, first + notable.trailing_zeros() as usize, y, sky, rms);
+                notable &= notable - 1;
+            }
+        }
+    }
     fn examine(&mut self, image: View<'_>, x: usize, y: usize, sky: f32, rms: f32) {
         let at = |dx: isize, dy: isize| image.at(x as isize + dx, y as isize + dy) - sky;
         let value = at(0, 0);

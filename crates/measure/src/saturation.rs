@@ -1,7 +1,9 @@
 //! The level at which stars go flat.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x16};
 use ndarray::ArrayView2;
-use pixels::simd::vectorised;
+use pixels::simd;
 use pixels::{Rect, Size, stats};
 
 use crate::view::View;
@@ -25,10 +27,7 @@ impl Highlights {
     pub fn add(&mut self, first: usize, rows: ArrayView2<'_, f32>) {
         View::with(rows, |rows| {
             for block in rows.size.rect().split(BLOCK) {
-                let top = vectorised(
-                    #[inline(always)]
-                    || brightest(rows, block),
-                );
+                let top = dispatch!(simd::level(), simd => brightest(simd, rows, block));
                 self.blocks.push((Rect { y: first + block.y, ..block }, top));
             }
         });
@@ -63,14 +62,18 @@ impl Highlights {
 }
 
 #[inline(always)]
-fn brightest(image: View<'_>, block: Rect) -> f32 {
-    let mut tops = [f32::NEG_INFINITY; BLOCK.width];
+fn brightest<S: Simd>(simd: S, image: View<'_>, block: Rect) -> f32 {
+    let (mut tops, mut top) = (f32x16::splat(simd, f32::NEG_INFINITY), f32::NEG_INFINITY);
     for y in block.rows() {
-        for (top, &value) in tops.iter_mut().zip(&image.row(y)[block.columns()]) {
-            *top = if value > *top { value } else { *top };
+        let (runs, rest) = image.row(y)[block.columns()].as_chunks();
+        let mut row = f32x16::splat(simd, f32::NEG_INFINITY);
+        for run in runs {
+            let run = f32x16::load_array_ref(simd, run);
+            row = run.simd_gt(row).select(run, row);
         }
+        (tops, top) = (tops.max(row), rest.iter().copied().fold(top, f32::max));
     }
-    tops.into_iter().fold(f32::NEG_INFINITY, f32::max)
+    tops.reduce_max().max(top)
 }
 
 /// The top of a bright star.

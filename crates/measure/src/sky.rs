@@ -8,7 +8,7 @@ use crate::view::View;
 /// stars that single pixels hide, and smooth over coarse integer steps.
 const BLOCK: usize = 4;
 /// Blocks sampled in a cell, at most. They fix its level to 3% of the sky rms.
-const BLOCKS_PER_CELL: usize = 128;
+const BLOCKS_PER_CELL: usize = 96;
 /// Cells along the image's longer side, at most.
 const MOST_CELLS: usize = 32;
 
@@ -48,7 +48,12 @@ fn sample(image: View<'_>, cell: Rect, samples: &mut Vec<f32>) {
     samples.clear();
     for band in 0..bands {
         let y = cell.y + (2 * band + 1) * cell.height / (2 * bands) - BLOCK / 2;
-        samples.extend((0..across).map(|i| image.block_mean(cell.x + i * BLOCK, y, BLOCK)));
+        let blocks = |line: usize| image.row(y + line)[cell.columns()].as_chunks::<BLOCK>().0;
+        let lines = blocks(0).iter().zip(blocks(1)).zip(blocks(2)).zip(blocks(3));
+        samples.extend(lines.map(|(((a, b), c), d)| {
+            let column = |i: usize| (a[i] + b[i]) + (c[i] + d[i]);
+            ((column(0) + column(2)) + (column(1) + column(3))) / (BLOCK * BLOCK) as f32
+        }));
     }
     samples.retain(|value| value.is_finite());
     if samples.len() < 8 {
@@ -63,7 +68,7 @@ fn sample(image: View<'_>, cell: Rect, samples: &mut Vec<f32>) {
 /// noise or a slope and sinks toward the mode as sources crowd in. `values` must hold no NaN.
 pub fn floor_level(values: &mut [f32]) -> Option<f64> {
     const CLIP: f64 = 3.0;
-    values.sort_unstable_by(f32::total_cmp);
+    stats::sort(values);
     let mut kept: &[f32] = values;
     for _ in 0..8 {
         let middle =

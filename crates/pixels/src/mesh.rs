@@ -126,35 +126,27 @@ impl Mesh {
 
     /// Sets each pixel of `tile`, which holds `rect`, to (pixel − surface) · `factor`.
     pub fn subtract_and_scale(&self, rect: Rect, tile: &mut [f32], factor: f32) {
-        let across = self.across();
-        // Between two nodes the surface is a straight line along a row.
-        let spans: Vec<_> = (0..across.cells.max(2) - 1)
-            .map(|i| {
-                let first = if i == 0 { 0 } else { across.centre(i).ceil() as usize };
-                let last = i + 2 >= across.cells;
-                let end = if last { across.length } else { across.centre(i + 1).ceil() as usize };
-                (i, across.centre(i) as f32, first.max(rect.x)..end.min(rect.columns().end))
-            })
-            .filter(|(.., columns)| !columns.is_empty())
-            .collect();
-        let per_pixel = across.cells as f32 / across.length as f32;
-        vectorised(
-            #[inline(always)]
-            || {
-                for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
-                    let between = self.down().locate(y as f64);
-                    for (i, origin, columns) in &spans {
-                        let left = self.column_at(*i, between);
-                        let right = self.column_at((i + 1).min(across.cells - 1), between);
-                        let slope = (right - left) * per_pixel;
-                        let span = &mut row[columns.start - rect.x..columns.end - rect.x];
-                        for (pixel, x) in span.iter_mut().zip(columns.start as i32..) {
-                            *pixel = (*pixel - (left + slope * (x as f32 - origin))) * factor;
-                        }
+        let columns: Vec<_> = rect.columns().map(|x| self.across().locate(x as f64)).collect();
+        let along = |j: usize| -> Vec<f32> {
+            let nodes = &self.values[j * self.cells.width..];
+            columns.iter().map(|&(i, next, t)| nodes[i] + (nodes[next] - nodes[i]) * t).collect()
+        };
+        // The surface along the two rows of nodes that the present row of pixels lies between.
+        let (mut between, mut below, mut above) = (None, Vec::new(), Vec::new());
+        for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
+            let (j, next, t) = self.down().locate(y as f64);
+            if between.replace(j) != Some(j) {
+                (below, above) = (along(j), along(next));
+            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((pixel, below), above) in row.iter_mut().zip(&below).zip(&above) {
+                        *pixel = (*pixel - (below + (above - below) * t)) * factor;
                     }
-                }
-            },
-        );
+                },
+            );
+        }
     }
 
     #[inline(always)]

@@ -1,33 +1,30 @@
 //! Chooses the vector instructions at run time.
 //!
-//! A kernel is a plain loop that the compiler vectorises twice, for the baseline CPU and for AVX2.
-//! Neither fuses multiply with add, so both give the same bits.
+//! Each kernel is compiled once for each instruction set. None fuses multiply with add or changes
+//! the order of a sum, so all give the same bits.
 
 use std::sync::LazyLock;
 
-/// `COADD_SIMD=off` forces the portable path, so that the two can be compared.
-static USE_AVX2: LazyLock<bool> = LazyLock::new(|| {
-    #[cfg(target_arch = "x86_64")]
-    let available = std::is_x86_feature_detected!("avx2");
-    #[cfg(not(target_arch = "x86_64"))]
-    let available = false;
-    available && std::env::var_os("COADD_SIMD").is_none_or(|choice| choice != "off")
-});
+use fearless_simd::{Level, dispatch};
 
-/// Runs `kernel` with the widest vectors that this CPU has.
+/// The widest vectors that this CPU has, for `fearless_simd::dispatch!`.
+///
+/// `COADD_SIMD=off` or `avx2` holds them back, so that the paths can be compared.
+pub fn level() -> Level {
+    static LEVEL: LazyLock<Level> =
+        LazyLock::new(|| match std::env::var("COADD_SIMD").as_deref() {
+            Ok("off") => Level::baseline(),
+            #[cfg(target_arch = "x86_64")]
+            Ok("avx2") => Level::new().as_avx2().map_or(Level::new(), Level::Avx2),
+            _ => Level::new(),
+        });
+    *LEVEL
+}
+
+/// Runs `kernel`, a plain loop for the compiler to vectorise, at that [`level`].
 ///
 /// Only inlined code is widened: mark the closure and what it calls `#[inline(always)]`.
 #[inline(always)]
-#[allow(unsafe_code)]
 pub fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
-    #[cfg_attr(target_arch = "x86_64", target_feature(enable = "avx2"))]
-    unsafe fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
-        kernel()
-    }
-    if *USE_AVX2 {
-        // SAFETY: USE_AVX2 is true only where the CPU has reported AVX2.
-        unsafe { with_avx2(kernel) }
-    } else {
-        kernel()
-    }
+    dispatch!(level(), _ => kernel())
 }

@@ -3,6 +3,15 @@
 /// The standard deviation of a Gaussian, in units of its median absolute deviation.
 pub const SIGMA_PER_MAD: f64 = 1.482_602_218_505_602;
 
+/// Sorts `values` as integers of the same order, which is faster.
+pub fn sort(values: &mut [f32]) {
+    let keys: &mut [i32] = bytemuck::cast_slice_mut(values);
+    let flip = |keys: &mut [i32]| keys.iter_mut().for_each(|key| *key ^= *key >> 31 & i32::MAX);
+    flip(keys);
+    keys.sort_unstable();
+    flip(keys);
+}
+
 /// The value nearest to `fraction` of the way through the sorted values.
 pub fn quantile<T: Copy + Into<f64>>(values: &mut [T], fraction: f64) -> Option<f64> {
     let rank = (values.len().checked_sub(1)? as f64 * fraction).round() as usize;

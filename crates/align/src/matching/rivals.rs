@@ -32,8 +32,10 @@ impl Matcher<'_> {
             pairs.iter().map(|pair| field.stars[pair.frame].flux).sum()
         };
         let fixed_light = light(self.frame, &fixed.others);
+        // Stars crowd the centres of pixels by chance now and then, but most then lie elsewhere.
+        let are_hot = fixed.on_pixels && fixed.others.len() <= fixed.hot.len();
         let prevails = |count: usize, light: f64| {
-            fixed.on_pixels || MAJORITY * count >= fixed.others.len() || light >= fixed_light
+            are_hot || MAJORITY * count >= fixed.others.len() || light >= fixed_light
         };
         let all = fixed.all();
         let spare = self.reference.len().min(self.frame.len()).saturating_sub(all.len());

@@ -8,7 +8,8 @@ mod window;
 use std::cell::RefCell;
 use std::f64::consts::PI;
 
-use pixels::simd::vectorised;
+use fearless_simd::dispatch;
+use pixels::simd::level;
 use pixels::{Rect, Size, SourceError, TileSource};
 
 use crate::Transform;
@@ -173,14 +174,10 @@ impl<S: TileSource> Resampled<S> {
             return Ok(());
         };
         window.load(&self.source, reach, self.rays)?;
-        vectorised(
-            #[inline(always)]
-            || {
-                for cell in &cells {
-                    cell.interpolate(window, self.plan.kernel, whole, tile, saturated);
-                }
-            },
-        );
+        for cell in &cells {
+            let kernel = self.plan.kernel;
+            dispatch!(level(), simd => cell.interpolate(simd, window, kernel, whole, tile, saturated));
+        }
         Ok(())
     }
 }

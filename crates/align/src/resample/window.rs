@@ -4,7 +4,9 @@
 //! out of the pixels and kept as a *blemish*, which follows with the narrow kernel. What is taken
 //! out is added back, so a star that is mistaken for a ray keeps its flux.
 
-use pixels::simd::vectorised;
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x16};
+use pixels::simd::level;
 use pixels::{RayTest, Rect, SourceError, TileSource};
 
 use super::kernel::LEAD;
@@ -27,13 +29,15 @@ pub enum Rays {
     Mask(RayTest),
 }
 
-/// How a pixel stands to saturation.
+/// What interpolation from a pixel must mind.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Saturation {
+pub(super) enum Mark {
     #[default]
     Clear,
+    /// The narrow kernel from here takes in a blemish.
+    NearBlemish,
     /// The wide kernel from here would take in a saturated pixel, and ring at its sharp edge.
-    Near,
+    NearSaturation,
     Saturated,
 }
 
@@ -44,11 +48,12 @@ pub(super) struct Window {
     pub values: Vec<f32>,
     /// What was taken out of each pixel: the light of a ray, or NaN where there is no data.
     pub blemishes: Vec<f32>,
-    pub saturation: Vec<Saturation>,
-    /// The pixels at which either of those is set.
+    pub marks: Vec<Mark>,
+    /// The pixels whose mark is not clear. Those with a blemish are among them.
     marked: Vec<usize>,
     marked_blocks: Vec<bool>,
-    repairs: Vec<f32>,
+    /// The index of each blemish, and the value that takes its place.
+    repairs: Vec<(usize, f32)>,
     inner: Vec<f32>,
 }
 
@@ -60,40 +65,41 @@ impl Window {
         rays: Rays,
     ) -> Result<(), SourceError> {
         for index in self.marked.drain(..) {
-            (self.blemishes[index], self.saturation[index]) = (0.0, Saturation::Clear);
+            (self.blemishes[index], self.marks[index]) = (0.0, Mark::Clear);
         }
         self.rect = rect;
         let length = self.values.len().max(rect.area());
         self.values.resize(length, 0.0);
         self.blemishes.resize(length, 0.0);
-        self.saturation.resize(length, Saturation::Clear);
+        self.marks.resize(length, Mark::Clear);
+
+        self.marked_blocks.clear();
+        self.marked_blocks.resize(rect.width.div_ceil(BLOCK) * rect.height.div_ceil(BLOCK), false);
 
         let saturated = self.read(source)?;
-        self.repair(rays);
-        saturated.into_iter().for_each(|index| self.mark_saturated(index));
-        let across = rect.width.div_ceil(BLOCK);
-        self.marked_blocks.clear();
-        self.marked_blocks.resize(across * rect.height.div_ceil(BLOCK), false);
-        for index in &self.marked {
-            self.marked_blocks[index / rect.width / BLOCK * across + index % rect.width / BLOCK] =
-                true;
+        self.find_blemishes(rays);
+        while let Some((index, repaired)) = self.repairs.pop() {
+            self.values[index] = repaired;
+            self.mark(index, 1, 0, Mark::NearBlemish);
+        }
+        for index in saturated {
+            self.mark(index, LEAD + 1, LEAD, Mark::NearSaturation);
+            self.marks[index] = Mark::Saturated;
         }
         Ok(())
     }
 
-    fn mark_saturated(&mut self, index: usize) {
-        let (x, y, width) = (index % self.rect.width, index / self.rect.width, self.rect.width);
-        let span =
-            |at: usize, length: usize| at.saturating_sub(LEAD + 1)..(at + LEAD + 1).min(length);
-        for near in
-            span(y, self.rect.height).flat_map(|y| span(x, width).map(move |x| y * width + x))
-        {
-            if self.saturation[near] == Saturation::Clear {
-                self.saturation[near] = Saturation::Near;
-                self.marked.push(near);
-            }
+    /// Marks the pixels from `before` pixel `index` to `after` it, along both axes.
+    fn mark(&mut self, index: usize, before: usize, after: usize, mark: Mark) {
+        let Rect { width, height, .. } = self.rect;
+        let span = |at: usize, length: usize| at.saturating_sub(before)..length.min(at + after + 1);
+        let (rows, columns) = (span(index / width, height), span(index % width, width));
+        for (x, y) in rows.flat_map(|y| columns.clone().map(move |x| (x, y))) {
+            let near = &mut self.marks[y * width + x];
+            self.marked.extend((*near == Mark::Clear).then_some(y * width + x));
+            *near = mark.max(*near);
+            self.marked_blocks[y / BLOCK * width.div_ceil(BLOCK) + x / BLOCK] = true;
         }
-        self.saturation[index] = Saturation::Saturated;
     }
 
     /// Whether `part` of the window may hold a blemish or a saturated pixel.
@@ -129,8 +135,8 @@ impl Window {
         Ok(saturated.into_iter().map(moved).collect())
     }
 
-    /// Moves missing pixels and rays to `blemishes`, and puts their neighbours' value in their place.
-    fn repair(&mut self, rays: Rays) {
+    /// Notes missing pixels and rays in `blemishes`, and their neighbours' value in `repairs`.
+    fn find_blemishes(&mut self, rays: Rays) {
         const RUN: usize = 16;
         let (width, values) = (self.rect.width, &self.values[..self.rect.area()]);
         let floor = match rays {
@@ -152,26 +158,23 @@ impl Window {
                 (_, Rays::Ignore) => None,
             }
         };
-        vectorised(
-            #[inline(always)]
-            || {
-                for (run, first) in values.chunks(RUN).zip((0..).step_by(RUN)) {
-                    if run.iter().fold(true, |quiet, &value| quiet & (value <= floor)) {
-                        continue;
-                    }
-                    for index in first..first + run.len() {
-                        if let Some((repaired, blemish)) = examine(index) {
-                            self.marked.push(index);
-                            self.repairs.push(repaired);
-                            self.blemishes[index] = blemish;
-                        }
-                    }
+        let mut note = |index: usize| {
+            if let Some((repaired, blemish)) = examine(index) {
+                self.repairs.push((index, repaired));
+                self.blemishes[index] = blemish;
+            }
+        };
+        let (runs, rest) = values.as_chunks::<RUN>();
+        dispatch!(level(), simd => {
+            for (run, first) in runs.iter().zip((0..).step_by(RUN)) {
+                let mut notable = (!f32x16::load_array_ref(simd, run).simd_le(floor)).to_bitmask();
+                while notable != 0 {
+                    note(first + notable.trailing_zeros() as usize);
+                    notable &= notable - 1;
                 }
-            },
-        );
-        for (&index, repaired) in self.marked.iter().zip(self.repairs.drain(..)) {
-            self.values[index] = repaired;
-        }
+            }
+        });
+        (values.len() - rest.len()..values.len()).for_each(note);
     }
 }
 

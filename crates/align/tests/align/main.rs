@@ -3,5 +3,6 @@
 mod matching;
 mod real;
 mod refusal;
+mod resample;
 mod sky;
 mod wcs;

@@ -3,9 +3,11 @@
 //! Seeing moves light between these scales and leaves smoother light alone. On empty sky and on
 //! a smooth galaxy the details are zero, and every frame should show the estimate itself.
 
-use pixels::simd::vectorised;
+use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
+use pixels::simd::{level, vectorised};
 
-use crate::plane::{Lanes, Plane, greater, lesser, runs};
+use crate::plane::{Plane, Run, runs};
 
 pub(super) const SCALES: usize = 3;
 /// How far the three smoothings reach together, in units of the finest spacing.
@@ -34,35 +36,32 @@ impl Details {
         let rect = image.rect;
         let planes = self.scales.iter_mut().chain(&mut self.smooth);
         planes.chain([&mut self.cores, &mut self.wings]).for_each(|plane| plane.cover(rect));
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut sharper = image;
-                for (scale, smoother) in self.smooth.iter_mut().enumerate() {
-                    smooth(sharper, spacing << scale, &mut self.padded_row, smoother);
-                    sharper = smoother;
+        let mut sharper = image;
+        for (scale, smoother) in self.smooth.iter_mut().enumerate() {
+            vectorised(
+                #[inline(always)]
+                || smooth(sharper, spacing << scale, &mut self.padded_row, smoother),
+            );
+            sharper = smoother;
+        }
+        dispatch!(level(), simd => {
+            for y in rect.rows() {
+                for x in runs(rect) {
+                    self.subtract(simd, image, rms(x, y), x, y);
                 }
-                for y in rect.rows() {
-                    for x in runs(rect) {
-                        self.subtract(image, rms(x, y), x, y);
-                    }
-                }
-            },
-        );
+            }
+        });
     }
 
     #[inline(always)]
-    fn subtract(&mut self, image: &Plane, rms: f32, x: usize, y: usize) {
-        let (mut cores, mut wings) = (Lanes::default(), Lanes::default());
-        let mut sharper = image.run(x, y);
+    fn subtract<S: Simd>(&mut self, simd: S, image: &Plane, rms: f32, x: usize, y: usize) {
+        let (mut cores, mut wings) = (Run::splat(simd, 0.0), Run::splat(simd, 0.0));
+        let mut sharper = image.run(simd, x, y);
         for ((scale, smoother), gain) in self.scales.iter_mut().zip(&self.smooth).zip(NOISE_GAIN) {
-            let (smoother, noise) = (smoother.run(x, y), SHRINK * gain * rms);
-            let detail: Lanes = std::array::from_fn(|i| {
-                let detail = sharper[i] - smoother[i];
-                detail - lesser(greater(detail, -noise), noise)
-            });
-            cores = std::array::from_fn(|i| cores[i] + greater(detail[i], 0.0));
-            wings = std::array::from_fn(|i| wings[i] - lesser(detail[i], 0.0));
+            let (smoother, noise) = (smoother.run(simd, x, y), SHRINK * gain * rms);
+            let detail = sharper - smoother;
+            let detail = detail - detail.max(-noise).min(noise);
+            (cores, wings) = (cores + detail.max(0.0), wings - detail.min(0.0));
             scale.set_run(x, y, &detail);
             sharper = smoother;
         }

@@ -3,23 +3,26 @@
 //! Where all lie close to their weighted mean there is nothing to be robust against, and the mean
 //! serves. That is nearly all of the sky, and it saves nearly all of the sorting.
 
-use pixels::simd::vectorised;
+use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
+use pixels::Rect;
+use pixels::simd::level;
 
+use super::boxes;
 use crate::Clipping;
 use crate::cube::Cube;
-use crate::plane::{LANES, Lanes, Plane, greater, lanes_where, lesser, runs, set_lanes};
+use crate::mean::Mean;
+use crate::plane::{Bits, LANES, Plane, Run, runs, set_lanes};
 use crate::trimmer::Trimmer;
-
-/// A sample this many sigma from the mean calls for the clipped stack.
-const SUSPECT: f32 = 4.0;
 
 /// The noise of the estimate over one block.
 #[derive(Clone, Copy)]
 pub(super) struct EstimateNoise {
-    /// Of one pixel, in the cube's unit.
-    pub variance: f32,
     /// For sums of many pixels, in the frames' own units.
     pub wide_rms: f32,
+    /// The share by which one unit of signal raises a sample's variance. Every frame is allowed
+    /// that of the one with the darkest sky, which saves a square root for each sample.
+    photon: f32,
 }
 
 pub(super) struct Estimate {
@@ -30,13 +33,17 @@ pub(super) struct Estimate {
     pub strictness: Plane,
     /// The pixels at which two frames have data, and disagree.
     pub disputed_pairs: Vec<[usize; 2]>,
+    /// For each run, the pixels that have a suspect sample.
+    pub suspects: Plane<Bits>,
+    /// For each block, 1 over the rms of each frame's residual ...
+    per_rms: Vec<f32>,
+    /// ... and what turns a sum of its excesses over a box into units of that sum's rms.
+    per_box: Vec<f32>,
     noise: Vec<EstimateNoise>,
     weights: Vec<f32>,
     trimmer: Trimmer,
     /// The pixels whose samples fill the trimmer's lanes so far.
     waiting: Vec<[usize; 2]>,
-    /// Each frame's distance at which a sample is suspect, for each block.
-    limits: Vec<f32>,
 }
 
 impl Estimate {
@@ -45,11 +52,13 @@ impl Estimate {
             image: Plane::default(),
             strictness: Plane::default(),
             disputed_pairs: Vec::new(),
+            suspects: Plane::default(),
+            per_rms: Vec::new(),
+            per_box: Vec::new(),
             noise: Vec::new(),
-            weights: clipping.narrowed(weights).iter().map(|&u| u as f32).collect(),
+            weights: weights.iter().map(|&u| u as f32).collect(),
             trimmer: Trimmer::new(clipping, weights),
             waiting: Vec::new(),
-            limits: Vec::new(),
         }
     }
 
@@ -58,110 +67,88 @@ impl Estimate {
         self.noise[cube.block(x, y)]
     }
 
-    pub fn make(&mut self, cube: &Cube) {
+    #[inline(always)]
+    pub fn per_rms(&self, block: usize) -> &[f32] {
+        &self.per_rms[block * self.weights.len()..][..self.weights.len()]
+    }
+
+    #[inline(always)]
+    pub fn box_factors(&self, block: usize, frame: usize) -> (f32, f32) {
+        let index = block * self.weights.len() + frame;
+        (self.per_rms[index], self.per_box[index])
+    }
+
+    /// Makes `mean` too, and sorts each row's suspects while its samples are still in the cache.
+    pub fn make(&mut self, cube: &Cube, mean: &mut Mean) {
         self.prepare(cube);
-        vectorised(
-            #[inline(always)]
-            || {
-                for y in cube.rect.rows() {
-                    for x in runs(cube.rect) {
-                        let suspects = self.average(cube, x, y) & self.image.lanes_inside(x);
-                        if suspects != 0 {
-                            self.queue(cube, suspects, x, y);
-                        }
-                    }
-                }
-            },
-        );
-        self.trim_waiting();
-        self.allow_for_photons(cube);
+        for y in cube.fresh_rows() {
+            mean.average_row(cube, y);
+            self.suspects.row_mut(y).copy_from_slice(&mean.suspects);
+            dispatch!(level(), simd => self.copy_row(simd, cube, mean, y));
+            for (x, &suspects) in runs(cube.rect).zip(&mean.suspects) {
+                set_lanes(suspects).for_each(|lane| self.queue(cube, mean, x + lane, y));
+            }
+        }
+        self.trim_waiting(cube);
     }
 
     fn prepare(&mut self, cube: &Cube) {
-        self.image.cover(cube.rect);
-        self.strictness.cover(cube.rect);
-        self.disputed_pairs.clear();
+        self.image.slide(cube.rect, cube.kept_rows);
+        self.strictness.slide(cube.rect, cube.kept_rows);
+        let runs = Rect { x: 0, width: cube.rect.width.div_ceil(LANES), ..cube.rect };
+        self.suspects.slide(runs, cube.kept_rows);
+        self.disputed_pairs.retain(|&[_, y]| cube.keeps(y));
         self.noise.clear();
-        self.limits.clear();
+        self.per_rms.clear();
+        self.per_box.clear();
         for block in cube.noise_by_block() {
             let squares = || self.weights.iter().map(|u| u * u).zip(block);
+            let variance: f32 = squares().map(|(u2, noise)| u2 * noise.variance).sum();
             let wide_variance: f32 = squares().map(|(u2, noise)| u2 * noise.wide_variance).sum();
+            // The estimate holds the sample itself, which cancels part of its own noise.
+            let residual = block.iter().map(|noise| (noise.variance + 0.5 * variance).sqrt());
+            self.per_rms.extend(residual.map(|rms| 1.0 / (rms * cube.unit)));
+            let whiteness = block.iter().map(|noise| (noise.variance / noise.wide_variance).sqrt());
+            self.per_box.extend(whiteness.map(|share| share.min(1.0) / boxes::SIDE as f32));
             self.noise.push(EstimateNoise {
-                variance: squares().map(|(u2, noise)| u2 * noise.variance).sum(),
                 wide_rms: wide_variance.sqrt() * cube.unit,
+                photon: block.iter().map(|noise| noise.photon / noise.variance).fold(0.0, f32::max),
             });
-            self.limits
-                .extend(block.iter().map(|noise| SUSPECT * noise.variance.sqrt() * cube.unit));
         }
     }
 
-    /// Stores the weighted mean of one run, and returns the lanes that have a suspect sample.
     #[inline(always)]
-    fn average(&mut self, cube: &Cube, x: usize, y: usize) -> u32 {
-        let [mut sum, mut weight, mut count] = [[0.0f32; LANES]; 3];
-        let (mut highest, mut lowest) = ([f32::NEG_INFINITY; LANES], [f32::INFINITY; LANES]);
-        let index = cube.rect.index(x, y);
-        let limits = &self.limits[cube.block(x, y) * cube.frames.len()..];
-        for ((frame, &u), &limit) in cube.frames.iter().zip(&self.weights).zip(limits) {
-            let samples = frame.run_at(index);
-            for i in 0..LANES {
-                let if_present = |term: f32| if samples[i].is_nan() { 0.0 } else { term };
-                sum[i] += if_present(u * samples[i]);
-                weight[i] += if_present(u);
-                count[i] += if_present(1.0);
-                highest[i] = greater(samples[i] - limit, highest[i]);
-                lowest[i] = lesser(samples[i] + limit, lowest[i]);
-            }
-        }
-        let mean: Lanes = std::array::from_fn(|i| sum[i] / greater(weight[i], f32::MIN_POSITIVE));
-        self.image.set_run(x, y, &mean);
-        self.strictness.set_run(x, y, &count.map(|count| if count > 2.0 { 1.0 } else { 0.0 }));
-        lanes_where(|i| (highest[i] > mean[i]) | (lowest[i] < mean[i]))
-    }
-
-    fn queue(&mut self, cube: &Cube, suspects: u32, x: usize, y: usize) {
-        for x in set_lanes(suspects).map(|lane| x + lane) {
-            if self.strictness.at(x, y) == 0.0 {
-                self.disputed_pairs.push([x, y]);
-                continue;
-            }
-            let (lane, index) = (self.waiting.len() % LANES, cube.rect.index(x, y));
-            for (samples, frame) in self.trimmer.samples.iter_mut().zip(&cube.frames) {
-                samples[lane] = frame.run_at(index)[0];
-            }
-            self.waiting.push([x, y]);
-            if self.waiting.len() == LANES {
-                self.trim_waiting();
-            }
+    fn copy_row<S: Simd>(&mut self, simd: S, cube: &Cube, mean: &Mean, y: usize) {
+        let (zero, one) = (Run::splat(simd, 0.0), Run::splat(simd, 1.0));
+        for x in runs(cube.rect) {
+            let count = mean.count.run(simd, x, y);
+            let signal = count.simd_gt(0.0).select(mean.image.run(simd, x, y), zero);
+            let strictness = one / (signal.max(zero) * self.noise(cube, x, y).photon + one).sqrt();
+            self.image.set_run(x, y, &signal);
+            let strictness = count.simd_gt(2.0).select(strictness, zero);
+            self.strictness.set_run(x, y, &strictness);
         }
     }
 
-    fn trim_waiting(&mut self) {
-        for ([x, y], value) in self.waiting.drain(..).zip(self.trimmer.trim()) {
-            *self.image.at_mut(x, y) = value;
+    fn queue(&mut self, cube: &Cube, mean: &Mean, x: usize, y: usize) {
+        if mean.count.at(x, y) < 3.0 {
+            return self.disputed_pairs.push([x, y]);
+        }
+        let lane = self.waiting.len() % LANES;
+        for (samples, frame) in self.trimmer.samples.iter_mut().zip(&cube.frames) {
+            samples[lane] = frame.at(x, y);
+        }
+        self.waiting.push([x, y]);
+        if self.waiting.len() == LANES {
+            self.trim_waiting(cube);
         }
     }
 
-    /// Every frame is allowed the photon noise of the one with the darkest sky, which saves a
-    /// square root for each sample.
-    fn allow_for_photons(&mut self, cube: &Cube) {
-        let blocks = cube.rect.split(crate::cube::BLOCK).zip(cube.noise_by_block());
-        vectorised(
-            #[inline(always)]
-            || {
-                for (block, noise) in blocks {
-                    let photon =
-                        noise.iter().map(|noise| noise.photon / noise.variance).fold(0.0, f32::max);
-                    for y in block.rows() {
-                        let (signal, judged) =
-                            (self.image.run(block.x, y), self.strictness.run(block.x, y));
-                        let strictness = std::array::from_fn(|i| {
-                            judged[i] / (1.0 + photon * greater(signal[i], 0.0)).sqrt()
-                        });
-                        self.strictness.set_run(block.x, y, &strictness);
-                    }
-                }
-            },
-        );
+    fn trim_waiting(&mut self, cube: &Cube) {
+        for ([x, y], signal) in self.waiting.drain(..).zip(self.trimmer.trim()) {
+            let photon = self.noise[cube.block(x, y)].photon;
+            *self.image.at_mut(x, y) = signal;
+            *self.strictness.at_mut(x, y) = 1.0 / (signal.max(0.0) * photon + 1.0).sqrt();
+        }
     }
 }

@@ -4,7 +4,7 @@ use pixels::RayTest;
 
 use super::Rules;
 use crate::cube::Cube;
-use crate::plane::SampleFlags;
+use crate::flags::SampleFlags;
 
 pub(super) fn flag(
     rules: &Rules,

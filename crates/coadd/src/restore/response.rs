@@ -9,11 +9,11 @@ use pixels::{FWHM_PER_SIGMA, Rect};
 
 use super::detail::{Details, SCALES};
 use crate::Frame;
-use crate::plane::{LANES, Plane};
+use crate::plane::{LANES, Plane, runs};
 use crate::trimmer::Trimmer;
 
 /// A quarter of a star would do, but the smoothing needs it whole.
-const STAMP: Rect = Rect::new(0, 0, LANES, LANES);
+const STAMP: Rect = Rect::new(0, 0, 2 * LANES, 2 * LANES);
 /// Real stars are neither Gaussian nor Moffat. They get these shares of the detail as slack.
 const CORE_SLACK: f32 = 0.15;
 const WING_SLACK: f32 = 0.4;
@@ -95,16 +95,16 @@ struct Model {
 }
 
 impl Model {
-    const CENTRE: usize = LANES / 2;
+    const CENTRE: usize = STAMP.width / 2;
 
     fn new(profile: Profile, widths: &[f32], trimmer: &mut Trimmer) -> Self {
         let mut clipped = Plane::default();
         clipped.cover(STAMP);
-        for y in STAMP.rows() {
+        for (x, y) in STAMP.rows().flat_map(|y| runs(STAMP).map(move |x| (x, y))) {
             for (samples, &width) in trimmer.samples.iter_mut().zip(widths) {
-                *samples = std::array::from_fn(|x| profile(Self::radius_squared(x, y), width));
+                *samples = std::array::from_fn(|i| profile(Self::radius_squared(x + i, y), width));
             }
-            clipped.set_run(0, y, &trimmer.trim());
+            clipped.set_run(x, y, &trimmer.trim());
         }
         let mut details = Details::default();
         details.split(&clipped, 1, |_, _| 0.0);
@@ -117,7 +117,7 @@ impl Model {
 
     /// The pixels of one quadrant, against a frame whose stars have `width`.
     fn points(&self, width: f32) -> impl Iterator<Item = Point> {
-        let quadrant = || Self::CENTRE..LANES - 2;
+        let quadrant = || Self::CENTRE..STAMP.width - 2;
         quadrant().flat_map(move |y| quadrant().map(move |x| (x, y))).map(move |(x, y)| Point {
             difference: (self.profile)(Self::radius_squared(x, y), width) - self.clipped.at(x, y),
             details: self.details.scales.each_ref().map(|scale| scale.at(x, y)).into(),

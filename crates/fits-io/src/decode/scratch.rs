@@ -5,7 +5,7 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::error::{damaged, unreadable};
 
@@ -17,6 +17,7 @@ use crate::error::{damaged, unreadable};
 pub struct Scratch {
     folder: PathBuf,
     space: Arc<Mutex<Space>>,
+    fault: Arc<OnceLock<String>>,
 }
 
 #[derive(Debug, Default)]
@@ -28,7 +29,12 @@ struct Space {
 impl Scratch {
     /// Scratch space on the file system of `folder`.
     pub fn new(folder: impl Into<PathBuf>) -> Self {
-        Self { folder: folder.into(), space: Arc::default() }
+        Self { folder: folder.into(), space: Arc::default(), fault: Arc::default() }
+    }
+
+    /// Why the space could not be written, if that has happened. It is no fault of any image.
+    pub fn fault(&self) -> Option<&str> {
+        self.fault.get().map(String::as_str)
     }
 
     pub(super) fn reserve(&self, length: u64) -> Result<Region, String> {
@@ -48,10 +54,9 @@ impl Scratch {
     }
 
     fn unusable(&self, error: io::Error) -> String {
-        format!(
-            "cannot be decompressed into {}: {error}; check that the folder is writable and has room",
-            self.folder.display()
-        )
+        let (folder, remedy) = (self.folder.display(), "check that it is writable and has room");
+        let cause = format!("cannot be decompressed into {folder}: {error}; {remedy}");
+        self.fault.get_or_init(|| cause).clone()
     }
 }
 

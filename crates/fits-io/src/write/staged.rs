@@ -52,6 +52,11 @@ impl Staged {
         &self.path
     }
 
+    /// Where the file can be read until then.
+    pub fn hidden_path(&self) -> &Path {
+        &self.hidden
+    }
+
     /// Puts the file in its place, replacing in one step any that is there.
     pub fn commit(self) -> Result<(), Error> {
         let Self { hidden, path } = self;

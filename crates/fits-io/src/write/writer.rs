@@ -96,6 +96,10 @@ impl Writer {
         })
         .map_err(|error| Error::writing(self.staged.path(), error))?;
         plane.pixels_written.fetch_add(values.len() as u64, Relaxed);
+        if rect.width == plane.size.width {
+            let start = plane.data_start + (rect.y * rect.width * sample) as u64;
+            start_writeback(&self.file, start, size_of_val(values));
+        }
         Ok(())
     }
 
@@ -201,4 +205,16 @@ pub(super) fn opening(extension: Option<&str>, bitpix: i32, axes: &[usize]) -> H
         header.set("EXTEND", true, "");
     }
     header
+}
+
+/// Sends finished rows on their way to the disk, so that the final sync has little to wait for.
+#[allow(unsafe_code, unused_variables)]
+fn start_writeback(file: &File, offset: u64, length: usize) {
+    // SAFETY: the call takes no pointer, and the descriptor is open while `file` is borrowed.
+    // A failure shows in the final sync.
+    #[cfg(target_os = "linux")]
+    unsafe {
+        let descriptor = std::os::fd::AsRawFd::as_raw_fd(file);
+        libc::sync_file_range(descriptor, offset as _, length as _, libc::SYNC_FILE_RANGE_WRITE);
+    }
 }

@@ -114,13 +114,13 @@ pub fn holds_image(path: &Path) -> bool {
     images.iter().any(|image| !image.header().contains(fits::NOISE_SCALE))
 }
 
-/// The catalogue of a finished `stack`, by the measurement that its weights are best for.
-#[cfg_attr(not(test), expect(dead_code, reason = "stack::make is to call it"))]
+/// The catalogue of a finished `stack`, by the measurement that its weights are best for, and any
+/// warnings.
 pub(crate) fn for_stack(
     stack: &Path,
     catalog: &Path,
     settings: &Settings,
-) -> Result<Staged, Error> {
+) -> Result<(Staged, Vec<String>), Error> {
     let mut input = Input::open(stack, &fits_io::HduChoice::Index(0))?;
     input.name = catalog.with_extension("").with_extension("fits");
     let radius = input.header().number("WRADIUS").map(|radius| radius.clamp(1.0, 100.0));
@@ -131,5 +131,6 @@ pub(crate) fn for_stack(
         Objective::ProfileFit => options.fit_radius = radius,
         _ => {}
     }
-    Detection::search(input, options, settings)?.fits(catalog)
+    let detection = Detection::search(input, options, settings)?;
+    Ok((detection.fits(catalog)?, detection.warnings))
 }

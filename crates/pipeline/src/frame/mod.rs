@@ -134,6 +134,9 @@ impl<'a> Bench<'a> {
         };
         let mut outcomes: Vec<_> = (0..workers).into_par_iter().flat_map_iter(work).collect();
         self.check_cancelled()?;
+        if let Some(fault) = self.scratch.fault() {
+            return Err(format!("frames {fault}").into());
+        }
         outcomes.sort_by_key(|&(index, _)| index);
         Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
     }

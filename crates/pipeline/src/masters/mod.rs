@@ -32,15 +32,15 @@ pub(crate) struct Master {
     notes: Vec<String>,
 }
 
-type Made = Result<Arc<Master>, String>;
+/// A master's kind, the files and HDUs that go into it, and its size.
+type Key = (Kind, Vec<(PathBuf, usize)>, Size);
 
 /// The calibration files of a run.
 pub(crate) struct Library {
     files: [(Kind, Vec<PathBuf>, OnceLock<Shelf>); 3],
     /// Where combined masters are written.
     folder: Option<PathBuf>,
-    /// By the files and HDUs that went into them, and their size.
-    made: Mutex<HashMap<(Kind, Vec<(PathBuf, usize)>, Size), Made>>,
+    made: Mutex<HashMap<Key, Result<Arc<Master>, String>>>,
 }
 
 impl Library {

@@ -178,9 +178,6 @@ impl<'a> Run<'a> {
             let frames = frames.map(|(path, why)| format!("{}: {why}", path.display()));
             [failure.to_string()].into_iter().chain(frames).collect::<Vec<_>>()
         })?;
-        if images.iter().any(|image| image.detectors() > 1) && is_blank(&products.report) {
-            return Err(vec!["the detector is dead: no frame shows noise or stars".into()]);
-        }
         publish::publish(self.plan, stack, products, previous).map_err(line)
     }
 }
@@ -195,11 +192,6 @@ fn reopen(frame: &PlannedFrame) -> Either<Image, SetAside> {
         Err(error) => error.cause().to_owned(),
     };
     Either::Right((frame.path.clone(), cause))
-}
-
-fn is_blank(report: &Report) -> bool {
-    let mut used = report.frames.iter().filter(|frame| frame.used);
-    used.all(|frame| frame.noise == Some(0.0) && frame.stars == Some(0))
 }
 
 fn cannot_lock(folder: &Path, cause: io::Error) -> Fault {

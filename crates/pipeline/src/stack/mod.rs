@@ -15,6 +15,7 @@ mod scale;
 mod screen;
 mod sky;
 mod summary;
+mod verify;
 mod weigh;
 mod write;
 
@@ -27,7 +28,7 @@ use pixels::{InMemory, SourceError};
 use crate::frame::Bench;
 use crate::masters::Library;
 use crate::report::{FrameReport, Report};
-use crate::{Progress, Settings};
+use crate::{Progress, Settings, catalog};
 use ledger::Ledger;
 use member::Member;
 
@@ -92,7 +93,21 @@ fn stages(job: &Job<'_>, ledger: &mut Ledger) -> Result<Products, SourceError> {
     let skies = sky::surfaces(&views, weighting.weights(), settings.stack.sky);
     let plan = combine::Plan::new(&views, &skies, weighting.weights(), &settings.stack, ledger);
     let stack = Stack { job, grid: &grid, views: &views, skies: &skies, weighting, plan };
-    write::products(&stack, &bench, ledger)
+    let mut products = write::products(&stack, &bench, ledger)?;
+    if settings.output.catalog {
+        add_catalog(job, &mut products)?;
+    }
+    Ok(products)
+}
+
+fn add_catalog(job: &Job<'_>, products: &mut Products) -> Result<(), SourceError> {
+    job.progress.stage("detecting", 1);
+    let (stack, path) = (products.files[0].hidden_path(), job.output.with_extension("cat.fits"));
+    let (catalog, warnings) = catalog::for_stack(stack, &path, job.settings)
+        .map_err(|cause| format!("no catalogue: {cause}; or set output.catalog = false"))?;
+    products.files.push(catalog);
+    products.report.warnings.extend(warnings.iter().map(|text| format!("catalogue: {text}")));
+    Ok(())
 }
 
 /// All that is decided before a pixel is stacked. The slices have an entry for each frame used.

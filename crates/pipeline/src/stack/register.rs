@@ -5,7 +5,7 @@ use pixels::{Size, SourceError};
 use rayon::prelude::*;
 
 use super::member::{Member, Placement};
-use super::{Ledger, reference};
+use super::{Ledger, reference, verify};
 use crate::frame::Frame;
 use crate::settings::{Align, AlignMethod};
 
@@ -98,7 +98,12 @@ impl<'a> Matcher<'a> {
     fn all_against(&self, reference: usize) -> Vec<Option<Match>> {
         let one = |frame: usize| {
             let guess = self.by_wcs(reference, frame);
-            align::register(&self.fields[reference], &self.fields[frame], guess.as_ref())
+            let found =
+                align::register(&self.fields[reference], &self.fields[frame], guess.as_ref())?;
+            let [theirs, own] = [reference, frame].map(|index| &self.frames[index]);
+            let [reference, frame] = [theirs, own].map(|frame| frame.measured.stars.len());
+            let is_credible = verify::is_credible(&found, theirs, own);
+            is_credible.then_some(found).ok_or(MatchError::NoMatch { reference, frame })
         };
         (0..self.frames.len()).into_par_iter().map(|i| (i != reference).then(|| one(i))).collect()
     }

@@ -25,9 +25,9 @@ pub(super) fn usable(
             Err(refused) => ledger.set_aside.push(*refused),
         }
     }
-    // A whole set of constant frames is somebody's test of the arithmetic.
+    // A whole set of constant frames is a test of the arithmetic, or in a mosaic a dead detector.
     let is_blank = |frame: &Frame| frame.is_noiseless && frame.measured.stars.is_empty();
-    if !frames.iter().all(is_blank) {
+    if !frames.iter().all(|frame| is_blank(frame) && frame.image.detectors() <= 1) {
         for blank in frames.extract_if(.., |frame| is_blank(frame)) {
             ledger.set_aside(&blank, "it is blank: it shows neither noise nor stars");
         }

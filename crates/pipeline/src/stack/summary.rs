@@ -3,17 +3,19 @@
 use align::Model;
 use coadd::Totals;
 use fits_io::{Column, Table};
-use pixels::{SourceError, stats};
+use pixels::{Size, SourceError, stats};
 
 use super::grid::Motion;
 use super::{Ledger, Stack};
 use crate::masters::Step;
 use crate::report::{Alignment, FrameReport, Fwhm, Report, SCHEMA, Snr};
 
-/// Far too many rejections are this share of the pixels and ten times the median frame's ...
-const ODD_SHARE: f64 = 0.05;
+/// Far too many rejections are this share, ten times the median frame's and more than a trail ...
+const ODD_SHARE: f64 = 0.02;
 /// ... or this share, whatever the other frames have.
 const EXCESSIVE_SHARE: f64 = 0.15;
+/// Pixels rejected across a satellite's trail.
+const TRAIL_WIDTH: f64 = 25.0;
 
 pub(super) fn report(
     stack: &Stack<'_>,
@@ -24,8 +26,11 @@ pub(super) fn report(
     let solution = &weighting.solution;
     let shares: Vec<f64> =
         totals.rejected.iter().map(|&n| n as f64 / totals.covered as f64).collect();
-    let limit = (10.0 * stats::median(&mut shares.clone()).unwrap_or(0.0))
-        .clamp(ODD_SHARE, EXCESSIVE_SHARE);
+    let typical = stats::median(&mut shares.clone()).unwrap_or(0.0);
+    let Size { width, height } = stack.grid.size;
+    let one_trail =
+        TRAIL_WIDTH * (width as f64).hypot(height as f64) / stack.grid.size.area() as f64;
+    let limit = (10.0 * typical).max(one_trail).clamp(ODD_SHARE, EXCESSIVE_SHARE);
     for (member, share) in stack.members().zip(&shares).filter(|&(_, &share)| share > limit) {
         let warning = format!(
             "{:.0}% of its pixels were rejected; look in it for cloud, stray light or bad tracking",

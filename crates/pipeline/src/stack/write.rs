@@ -37,7 +37,7 @@ pub(super) fn products(
     let masks = job.settings.output.rejection_masks.then(|| RejectionMasks::create(stack));
     let masks = masks.transpose()?;
 
-    job.progress.stage("stacking", tiling.count(size) as u64);
+    job.progress.stage("stacking", tiling.tiles(size).len() as u64);
     let totals = stacker.run(tiling, |tile| {
         bench.check_cancelled()?;
         writer.write(0, tile.rect(), tile.image())?;

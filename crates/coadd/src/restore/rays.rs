@@ -1,0 +1,71 @@
+//! Flags single samples that are far from their prediction, and their weaker neighbours.
+
+use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
+use pixels::simd::level;
+use pixels::{Rect, Size};
+
+use super::expectation::{Evidence, Expectation};
+use crate::flags::SampleFlags;
+use crate::plane::{Bits, runs, set_lanes};
+
+/// The excess at which the neighbour of a ray is taken for its wing.
+const WING: f32 = 2.0;
+
+/// Flags the rays in row `y`. Only a pixel with a suspect sample can hold one.
+pub(super) fn flag(evidence: &Evidence<'_>, y: usize, rejected: &mut SampleFlags) {
+    dispatch!(level(), simd => flag_row(simd, evidence, y, rejected));
+}
+
+#[inline(always)]
+fn flag_row<S: Simd>(simd: S, evidence: &Evidence<'_>, y: usize, rejected: &mut SampleFlags) {
+    let Evidence { rules, cube, estimate, .. } = *evidence;
+    for (x, &suspects) in runs(cube.rect).zip(estimate.suspects.row(y)) {
+        if suspects == 0 {
+            continue;
+        }
+        let expected = Expectation::of(
+            evidence,
+            #[inline(always)]
+            |plane| plane.run(simd, x, y),
+        );
+        let frames =
+            cube.frames.iter().zip(&rules.responses).zip(estimate.per_rms(cube.block(x, y)));
+        for (frame, ((plane, response), &per_rms)) in frames.enumerate() {
+            let excess = expected.excess(plane.run(simd, x, y), response, per_rms);
+            for lane in
+                set_lanes(excess.abs().simd_gt(rules.threshold).to_bitmask() as Bits & suspects)
+            {
+                flag_with_wings(evidence, frame, [x + lane, y], excess[lane].signum(), rejected);
+            }
+        }
+    }
+}
+
+/// Flags a sample, and the neighbours that err the same way.
+#[cold]
+fn flag_with_wings(
+    evidence: &Evidence<'_>,
+    frame: usize,
+    [x, y]: [usize; 2],
+    sign: f32,
+    rejected: &mut SampleFlags,
+) {
+    rejected.set(frame, x, y, true);
+    let around = Rect::new(x, y, 1, 1).grown(1, Size::new(usize::MAX, usize::MAX));
+    let around = around.intersection(evidence.cube.rect);
+    for (x, y) in around.rows().flat_map(|y| around.columns().map(move |x| (x, y))) {
+        if !rejected.get(frame, x, y) && sign * excess(evidence, frame, x, y) > WING {
+            rejected.set(frame, x, y, true);
+        }
+    }
+}
+
+/// The excess of one sample.
+pub(super) fn excess(evidence: &Evidence<'_>, frame: usize, x: usize, y: usize) -> f32 {
+    let (samples, response) = (&evidence.cube.frames[frame], &evidence.rules.responses[frame]);
+    dispatch!(level(), simd => {
+        let expected = Expectation::of(evidence, #[inline(always)] |plane| plane.run(simd, x, y));
+        expected.excess(samples.run(simd, x, y), response, evidence.per_rms(frame, x, y))[0]
+    })
+}

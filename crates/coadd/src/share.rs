@@ -1,0 +1,35 @@
+//! Shares the tiles out so that each worker mostly takes one after another.
+
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// For each worker, the numbers of the tiles that it has left.
+pub(crate) struct Shares(Mutex<Vec<Range<usize>>>);
+
+impl Shares {
+    pub fn new(tiles: usize, workers: usize) -> Self {
+        let share = |worker: usize| worker * tiles / workers..(worker + 1) * tiles / workers;
+        Self(Mutex::new((0..workers).map(share).collect()))
+    }
+
+    /// The next tile for `worker`. One that has run out takes half of the largest share.
+    pub fn next(&self, worker: usize) -> Option<usize> {
+        let mut shares = self.lock();
+        if shares[worker].is_empty() {
+            let largest = shares.iter_mut().max_by_key(|share| share.len())?;
+            let taken = largest.start + largest.len() / 2..largest.end;
+            largest.end = taken.start;
+            shares[worker] = taken;
+        }
+        shares[worker].next()
+    }
+
+    /// Leaves no tile for anyone.
+    pub fn abandon(&self) {
+        self.lock().fill(0..0);
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Vec<Range<usize>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
