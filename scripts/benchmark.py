@@ -32,6 +32,7 @@ class Cost:
 
 def cost_of(command: list[str], folder: Path) -> Cost:
     """Wall time and peak resident memory of one run in `folder`."""
+    (folder / "stack.fits").unlink(missing_ok=True)
     os.sync()  # Or this run waits for the disk to take what the last one wrote.
     with open(folder / "log.txt", "w") as log:
         start = time.perf_counter()

@@ -3,7 +3,7 @@
 use pixels::{Rect, Size, SourceError};
 
 use crate::Frame;
-use crate::plane::{GROUP, LANES, Lanes, Plane};
+use crate::plane::{GROUP, LANES, Lanes, Plane, Slide};
 
 /// The noise is taken as constant over blocks of this size, which are fixed on the output grid.
 pub(crate) const BLOCK: Size = Size::new(2 * LANES, 32);
@@ -20,8 +20,7 @@ pub(crate) struct Noise {
 #[derive(Default)]
 pub(crate) struct Cube {
     pub rect: Rect,
-    /// The first rows, which were kept from the tile above.
-    pub kept_rows: usize,
+    pub slide: Slide,
     /// A typical sky rms. Variances are kept in its square, which keeps them within the range
     /// of an f32 whatever the frames' units are.
     pub unit: f32,
@@ -33,27 +32,31 @@ pub(crate) struct Cube {
 }
 
 impl Cube {
-    pub fn load(&mut self, frames: &[Frame<'_>], rect: Rect, unit: f32) -> Result<(), SourceError> {
+    /// For tiles of up to `tallest` rows, with their margins.
+    pub fn new(unit: f32, tallest: usize) -> Self {
+        Self { unit, slide: Slide { kept_rows: 0, tallest }, ..Self::default() }
+    }
+
+    pub fn load(&mut self, frames: &[Frame<'_>], rect: Rect) -> Result<(), SourceError> {
         let is_below = rect.columns() == self.rect.columns() && rect.y >= self.rect.y;
-        self.kept_rows = if is_below { rect.intersection(self.rect).height } else { 0 };
-        (self.rect, self.unit) = (rect, unit);
-        let kept = rect.y..rect.y + self.kept_rows;
+        self.slide.kept_rows = if is_below { rect.intersection(self.rect).height } else { 0 };
+        self.rect = rect;
+        let kept = rect.y..self.fresh_rows().start;
         self.saturated.retain(|&[.., y]| kept.contains(&(y as usize)));
 
-        let fresh = Rect { y: kept.end, height: rect.height - kept.len(), ..rect };
         let mut saturated = Vec::new();
         self.frames.resize_with(frames.len(), Plane::default);
         for (number, (frame, plane)) in (0..).zip(frames.iter().zip(&mut self.frames)) {
-            plane.slide(rect, kept.len());
-            let values = &mut plane.values_mut()[kept.len() * rect.width..];
-            if fresh.area() > 0 {
-                frame.source.fill(fresh, values, &mut saturated)?;
+            plane.slide(rect, self.slide);
+            for (piece, values) in plane.pieces_mut(kept.end).into_iter().filter(|p| p.0.area() > 0)
+            {
+                frame.source.fill(piece, values, &mut saturated)?;
+                let [x, y, width] = [piece.x, piece.y, piece.width].map(|length| length as u32);
+                self.saturated
+                    .extend(saturated.drain(..).map(|i| [number, x + i % width, y + i / width]));
             }
-            let [x, y, width] = [fresh.x, fresh.y, fresh.width].map(|length| length as u32);
-            self.saturated
-                .extend(saturated.drain(..).map(|i| [number, x + i % width, y + i / width]));
         }
-        let unit = f64::from(unit);
+        let unit = f64::from(self.unit);
         self.noise.clear();
         for piece in rect.split(BLOCK) {
             let (x, y) = (piece.x - piece.x % BLOCK.width, piece.y - piece.y % BLOCK.height);
@@ -71,7 +74,7 @@ impl Cube {
 
     /// The rows that were read for this tile.
     pub fn fresh_rows(&self) -> std::ops::Range<usize> {
-        self.rect.y + self.kept_rows..self.rect.rows().end
+        self.rect.y + self.slide.kept_rows..self.rect.rows().end
     }
 
     /// Whether row `y` was kept from the tile above.

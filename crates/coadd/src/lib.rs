@@ -14,6 +14,7 @@ mod plane;
 mod restore;
 mod share;
 mod stacker;
+mod sums;
 mod tile;
 mod tiling;
 mod trimmer;

@@ -2,13 +2,15 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, mask32x16};
-use pixels::simd::{level, vectorised};
+use pixels::simd::{level, prefetch_beyond, vectorised};
 
 use crate::cube::{BLOCK, Cube};
 use crate::plane::{Bits, GROUP, LANES, Lanes, Plane, Run, lanes_inside, present, runs, set_lanes};
+use crate::sums::{Sums, Terms, Totals};
 use crate::{Tile, mask};
 
 /// The mean of all samples, over the whole cube.
+#[derive(Default)]
 pub(crate) struct Mean {
     /// NaN where there is no data.
     pub image: Plane,
@@ -22,32 +24,21 @@ pub(crate) struct Mean {
     weights: Vec<f32>,
     /// For each block, each frame's.
     terms: Vec<Terms>,
+    /// For each block, the sum of the frames' sky variances.
+    sky_variances: Vec<f32>,
     /// The sums of each run of one row, between one group of frames and the next.
-    partial: Vec<[Lanes; 6]>,
-}
-
-/// What one frame adds over one block. Variances are in the cube's unit, and weighted.
-#[derive(Clone, Copy)]
-struct Terms {
-    weight: f32,
-    sky_variance: f32,
-    least_variance: f32,
-    photon: f32,
-    suspect_distance: f32,
+    partial: Vec<[Lanes; 4]>,
 }
 
 impl Mean {
     pub fn new(weights: &[f64], suspect: f32) -> Self {
-        let [image, variance, count] = Default::default();
-        let weights = weights.iter().map(|&u| u as f32).collect();
-        let (suspects, terms, partial) = Default::default();
-        Self { image, variance, count, suspects, suspect, weights, terms, partial }
+        Self { suspect, weights: weights.iter().map(|&u| u as f32).collect(), ..Self::default() }
     }
 
     /// Makes ready for the fresh rows of `cube`.
     pub fn prepare(&mut self, cube: &Cube) {
         for plane in [&mut self.image, &mut self.variance, &mut self.count] {
-            plane.slide(cube.rect, cube.kept_rows);
+            plane.slide(cube.rect, cube.slide);
         }
         self.suspects.resize(cube.rect.width.div_ceil(LANES), 0);
         self.partial.resize(self.suspects.len(), Default::default());
@@ -56,11 +47,14 @@ impl Mean {
             self.terms.extend(block.iter().zip(&self.weights).map(|(noise, &u)| Terms {
                 weight: u,
                 sky_variance: u * u * noise.variance,
-                least_variance: 0.25 * u * u * noise.variance,
                 photon: u * u * noise.photon,
                 suspect_distance: self.suspect * noise.variance.sqrt() * cube.unit,
             }));
         }
+        let blocks = self.terms.chunks_exact(self.weights.len());
+        self.sky_variances.clear();
+        self.sky_variances
+            .extend(blocks.map(|all| all.iter().map(|t| t.sky_variance).sum::<f32>()));
     }
 
     pub fn average_row(&mut self, cube: &Cube, y: usize) {
@@ -69,6 +63,28 @@ impl Mean {
 
     #[inline(always)]
     fn average<S: Simd>(&mut self, simd: S, cube: &Cube, y: usize) {
+        self.sum_row(simd, cube, y);
+        let (weight, frames) = (self.weights.iter().sum(), self.weights.len() as f32);
+        for (run, x) in runs(cube.rect).enumerate() {
+            let (sums, inside) = (Sums::load(simd, &self.partial[run]), lanes_inside(cube.rect, x));
+            let all = match present(sums.value).to_bitmask() as Bits & inside == inside {
+                true => Totals {
+                    sums,
+                    weight: Run::splat(simd, weight),
+                    sky_variance: Run::splat(simd, self.sky_variances[cube.block(x, y)]),
+                    count: Run::splat(simd, frames),
+                },
+                false => self.totals(simd, cube, std::iter::repeat(0), x, y),
+            };
+            let mean = self.store(&all, cube.unit, x, y);
+            let suspect = all.sums.highest.simd_gt(mean) | all.sums.lowest.simd_lt(mean);
+            self.suspects[run] = suspect.to_bitmask() as Bits & inside;
+        }
+    }
+
+    /// Sums row `y` as if no sample were missing. One that is makes its run's sum NaN.
+    #[inline(always)]
+    fn sum_row<S: Simd>(&mut self, simd: S, cube: &Cube, y: usize) {
         let frames = cube.frames.len();
         self.partial.fill(Sums::none(simd).stored());
         let terms = &self.terms[cube.block(cube.rect.x, y) * frames..];
@@ -78,26 +94,47 @@ impl Mean {
                 let terms = &terms[run * LANES / BLOCK.width * frames + first..][..count];
                 let mut sums = Sums::load(simd, partial);
                 for (row, terms) in rows.iter().zip(terms) {
-                    let samples = Run::load_array_ref(simd, &row[run]);
-                    sums.add(samples, present(samples), terms);
+                    prefetch_beyond(&row[run]);
+                    sums = sums.with(Run::load_array_ref(simd, &row[run]), terms);
                 }
                 *partial = sums.stored();
             }
         }
-        for (run, x) in runs(cube.rect).enumerate() {
-            let sums = Sums::load(simd, &self.partial[run]);
-            let mean = self.store(&sums, cube.unit, x, y);
-            let suspect = sums.highest.simd_gt(mean) | sums.lowest.simd_lt(mean);
-            self.suspects[run] = suspect.to_bitmask() as Bits & lanes_inside(cube.rect, x);
+    }
+
+    /// The totals of one run, without the missing samples and each frame's `flags`.
+    #[inline(always)]
+    fn totals<S: Simd>(
+        &self,
+        simd: S,
+        cube: &Cube,
+        flags: impl Iterator<Item = Bits>,
+        x: usize,
+        y: usize,
+    ) -> Totals<S> {
+        let zero = Run::splat(simd, 0.0);
+        let mut all =
+            Totals { sums: Sums::none(simd), weight: zero, sky_variance: zero, count: zero };
+        let terms = &self.terms[cube.block(x, y) * cube.frames.len()..];
+        for ((frame, flags), terms) in cube.frames.iter().zip(flags).zip(terms) {
+            let samples = frame.run(simd, x, y);
+            all.add(
+                samples,
+                present(samples) & !mask32x16::from_bitmask(simd, flags.into()),
+                terms,
+            );
         }
+        all
     }
 
     #[inline(always)]
-    fn store<S: Simd>(&mut self, sums: &Sums<S>, unit: f32, x: usize, y: usize) -> Run<S> {
-        let mean = sums.value / sums.weight;
+    fn store<S: Simd>(&mut self, all: &Totals<S>, unit: f32, x: usize, y: usize) -> Run<S> {
+        let mean = all.sums.value / all.weight;
+        // Negative samples count too, or the variance of a dark sky would be biased high.
+        let variance = (all.sky_variance + all.sums.photon).max(all.sky_variance * 0.25);
         self.image.set_run(x, y, &mean);
-        self.variance.set_run(x, y, &(sums.variance / (sums.weight * sums.weight) * unit * unit));
-        self.count.set_run(x, y, &sums.count);
+        self.variance.set_run(x, y, &(variance / (all.weight * all.weight) * unit * unit));
+        self.count.set_run(x, y, &all.count);
         mean
     }
 
@@ -150,67 +187,9 @@ impl Mean {
             survives |= present & !*flags;
             *flags &= present & lanes_inside(cube.rect, x);
         }
-        let (mut sums, mut struck) = (Sums::none(simd), 0);
-        let terms = &self.terms[cube.block(x, y) * cube.frames.len()..];
-        for ((frame, flags), terms) in cube.frames.iter().zip(flags).zip(terms) {
-            *flags &= survives;
-            struck |= *flags;
-            let samples = frame.run(simd, x, y);
-            sums.add(
-                samples,
-                present(samples) & !mask32x16::from_bitmask(simd, u64::from(*flags)),
-                terms,
-            );
-        }
-        self.store(&sums, cube.unit, x, y);
-        struck
-    }
-}
-
-struct Sums<S: Simd> {
-    weight: Run<S>,
-    value: Run<S>,
-    variance: Run<S>,
-    count: Run<S>,
-    /// The extremes of the samples, each moved inward by its suspect distance.
-    highest: Run<S>,
-    lowest: Run<S>,
-}
-
-impl<S: Simd> Sums<S> {
-    #[inline(always)]
-    fn none(simd: S) -> Self {
-        let (zero, far) = (Run::splat(simd, 0.0), Run::splat(simd, f32::INFINITY));
-        Self { weight: zero, value: zero, variance: zero, count: zero, highest: -far, lowest: far }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, samples: Run<S>, kept: mask32x16<S>, terms: &Terms) {
-        // Negative samples count too, or the variance of a dark sky would be biased high.
-        let variance = (samples * terms.photon + terms.sky_variance).max(terms.least_variance);
-        self.weight = kept.select(self.weight + terms.weight, self.weight);
-        self.value = kept.select(self.value + samples * terms.weight, self.value);
-        self.variance = kept.select(self.variance + variance, self.variance);
-        self.count = kept.select(self.count + 1.0, self.count);
-        self.highest =
-            kept.select(self.highest.max(samples - terms.suspect_distance), self.highest);
-        self.lowest = kept.select(self.lowest.min(samples + terms.suspect_distance), self.lowest);
-    }
-
-    #[inline(always)]
-    fn load(simd: S, [weight, value, variance, count, highest, lowest]: &[Lanes; 6]) -> Self {
-        Self {
-            weight: Run::load_array_ref(simd, weight),
-            value: Run::load_array_ref(simd, value),
-            variance: Run::load_array_ref(simd, variance),
-            count: Run::load_array_ref(simd, count),
-            highest: Run::load_array_ref(simd, highest),
-            lowest: Run::load_array_ref(simd, lowest),
-        }
-    }
-
-    #[inline(always)]
-    fn stored(&self) -> [Lanes; 6] {
-        [*self.weight, *self.value, *self.variance, *self.count, *self.highest, *self.lowest]
+        flags.iter_mut().for_each(|flags| *flags &= survives);
+        let all = self.totals(simd, cube, flags.iter().copied(), x, y);
+        self.store(&all, cube.unit, x, y);
+        flags.iter().fold(0, |struck, flags| struck | flags)
     }
 }

@@ -44,6 +44,14 @@ pub(crate) fn present<S: Simd>(run: Run<S>) -> mask32x16<S> {
     run.simd_eq(run)
 }
 
+/// How one tile follows another down a column.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Slide {
+    /// The first rows, which the last tile had too.
+    pub kept_rows: usize,
+    pub tallest: usize,
+}
+
 /// Values over a rectangle of the output grid, in a buffer that is used again for each tile.
 #[derive(Clone, Default)]
 pub(crate) struct Plane<T = f32> {
@@ -52,25 +60,39 @@ pub(crate) struct Plane<T = f32> {
     buffer: Vec<T>,
     /// Where the first value lies in `buffer`.
     start: usize,
+    /// The rows that `buffer` has room for. They form a ring.
+    ring: usize,
+    /// The place in that ring of the rectangle's first row.
+    top: usize,
 }
 
 impl<T: Copy + Default> Plane<T> {
     /// Moves the plane to `rect`. Its values are left over from before.
     pub fn cover(&mut self, rect: Rect) {
-        self.slide(rect, 0);
+        (self.rect, self.ring, self.top) = (rect, rect.height, 0);
+        if self.buffer.len() < self.start + rect.area() + 2 * LANES {
+            self.allocate();
+        }
     }
 
-    /// Moves the plane down to `rect`, whose first `kept_rows` it holds already.
-    pub fn slide(&mut self, rect: Rect, kept_rows: usize) {
-        let first = if kept_rows > 0 { self.index(rect.x, rect.y) } else { self.start };
-        let kept = first..first + kept_rows * rect.width;
-        self.rect = rect;
-        if self.buffer.len() >= self.start + rect.area() + 2 * LANES {
-            return self.buffer.copy_within(kept, self.start);
+    /// Moves the plane to `rect`, and keeps its rows in place if that lies just below. No later
+    /// rectangle of this column is over `tallest` rows.
+    pub fn slide(&mut self, rect: Rect, Slide { kept_rows, tallest }: Slide) {
+        if kept_rows == 0 {
+            self.cover(Rect { height: tallest, ..rect });
         }
-        let kept = std::mem::take(&mut self.buffer)[kept].to_vec();
-        self.allocate();
-        self.values_mut()[..kept.len()].copy_from_slice(&kept);
+        self.top = (self.top + rect.y - self.rect.y) % self.ring;
+        self.rect = rect;
+    }
+
+    /// The rows from `first` on, in the one or two pieces that the ring makes of them.
+    pub fn pieces_mut(&mut self, first: usize) -> [(Rect, &mut [T]); 2] {
+        let (rect, place) = (self.rect, (self.top + first - self.rect.y) % self.ring);
+        let rows = rect.rows().end - first;
+        let before = Rect { y: first, height: rows.min(self.ring - place), ..rect };
+        let after = Rect { y: first + before.height, height: rows - before.height, ..rect };
+        let (low, high) = self.buffer[self.start..].split_at_mut(place * rect.width);
+        [(before, &mut high[..before.area()]), (after, &mut low[..after.area()])]
     }
 
     fn allocate(&mut self) {
@@ -78,6 +100,7 @@ impl<T: Copy + Default> Plane<T> {
         const PAGE: usize = 4096;
         // The first tile has no margin above it, and this spares the second a new buffer.
         let length = self.rect.area() * 9 / 8 + 2 * LANES;
+        self.buffer = Vec::new();
         self.buffer = vec![T::default(); length + PAGE / size_of::<T>()];
         // Large buffers all start at one place in a page, where they would fight for one set of
         // the cache. The page's number scatters them.
@@ -86,6 +109,7 @@ impl<T: Copy + Default> Plane<T> {
         self.start = line.wrapping_mul(LINE).wrapping_sub(address) % PAGE / size_of::<T>();
     }
 
+    /// All the rows of a plane that has not slid.
     pub fn values(&self) -> &[T] {
         &self.buffer[self.start..][..self.rect.area()]
     }
@@ -96,7 +120,9 @@ impl<T: Copy + Default> Plane<T> {
 
     #[inline(always)]
     fn index(&self, x: usize, y: usize) -> usize {
-        self.start + self.rect.index(x, y)
+        let row = self.top + y - self.rect.y;
+        let row = if row < self.ring { row } else { row - self.ring };
+        self.start + row * self.rect.width + x - self.rect.x
     }
 
     #[inline(always)]

@@ -130,7 +130,7 @@ impl<'a> Stacker<'a> {
         let tiles = tiling.tiles(self.size);
         let left = Shares::new(tiles.len(), tiling.workers);
         let work = |number| {
-            let mut worker = Worker::new(self);
+            let mut worker = Worker::new(self, tiles[0].height);
             while let Some(tile) = left.next(number) {
                 worker.make(tiles[tile]).and_then(&accept).inspect_err(|_| left.abandon())?;
             }
@@ -173,7 +173,7 @@ enum Tools<'s> {
 }
 
 impl<'s> Worker<'s> {
-    fn new(stacker: &'s Stacker<'s>) -> Self {
+    fn new(stacker: &'s Stacker<'s>, tile_height: usize) -> Self {
         let tools = match &stacker.plan {
             Plan::Mean => Tools::Mean,
             Plan::Trimmed(clipping, efficiency) => {
@@ -186,7 +186,10 @@ impl<'s> Worker<'s> {
         let suspect = if let Plan::Restored(rules) = &stacker.plan { rules.suspect() } else { 0.0 };
         Self {
             stacker,
-            cube: Cube::default(),
+            cube: Cube::new(
+                stacker.unit,
+                (tile_height + 2 * stacker.margin().height).min(stacker.size.height),
+            ),
             mean: Mean::new(&stacker.weights, suspect),
             tile: Tile::default(),
             tools,
@@ -199,11 +202,7 @@ impl<'s> Worker<'s> {
         let margin = stacker.margin();
         let (wide, tall) =
             (rect.grown(margin.width, stacker.size), rect.grown(margin.height, stacker.size));
-        cube.load(
-            &stacker.frames,
-            Rect::new(wide.x, tall.y, wide.width, tall.height),
-            stacker.unit,
-        )?;
+        cube.load(&stacker.frames, Rect::new(wide.x, tall.y, wide.width, tall.height))?;
         tile.cover(rect);
         tile.rejected.clear(cube.rect, stacker.frames.len());
 

@@ -7,8 +7,6 @@ use pixels::{Rect, Size};
 use crate::cube::BLOCK;
 
 const SMALLEST: Size = Size::new(64, 64);
-/// Taller tiles spend less on their margins.
-const HEIGHTS: [usize; 2] = [128, SMALLEST.height];
 /// Rows this long are read as fast as any, and a larger tile gains nothing from being wider.
 const LONG_ROW: usize = 2048;
 const LARGE_TILE: u64 = 180 << 20;
@@ -76,15 +74,18 @@ impl Tiling {
         };
         let widths =
             (1..).map(|columns| image.width.div_ceil(columns).next_multiple_of(BLOCK.width));
-        let shapes = (widths.take_while(|&width| width >= SMALLEST.width))
-            .flat_map(|width| HEIGHTS.map(|height| Size::new(width, height)));
+        // A low tile stays in the cache, but does some of the work on its margins again.
+        let height = (2 * margin.height).max(SMALLEST.height).next_multiple_of(BLOCK.height);
+        let mut shapes = widths
+            .take_while(|&width| width >= SMALLEST.width)
+            .map(|width| Size::new(width, height));
         let serves = |&tile: &Size| {
             let count = image.width.div_ceil(tile.width) * image.height.div_ceil(tile.height);
             count >= threads
                 && bytes(tile) * threads as u64 <= budget
                 && (tile.width <= LONG_ROW || bytes(tile) <= LARGE_TILE)
         };
-        match shapes.into_iter().find(serves) {
+        match shapes.find(serves) {
             Some(tile) => Ok(Self::new(tile, threads)),
             None if bytes(SMALLEST) > budget => Err(TooLittleMemory { needed: bytes(SMALLEST) }),
             None => {

@@ -2,6 +2,9 @@
 
 use crate::{Mesh, Rect, Size, SourceError, TileSource};
 
+/// Pixels taken from the source at a time, so that all the layers find them in the L2 cache.
+const BAND: usize = 64 << 10;
+
 /// (source − surface) · factor.
 #[derive(Clone, Debug)]
 pub struct Levelled<S> {
@@ -28,8 +31,16 @@ impl<S: TileSource> TileSource for Levelled<S> {
         tile: &mut [f32],
         saturated: &mut Vec<u32>,
     ) -> Result<(), SourceError> {
-        self.source.fill(rect, tile, saturated)?;
-        self.surface.subtract_and_scale(rect, tile, self.factor);
+        let mut surface = self.surface.rows(rect.columns());
+        let (width, height) = (rect.width.max(1), BAND.div_ceil(rect.width.max(1)));
+        for (values, y) in tile.chunks_mut(width * height).zip(rect.rows().step_by(height)) {
+            let (band, known) = (Rect { y, height: values.len() / width, ..rect }, saturated.len());
+            self.source.fill(band, values, saturated)?;
+            saturated[known..].iter_mut().for_each(|index| *index += rect.index(rect.x, y) as u32);
+            for (y, row) in band.rows().zip(values.chunks_exact_mut(width)) {
+                surface.level(y, row, self.factor);
+            }
+        }
         Ok(())
     }
 }

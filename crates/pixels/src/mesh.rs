@@ -1,5 +1,7 @@
 //! A smooth surface over an image, such as its sky.
 
+use std::ops::Range;
+
 use crate::simd::vectorised;
 use crate::{Rect, Size};
 
@@ -124,29 +126,16 @@ impl Mesh {
         self
     }
 
-    /// Sets each pixel of `tile`, which holds `rect`, to (pixel − surface) · `factor`.
-    pub fn subtract_and_scale(&self, rect: Rect, tile: &mut [f32], factor: f32) {
-        let columns: Vec<_> = rect.columns().map(|x| self.across().locate(x as f64)).collect();
-        let along = |j: usize| -> Vec<f32> {
-            let nodes = &self.values[j * self.cells.width..];
-            columns.iter().map(|&(i, next, t)| nodes[i] + (nodes[next] - nodes[i]) * t).collect()
-        };
-        // The surface along the two rows of nodes that the present row of pixels lies between.
-        let (mut between, mut below, mut above) = (None, Vec::new(), Vec::new());
-        for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
-            let (j, next, t) = self.down().locate(y as f64);
-            if between.replace(j) != Some(j) {
-                (below, above) = (along(j), along(next));
-            }
-            vectorised(
-                #[inline(always)]
-                || {
-                    for ((pixel, below), above) in row.iter_mut().zip(&below).zip(&above) {
-                        *pixel = (*pixel - (below + (above - below) * t)) * factor;
-                    }
-                },
-            );
-        }
+    /// Takes the surface off `tile`, which holds `rect`.
+    pub fn subtract_from(&self, rect: Rect, tile: &mut [f32]) {
+        let mut surface = self.rows(rect.columns());
+        let rows = rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1)));
+        rows.for_each(|(y, row)| surface.level(y, row, 1.0));
+    }
+
+    /// The surface along `columns` of one row after another.
+    pub(crate) fn rows(&self, columns: Range<usize>) -> Rows<'_> {
+        Rows { mesh: self, columns, between: None, nodes: Default::default() }
     }
 
     #[inline(always)]
@@ -161,6 +150,58 @@ impl Mesh {
 
     fn down(&self) -> Axis {
         Axis { cells: self.cells.height, length: self.image.height }
+    }
+}
+
+/// Reads a [`Mesh`] by rows.
+pub(crate) struct Rows<'a> {
+    mesh: &'a Mesh,
+    columns: Range<usize>,
+    /// The first of the two rows of nodes that the last row lay between ...
+    between: Option<usize>,
+    /// ... and the surface along both.
+    nodes: [Vec<f32>; 2],
+}
+
+impl Rows<'_> {
+    /// The surface along row `j` of the nodes. It is a straight line from each to the next.
+    fn along(&self, j: usize) -> Vec<f32> {
+        let across = self.mesh.across();
+        let nodes = &self.mesh.values[j * across.cells..][..across.cells];
+        let mut surface = Vec::with_capacity(self.columns.len());
+        while surface.len() < self.columns.len() {
+            let first = self.columns.start + surface.len();
+            let (i, next, _) = across.locate(first as f64);
+            let end = if next + 1 < across.cells {
+                across.centre(next).ceil() as usize
+            } else {
+                across.length
+            };
+            let slope = (nodes[next] - nodes[i]) * across.cells as f32 / across.length as f32;
+            let (origin, span) = (
+                across.centre(i) as f32,
+                first as i32..end.clamp(first + 1, self.columns.end) as i32,
+            );
+            surface.extend(span.map(|x| nodes[i] + slope * (x as f32 - origin)));
+        }
+        surface
+    }
+
+    /// Sets each pixel of `row`, which is row `y`, to (pixel − surface) · `factor`.
+    pub fn level(&mut self, y: usize, row: &mut [f32], factor: f32) {
+        let (j, next, t) = self.mesh.down().locate(y as f64);
+        if self.between.replace(j) != Some(j) {
+            self.nodes = [j, next].map(|j| self.along(j));
+        }
+        let [below, above] = &self.nodes;
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((pixel, below), above) in row.iter_mut().zip(below).zip(above) {
+                    *pixel = (*pixel - (below + (above - below) * t)) * factor;
+                }
+            },
+        );
     }
 }
 
@@ -187,6 +228,7 @@ impl Axis {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::{InMemory, Levelled, TileSource};
 
     fn slope([x, y]: [f64; 2]) -> f32 {
         (100.0 + 0.25 * x - 0.5 * y) as f32
@@ -198,10 +240,11 @@ mod tests {
 
     #[test]
     fn a_slope_is_removed_out_to_the_edges() {
-        let rect = Rect::new(3, 0, 98, 70);
-        let pixels = rect.rows().flat_map(|y| rect.columns().map(move |x| [x as f64, y as f64]));
-        let mut tile: Vec<f32> = pixels.map(|at| slope(at) + 1.0).collect();
-        sloping_mesh().subtract_and_scale(rect, &mut tile, 2.0);
+        let (size, rect) = (Size::new(101, 70), Rect::new(3, 0, 98, 70));
+        let values = (0..size.area()).map(|i| slope([(i % 101) as f64, (i / 101) as f64]) + 1.0);
+        let levelled = Levelled::new(InMemory::new(size, values.collect()), sloping_mesh(), 2.0);
+        let mut tile = vec![0.0; rect.area()];
+        levelled.fill(rect, &mut tile, &mut Vec::new()).unwrap();
         assert!(tile.iter().all(|value| (value - 2.0).abs() < 1e-3));
     }
 

@@ -28,3 +28,19 @@ pub fn level() -> Level {
 pub fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
     dispatch!(level(), _ => kernel())
 }
+
+/// Asks the cache for the memory some way past `here`, for a loop that is streaming through it.
+///
+/// The CPU does so by itself, but stops at the end of each page.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+pub fn prefetch_beyond<T>(here: &T) {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        const BYTES_AHEAD: usize = 2048;
+        let ahead = std::ptr::from_ref(here).cast::<i8>().wrapping_add(BYTES_AHEAD);
+        // SAFETY: every x86-64 CPU has the instruction, and it cannot fault at any address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(ahead) };
+    }
+}

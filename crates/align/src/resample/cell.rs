@@ -1,16 +1,15 @@
 //! Interpolates one small block of the output, over which the transform is taken as linear.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8};
+use fearless_simd::{f32x16, i32x16};
 use pixels::{Rect, Size};
 
 use super::kernel::{Kernel, LEAD, PHASES, Taps};
-use super::window::{Mark, PAD, Window};
+use super::points::{LANES, Points, Straight, Stretch, lane_numbers};
+use super::window::{PAD, Window};
 
 /// Cells are fixed on the output grid. A distortion of 10 px over 2,000 bends one by 0.003 px.
 pub(super) const CELL: Size = Size::new(32, 32);
-/// Pixels interpolated together.
-const LANES: usize = 8;
 /// Positions are integers, in units of a pixel over 2 to this power.
 const BITS: u32 = 20;
 const PHASE_SHIFT: u32 = BITS - PHASES.ilog2();
@@ -37,6 +36,7 @@ pub(super) struct Cell {
     pub reach: Rect,
     axes: [Axis; 2],
     area: f32,
+    stretch: Option<Stretch>,
 }
 
 /// One coordinate in the frame.
@@ -70,14 +70,30 @@ impl Axis {
         })
     }
 
-    /// For the pixels from `[column, row]` of the cell on, the frame pixel at or under each, and
-    /// the phase.
+    /// The position of pixel `[column, row]` of the cell.
     #[inline(always)]
-    fn locate<S: Simd>(&self, simd: S, [column, row]: [usize; 2]) -> (i32x8<S>, i32x8<S>) {
-        let first = self.start + self.steps[0] * column as i32 + self.steps[1] * row as i32;
-        let at = i32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]) * self.steps[0] + first;
+    fn position(&self, [column, row]: [usize; 2]) -> i32 {
+        self.start + self.steps[0] * column as i32 + self.steps[1] * row as i32
+    }
+
+    /// For the run from that pixel, the frame pixel at or under each, and the phase.
+    #[inline(always)]
+    fn locate<S: Simd>(&self, simd: S, pixel: [usize; 2]) -> (i32x16<S>, i32x16<S>) {
+        let at = lane_numbers(simd) * self.steps[0] + self.position(pixel);
         let at = at.max(self.limits[0]).min(self.limits[1]);
         ((at >> BITS) + self.base, at >> PHASE_SHIFT)
+    }
+
+    /// The same for the two ends of the run alone, if it stays on the frame and its ends are
+    /// `span` whole pixels apart.
+    #[inline(always)]
+    fn ends(&self, pixel: [usize; 2], span: i32) -> Option<(i32, [usize; 2])> {
+        let first = self.position(pixel);
+        let last = first + self.steps[0] * (LANES as i32 - 1);
+        let is_inside = first.min(last) >= self.limits[0] && first.max(last) <= self.limits[1];
+        let phase = |at: i32| (at >> PHASE_SHIFT) as usize % PHASES;
+        (is_inside && (last >> BITS) - (first >> BITS) == span)
+            .then_some((self.base + (first >> BITS), [phase(first), phase(last)]))
     }
 }
 
@@ -86,8 +102,10 @@ impl Cell {
     pub fn new(rect: Rect, map: &Linear, size: Size) -> Option<Self> {
         let (x, [left, right]) = Axis::new(map, 0, size.width)?;
         let (y, [bottom, top]) = Axis::new(map, 1, size.height)?;
-        let reach = Rect::new(left, bottom, right - left, top - bottom);
-        Some(Self { rect, reach, axes: [x, y], area: map.area() as f32 })
+        // A whole vector is read around a stretch, and may run over into the rows before and after.
+        let reach = Rect::new(left, bottom, (right - left).max(2 * LANES), top - bottom);
+        let stretch = Stretch::for_step([map.jacobian[0][0], map.jacobian[1][0]]);
+        Some(Self { rect, reach, axes: [x, y], area: map.area() as f32, stretch })
     }
 
     /// Writes the cell's pixels into `tile`, which holds `whole`.
@@ -102,96 +120,56 @@ impl Cell {
         saturated: &mut Vec<u32>,
     ) {
         let (taps, narrow) = (&kernel.table().taps, &kernel.narrow().table().taps);
-        let (stride, marked) = (window.rect.width, window.is_marked(self.reach));
-        let columns = self.rect.columns();
-        for y in self.rect.rows() {
-            for x in (columns.start / LANES..columns.end.div_ceil(LANES)).map(|run| run * LANES) {
-                let in_cell = [x % CELL.width, y % CELL.height];
-                let (column, across) = self.axes[0].locate(simd, in_cell);
-                let (row, down) = self.axes[1].locate(simd, in_cell);
-                let under =
-                    (row - window.rect.y as i32) * stride as i32 + column - window.rect.x as i32;
-                let points = Points { under: *under, across: *across, down: *down };
-
-                let mut values = *points.interpolated(simd, window, taps);
-                let wanted = columns.start.max(x) - x..columns.end.min(x + LANES) - x;
-                let first = whole.index(x + wanted.start, y);
-                if marked {
-                    for (i, index) in wanted.clone().zip(first as u32..) {
-                        if window.marks[points.under[i] as usize] != Mark::Clear {
-                            let is_saturated = points.mend(i, window, narrow, &mut values[i]);
-                            saturated.extend(is_saturated.then_some(index));
-                        }
+        let (columns, marked) = (self.rect.columns(), window.is_marked(self.reach));
+        // The nearest pixel's taps jump, and must not be blended.
+        let stretch = self.stretch.filter(|_| kernel != Kernel::Nearest);
+        let may_be_straight = stretch.is_some_and(|s| !s.is_reversed && s.longest == LANES);
+        for x in (columns.start / LANES..columns.end.div_ceil(LANES)).map(|run| run * LANES) {
+            let wanted = columns.start.max(x) - x..columns.end.min(x + LANES) - x;
+            for y in self.rect.rows() {
+                let pixel = [x % CELL.width, y % CELL.height];
+                let straight =
+                    if may_be_straight { self.straight_run(window, pixel) } else { None };
+                let mut values = match (straight, stretch) {
+                    (Some(run), _) => run.interpolated(simd, window, taps),
+                    (None, Some(stretch)) => {
+                        self.points(simd, window, pixel).by_stretches(simd, window, taps, stretch)
                     }
+                    (None, None) => self.points(simd, window, pixel).one_by_one(simd, window, taps),
+                };
+                let first = whole.index(x + wanted.start, y);
+                if marked && straight.is_none_or(|run| run.is_marked(window)) {
+                    let (points, mut mended) = (self.points(simd, window, pixel), *values);
+                    for (i, index) in wanted.clone().zip(first as u32..) {
+                        saturated.extend(
+                            points.mend(i, window, narrow, &mut mended[i]).then_some(index),
+                        );
+                    }
+                    values = f32x16::load_array(simd, mended);
                 }
-                let values = *(f32x8::load_array(simd, values) * self.area);
                 match wanted.len() {
-                    LANES => tile[first..][..LANES].copy_from_slice(&values),
-                    count => tile[first..][..count].copy_from_slice(&values[wanted]),
+                    LANES => (values * self.area).store_slice(&mut tile[first..][..LANES]),
+                    count => tile[first..][..count]
+                        .copy_from_slice(&(values * self.area).as_slice()[wanted.clone()]),
                 }
             }
         }
     }
-}
 
-/// Where a run of output pixels falls in the window.
-struct Points {
-    /// The index of the pixel at or under each.
-    under: [i32; LANES],
-    /// The phases.
-    across: [i32; LANES],
-    down: [i32; LANES],
-}
-
-impl Points {
+    /// The run from a `pixel` of the cell, if it is one stretch, as nearly all are.
     #[inline(always)]
-    fn taps<'a>(&self, i: usize, table: &'a [Taps; PHASES]) -> [&'a Taps; 2] {
-        [&table[self.across[i] as usize % PHASES], &table[self.down[i] as usize % PHASES]]
+    fn straight_run(&self, window: &Window, pixel: [usize; 2]) -> Option<Straight> {
+        let (column, across) = self.axes[0].ends(pixel, LANES as i32 - 1)?;
+        let (row, down) = self.axes[1].ends(pixel, 0)?;
+        Some(Straight { start: window.rect.index(column as usize, row as usize), across, down })
     }
 
     #[inline(always)]
-    fn interpolated<S: Simd>(&self, simd: S, window: &Window, table: &[Taps; PHASES]) -> f32x8<S> {
-        let mut sums = [f32x8::splat(simd, 0.0); LANES];
-        for (i, sum) in sums.iter_mut().enumerate() {
-            let ([across, down], stride) = (self.taps(i, table), window.rect.width);
-            let patch =
-                &window.values[self.under[i] as usize - LEAD * (stride + 1)..][..5 * stride + 8];
-            *sum = f32x8::from_slice(simd, &patch[..8]) * down[0];
-            for (row, &tap) in down[..6].iter().enumerate().skip(1) {
-                *sum += f32x8::from_slice(simd, &patch[row * stride..][..8]) * tap;
-            }
-            *sum *= f32x8::load_array_ref(simd, across);
-        }
-        let [a, b, c, d, e, f, g, h] = sums;
-        add_pairs(
-            add_pairs(add_pairs(a, b), add_pairs(c, d)),
-            add_pairs(add_pairs(e, f), add_pairs(g, h)),
-        )
+    fn points<S: Simd>(&self, simd: S, window: &Window, pixel: [usize; 2]) -> Points {
+        let (column, across) = self.axes[0].locate(simd, pixel);
+        let (row, down) = self.axes[1].locate(simd, pixel);
+        let Rect { x, y, width, .. } = window.rect;
+        let under = (row - y as i32) * width as i32 + column - x as i32;
+        Points { under: *under, across: *across, down: *down }
     }
-
-    /// Puts the blemishes back into the `value` of point `i`, and returns whether it is saturated.
-    fn mend(&self, i: usize, window: &Window, narrow: &[Taps; PHASES], value: &mut f32) -> bool {
-        /// A missing or saturated pixel with less weight than this does not spoil the result.
-        const SLIGHT: f32 = 0.05;
-        let (under, [across, down]) = (self.under[i] as usize, self.taps(i, narrow));
-        let (mut plain, mut blemishes, mut saturated) = (0.0, 0.0, false);
-        for (i, j) in [(0, 0), (1, 0), (0, 1), (1, 1)] {
-            let index = under + j * window.rect.width + i;
-            let (blemish, weight) = (window.blemishes[index], across[LEAD + i] * down[LEAD + j]);
-            plain += weight * window.values[index];
-            if blemish != 0.0 && (weight > SLIGHT || !blemish.is_nan()) {
-                blemishes += weight * blemish;
-            }
-            saturated |= window.marks[index] == Mark::Saturated && weight > SLIGHT;
-        }
-        *value =
-            blemishes + if window.marks[under] >= Mark::NearSaturation { plain } else { *value };
-        saturated
-    }
-}
-
-/// The sums of neighbouring lanes: those of `a`, and then those of `b`.
-#[inline(always)]
-fn add_pairs<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
-    a.unzip_low(b) + a.unzip_high(b)
 }

@@ -8,7 +8,10 @@ pub(super) const PHASES: usize = 512;
 /// The first tap lies this many pixels before the pixel at or under the position.
 pub(super) const LEAD: usize = 2;
 
-/// The weights of six pixels, and two zeros that fill a vector.
+/// Pixels that a kernel takes in along each axis.
+pub(super) const TAPS: usize = 6;
+
+/// Their weights, and two zeros that fill a vector.
 pub(super) type Taps = [f32; 8];
 
 /// How values between pixels are found.

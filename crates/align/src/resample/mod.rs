@@ -3,6 +3,7 @@
 mod binned;
 mod cell;
 mod kernel;
+mod points;
 mod window;
 
 use std::cell::RefCell;

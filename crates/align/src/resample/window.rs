@@ -54,7 +54,6 @@ pub(super) struct Window {
     marked_blocks: Vec<bool>,
     /// The index of each blemish, and the value that takes its place.
     repairs: Vec<(usize, f32)>,
-    inner: Vec<f32>,
 }
 
 impl Window {
@@ -120,14 +119,18 @@ impl Window {
         if known == rect {
             source.fill(unpadded, values, &mut saturated)?;
         } else {
-            values.fill(f32::NAN);
+            // The rows are read one after another, and then moved to their places, last first.
             if known.area() > 0 {
-                self.inner.resize(known.area(), 0.0);
-                source.fill(unpadded, &mut self.inner, &mut saturated)?;
-                for (y, row) in known.rows().zip(self.inner.chunks_exact(known.width)) {
-                    values[rect.index(known.x, y)..][..known.width].copy_from_slice(row);
-                }
+                source.fill(unpadded, &mut values[..known.area()], &mut saturated)?;
             }
+            let mut end = values.len();
+            for y in known.rows().rev().filter(|_| known.width > 0) {
+                let (from, to) = (known.index(known.x, y), rect.index(known.x, y));
+                values.copy_within(from..from + known.width, to);
+                values[to + known.width..end].fill(f32::NAN);
+                end = to;
+            }
+            values[..end].fill(f32::NAN);
         }
         let moved = |i: u32| {
             rect.index(known.x + i as usize % known.width, known.y + i as usize / known.width)
@@ -164,17 +167,28 @@ impl Window {
                 self.blemishes[index] = blemish;
             }
         };
-        let (runs, rest) = values.as_chunks::<RUN>();
+        // The runs that have a row on either side.
+        let inner = width..values.len() - width - RUN;
         dispatch!(level(), simd => {
-            for (run, first) in runs.iter().zip((0..).step_by(RUN)) {
-                let mut notable = (!f32x16::load_array_ref(simd, run).simd_le(floor)).to_bitmask();
+            for first in inner.clone().step_by(RUN) {
+                let around = &values[first - width..first + width + RUN];
+                let value = f32x16::from_slice(simd, &around[width..][..RUN]);
+                if value.simd_le(floor).all_true() {
+                    continue;
+                }
+                let row = f32x16::from_slice(simd, &around[width - 1..][..RUN]) + f32x16::from_slice(simd, &around[width + 1..][..RUN]);
+                let column = f32x16::from_slice(simd, &around[..RUN]) + f32x16::from_slice(simd, &around[2 * width..]);
+                // No ray has neighbours as high as half of it, both ways.
+                let is_soft = row.simd_ge(value) & column.simd_ge(value);
+                let mut notable = (!(value.simd_le(floor) | is_soft)).to_bitmask();
                 while notable != 0 {
                     note(first + notable.trailing_zeros() as usize);
                     notable &= notable - 1;
                 }
             }
         });
-        (values.len() - rest.len()..values.len()).for_each(note);
+        let done = width + inner.len().next_multiple_of(RUN);
+        (0..width).chain(done..values.len()).for_each(note);
     }
 }
 

@@ -5,13 +5,15 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, mask32x16};
 use pixels::Rect;
-use pixels::simd::level;
+use pixels::simd::{level, prefetch_beyond};
 
 use super::expectation::{Evidence, Expectation};
 use crate::cube::BLOCK;
 use crate::flags::SampleFlags;
-use crate::plane::{Bits, LANES, Lanes, Plane, Run, present, set_lanes};
+use crate::plane::{self, Bits, LANES, Lanes, Plane, Run, present, set_lanes};
 
+/// Frames walked together, each along two rows.
+const GROUP: usize = plane::GROUP / 2;
 /// Pixels along a side of a box.
 pub(super) const SIDE: usize = 6;
 /// No bin adds more than this many times a pixel's noise, so that a ray alone condemns no box.
@@ -43,11 +45,12 @@ impl Boxes {
     pub fn add(&mut self, evidence: &Evidence<'_>, y: usize, rejected: &mut SampleFlags) {
         dispatch!(level(), simd => {
             self.expect(simd, evidence, y);
-            for frame in 0..evidence.cube.frames.len() {
-                self.measure(simd, evidence, frame, y);
-                if y + 2 >= self.rect.y + SIDE {
-                    self.flag(simd, evidence.rules.threshold * MARGIN, frame, y + 2 - SIDE, rejected);
-                }
+            for first in (0..self.excesses.len()).step_by(GROUP) {
+                self.measure(simd, evidence, first, y);
+            }
+            let Some(top) = (y + 2).checked_sub(SIDE).filter(|&top| top >= self.rect.y) else { return };
+            for frame in 0..self.excesses.len() {
+                self.flag(simd, evidence.rules.threshold * MARGIN, frame, top, rejected);
             }
         });
     }
@@ -70,20 +73,32 @@ impl Boxes {
     }
 
     #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, evidence: &Evidence<'_>, frame: usize, y: usize) {
+    fn measure<S: Simd>(&mut self, simd: S, evidence: &Evidence<'_>, first: usize, y: usize) {
         let Evidence { cube, estimate, rules, .. } = *evidence;
-        let (plane, response, first) =
-            (&cube.frames[frame], rules.responses[frame], cube.block(self.rect.x, y));
-        let samples = plane.pairs_of_runs(y).iter().zip(plane.pairs_of_runs(y + 1));
-        let excesses = self.excesses[frame][y / 2 % 3].iter_mut();
-        for (block, ((samples, expected), stored)) in
-            samples.zip(&self.expected).zip(excesses).enumerate()
-        {
-            let (per_rms, per_box) = estimate.box_factors(first + block, frame);
-            let excess =
-                Expectation::load(simd, expected).excess(bin(simd, samples), &response, per_rms);
-            *stored =
-                *present(excess).select(excess.max(-CAP).min(CAP) * per_box, Run::splat(simd, 0.0));
+        let frames = cube.frames.iter().zip(&rules.responses).zip(&mut self.excesses);
+        let mut group: Vec<_> = (frames.skip(first).take(GROUP))
+            .map(|((plane, response), rows)| {
+                (
+                    plane.pairs_of_runs(y),
+                    plane.pairs_of_runs(y + 1),
+                    *response,
+                    &mut rows[y / 2 % 3][..],
+                )
+            })
+            .collect();
+        let (first_block, zero) = (cube.block(self.rect.x, y), Run::splat(simd, 0.0));
+        for (block, expected) in self.expected.iter().enumerate() {
+            let (expected, factors) =
+                (Expectation::load(simd, expected), estimate.factors(first_block + block));
+            for ((lower, upper, response, excesses), factors) in
+                group.iter_mut().zip(&factors[first..])
+            {
+                let samples = (&lower[block], &upper[block]);
+                samples.0.iter().chain(samples.1).for_each(prefetch_beyond);
+                let excess = expected.excess(bin(simd, samples), response, factors.per_rms);
+                excesses[block] =
+                    *present(excess).select(excess.max(-CAP).min(CAP) * factors.per_box, zero);
+            }
         }
     }
 

@@ -3,6 +3,8 @@
 //! Seeing moves light between these scales and leaves smoother light alone. On empty sky and on
 //! a smooth galaxy the details are zero, and every frame should show the estimate itself.
 
+use std::ops::Range;
+
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 use pixels::simd::{level, vectorised};
@@ -31,21 +33,31 @@ pub(super) struct Details {
 }
 
 impl Details {
-    /// Splits `image`, whose noise at the start of each run is `rms`.
-    pub fn split(&mut self, image: &Plane, spacing: usize, rms: impl Fn(usize, usize) -> f32) {
+    /// Splits the `rows` of `image`, whose noise at the start of each run is `rms`.
+    pub fn split(
+        &mut self,
+        image: &Plane,
+        rows: Range<usize>,
+        spacing: usize,
+        rms: impl Fn(usize, usize) -> f32,
+    ) {
         let rect = image.rect;
         let planes = self.scales.iter_mut().chain(&mut self.smooth);
         planes.chain([&mut self.cores, &mut self.wings]).for_each(|plane| plane.cover(rect));
         let mut sharper = image;
         for (scale, smoother) in self.smooth.iter_mut().enumerate() {
+            // The coarser smoothings reach this far for this one's rows.
+            let reach = (REACH + 2 - (4 << scale)) * spacing;
+            let needed = rows.start.saturating_sub(reach).max(rect.y)
+                ..(rows.end + reach).min(rect.rows().end);
             vectorised(
                 #[inline(always)]
-                || smooth(sharper, spacing << scale, &mut self.padded_row, smoother),
+                || smooth(sharper, needed, spacing << scale, &mut self.padded_row, smoother),
             );
             sharper = smoother;
         }
         dispatch!(level(), simd => {
-            for y in rect.rows() {
+            for y in rows.clone() {
                 for x in runs(rect) {
                     self.subtract(simd, image, rms(x, y), x, y);
                 }
@@ -72,10 +84,16 @@ impl Details {
 
 /// Convolves with (1 4 6 4 1)/16 along both axes, with `step` pixels between the taps.
 #[inline(always)]
-fn smooth(input: &Plane, step: usize, padded: &mut Vec<f32>, output: &mut Plane) {
+fn smooth(
+    input: &Plane,
+    rows: Range<usize>,
+    step: usize,
+    padded: &mut Vec<f32>,
+    output: &mut Plane,
+) {
     let (rect, pad) = (input.rect, 2 * step);
     padded.resize(rect.width + 2 * pad, 0.0);
-    for y in rect.rows() {
+    for y in rows {
         let row =
             |tap: usize| (y + tap * step).saturating_sub(pad).clamp(rect.y, rect.rows().end - 1);
         spline([0, 1, 2, 3, 4].map(|tap| input.row(row(tap))), &mut padded[pad..][..rect.width]);

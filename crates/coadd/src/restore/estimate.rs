@@ -25,6 +25,15 @@ pub(super) struct EstimateNoise {
     photon: f32,
 }
 
+/// What puts one frame's residuals over one block in units of their noise.
+#[derive(Clone, Copy)]
+pub(super) struct Factors {
+    /// 1 over the rms of one residual.
+    pub per_rms: f32,
+    /// The further factor for their sum over a box.
+    pub per_box: f32,
+}
+
 pub(super) struct Estimate {
     /// 0 where there is no data.
     pub image: Plane,
@@ -35,10 +44,8 @@ pub(super) struct Estimate {
     pub disputed_pairs: Vec<[usize; 2]>,
     /// For each run, the pixels that have a suspect sample.
     pub suspects: Plane<Bits>,
-    /// For each block, 1 over the rms of each frame's residual ...
-    per_rms: Vec<f32>,
-    /// ... and what turns a sum of its excesses over a box into units of that sum's rms.
-    per_box: Vec<f32>,
+    /// For each block, each frame's.
+    factors: Vec<Factors>,
     noise: Vec<EstimateNoise>,
     weights: Vec<f32>,
     trimmer: Trimmer,
@@ -53,8 +60,7 @@ impl Estimate {
             strictness: Plane::default(),
             disputed_pairs: Vec::new(),
             suspects: Plane::default(),
-            per_rms: Vec::new(),
-            per_box: Vec::new(),
+            factors: Vec::new(),
             noise: Vec::new(),
             weights: weights.iter().map(|&u| u as f32).collect(),
             trimmer: Trimmer::new(clipping, weights),
@@ -68,14 +74,8 @@ impl Estimate {
     }
 
     #[inline(always)]
-    pub fn per_rms(&self, block: usize) -> &[f32] {
-        &self.per_rms[block * self.weights.len()..][..self.weights.len()]
-    }
-
-    #[inline(always)]
-    pub fn box_factors(&self, block: usize, frame: usize) -> (f32, f32) {
-        let index = block * self.weights.len() + frame;
-        (self.per_rms[index], self.per_box[index])
+    pub fn factors(&self, block: usize) -> &[Factors] {
+        &self.factors[block * self.weights.len()..][..self.weights.len()]
     }
 
     /// Makes `mean` too, and sorts each row's suspects while its samples are still in the cache.
@@ -93,23 +93,23 @@ impl Estimate {
     }
 
     fn prepare(&mut self, cube: &Cube) {
-        self.image.slide(cube.rect, cube.kept_rows);
-        self.strictness.slide(cube.rect, cube.kept_rows);
+        self.image.slide(cube.rect, cube.slide);
+        self.strictness.slide(cube.rect, cube.slide);
         let runs = Rect { x: 0, width: cube.rect.width.div_ceil(LANES), ..cube.rect };
-        self.suspects.slide(runs, cube.kept_rows);
+        self.suspects.slide(runs, cube.slide);
         self.disputed_pairs.retain(|&[_, y]| cube.keeps(y));
         self.noise.clear();
-        self.per_rms.clear();
-        self.per_box.clear();
+        self.factors.clear();
         for block in cube.noise_by_block() {
             let squares = || self.weights.iter().map(|u| u * u).zip(block);
             let variance: f32 = squares().map(|(u2, noise)| u2 * noise.variance).sum();
             let wide_variance: f32 = squares().map(|(u2, noise)| u2 * noise.wide_variance).sum();
-            // The estimate holds the sample itself, which cancels part of its own noise.
-            let residual = block.iter().map(|noise| (noise.variance + 0.5 * variance).sqrt());
-            self.per_rms.extend(residual.map(|rms| 1.0 / (rms * cube.unit)));
-            let whiteness = block.iter().map(|noise| (noise.variance / noise.wide_variance).sqrt());
-            self.per_box.extend(whiteness.map(|share| share.min(1.0) / boxes::SIDE as f32));
+            self.factors.extend(block.iter().map(|noise| Factors {
+                // The estimate holds the sample itself, which cancels part of its own noise.
+                per_rms: 1.0 / ((noise.variance + 0.5 * variance).sqrt() * cube.unit),
+                per_box: (noise.variance / noise.wide_variance).sqrt().min(1.0)
+                    / boxes::SIDE as f32,
+            }));
             self.noise.push(EstimateNoise {
                 wide_rms: wide_variance.sqrt() * cube.unit,
                 photon: block.iter().map(|noise| noise.photon / noise.variance).fold(0.0, f32::max),

@@ -67,11 +67,3 @@ impl<S: Simd> Expectation<S> {
         }
     }
 }
-
-impl Evidence<'_> {
-    /// 1 over the rms of a frame's residual at (`x`, `y`).
-    #[inline(always)]
-    pub fn per_rms(&self, frame: usize, x: usize, y: usize) -> f32 {
-        self.estimate.per_rms(self.cube.block(x, y))[frame]
-    }
-}

@@ -94,9 +94,11 @@ impl<'r> Restorer<'r> {
     ) {
         let Self { rules, estimate, details, boxes } = self;
         estimate.make(cube, mean);
-        details.split(&estimate.image, rules.spacing, |x, y| estimate.noise(cube, x, y).wide_rms);
-        let evidence = Evidence { rules, cube, estimate, details };
         let rows = rect.grown(FLAG_REACH, Size::new(usize::MAX, cube.rect.rows().end));
+        details.split(&estimate.image, rows.rows(), rules.spacing, |x, y| {
+            estimate.noise(cube, x, y).wide_rms
+        });
+        let evidence = Evidence { rules, cube, estimate, details };
         boxes.prepare(Rect { y: rows.y, height: rows.height, ..cube.rect }, cube.frames.len());
         for y in rows.rows() {
             if y % 2 == 0 && y + 1 < rows.rows().end {

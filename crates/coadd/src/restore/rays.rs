@@ -30,9 +30,9 @@ fn flag_row<S: Simd>(simd: S, evidence: &Evidence<'_>, y: usize, rejected: &mut 
             |plane| plane.run(simd, x, y),
         );
         let frames =
-            cube.frames.iter().zip(&rules.responses).zip(estimate.per_rms(cube.block(x, y)));
-        for (frame, ((plane, response), &per_rms)) in frames.enumerate() {
-            let excess = expected.excess(plane.run(simd, x, y), response, per_rms);
+            cube.frames.iter().zip(&rules.responses).zip(estimate.factors(cube.block(x, y)));
+        for (frame, ((plane, response), factors)) in frames.enumerate() {
+            let excess = expected.excess(plane.run(simd, x, y), response, factors.per_rms);
             for lane in
                 set_lanes(excess.abs().simd_gt(rules.threshold).to_bitmask() as Bits & suspects)
             {
@@ -64,8 +64,9 @@ fn flag_with_wings(
 /// The excess of one sample.
 pub(super) fn excess(evidence: &Evidence<'_>, frame: usize, x: usize, y: usize) -> f32 {
     let (samples, response) = (&evidence.cube.frames[frame], &evidence.rules.responses[frame]);
+    let per_rms = evidence.estimate.factors(evidence.cube.block(x, y))[frame].per_rms;
     dispatch!(level(), simd => {
         let expected = Expectation::of(evidence, #[inline(always)] |plane| plane.run(simd, x, y));
-        expected.excess(samples.run(simd, x, y), response, evidence.per_rms(frame, x, y))[0]
+        expected.excess(samples.run(simd, x, y), response, per_rms)[0]
     })
 }

@@ -107,7 +107,7 @@ impl Model {
             clipped.set_run(x, y, &trimmer.trim());
         }
         let mut details = Details::default();
-        details.split(&clipped, 1, |_, _| 0.0);
+        details.split(&clipped, STAMP.rows(), 1, |_, _| 0.0);
         Self { profile, clipped, details }
     }
 

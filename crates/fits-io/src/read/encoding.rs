@@ -80,6 +80,22 @@ impl Encoding {
         Some(self.zero + self.scale * end as f64)
     }
 
+    pub fn is_plain_float(self) -> bool {
+        self.bitpix == Bitpix::F32 && self.scale == 1.0 && self.zero == 0.0
+    }
+
+    /// Converts plain floats that lie in `values` as they were stored.
+    pub fn convert_in_place(values: &mut [f32]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for value in values {
+                    *value = finite(f32::from_be_bytes(value.to_ne_bytes()));
+                }
+            },
+        );
+    }
+
     /// Converts `bytes`, which hold one sample for each of `values`.
     pub fn convert(self, bytes: &[u8], values: &mut [f32]) {
         vectorised(
@@ -103,9 +119,6 @@ impl Encoding {
             Bitpix::I64 if is_offset && zero.abs() <= u64::MAX as f64 => {
                 let offset = |v| (i128::from(v) + zero as i128) as f32;
                 integers(bytes, values, blank, i64::from_be_bytes, offset);
-            }
-            Bitpix::F32 if is_offset && zero == 0.0 => {
-                each(bytes, values, |raw| finite(f32::from_be_bytes(raw)));
             }
             Bitpix::U8 => integers(bytes, values, blank, u8::from_be_bytes, |v| physical(v.into())),
             Bitpix::I16 => {

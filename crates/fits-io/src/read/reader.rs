@@ -52,9 +52,17 @@ impl Reader {
         let sample = self.encoding.bitpix.bytes();
         with_chunk(|chunk| {
             for (first, range) in runs(rect, self.size().width, CHUNK / sample) {
-                let bytes = &mut chunk[..range.len() * sample];
-                file.read_exact_at(bytes, offset + first * sample as u64).map_err(unreadable)?;
-                self.encoding.convert(bytes, &mut tile[range]);
+                let (values, offset) = (&mut tile[range], offset + first * sample as u64);
+                if self.encoding.is_plain_float() {
+                    // The kernel fills memory without first fetching it, and a plain loop cannot.
+                    file.read_exact_at(bytemuck::cast_slice_mut(values), offset)
+                        .map_err(unreadable)?;
+                    Encoding::convert_in_place(values);
+                } else {
+                    let bytes = &mut chunk[..values.len() * sample];
+                    file.read_exact_at(bytes, offset).map_err(unreadable)?;
+                    self.encoding.convert(bytes, values);
+                }
             }
             Ok(())
         })

@@ -31,7 +31,7 @@ pub(super) fn remove(image: &mut [f32], size: Size, cell_side: usize) -> Mesh {
     let surface = mesh(size, cell_side, |cell| level(view, cell)).median_filtered().without_gaps();
     image.par_chunks_mut(BAND * size.width).enumerate().for_each(|(band, rows)| {
         let rect = Rect::new(0, band * BAND, size.width, rows.len() / size.width);
-        surface.subtract_and_scale(rect, rows, 1.0);
+        surface.subtract_from(rect, rows);
     });
     surface
 }

@@ -11,15 +11,19 @@ fn threads_memory_and_vector_width_change_no_bit() {
     night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = 100);
     night.frames[3].trail = Some(Trail { peak: 200.0, line: [[0.0, 9.0], [699.0, 400.0]] });
     night.saturation = Some(9000.0);
+    night.frames[5].rotation = 180.0;
+    night.frames[6].rotation = 20.0;
     sandbox.write_night("raw", &night.dithered(10.0, 0.5));
     let usual = sandbox.stack("raw", &[]).bits();
     for settings in [["run.threads=1", "run.memory=44MiB"], ["run.threads=5", "run.memory=48MiB"]] {
         assert!(sandbox.stack("raw", &settings).bits() == usual, "{settings:?}");
     }
-    let mut portable = sandbox.command(PROGRAM);
-    portable.env("COADD_SIMD", "off").args(["stack", "raw", "-o", "out/portable.fits"]);
-    Ran::from(portable.output().unwrap()).succeeds();
-    assert!(sandbox.read_stack("out/portable").bits() == usual);
+    for level in ["off", "avx2"] {
+        let mut held_back = sandbox.command(PROGRAM);
+        held_back.env("COADD_SIMD", level).args(["stack", "raw", "-o", "out/narrow.fits"]);
+        Ran::from(held_back.output().unwrap()).succeeds();
+        assert!(sandbox.read_stack("out/narrow").bits() == usual, "{level}");
+    }
 }
 
 #[test]

@@ -1,0 +1,82 @@
+//! The running sums of one run of pixels over the frames.
+
+use fearless_simd::mask32x16;
+use fearless_simd::prelude::*;
+
+use crate::plane::{Lanes, Run};
+
+/// What one frame adds over one block. Variances are in the cube's unit, and weighted.
+#[derive(Clone, Copy)]
+pub(crate) struct Terms {
+    pub weight: f32,
+    pub sky_variance: f32,
+    pub photon: f32,
+    pub suspect_distance: f32,
+}
+
+/// The sums that depend on the samples' values.
+#[derive(Clone, Copy)]
+pub(crate) struct Sums<S: Simd> {
+    pub value: Run<S>,
+    pub photon: Run<S>,
+    /// The extremes of the samples, each moved inward by its suspect distance.
+    pub highest: Run<S>,
+    pub lowest: Run<S>,
+}
+
+impl<S: Simd> Sums<S> {
+    #[inline(always)]
+    pub fn none(simd: S) -> Self {
+        let (zero, far) = (Run::splat(simd, 0.0), Run::splat(simd, f32::INFINITY));
+        Self { value: zero, photon: zero, highest: -far, lowest: far }
+    }
+
+    #[inline(always)]
+    pub fn with(self, samples: Run<S>, terms: &Terms) -> Self {
+        Self {
+            value: self.value + samples * terms.weight,
+            photon: self.photon + samples * terms.photon,
+            highest: self.highest.max(samples - terms.suspect_distance),
+            lowest: self.lowest.min(samples + terms.suspect_distance),
+        }
+    }
+
+    #[inline(always)]
+    pub fn load(simd: S, [value, photon, highest, lowest]: &[Lanes; 4]) -> Self {
+        Self {
+            value: Run::load_array_ref(simd, value),
+            photon: Run::load_array_ref(simd, photon),
+            highest: Run::load_array_ref(simd, highest),
+            lowest: Run::load_array_ref(simd, lowest),
+        }
+    }
+
+    #[inline(always)]
+    pub fn stored(&self) -> [Lanes; 4] {
+        [*self.value, *self.photon, *self.highest, *self.lowest]
+    }
+}
+
+/// Those, and the sums that depend only on which samples count.
+pub(crate) struct Totals<S: Simd> {
+    pub sums: Sums<S>,
+    pub weight: Run<S>,
+    pub sky_variance: Run<S>,
+    pub count: Run<S>,
+}
+
+impl<S: Simd> Totals<S> {
+    #[inline(always)]
+    pub fn add(&mut self, samples: Run<S>, kept: mask32x16<S>, terms: &Terms) {
+        let (old, new) = (self.sums, self.sums.with(samples, terms));
+        self.sums = Sums {
+            value: kept.select(new.value, old.value),
+            photon: kept.select(new.photon, old.photon),
+            highest: kept.select(new.highest, old.highest),
+            lowest: kept.select(new.lowest, old.lowest),
+        };
+        self.weight = kept.select(self.weight + terms.weight, self.weight);
+        self.sky_variance = kept.select(self.sky_variance + terms.sky_variance, self.sky_variance);
+        self.count = kept.select(self.count + 1.0, self.count);
+    }
+}
