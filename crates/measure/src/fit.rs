@@ -72,15 +72,21 @@ pub(crate) struct Gaussian {
     pub incomplete: bool,
 }
 
-/// Fits the source near `start`, whose width is about `sigma` pixels.
-pub(crate) fn gaussian(image: View<'_>, start: [f64; 2], sigma: f64) -> Option<Gaussian> {
+/// Fits the source near `start`, whose width is about `sigma` pixels. The noise of the sky
+/// around it matters if it `is_faint`.
+pub(crate) fn gaussian(
+    image: View<'_>,
+    start: [f64; 2],
+    sigma: f64,
+    is_faint: bool,
+) -> Option<Gaussian> {
     let (mut centre, mut weight) = (start, Covariance::round(sigma * sigma));
     let (mut sky, mut sky_radius) = (0.0, 0.0);
     for _ in 0..20 {
         let major = weight.axes()[0];
         let radius = 4.0 * major.sqrt() + 2.0;
         if (radius - sky_radius).abs() > 0.2 * radius {
-            (sky, sky_radius) = (ring_level(image, centre, radius)?, radius);
+            (sky, sky_radius) = (ring_level(image, centre, radius, is_faint)?, radius);
         }
         let moments = Moments::of(image, centre, weight, sky)?;
         // The product of two Gaussians has the sum of their inverse covariances.
@@ -114,14 +120,16 @@ pub(crate) fn gaussian(image: View<'_>, start: [f64; 2], sigma: f64) -> Option<G
     None
 }
 
-/// The median of a circle of pixels.
-fn ring_level(image: View<'_>, [x, y]: [f64; 2], radius: f64) -> Option<f64> {
-    const POINTS: usize = 32;
-    let (turn_sin, turn_cos) = (TAU / POINTS as f64).sin_cos();
-    let (mut dx, mut dy) = (radius, 0.0);
-    let (mut ring, mut count) = ([0.0f32; POINTS], 0);
-    for _ in 0..POINTS {
-        ring[count] = image.at((x + dx + 0.5) as isize, (y + dy + 0.5) as isize);
+/// The level along a circle of pixels, or along a band of three.
+fn ring_level(image: View<'_>, [x, y]: [f64; 2], radius: f64, is_band: bool) -> Option<f64> {
+    const MOST: usize = 160;
+    let points = if is_band { ((3.0 * TAU * radius) as usize).min(MOST) } else { 32 };
+    let (turn_sin, turn_cos) = (TAU / points as f64).sin_cos();
+    let (mut dx, mut dy) = (1.0, 0.0);
+    let (mut ring, mut count) = ([0.0f32; MOST], 0);
+    for point in 0..points {
+        let radius = if is_band { radius + (point % 3) as f64 - 1.0 } else { radius };
+        ring[count] = image.at((x + radius * dx + 0.5) as isize, (y + radius * dy + 0.5) as isize);
         count += usize::from(ring[count].is_finite());
         (dx, dy) = (dx * turn_cos - dy * turn_sin, dx * turn_sin + dy * turn_cos);
     }

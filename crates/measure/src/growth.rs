@@ -17,7 +17,7 @@ const AIM: f64 = 0.0015;
 const WIDE_NOISE: f64 = 5.0;
 /// Edges of the rings, in FWHM. Inside the first every pixel counts. Beyond it each ring counts
 /// with its clipped mean, which leaves out neighbours and rays. The last ring is the sky.
-const EDGES: [f64; 6] = [1.3, 1.6, 2.0, 2.5, 3.0, 4.0];
+const EDGES: [f64; 5] = [1.3, 1.7, 2.1, 2.6, 3.4];
 const RINGS: usize = EDGES.len() - 1;
 /// Sharper stars get the aperture of this FWHM, in pixels: their wings are the instrument's.
 const LEAST_FWHM: f64 = 2.5;

@@ -19,18 +19,28 @@ pub struct Scale {
 /// The fitted flux of stars in a frame over that in the reference, from `pairs` of the same star
 /// in the reference and in the frame. None if no pair is undamaged.
 pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
-    // Faint stars are in both lists only when noise has raised them, and the fitted flux of a
-    // galaxy follows the seeing. Each is used only for want of better.
-    let choices: [fn(&Star) -> bool; 3] =
-        [|star| star.stellar && star.snr > 25.0, |star| star.stellar, |star| !star.damaged];
-    let logarithms = |usable: fn(&Star) -> bool| -> Vec<(f64, f64)> {
-        let pairs = pairs.iter().filter(|(a, b)| usable(a) && usable(b));
-        // A fit that frees the width too has √2 times the error of the flux alone.
-        let error = |a: &Star, b: &Star| (2.0 / (a.snr * a.snr) + 2.0 / (b.snr * b.snr)).sqrt();
-        pairs.map(|(a, b)| ((b.flux / a.flux).ln(), error(a, b).hypot(0.003))).collect()
+    /// Stars over this S/N are in both lists whatever their noise. Fainter ones serve only to
+    /// make up the number.
+    const SURE: f64 = 25.0;
+    const ENOUGH: usize = 80;
+    // The fitted flux of a galaxy follows the seeing, so it is used only for want of stars.
+    let both = |test: fn(&Star) -> bool| pairs.iter().filter(move |(a, b)| test(a) && test(b));
+    let usable: Vec<_> = match both(|star| star.stellar).count() {
+        3.. => both(|star| star.stellar).collect(),
+        _ => both(|star| !star.damaged).collect(),
     };
-    let enough = choices.into_iter().map(logarithms).find(|ratios| ratios.len() >= 3);
-    let mean = robust_mean(&enough.unwrap_or_else(|| logarithms(choices[2])))?;
+    // A choice or a weight by the S/N in one frame would favour stars that err high there. That
+    // in both together tells nothing of the ratio.
+    let depth = stats::median(&mut Vec::from_iter(usable.iter().map(|(a, b)| b.snr / a.snr)))?;
+    let lesser_snr = |a: &Star, b: &Star| a.snr.hypot(b.snr) * depth.min(1.0) / depth.hypot(1.0);
+    let mut ratios: Vec<(f64, f64)> =
+        usable.iter().map(|(a, b)| ((b.flux / a.flux).ln(), lesser_snr(a, b))).collect();
+    ratios.sort_by(|a, b| b.1.total_cmp(&a.1));
+    ratios.truncate(ratios.partition_point(|&(_, snr)| snr > SURE).max(ENOUGH));
+    // A fit that frees the width too has √2 times the error of the flux alone.
+    let noise = (2.0 + 2.0 * depth.min(depth.recip()).powi(2)).sqrt();
+    ratios.iter_mut().for_each(|ratio| ratio.1 = (noise / ratio.1).hypot(0.003));
+    let mean = robust_mean(&ratios)?;
     let value = mean.value.exp();
     Some(Scale { value, error: value * mean.error, scatter: value * mean.scatter })
 }

@@ -35,7 +35,10 @@ impl Seeing {
 
 /// Finds the seeing from `stars`, which come brightest first, and marks those that share it.
 pub(crate) fn measure(stars: &mut [Star]) -> Option<Seeing> {
-    let usable = || stars.iter().filter(|star| !star.damaged && star.snr > LEAST_SNR);
+    // Noise that widens a fit raises its flux, and leaves its S/N alone.
+    let mut by_snr: Vec<&Star> = stars.iter().filter(|s| !s.damaged && s.snr > LEAST_SNR).collect();
+    by_snr.sort_by(|a, b| b.snr.total_cmp(&a.snr));
+    let usable = || by_snr.iter().copied();
     let mut sample: Vec<&Star> =
         usable().filter(|star| is_isolated(star, stars)).take(SAMPLE).collect();
     if sample.len() < 5 {

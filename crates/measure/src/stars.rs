@@ -12,6 +12,8 @@ pub const MOST_STARS: usize = 800;
 const FEW_STARS: usize = 30;
 const BINNING: usize = 3;
 const LEAST_SNR: f64 = 7.0;
+/// A peak under this many times the rms is worth a closer look at its sky.
+const FAINT: f64 = 40.0;
 
 /// A compact source, as an elliptical Gaussian fits it.
 #[derive(Clone, Copy, Debug)]
@@ -112,7 +114,8 @@ impl List<'_> {
     }
 
     fn fit(&self, peak: &Peak, sigma: f64) -> Option<Star> {
-        let fit = fit::gaussian(self.image, peak.position, sigma)?;
+        let is_faint = f64::from(peak.contrast) < FAINT * self.rms;
+        let fit = fit::gaussian(self.image, peak.position, sigma, is_faint)?;
         // Integration over the pixel adds 1/12 px² to the variance along each axis.
         let [major, minor] = fit.shape.axes().map(|variance| (variance - 1.0 / 12.0).sqrt());
         let snr = fit.flux / (fit.flux_error * self.rms);

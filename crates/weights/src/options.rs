@@ -171,6 +171,9 @@ pub struct Options {
     pub flat_error: f64,
     /// Profile fitting's PSF interpolation error, as a fraction of the star's light at σ = 1 pixel.
     pub psf_error: f64,
+    /// Whether an aperture counts each pixel by the part that is inside, as photometry programs do.
+    /// That gives a few percent more S/N than the paper's equations, which know no pixels.
+    pub part_pixels: bool,
     /// Where the star falls on the pixels.
     pub centring: Centring,
     /// The shape of the PSF.
@@ -190,6 +193,7 @@ impl Default for Options {
             radius: Radius::default(),
             flat_error: 0.0075,
             psf_error: 0.027,
+            part_pixels: false,
             centring: Centring::default(),
             psf: PsfShape::default(),
             source_fwhm: 0.0,

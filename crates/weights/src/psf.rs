@@ -53,9 +53,10 @@ impl Profiles {
         all.fold((f64::INFINITY, 0.0), |(low, high), &sigma| (low.min(sigma), high.max(sigma)))
     }
 
-    /// Equation 11: the part of the flux within `radius` pixels in each frame.
-    pub fn enclosed(&self, radius: f64) -> PerFrame {
-        self.sum(|variance| -(-radius * radius / (2.0 * variance)).exp_m1())
+    /// Equation 11: the part of the flux within `radius` pixels in each frame, once `blur`
+    /// px² is added to the variance of its profile.
+    pub fn enclosed(&self, radius: f64, blur: f64) -> PerFrame {
+        self.sum(|variance| -(-radius * radius / (2.0 * (variance + blur))).exp_m1())
     }
 
     /// How far each frame's profile lies above half its peak, at a radius of `fwhm` / 2.

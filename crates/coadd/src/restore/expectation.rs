@@ -9,9 +9,6 @@ use super::response::Response;
 use crate::cube::Cube;
 use crate::plane::{Lanes, Plane, Run};
 
-/// Flux scales and flat fields differ between frames by up to this share of the signal.
-const SCALE_TOLERANCE: f32 = 0.05;
-
 /// Everything that a sample is judged by.
 pub(super) struct Evidence<'a> {
     pub rules: &'a Rules,
@@ -40,7 +37,7 @@ impl<S: Simd> Expectation<S> {
         let ([estimate, fine, middle, coarse, cores, wings, strictness], mix) =
             (self.0, response.mix);
         let residual = samples - (estimate + fine * mix[0] + middle * mix[1] + coarse * mix[2]);
-        let tolerance = estimate.abs() * SCALE_TOLERANCE
+        let tolerance = estimate.abs() * response.signal_tolerance
             + cores * response.core_tolerance
             + wings * response.wing_tolerance;
         (residual - residual.max(-tolerance).min(tolerance)) * strictness * per_rms

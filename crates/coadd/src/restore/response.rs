@@ -17,6 +17,8 @@ const STAMP: Rect = Rect::new(0, 0, 2 * LANES, 2 * LANES);
 /// Real stars are neither Gaussian nor Moffat. They get these shares of the detail as slack.
 const CORE_SLACK: f32 = 0.15;
 const WING_SLACK: f32 = 0.4;
+/// Flux scales and flat fields differ between frames by up to this share of the signal.
+const SCALE_SLACK: f32 = 0.05;
 /// Keeps the three similar details from cancelling each other with large factors.
 const RIDGE: f32 = 0.003;
 
@@ -25,7 +27,9 @@ const RIDGE: f32 = 0.003;
 pub(super) struct Response {
     /// The frame shows the estimate plus these multiples of its details ...
     pub mix: [f32; SCALES],
-    /// ... give or take this multiple of `Details::cores` ...
+    /// ... give or take this multiple of the estimate ...
+    pub signal_tolerance: f32,
+    /// ... this multiple of `Details::cores` ...
     pub core_tolerance: f32,
     /// ... and this multiple of `Details::wings`.
     pub wing_tolerance: f32,
@@ -69,6 +73,8 @@ fn respond(points: &[Point], shape_error: f32) -> Response {
     let stretch = 0.1 * mix.abs().max();
     Response {
         mix: mix.into(),
+        // The ends of a trailed star lie between core and wings, where the details are near zero.
+        signal_tolerance: SCALE_SLACK + (5.0 * shape_error * shape_error).min(0.5),
         core_tolerance: core + CORE_SLACK + stretch + shape_error,
         wing_tolerance: wing.min(8.0) + WING_SLACK + stretch + 3.0 * shape_error,
     }

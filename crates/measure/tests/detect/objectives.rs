@@ -1,7 +1,5 @@
 //! Each method delivers the S/N that `weights` promises for it.
 
-use std::f64::consts::PI;
-
 use measure::detect::{self, Method, Source};
 use pixels::Size;
 use simulate::{Night, Star, star_grid};
@@ -22,6 +20,7 @@ fn delivered(objective: Objective, flux: f64, snr: fn(&Source) -> f64) -> f64 {
     let mut goal = weights::Options::default();
     // The simulated frames have neither of Stetson's errors.
     (goal.objective, goal.flat_error, goal.psf_error) = (objective, 0.0, 0.0);
+    goal.part_pixels = true;
     let best = weights::optimise(&frames, &goal).unwrap();
 
     let wanted = options(|options| match objective {
@@ -49,31 +48,14 @@ fn daofind() {
     assert!((delivered(Objective::Daofind, 2000.0, |source| source.snr) - 1.0).abs() < 0.03);
 }
 
-/// Equations 11 and 12 know no pixels. Those that the circle cuts add less variance than their
-/// area, since each counts with the square of its part, so the real aperture does a little better.
 #[test]
 fn the_aperture() {
     let snr = |source: &Source| source.aperture_flux.value / source.aperture_flux.error;
-    let ratio = delivered(Objective::Aperture, 1000.0, snr);
-    assert!(ratio > 1.0 && (ratio / gain_from_pixels(2.3, 1.45) - 1.0).abs() < 0.03);
+    assert!((delivered(Objective::Aperture, 1000.0, snr) - 1.0).abs() < 0.03);
 }
 
 #[test]
 fn the_profile_fit() {
     let snr = |source: &Source| source.psf_flux.value / source.psf_flux.error;
     assert!((delivered(Objective::ProfileFit, 1000.0, snr) - 1.0).abs() < 0.03);
-}
-
-/// The S/N of a faint Gaussian in an aperture of part pixels, over that in a perfect circle.
-fn gain_from_pixels(radius: f64, sigma: f64) -> f64 {
-    let span = |centre: i32| (0..40).map(move |k| f64::from(centre) + (f64::from(k) - 19.5) / 40.0);
-    let (mut signal, mut variance) = (0.0, 0.0);
-    for (i, j) in (-4..=4).flat_map(|i| (-4..=4).map(move |j| (i, j))) {
-        let radii = || span(i).flat_map(|x| span(j).map(move |y| x.hypot(y)));
-        let part = mean(radii().map(|r| f64::from(r < radius)));
-        signal += part * mean(radii().map(|r| (-0.5 * (r / sigma).powi(2)).exp()));
-        variance += part * part;
-    }
-    let enclosed = 2.0 * PI * sigma * sigma * (1.0 - (-0.5 * (radius / sigma).powi(2)).exp());
-    signal / enclosed * (PI * radius * radius / variance).sqrt()
 }

@@ -27,6 +27,8 @@ impl Weighting {
         settings: &Weights,
     ) -> Result<Self, SourceError> {
         let mut options = settings.options();
+        // The report promises what `coadd detect` will measure.
+        options.part_pixels = true;
         if !has_seeing && options.objective != Objective::Equal {
             options.objective = Objective::InverseVariance;
         }

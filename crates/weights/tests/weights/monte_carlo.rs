@@ -141,6 +141,7 @@ impl Simulation {
             |e: &Exposure| Frame::from_detector(e.sigma, e.sky, e.flux, e.gain, e.read_noise);
         let mut options = self.truth.clone();
         options.objective = objective;
+        options.part_pixels = aperture == Sampling::PartialPixels;
         let best = optimise(&self.exposures.each_ref().map(frame), &options).unwrap();
 
         let star = stack(&self.exposures.each_ref().map(Exposure::star), &best);
@@ -160,14 +161,6 @@ fn every_objective_delivers_the_snr_that_it_predicts() {
     for &objective in Objective::ALL {
         assert_near(simulation.ratio(objective, Sampling::WholePixels), 1.0, 0.03);
     }
-    // A part f of a pixel brings only f² of its variance, where equation 12 counts f.
-    assert!(simulation.ratio(Objective::Aperture, Sampling::PartialPixels) > 1.0);
-}
-
-#[test]
-fn an_aperture_of_partial_pixels_agrees_when_the_star_is_well_sampled() {
-    let magnified = NIGHT.map(|exposure| Exposure { sigma: 2.5 * exposure.sigma, ..exposure });
-    let simulation = Simulation::new(magnified, 0.0, 0.0);
     assert_near(simulation.ratio(Objective::Aperture, Sampling::PartialPixels), 1.0, 0.03);
 }
 

@@ -10,7 +10,7 @@ use crate::harness::{Ran, Sandbox};
 fn the_header_describes_the_stack_and_no_single_frame() {
     let cards = vec![("AIRMASS".into(), "1.2".into()), ("TELESCOP".into(), "1 m".into())];
     let frames = vec![Exposure { cards, ..Exposure::default() }; 4];
-    let night = Night { frames, pointing: Some(Pointing::default()), ..even_night(0, 3e4) };
+    let night = Night { frames, pointing: Some(Pointing::default()), ..even_night(0, 3e5) };
     let stack = stack_of(&night, &[]);
     assert_eq!(["NCOMBINE", "EXPTIME", "TEXPTIME"].map(|key| stack.card(key)), [4.0, 60.0, 240.0]);
     assert_within(0.005, stack.card("GAIN"), 4.0 * night.gain);
