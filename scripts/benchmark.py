@@ -118,11 +118,16 @@ def memory(bench: Bench) -> None:
     for frames, size, options in [(32, 4096, ()), (32, 4096, MOVING), (300, 2048, ())]:
         cost = bench.coadd(bench.night(frames, size, *options), "run.memory=256MiB")
         print(f"256 MiB, {frames:3} frames of {size}x{size} {'moving' if options else '':7}{cost}")
+    for frames in (10, 40):
+        cost = bench.coadd(bench.night(300, 2048)[:frames], "run.memory=80MiB")
+        print(f" 80 MiB, {frames:3} frames of 2048x2048 {'':7}{cost}")
 
 
 def main() -> None:
     parts = {"peers": against_peers, "scaling": scaling, "formats": formats, "memory": memory}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("work", type=Path, help="the folder for frames and results")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--program", type=Path, help="the coadd to time; by default it is built")

@@ -32,17 +32,13 @@ ROWS = [
 DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 
 
-def relative_weights(
-    coadd: str, frames: list[tuple[float, float]], setting: str
-) -> list[float]:
+def relative_weights(coadd: str, frames: list[tuple[float, float]], setting: str) -> list[float]:
     """Each frame's weight over the mean weight."""
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder) / "frames.csv"
         rows = "".join(f"{sigma},{sky},200,3,5\n" for sigma, sky in frames)
         table.write_text(f"sigma,sky,flux,gain,read_noise\n{rows}")
-        report = subprocess.check_output(
-            [coadd, "weights", table, "--json", "--set", setting]
-        )
+        report = subprocess.check_output([coadd, "weights", table, "--json", "--set", setting])
     return [frame["weight"] * len(frames) for frame in json.loads(report)["frames"]]
 
 
@@ -59,16 +55,10 @@ def main() -> None:
     for panels, (title, key, values) in zip(figure.subplots(2, 2), ROWS, strict=True):
         for panel, (label, axis, frames) in zip(panels, NIGHTS, strict=True):
             for value, dash in zip(values, DASHES, strict=True):
-                weights = relative_weights(
-                    arguments.coadd, frames, f"weights.{key}={value}"
-                )
+                weights = relative_weights(arguments.coadd, frames, f"weights.{key}={value}")
                 panel.plot(axis, weights, label=value, linestyle=dash)
-            panel.set(
-                title=title, xlabel=label, ylabel="weight / mean weight", ylim=(0, None)
-            )
-        panels[1].legend(
-            title=key, frameon=False, fontsize="small", loc="lower left", ncols=2
-        )
+            panel.set(title=title, xlabel=label, ylabel="weight / mean weight", ylim=(0, None))
+        panels[1].legend(title=key, frameon=False, fontsize="small", loc="lower left", ncols=2)
     figure.savefig(arguments.output, metadata={"Date": None, "Creator": None})
 
 

@@ -21,6 +21,8 @@ pub(crate) struct Mean {
     pub suspects: Vec<Bits>,
     /// A sample this many sigma from the mean is suspect.
     suspect: f32,
+    /// The factor on the sky's variance.
+    shared_noise: f32,
     weights: Vec<f32>,
     /// For each block, each frame's.
     terms: Vec<Terms>,
@@ -31,8 +33,13 @@ pub(crate) struct Mean {
 }
 
 impl Mean {
-    pub fn new(weights: &[f64], suspect: f32) -> Self {
-        Self { suspect, weights: weights.iter().map(|&u| u as f32).collect(), ..Self::default() }
+    pub fn new(weights: &[f64], suspect: f32, shared_noise: f32) -> Self {
+        Self {
+            suspect,
+            shared_noise,
+            weights: weights.iter().map(|&u| u as f32).collect(),
+            ..Self::default()
+        }
     }
 
     /// Makes ready for the fresh rows of `cube`.
@@ -46,7 +53,7 @@ impl Mean {
         for block in cube.noise_by_block() {
             self.terms.extend(block.iter().zip(&self.weights).map(|(noise, &u)| Terms {
                 weight: u,
-                sky_variance: u * u * noise.variance,
+                sky_variance: u * u * noise.variance * self.shared_noise,
                 photon: u * u * noise.photon,
                 suspect_distance: self.suspect * noise.variance.sqrt() * cube.unit,
             }));

@@ -46,6 +46,7 @@ pub struct Stacker<'a> {
     /// Summing to 1.
     weights: Vec<f64>,
     unit: f32,
+    shared_noise: f32,
     plan: Plan,
 }
 
@@ -95,7 +96,12 @@ impl<'a> Stacker<'a> {
                 Plan::Restored(Rules::new(&frames, &weights, clipping, threshold))
             }
         };
-        Self { frames, size, weights, unit: rms[0] as f32, plan }
+        Self { frames, size, weights, unit: rms[0] as f32, shared_noise: 1.0, plan }
+    }
+
+    /// Multiplies the variance of the stack's sky by `factor`, for noise that the frames share.
+    pub fn with_shared_noise(self, factor: f64) -> Self {
+        Self { shared_noise: factor as f32, ..self }
     }
 
     /// How much of each frame's light reaches a faint source in the stack, summing to 1, and the
@@ -190,7 +196,7 @@ impl<'s> Worker<'s> {
                 stacker.unit,
                 (tile_height + 2 * stacker.margin().height).min(stacker.size.height),
             ),
-            mean: Mean::new(&stacker.weights, suspect),
+            mean: Mean::new(&stacker.weights, suspect, stacker.shared_noise),
             tile: Tile::default(),
             tools,
             totals: Totals { rejected: vec![0; stacker.frames.len()], covered: 0 },

@@ -17,7 +17,7 @@ const GROUP: usize = plane::GROUP / 2;
 /// Pixels along a side of a box.
 pub(super) const SIDE: usize = 6;
 /// No bin adds more than this many times a pixel's noise, so that a ray alone condemns no box.
-const CAP: f32 = 12.0;
+const CAP: f32 = 9.0;
 /// The sum over a box must pass the threshold by this factor, as there are many boxes to lose.
 const MARGIN: f32 = 1.1;
 

@@ -19,6 +19,8 @@ const CLIPPED_ONE_IN: usize = 5;
 /// A flat whose level is over this share of the saturation is not linear.
 const LINEAR_SHARE: f64 = 0.95;
 
+const NOISE_CARD: &str = "MSTNOISE";
+
 /// A calibration frame with its own calibration applied.
 pub(super) struct Ingredient {
     image: Image,
@@ -86,13 +88,18 @@ pub(super) fn master(
     }
     header.set("NCOMBINE", count, "frames combined");
     let name = file_name(kind, &ingredients);
-    let (label, combined): (_, Box<dyn TileSource>) = match count {
+    let (label, noise, combined): (_, _, Box<dyn TileSource>) = match count {
         1 => {
             let name = first.image.path().file_name().unwrap_or_default();
-            (name.to_string_lossy().into_owned(), ingredients.remove(0).pixels)
+            let noise = first.image.header().number(NOISE_CARD).unwrap_or(0.0);
+            (name.to_string_lossy().into_owned(), noise, ingredients.remove(0).pixels)
         }
-        _ => (format!("{name} ({count} frames)"), Box::new(combine(kind, &ingredients, bench)?)),
+        _ => {
+            let (store, noise) = combine(kind, &ingredients, bench)?;
+            (format!("{name} ({count} frames)"), noise, Box::new(store))
+        }
     };
+    header.set(NOISE_CARD, noise, "rms of the random error of a pixel");
     let pixels: Arc<dyn TileSource> = match kind {
         Kind::Dark => Arc::new(MaskedDark::new(combined)?),
         Kind::Flat => Arc::new(NormalisedFlat::new(combined)?),
@@ -101,12 +108,12 @@ pub(super) fn master(
     if let Some(folder) = folder.filter(|_| count > 1) {
         publish(&pixels, header, folder, &name)?;
     }
-    Ok(Master { label, levels: levels(&pixels)?, pixels, holds_bias, notes })
+    Ok(Master { label, levels: levels(&pixels)?, pixels, noise, holds_bias, notes })
 }
 
 /// Appendix A's stack of frames that are brought to one level first, or it would pick the frames
-/// of middling level and drop the rest.
-fn combine(kind: Kind, all: &[Ingredient], bench: &Bench<'_>) -> Result<Store, SourceError> {
+/// of middling level and drop the rest. Its noise comes with it.
+fn combine(kind: Kind, all: &[Ingredient], bench: &Bench<'_>) -> Result<(Store, f64), SourceError> {
     if all.len() > Stacker::MOST_FRAMES {
         return Err(format!("at most {} frames can be combined", Stacker::MOST_FRAMES).into());
     }
@@ -123,7 +130,10 @@ fn combine(kind: Kind, all: &[Ingredient], bench: &Bench<'_>) -> Result<Store, S
     let frames: Vec<coadd::Frame<'_>> = frames.collect();
     let weights: Vec<f64> = frames.iter().map(|frame| frame.weight).collect();
     let clipping = Clipping::against_rays(all.len().div_ceil(CLIPPED_ONE_IN), &weights);
+    let single = noise_between(&frames[0].source, &frames[1].source)?;
     let stacker = Stacker::new(frames, Method::Trimmed(clipping));
+    let (shares, excess) = stacker.response();
+    let noise = single * excess * shares.iter().map(|share| share * share).sum::<f64>().sqrt();
 
     bench.progress.stage(&format!("master {}", shelf::name(kind)), 1);
     let store = Store::create(bench.scratch_folder, size)?;
@@ -131,7 +141,21 @@ fn combine(kind: Kind, all: &[Ingredient], bench: &Bench<'_>) -> Result<Store, S
         bench.check_cancelled()?;
         store.write(tile.rect(), tile.image())
     })?;
-    Ok(store)
+    Ok((store, noise))
+}
+
+/// The rms of one of two like frames, from their difference along the middle rows.
+fn noise_between(a: &dyn TileSource, b: &dyn TileSource) -> Result<f64, SourceError> {
+    let size = a.size();
+    let height = size.height.min(16);
+    let middle = pixels::Rect::new(0, (size.height - height) / 2, size.width, height);
+    let [mut first, mut second] = [(); 2].map(|()| vec![0.0; middle.area()]);
+    a.fill(middle, &mut first, &mut Vec::new())?;
+    b.fill(middle, &mut second, &mut Vec::new())?;
+    // A step along the row takes out any gradient, such as twilight's.
+    let step = |i: usize| f64::from((first[i] - second[i]) - (first[i - 1] - second[i - 1])) / 2.0;
+    let mut steps: Vec<f64> = (1..middle.area()).map(step).filter(|v| v.is_finite()).collect();
+    Ok(stats::median_and_sigma(&mut steps).map_or(0.0, |(_, rms)| rms))
 }
 
 fn publish(

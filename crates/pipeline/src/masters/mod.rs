@@ -27,6 +27,8 @@ pub(crate) struct Master {
     pixels: Arc<dyn TileSource>,
     /// Its smooth part.
     pub levels: Mesh,
+    /// The rms of its random error; 0 if that is not known.
+    noise: f64,
     /// Whether a dark still holds the bias, and so cannot be scaled.
     holds_bias: bool,
     notes: Vec<String>,

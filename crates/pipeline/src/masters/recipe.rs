@@ -62,6 +62,16 @@ impl Recipe {
         Ok(calibration)
     }
 
+    /// The rms that the masters' own noise adds to a pixel of `sky`.
+    pub fn master_noise(&self, sky: f64) -> f64 {
+        let noise = |master: Option<&Arc<Master>>| master.map_or(0.0, |master| master.noise);
+        let (dark, scale) =
+            self.dark.as_ref().map_or((None, 0.0), |(dark, scale)| (Some(dark), *scale));
+        // The dark had the same bias taken off, which cancels that much of its noise.
+        let bias = noise(self.bias.as_ref()) * (1.0 - scale);
+        bias.hypot(noise(dark) * scale).hypot(noise(self.flat.as_ref()) * sky)
+    }
+
     /// The steps, in the order applied.
     pub fn steps(&self) -> Vec<Step> {
         let Readout { kept, overscan, trims } = self.readout;

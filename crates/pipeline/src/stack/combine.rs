@@ -7,6 +7,7 @@ use pixels::{Levelled, Mesh, RayTest, Rect, TileSource};
 
 use super::Ledger;
 use super::grid::{Motion, View};
+use super::shared_noise::SharedNoise;
 use crate::frame::Frame;
 use crate::report::Clip;
 use crate::settings::{self, StackMethod};
@@ -19,6 +20,7 @@ const UNKNOWN_SHAPE: f64 = 0.6;
 pub(super) struct Plan<'a> {
     pub stacker: Stacker<'a>,
     pub clip: Clip,
+    pub shared_noise: SharedNoise,
 }
 
 impl<'a> Plan<'a> {
@@ -39,7 +41,9 @@ impl<'a> Plan<'a> {
             frame
         };
         let frames = views.iter().zip(skies).zip(weights).map(describe).collect();
-        Self { stacker: Stacker::new(frames, method), clip }
+        let shared_noise = SharedNoise::of(views, weights);
+        let stacker = Stacker::new(frames, method).with_shared_noise(shared_noise.pixel);
+        Self { stacker, clip, shared_noise }
     }
 }
 

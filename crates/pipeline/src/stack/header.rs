@@ -154,7 +154,8 @@ fn add_levels(header: &mut Header, stack: &Stack<'_>) {
 
     let variance =
         |kind: usize| weighted().map(|(view, u)| u * u * view.variances()[kind]).sum::<f64>();
-    let correlated = (variance(1) / variance(0)).sqrt();
+    let shared = stack.plan.shared_noise;
+    let correlated = (variance(1) * shared.star / (variance(0) * shared.pixel)).sqrt();
     header.set("NOISECOR", correlated, "rms of a wide aperture over sqrt(sum of VAR)");
 }
 

@@ -17,6 +17,10 @@ const EXCESSIVE_SHARE: f64 = 0.15;
 /// Pixels rejected across a satellite's trail.
 const TRAIL_WIDTH: f64 = 25.0;
 
+/// Masters that leave less than this share of the S/N are warned of.
+const NOISY_MASTERS: f64 = 0.8;
+const SINGLE_PRECISION: std::ops::Range<f64> = 1e-41..1e34;
+
 pub(super) fn report(
     stack: &Stack<'_>,
     totals: &Totals,
@@ -43,6 +47,20 @@ pub(super) fn report(
     let achieved = weighting.score(response)?;
     let lost: f64 = response.iter().zip(&shares).map(|(u, share)| u * share).sum();
     let delivered = achieved.snr / excess_noise * (1.0 - lost).sqrt();
+    // What the masters' noise leaves of the S/N, whatever the weights.
+    let left = stack.plan.shared_noise.star.sqrt().recip();
+    if left < NOISY_MASTERS {
+        ledger.warn(format!(
+            "the masters' own noise costs {:.0}% of the S/N; take more calibration frames, or dither further",
+            100.0 * (1.0 - left)
+        ));
+    }
+    let variances = stack.views.iter().zip(response).map(|(view, u)| u * u * view.variances()[0]);
+    if !SINGLE_PRECISION.contains(&variances.sum::<f64>()) {
+        ledger.warn(
+            "VAR is out of the range of 32-bit floats; multiply the frames by a power of ten",
+        );
+    }
     if clip.weight_exponent < 1.0 && !clip.restored {
         ledger.warn(format!(
             "the weights were narrowed to the power {:.2} so that rays can be clipped; with the \
@@ -63,7 +81,11 @@ pub(super) fn report(
         reference: stack.reference().frame.path().to_owned(),
         objective: weighting.options.objective.name().to_owned(),
         flux: (weighting.options.limit != weights::Limit::ZeroFlux).then_some(weighting.flux),
-        snr: Snr { optimal: solution.snr, equal: solution.equal.snr, delivered },
+        snr: Snr {
+            optimal: left * solution.snr,
+            equal: left * solution.equal.snr,
+            delivered: left * delivered,
+        },
         fwhm: Fwhm { optimal: known(solution.fwhm), equal: known(solution.equal.fwhm) },
         clip: clip.clone(),
         total_exposure: stack.members().map(|member| member.frame.detector.exposure()).sum(),

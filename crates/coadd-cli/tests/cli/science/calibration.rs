@@ -52,6 +52,25 @@ fn flux_and_variance_hold_from_centre_to_corner() {
 }
 
 #[test]
+fn the_variance_counts_the_masters_noise_where_there_is_no_dither() {
+    let (sandbox, night) = raw_night(even_night(30, 5e4));
+    let stack = sandbox.stack("raw/*.fits", &every_step());
+    assert_within(0.05, rms(&stack.empty_sky(&night, |_| true)).powi(2), 1.0);
+}
+
+#[test]
+fn a_missing_flat_fails_only_the_stack_of_its_filter() {
+    let (sandbox, night) = raw_night(even_night(3, 5e4));
+    sandbox.write_night("blue", &Night { filter: "B".into(), seed: 2, ..night });
+    sandbox
+        .write("p.toml", "[input]\nframes = ['raw', 'blue']\n[calibration]\nflat = ['raw/flat']");
+    sandbox.run("run p.toml").exits(1).complains("no flat for filter B");
+    assert!(
+        sandbox.path("out/field_R.fits").exists() && !sandbox.path("out/field_B.fits").exists()
+    );
+}
+
+#[test]
 fn masters_that_a_run_wrote_give_the_same_stack() {
     let (sandbox, _) = raw_night(even_night(3, 5e4));
     let from_raw = sandbox.stack("raw/*.fits", &every_step());
