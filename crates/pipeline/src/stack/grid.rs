@@ -32,6 +32,15 @@ pub(super) enum Motion {
     Interpolated,
 }
 
+/// The variance of a frame's sky on the grid, in the stack's units.
+#[derive(Clone, Copy)]
+pub(super) struct Variance {
+    /// Of one pixel.
+    pub pixel: f64,
+    /// For each pixel of a sum over many.
+    pub wide: f64,
+}
+
 /// The first and the last pixel along each axis, in the reference's pixels.
 type Bounds = [[f64; 2]; 2];
 
@@ -92,13 +101,15 @@ impl View<'_> {
         self.transform.scale(self.resampling.output().rect().centre()).powi(2) / self.member.scale
     }
 
-    /// The sky's variance in the stack's units: of one pixel, and for sums of many.
-    pub fn variances(&self) -> [f64; 2] {
+    pub fn sky_variance(&self) -> Variance {
         let noise = self.member.frame.measured.noise;
         let whole = self.resampling.output().rect();
         let gain = self.resampling.noise_gain(whole, (noise.psf_scale / noise.pixel).powi(2));
-        [(noise.pixel, gain.pixel), (noise.psf_scale, gain.wide)]
-            .map(|(rms, gain)| (rms / self.member.scale).powi(2) * gain)
+        let scaled = |rms: f64| (rms / self.member.scale).powi(2);
+        Variance {
+            pixel: scaled(noise.pixel) * gain.pixel,
+            wide: scaled(noise.psf_scale) * gain.wide,
+        }
     }
 }
 

@@ -2,8 +2,9 @@
 
 use fits_io::{Header, mjd_to_iso};
 
+use super::grid::{Variance, View};
 use super::psf::Psf;
-use super::{Stack, summary};
+use super::{Stack, report};
 use crate::CREATOR;
 use crate::frame::Frame;
 use crate::report::Report;
@@ -136,7 +137,7 @@ fn add_levels(header: &mut Header, stack: &Stack<'_>) {
     header.set("SATURATE", level, "lowest level at which a frame saturates");
 
     // The stack's units for one electron of a frame.
-    let per_electron = |view: &super::grid::View<'_>| {
+    let per_electron = |view: &View<'_>| {
         view.member.frame.detector.gain().map(|gain| 1.0 / (gain * view.member.scale))
     };
     let photon: Option<f64> = weighted().map(|(view, u)| Some(u * u * per_electron(view)?)).sum();
@@ -152,10 +153,12 @@ fn add_levels(header: &mut Header, stack: &Stack<'_>) {
         "[e-] effective",
     );
 
-    let variance =
-        |kind: usize| weighted().map(|(view, u)| u * u * view.variances()[kind]).sum::<f64>();
+    let variance = |kind: fn(Variance) -> f64| {
+        weighted().map(|(view, u)| u * u * kind(view.sky_variance())).sum::<f64>()
+    };
     let shared = stack.plan.shared_noise;
-    let correlated = (variance(1) * shared.star / (variance(0) * shared.pixel)).sqrt();
+    let correlated =
+        (variance(|of| of.wide) * shared.star / (variance(|of| of.pixel) * shared.pixel)).sqrt();
     header.set("NOISECOR", correlated, "rms of a wide aperture over sqrt(sum of VAR)");
 }
 
@@ -194,7 +197,7 @@ fn add_settings(header: &mut Header, stack: &Stack<'_>) {
         "stack.threshold",
     );
     header.set("SKYMODE", settings.stack.sky.name(), "stack.sky");
-    for step in summary::calibration_steps(stack) {
+    for step in report::calibration_steps(stack) {
         match header.contains(step.keyword) {
             true => header.history(&format!("Some frames had {} {}", step.name, step.detail)),
             false => header.set(step.keyword, step.detail, step.name),

@@ -1,6 +1,6 @@
 //! The masters' own noise. It is the same in every frame, so only dither averages it down.
 
-use super::grid::View;
+use super::grid::{Variance, View};
 
 /// The distance in pixels at which two frames no longer take a pixel from the same place.
 const PIXEL_REACH: f64 = 0.45;
@@ -17,15 +17,19 @@ pub(super) struct SharedNoise {
 }
 
 impl SharedNoise {
+    /// The share of a faint star's S/N that is left, whatever the weights.
+    pub fn snr_left(self) -> f64 {
+        self.star.sqrt().recip()
+    }
     pub fn of(views: &[View<'_>], weights: &[f64]) -> Self {
         let weighted = || views.iter().zip(weights);
         let shared = |view: &View<'_>| {
             let frame = &view.member.frame;
             frame.recipe.master_noise(frame.measured.sky.level) / frame.measured.noise.psf_scale
         };
-        let factor = |kind: usize, reach: f64| {
+        let factor = |kind: fn(Variance) -> f64, reach: f64| {
             let rms =
-                || weighted().map(|(view, u)| (u * view.variances()[kind].sqrt(), shared(view)));
+                || weighted().map(|(view, u)| (u * kind(view.sky_variance()).sqrt(), shared(view)));
             let independent: f64 = rms().map(|(rms, _)| rms * rms).sum();
             let common = || rms().map(|(rms, share)| rms * share.min(1.0));
             let across_frames =
@@ -38,8 +42,8 @@ impl SharedNoise {
         };
         let sigma: f64 = weighted().map(|(view, u)| u * view.sigma()).sum();
         Self {
-            pixel: factor(0, PIXEL_REACH),
-            star: factor(1, (2.0 * sigma * sigma).sqrt().max(PIXEL_REACH)),
+            pixel: factor(|of| of.pixel, PIXEL_REACH),
+            star: factor(|of| of.wide, (2.0 * sigma * sigma).sqrt().max(PIXEL_REACH)),
         }
     }
 }

@@ -38,7 +38,7 @@ fn matched(views: &[View<'_>], weights: &[f64]) -> Vec<Mesh> {
     let seen: Vec<Mesh> = views.par_iter().map(|view| background(view, &nodes)).collect();
     let flattest = (0..views.len()).min_by(|&a, &b| spread(&seen[a]).total_cmp(&spread(&seen[b])));
     let flattest = flattest.unwrap_or(0);
-    let rms = views[flattest].variances()[1].sqrt();
+    let rms = views[flattest].sky_variance().wide.sqrt();
     let trust = smoothness(&seen[flattest], rms);
 
     let trend = |(view, own): (&View<'_>, &Mesh)| {

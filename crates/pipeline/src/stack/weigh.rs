@@ -42,7 +42,7 @@ impl Weighting {
                 weights::Frame::from_measured(
                     if has_seeing { view.sigma() } else { NOMINAL_SIGMA },
                     flux / wings,
-                    view.variances()[1],
+                    view.sky_variance().wide,
                     frame.measured.sky.level * view.brightness_factor(),
                     frame.detector.gain().map(|gain| gain * scale),
                 )
@@ -61,7 +61,7 @@ impl Weighting {
         let flux = match settings.flux {
             Some(flux) => flux,
             None => {
-                let rms = views[0].variances()[1].sqrt();
+                let rms = views[0].sky_variance().wide.sqrt();
                 rms * weights::flux_factor_for_snr(&with_flux(rms), &options, AUTO_SNR)
                     .map_err(explain)?
             }

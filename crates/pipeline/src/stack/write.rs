@@ -5,7 +5,7 @@ use fits_io::{Format, Header, Plane, Staged, Writer};
 use pixels::{Size, SourceError};
 
 use super::preview::Preview;
-use super::{Ledger, Products, Stack, header, psf, summary};
+use super::{Ledger, Products, Stack, header, psf, report, table};
 use crate::frame::Bench;
 
 /// Cards that the primary header gains once the stack is made.
@@ -57,9 +57,9 @@ pub(super) fn products(
     let psf_size: Size = stars.size();
     let psf = stars.finish(stack, stacker.response().0);
     writer.write(4, psf_size.rect(), &psf.values)?;
-    let report = summary::report(stack, &totals, ledger)?;
+    let report = report::of(stack, &totals, ledger)?;
     header::add_results(&mut headers, &report, &psf);
-    let mut files = vec![writer.finish(&headers, &[summary::table(&report)])?];
+    let mut files = vec![writer.finish(&headers, &[table::of(&report)])?];
     files.extend(masks.map(RejectionMasks::finish).transpose()?);
     Ok(Products { report, files, preview: preview.finish() })
 }
