@@ -40,12 +40,26 @@ pub struct Measurement {
     pub noise: Noise,
     /// The brightest sources, brightest first.
     pub stars: Vec<Star>,
+    /// Whether anything as wide as a star stands out of the sky, even if it could not be fitted.
+    pub has_peaks: bool,
     /// None if there are too few stars to tell.
     pub seeing: Option<Seeing>,
     /// The flux of a star over that of the Gaussian that fits it; see [`wing_corrections`].
     pub wings: Option<Scale>,
     /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
     pub cosmic_pixels: usize,
+}
+
+impl Measurement {
+    /// The same without the sources that are known to be false, and with the seeing of the rest.
+    pub fn without(&self, is_false: impl Fn(&Star) -> bool) -> Self {
+        let others = self.stars.iter().filter(|star| !is_false(star));
+        let mut stars: Vec<Star> = others.map(|star| Star { stellar: false, ..*star }).collect();
+        let seeing = seeing::measure(&mut stars);
+        let widths = seeing.zip(self.seeing).map(|(now, before)| now.sigma / before.sigma);
+        let wings = self.wings.filter(|_| widths.is_some_and(|ratio| (ratio - 1.0).abs() < 0.1));
+        Self { sky: self.sky.clone(), stars, seeing, wings, ..*self }
+    }
 }
 
 /// Measures `image`, or returns None if no pixel has data.
@@ -58,12 +72,13 @@ pub fn frame(image: ArrayView2<'_, f32>, saturated: &[u32]) -> Option<Measuremen
         // Rounding is all the noise that a synthetic image has.
         let rms = noise.pixel.max(1e-6 * sky.level.abs()) as f32;
         let scan = peaks::scan(image, &sky.mesh, rms);
+        let has_peaks = scan.peaks.iter().any(|peak| peak.contrast > RayTest::THRESHOLD * rms);
         let mut stars = stars::find(image, &sky.mesh, rms, scan.peaks, saturated);
         let seeing = seeing::measure(&mut stars);
         let wings = seeing.and_then(|seeing| growth::correction(image, &seeing, &stars));
         let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
         let struck = |at: &&[u32; 2]| peaks::is_ray(image, &sky.mesh, &rays, **at);
         let cosmic_pixels = scan.sharp.iter().filter(struck).count();
-        Some(Measurement { sky, noise, stars, seeing, wings, cosmic_pixels })
+        Some(Measurement { sky, noise, stars, has_peaks, seeing, wings, cosmic_pixels })
     })
 }

@@ -14,6 +14,8 @@ pub struct Scale {
     pub error: f64,
     /// The rms of single bright stars about it.
     pub scatter: f64,
+    /// The share of the stars that are off by over 15%, and by more than their errors allow.
+    pub discordant: f64,
 }
 
 /// The fitted flux of stars in a frame over that in the reference, from `pairs` of the same star
@@ -42,7 +44,7 @@ pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
     ratios.iter_mut().for_each(|ratio| ratio.1 = (noise / ratio.1).hypot(0.003));
     let mean = robust_mean(&ratios)?;
     let value = mean.value.exp();
-    Some(Scale { value, error: value * mean.error, scatter: value * mean.scatter })
+    Some(Scale { value, error: value * mean.error, scatter: value * mean.scatter, ..mean })
 }
 
 /// The weighted mean of (value, error) pairs, without those that a variable star or a ray spoils.
@@ -62,5 +64,12 @@ pub(crate) fn robust_mean(samples: &[(f64, f64)]) -> Option<Scale> {
             total += 1.0 / variance;
         }
     }
-    (total > 0.0).then(|| Scale { value: sum / total, error: total.powf(-0.5), scatter })
+    let is_off = |&&(value, error): &&(f64, f64)| (value - median).abs() > (5.0 * error).max(0.15);
+    let discordant = samples.iter().filter(is_off).count() as f64 / samples.len() as f64;
+    (total > 0.0).then(|| Scale {
+        value: sum / total,
+        error: total.powf(-0.5),
+        scatter,
+        discordant,
+    })
 }

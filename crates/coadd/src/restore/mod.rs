@@ -2,7 +2,7 @@
 //!
 //! 1. [`estimate`]: Appendix A's stack is the robust picture of the sky.
 //! 2. [`detail`] splits it into scales, from which [`response`] predicts what a frame of any
-//!    seeing shows, and how far that prediction can be trusted.
+//!    seeing shows, and how far that prediction can be trusted. [`study`] checks that on real stars.
 //! 3. [`rays`] and [`boxes`] flag samples far from that [`expectation`], alone or as a faint patch.
 //! 4. [`pair`] decides where only two frames have data, and no stack can.
 
@@ -13,6 +13,7 @@ mod expectation;
 mod pair;
 mod rays;
 mod response;
+mod study;
 
 use pixels::{Rect, Size};
 
@@ -26,6 +27,7 @@ use detail::Details;
 use estimate::Estimate;
 use expectation::Evidence;
 use response::Response;
+pub(crate) use study::Student;
 
 /// The least f of the robust estimate. The cosmic-ray rate does not foresee crossing trails, and
 /// the noise of the estimate does not reach the stack.

@@ -12,6 +12,9 @@ const SKY_IS_PRESENT: f64 = 10.0;
 /// Noise within this factor of the header's model agrees with it.
 const AGREEMENT: f64 = 1.7;
 
+/// A read noise that is not stated may be as high as this, in electrons.
+const LOUDEST: f64 = 20.0;
+
 type Value = Option<Sourced<f64>>;
 
 /// What is known of the camera for one frame.
@@ -74,7 +77,10 @@ impl Detector {
         let verdict = if rms < expected / AGREEMENT {
             "below what the gain implies, as when a bias is left in; the weights follow the \
              measured noise"
-        } else if rms <= expected * AGREEMENT {
+        } else if rms <= expected * AGREEMENT
+            || self.read_noise.is_none()
+                && rms * gain < AGREEMENT * (sky * gain + LOUDEST.powi(2)).sqrt()
+        {
             return None;
         } else if self.gain_is_set {
             "above what the gain implies; the weights follow the measured noise"

@@ -15,6 +15,8 @@ pub(crate) struct Layers {
     /// The raw value from which pixels are saturated, if any of them is.
     pub(super) saturation: Option<f32>,
     pub(super) border: Option<Border>,
+    /// The value with which another program has filled a gap.
+    pub(super) filler: Option<f32>,
     /// The part of the overscan that was not trimmed off.
     pub(super) unlit: Rect,
     pub(super) mask: Option<Trim<Reader>>,
@@ -26,6 +28,10 @@ impl Layers {
     pub(super) fn correct(&self, rect: Rect, tile: &mut [f32]) -> Result<(), SourceError> {
         if let Some(border) = &self.border {
             border.blank(rect, tile);
+        }
+        if let Some(filler) = self.filler {
+            tile.iter_mut()
+                .for_each(|value| *value = if *value == filler { f32::NAN } else { *value });
         }
         let unlit = self.unlit.intersection(rect);
         for y in unlit.rows().filter(|_| unlit.width > 0) {

@@ -21,6 +21,8 @@ pub(crate) use detector::Detector;
 use layers::Layers;
 use mask::Masks;
 
+const SECONDS_PER_DAY: f64 = 86_400.0;
+
 /// A frame that has been read once and measured.
 pub(crate) struct Frame {
     pub image: Image,
@@ -52,6 +54,24 @@ impl Frame {
 
     pub fn start_mjd(&self) -> Option<f64> {
         self.metadata.start_mjd.as_ref().map(|start| start.value)
+    }
+
+    /// The seconds of exposure in it, which for an earlier stack are not its EXPTIME.
+    pub fn total_exposure(&self) -> Option<f64> {
+        self.of_stack("TEXPTIME").or(self.detector.exposure())
+    }
+
+    /// The start, middle and end of the exposure, as modified Julian dates.
+    pub fn span(&self) -> Option<[f64; 3]> {
+        let start = self.start_mjd()?;
+        let days = self.detector.exposure().unwrap_or(0.0) / SECONDS_PER_DAY;
+        let middle = self.of_stack("MJD-AVG").unwrap_or(start + days / 2.0);
+        Some([start, middle, self.of_stack("MJD-END").unwrap_or(start + days)])
+    }
+
+    fn of_stack(&self, key: &str) -> Option<f64> {
+        let header = self.image.header();
+        header.number(key).filter(|_| header.contains("NCOMBINE"))
     }
 
     /// What is known of the frame before it meets the others.

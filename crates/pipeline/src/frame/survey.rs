@@ -12,6 +12,8 @@ use crate::masters::Recipe;
 /// Rows read at a time: few enough to be still in the cache when their highlights are noted.
 const BAND: usize = 16;
 const FINGERPRINT: usize = 256;
+/// Under this rms, in counts, the noise is far from Gaussian.
+const FEW_COUNTS: f64 = 0.7;
 /// A source narrower than this share of the seeing is a clump of hot or struck pixels.
 const NARROWEST_STAR: f64 = 0.6;
 
@@ -55,6 +57,7 @@ pub(super) fn frame(
         raw,
         saturation: level.filter(|_| !saturated.is_empty()),
         border: Border::find(view(size, values)),
+        filler: filler(&mut sample),
         unlit: recipe.readout.unlit(),
         mask: masks.of(image, recipe.readout.kept)?,
         calibration,
@@ -75,11 +78,8 @@ pub(super) fn frame(
     } else {
         notes.extend(detector.cross_check(&measured));
     }
-    if input.mask.is_none() && image.mask_plane().is_some() {
-        notes.push("a mask extension is not in use; name it in input.mask to apply it".into());
-    }
     let (image, headroom) = (image.clone(), detector.saturation().map(|level| level - raw_sky));
-    Ok(Frame {
+    let mut frame = Frame {
         image,
         metadata,
         detector,
@@ -90,7 +90,31 @@ pub(super) fn frame(
         headroom,
         fingerprint,
         notes,
-    })
+    };
+    frame.notes.extend(doubts(&frame, input.mask.is_some()).map(String::from));
+    Ok(frame)
+}
+
+fn doubts(frame: &Frame, is_masked: bool) -> impl Iterator<Item = &'static str> + use<> {
+    let (image, sky, rms) = (&frame.image, frame.measured.sky.level, frame.measured.noise.pixel);
+    let varies = frame.fingerprint.windows(2).any(|pair| pair[0] != pair[1]);
+    // The MASK of an earlier stack also marks good pixels, and its bad ones are NaN already.
+    let is_stack = image.header().text("CREATOR").is_some_and(|by| by.starts_with("coadd "));
+    let doubts = [
+        (
+            !frame.recipe.steps().is_empty() && sky < -3.0 * rms && !frame.is_noiseless,
+            "its sky is below zero once calibrated; check the bias and the dark",
+        ),
+        (
+            image.is_integer() && rms < FEW_COUNTS && sky.abs() < 1.0 && varies,
+            "it has so few counts that photons look like rays; set stack.method = \"mean\"",
+        ),
+        (
+            !is_masked && image.mask_plane().is_some() && !is_stack,
+            "a mask extension is not in use; name it in input.mask to apply it",
+        ),
+    ];
+    doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt))
 }
 
 fn read(raw: &dyn TileSource, values: &mut [f32]) -> Result<Highlights, SourceError> {
@@ -111,6 +135,18 @@ fn view(size: Size, values: &[f32]) -> ArrayView2<'_, f32> {
 fn fingerprint(values: &[f32]) -> Vec<f32> {
     let place = |k: usize| (k as f64 * 0.618_033_988_749_895).fract() * values.len() as f64;
     (1..=FINGERPRINT).map(|k| values[place(k) as usize]).collect()
+}
+
+/// A value that a `sample` of the pixels repeats, far below all the others.
+fn filler(sample: &mut [f32]) -> Option<f32> {
+    stats::sort(sample);
+    let lowest = *sample.first()?;
+    let (repeats, others) = sample.split_at_mut(sample.partition_point(|&value| value == lowest));
+    let (sky, spread) = stats::median_and_sigma(others)?;
+    let next = others.iter().copied().fold(f32::INFINITY, f32::min);
+    let is_apart = spread > 0.0
+        && f64::from(lowest) < (sky - 8.0 * spread).min(f64::from(next) - 2.0 * spread);
+    (repeats.len() >= 3 && is_apart).then_some(lowest)
 }
 
 /// The rms that stands in for that of a frame without noise, so that it can still be weighted.

@@ -30,6 +30,7 @@ pub(super) struct Ingredient {
     pixels: Box<dyn TileSource>,
     level: f64,
     holds_bias: bool,
+    is_overscanned: bool,
 }
 
 impl Ingredient {
@@ -37,6 +38,7 @@ impl Ingredient {
         kind: Kind,
         entry: &Entry,
         mut recipe: Recipe,
+        is_alone: bool,
         bench: &Bench<'_>,
     ) -> Result<Self, SourceError> {
         let reader = entry.image.reader(&bench.scratch)?;
@@ -50,8 +52,8 @@ impl Ingredient {
         // A ready dark may have lost its bias without a card to say so. Its level shows that.
         let mut bias_is_off = entry.metadata.applied.bias;
         if let (Kind::Dark, Some(bias), None) = (kind, &recipe.bias, recipe.readout.overscan)
-            && !entry.image.is_integer()
-            && (raw_level + entry.metadata.pedestal).abs() < 0.25 * bias.levels.mean()
+            && (is_alone || !entry.image.is_integer())
+            && (raw_level + entry.metadata.pedestal).abs() < 0.5 * bias.levels.mean()
         {
             (recipe.bias, bias_is_off) = (None, true);
         }
@@ -61,8 +63,17 @@ impl Ingredient {
             _ => levels(&pixels)?.mean(),
         };
         let holds_bias = !bias_is_off && recipe.bias.is_none() && recipe.dark.is_none();
+        let is_overscanned = recipe.readout.overscan.is_some() || entry.metadata.applied.overscan;
         let (image, identity) = (entry.image.clone(), identity(kind, entry));
-        Ok(Self { image, identity, recipe, pixels: Box::new(pixels), level, holds_bias })
+        Ok(Self {
+            image,
+            identity,
+            recipe,
+            pixels: Box::new(pixels),
+            level,
+            holds_bias,
+            is_overscanned,
+        })
     }
 }
 
@@ -74,12 +85,12 @@ pub(super) fn master(
     bench: &Bench<'_>,
 ) -> Result<Master, SourceError> {
     let (first, count) = (&ingredients[0], ingredients.len());
-    let (holds_bias, mut notes) = (first.holds_bias, Vec::new());
+    let (holds_bias, is_overscanned, mut notes) =
+        (first.holds_bias, first.is_overscanned, Vec::new());
     if ingredients.iter().any(|other| other.holds_bias != holds_bias) {
         return Err("some frames have their bias off and some do not; give one kind".into());
     }
-    let is_raw = count > 1 || first.image.is_integer();
-    if kind == Kind::Flat && is_raw && holds_bias && first.recipe.readout.overscan.is_none() {
+    if kind == Kind::Flat && count > 1 && holds_bias && !is_overscanned {
         notes.push("the flats still hold their bias; set calibration.bias or overscan".into());
     }
     let mut header = first.identity.clone();
@@ -105,10 +116,21 @@ pub(super) fn master(
         Kind::Flat => Arc::new(NormalisedFlat::new(combined)?),
         _ => Arc::new(combined),
     };
+    let (unit, temperature) = (header.text("BUNIT"), header.number("CCD-TEMP"));
     if let Some(folder) = folder.filter(|_| count > 1) {
         publish(&pixels, header, folder, &name)?;
     }
-    Ok(Master { label, levels: levels(&pixels)?, pixels, noise, holds_bias, notes })
+    Ok(Master {
+        label,
+        levels: levels(&pixels)?,
+        pixels,
+        noise,
+        holds_bias,
+        is_overscanned,
+        unit,
+        temperature,
+        notes,
+    })
 }
 
 /// Appendix A's stack of frames that are brought to one level first, or it would pick the frames
@@ -185,8 +207,10 @@ fn identity(kind: Kind, entry: &Entry) -> Header {
     header.set("CREATOR", crate::CREATOR, "");
     header.set("EXPTIME", entry.exposure.filter(|_| kind == Kind::Dark).unwrap_or(f64::NAN), "[s]");
     let filter = entry.filter().filter(|_| kind == Kind::Flat);
-    let texts = [filter, metadata.instrument.as_deref(), metadata.detector.as_deref()];
-    for (key, text) in ["FILTER", "INSTRUME", "DETECTOR"].into_iter().zip(texts) {
+    header.set("CCD-TEMP", entry.temperature().unwrap_or(f64::NAN), "");
+    let unit = metadata.unit.as_deref().filter(|_| kind != Kind::Flat);
+    let texts = [unit, filter, metadata.instrument.as_deref(), metadata.detector.as_deref()];
+    for (key, text) in ["BUNIT", "FILTER", "INSTRUME", "DETECTOR"].into_iter().zip(texts) {
         text.inspect(|&text| header.set(key, text, ""));
     }
     for (key, binning) in

@@ -1,6 +1,7 @@
 //! Chooses each frame's calibration, and makes the masters for it once a run.
 
 mod combine;
+mod doubts;
 mod readout;
 mod recipe;
 mod shelf;
@@ -31,6 +32,11 @@ pub(crate) struct Master {
     noise: f64,
     /// Whether a dark still holds the bias, and so cannot be scaled.
     holds_bias: bool,
+    is_overscanned: bool,
+    /// BUNIT.
+    unit: Option<String>,
+    /// Of the detector, in degrees.
+    temperature: Option<f64>,
     notes: Vec<String>,
 }
 
@@ -98,6 +104,7 @@ impl Library {
                 .notes
                 .push(format!("the header shows earlier calibration, so this skips: {steps}"));
         }
+        doubts::check(&mut recipe, &light)?;
         let inherited: Vec<String> = recipe.masters().flat_map(|m| m.notes.clone()).collect();
         recipe.notes.extend(inherited);
         Ok(recipe)
@@ -129,23 +136,21 @@ impl Library {
         let (own, theirs) = (seconds(frame), seconds(darks[0]));
         let scale = match ratio.filter(|ratio| ratio.is_finite()) {
             _ if dark.holds_bias && applied.bias => {
-                Err("the frame's bias is off and the dark's is not")
+                Err("the frame's bias is off and the dark's is not; set calibration.bias")
             }
             Some(ratio) if !dark.holds_bias => Ok(ratio),
             _ if darks[0].has_exposure(frame.exposure) => Ok(1.0),
-            Some(_) => Err("without a bias a dark cannot be scaled"),
-            None => Err("a dark cannot be scaled without both exposures"),
+            Some(_) => Err("without a bias a dark cannot be scaled; set calibration.bias"),
+            None => Err("a dark cannot be scaled without both; add EXPTIME to the header"),
         };
         match scale {
             Ok(scale) => recipe.dark = Some((dark, scale)),
             // Flats are short, and hold next to no dark current.
             Err(_) if kind == Kind::Flat => {}
             Err(cause) => {
-                return Err(format!(
-                    "its exposure is {own} and the dark's {theirs}: {cause}; \
-                     set calibration.bias, or give a dark like the frame"
-                )
-                .into());
+                return Err(
+                    format!("its exposure is {own} and the dark's {theirs}: {cause}").into()
+                );
             }
         }
         Ok(())
@@ -198,10 +203,13 @@ impl Library {
                 Err(cause) => return Err(cause),
             };
             let mut recipe = Recipe::new(readout);
-            if !(kind == Kind::Flat && entries.len() == 1 && is_ready_flat(entry)) {
+            let is_alone = entries.len() == 1;
+            if kind == Kind::Flat && is_alone && is_ready_flat(entry) {
+                recipe.readout.overscan = None;
+            } else {
                 self.add_bias_and_dark(&mut recipe, entry, kind, bench)?;
             }
-            Ingredient::new(kind, entry, recipe, bench)
+            Ingredient::new(kind, entry, recipe, is_alone, bench)
         };
         let mut faults =
             self.shelf(kind, bench).map_or(Vec::new(), |shelf| shelf.unreadable.clone());

@@ -43,6 +43,10 @@ impl Entry {
         self.metadata.filter.as_ref().map(|filter| filter.value.as_str())
     }
 
+    pub fn temperature(&self) -> Option<f64> {
+        self.image.header().number("CCD-TEMP")
+    }
+
     pub fn has_exposure(&self, seconds: Option<f64>) -> bool {
         match (self.exposure, seconds) {
             (Some(own), Some(other)) => (own - other).abs() <= SAME_EXPOSURE * other,

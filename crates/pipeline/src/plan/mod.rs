@@ -6,7 +6,7 @@ mod names;
 pub(crate) mod scan;
 mod sort;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use fits_io::HduChoice;
@@ -114,14 +114,6 @@ impl Plan {
             doubts.push(format!(
                 "only the first of {most} detectors in a file is stacked; \
                  set input.hdu to \"all\", or name one"
-            ));
-        }
-        let filters: BTreeSet<&str> =
-            lights.iter().filter_map(|light| light.exposure.filter.as_deref()).collect();
-        if filters.len() > 1 && !is_night {
-            let filters = Vec::from_iter(filters).join(", ");
-            doubts.push(format!(
-                "the stack mixes the filters {filters}; `coadd run` keeps them apart"
             ));
         }
         let mask = match &settings.input.mask {

@@ -174,9 +174,12 @@ impl<'a> Run<'a> {
             progress,
         };
         let products = stack::make(&job).map_err(|failure| {
-            let frames = set_aside(&failure.frames).into_iter().filter(|(_, why)| !why.is_empty());
+            let cause = failure.to_string();
+            // A reason that every frame shares is in the cause already.
+            let frames =
+                set_aside(&failure.frames).into_iter().filter(|(_, why)| !cause.contains(why));
             let frames = frames.map(|(path, why)| format!("{}: {why}", path.display()));
-            [failure.to_string()].into_iter().chain(frames).collect::<Vec<_>>()
+            [cause.clone()].into_iter().chain(frames).collect::<Vec<_>>()
         })?;
         publish::publish(self.plan, stack, products, previous).map_err(line)
     }

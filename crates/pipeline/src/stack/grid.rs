@@ -1,7 +1,7 @@
 //! The stack's pixel grid, and how each frame is seen from it.
 
 use align::{Kernel, Model, Resampling, Transform};
-use measure::Seeing;
+use measure::{Seeing, Star};
 use pixels::{Rect, Size, SourceError};
 
 use super::member::{Member, reference};
@@ -70,6 +70,22 @@ impl Grid {
             settings::Kernel::Nearest => Kernel::Nearest,
         };
         Ok(Self { size, origin: [x[0], y[0]], kernel })
+    }
+
+    /// Where the brightest sound stars of the `reference` lie on the grid.
+    pub fn model_stars(&self, reference: &Member) -> Vec<[f64; 2]> {
+        const COUNT: usize = 7;
+        let measured = &reference.frame.measured;
+        let is_sound = |star: &&Star| star.stellar || measured.seeing.is_none() && !star.damaged;
+        let places = measured
+            .stars
+            .iter()
+            .filter(is_sound)
+            .map(|star| [star.x - self.origin[0], star.y - self.origin[1]]);
+        // The very brightest are often saturated in a better frame.
+        let places: Vec<[f64; 2]> =
+            places.filter(|&place| self.size.holds(place)).take(4 * COUNT).collect();
+        places.iter().copied().step_by(places.len().div_ceil(COUNT).max(1)).collect()
     }
 
     pub fn view<'a>(&self, member: &'a Member) -> View<'a> {

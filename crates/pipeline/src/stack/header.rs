@@ -10,7 +10,6 @@ use crate::frame::Frame;
 use crate::report::Report;
 use crate::settings::GroupKey;
 
-const SECONDS_PER_DAY: f64 = 86_400.0;
 /// SATURATE where no frame has a level.
 const NEVER_SATURATES: f64 = 1e30;
 
@@ -106,20 +105,18 @@ fn add_times(header: &mut Header, stack: &Stack<'_>) {
     let reference = &stack.reference().frame;
     let exposure =
         if reference.metadata.is_rate { Some(1.0) } else { reference.detector.exposure() };
-    let total: Option<f64> = frames().map(|frame| frame.detector.exposure()).sum();
+    let total: Option<f64> = frames().map(Frame::total_exposure).sum();
     header.set("NCOMBINE", stack.views.len(), "frames stacked");
     header.set("EXPTIME", exposure.unwrap_or(f64::NAN), "[s] that the pixel values stand for");
     header.set("TEXPTIME", total.unwrap_or(f64::NAN), "[s] sum over the frames");
 
-    // The start of each frame that has one, its length in days, and its weight.
-    let timed = frames().zip(stack.weighting.weights()).filter_map(|(frame, &u)| {
-        Some((frame.start_mjd()?, frame.detector.exposure().unwrap_or(0.0) / SECONDS_PER_DAY, u))
-    });
-    let timed: Vec<(f64, f64, f64)> = timed.collect();
-    let Some(first) = timed.iter().map(|&(start, ..)| start).reduce(f64::min) else { return };
-    let end = timed.iter().map(|(start, days, _)| start + days).fold(first, f64::max);
-    let moment: f64 = timed.iter().map(|(start, days, u)| u * (start - first + days / 2.0)).sum();
-    let middle = first + moment / timed.iter().map(|&(.., u)| u).sum::<f64>();
+    let weighted = frames().zip(stack.weighting.weights());
+    let timed: Vec<([f64; 3], f64)> =
+        weighted.filter_map(|(frame, &u)| Some((frame.span()?, u))).collect();
+    let Some(first) = timed.iter().map(|([start, ..], _)| *start).reduce(f64::min) else { return };
+    let end = timed.iter().map(|([.., end], _)| *end).fold(first, f64::max);
+    let moment: f64 = timed.iter().map(|([_, middle, _], u)| u * (middle - first)).sum();
+    let middle = first + moment / timed.iter().map(|(_, u)| u).sum::<f64>();
     header.set("DATE-OBS", mjd_to_iso(first), "start of the first frame");
     header.set("MJD-OBS", first, "start of the first frame");
     header.set("MJD-AVG", middle, "weighted mean of the mid-exposures");

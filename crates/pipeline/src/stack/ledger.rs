@@ -53,9 +53,10 @@ impl Ledger {
 
     /// The error for a stack that has no frame left.
     pub fn nothing_left(&self) -> SourceError {
-        let mut reasons = self.set_aside.iter().filter_map(|frame| frame.reason.as_ref());
-        match reasons.next().filter(|&first| reasons.all(|other| other == first)) {
-            Some(reason) => format!("no frame can be used: {reason}").into(),
+        let share_reason =
+            |first: &&FrameReport| self.set_aside.iter().all(|f| f.reason == first.reason);
+        match self.set_aside.first().filter(share_reason) {
+            Some(first) => format!("no frame can be used; for one, {}", line(first)).into(),
             None => "no frame can be used".into(),
         }
     }

@@ -5,6 +5,7 @@
 mod combine;
 mod grid;
 mod header;
+mod impostors;
 mod ledger;
 mod matcher;
 mod member;
@@ -95,9 +96,11 @@ fn stages(job: &Job<'_>, ledger: &mut Ledger) -> Result<Products, SourceError> {
     let views: Vec<grid::View<'_>> = members.iter().map(|member| grid.view(member)).collect();
     let weighting = weigh::Weighting::new(&views, has_seeing, &settings.weights)?;
     let skies = sky::surfaces(&views, weighting.weights(), settings.stack.sky);
-    let plan = combine::Plan::new(&views, &skies, weighting.weights(), &settings.stack, ledger);
+    let mut plan = combine::Plan::new(&views, &skies, weighting.weights(), &settings.stack, ledger);
+    let tiling = bench.budget.tiling(&plan.stacker)?;
+    plan.stacker.study(&grid.model_stars(member::reference(&members)), tiling)?;
     let stack = Stack { job, grid: &grid, views: &views, skies: &skies, weighting, plan };
-    let mut products = write::products(&stack, &bench, ledger)?;
+    let mut products = write::products(&stack, tiling, &bench, ledger)?;
     if settings.output.catalog {
         add_catalog(job, &mut products)?;
     }

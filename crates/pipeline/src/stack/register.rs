@@ -97,6 +97,13 @@ impl<'a> Placer<'a> {
                  stack and spoils its fluxes; set align.method = \"auto\""
             ),
         );
+        let shines = |frame: &Frame| frame.measured.stars.iter().any(|star| star.snr > 30.0);
+        let lost = those(&|placement, trust| trust.is_some() && placement.pairs.is_empty());
+        ledger.warn_of(
+            lost.into_iter().filter(|frame| shines(frame) && shines(&frames[self.reference])),
+            "NOT REGISTERED: none of its few stars lies where the reference's do, so the stack \
+             smears or rejects them; give the frames a true WCS",
+        );
         if matches!(self.matcher.method, AlignMethod::Auto | AlignMethod::Stars) {
             let few = "too few stars to match";
             let by = |basis| those(&|_, trust| trust == Some(basis));

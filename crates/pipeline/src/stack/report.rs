@@ -27,6 +27,7 @@ pub(super) fn of(
         equal: left * solution.equal.snr,
         delivered: left * delivered,
     };
+    review::filters(stack, ledger);
     review::rejections(stack, &rejected, ledger);
     review::noise(stack, snr, ledger);
 
@@ -45,7 +46,7 @@ pub(super) fn of(
         snr,
         fwhm: Fwhm { optimal: known(solution.fwhm), equal: known(solution.equal.fwhm) },
         clip: clip.clone(),
-        total_exposure: stack.members().map(|member| member.frame.detector.exposure()).sum(),
+        total_exposure: stack.members().map(|member| member.frame.total_exposure()).sum(),
         calibration: calibration_steps(stack).into_iter().map(step).collect(),
         warnings: ledger.warnings(),
         frames,

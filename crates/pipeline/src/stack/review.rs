@@ -1,5 +1,6 @@
 //! The warnings that only the finished stack can give.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use pixels::stats;
@@ -29,6 +30,16 @@ pub(super) fn rejections(stack: &Stack<'_>, shares: &[f64], ledger: &mut Ledger)
             100.0 * share
         );
         ledger.warn_of([&member.frame], &warning);
+    }
+}
+
+pub(super) fn filters(stack: &Stack<'_>, ledger: &mut Ledger) {
+    let named = stack.members().filter_map(|member| member.frame.metadata.filter.as_ref());
+    let filters: BTreeSet<&str> = named.map(|filter| filter.value.as_str()).collect();
+    if filters.len() > 1 {
+        let filters = Vec::from_iter(filters).join(", ");
+        ledger
+            .warn(format!("the stack mixes the filters {filters}, and FILTER is the reference's"));
     }
 }
 

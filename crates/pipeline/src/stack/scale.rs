@@ -13,6 +13,8 @@ const QUORUM: f64 = 0.8;
 const WORST_ERROR: f64 = 0.15;
 /// A scale with a larger relative error is warned of.
 const POOR_ERROR: f64 = 0.03;
+/// More of the stars than this disagree with the scale only under patchy cloud.
+const PATCHY: f64 = 0.2;
 /// A frame with less than this share of the median frame's (S/N)² is clouded out.
 const CLOUDED: f64 = 0.03;
 
@@ -31,14 +33,25 @@ pub(super) fn set(members: &mut Vec<Member>, ledger: &mut Ledger) -> bool {
         by_exposure(members, ledger);
         return false;
     }
-    let poor = members.iter().zip(&by_stars).filter(|(_, s)| s.is_some_and(|s| s.1 > POOR_ERROR));
-    let warning = "too few stars to fix the flux scale within 3%";
-    ledger.warn_of(poor.map(|(member, _)| &member.frame), warning);
+    let those = |test: fn(&Fit) -> bool| {
+        let fitted = members.iter().zip(&by_stars);
+        fitted
+            .filter(move |(_, fit)| fit.as_ref().is_some_and(test))
+            .map(|(member, _)| &member.frame)
+    };
+    ledger.warn_of(
+        those(|fit| fit.error > POOR_ERROR),
+        "too few stars to fix the flux scale within 3%",
+    );
+    ledger.warn_of(
+        those(|fit| fit.is_patchy),
+        "its stars disagree on the flux scale, as under patchy cloud, so fluxes vary over the stack",
+    );
 
     let mut scales = by_stars.into_iter();
     members.retain_mut(|member| match scales.next().flatten() {
-        Some((scale, _)) => {
-            member.scale = scale;
+        Some(fit) => {
+            member.scale = fit.scale;
             true
         }
         None => {
@@ -51,18 +64,26 @@ pub(super) fn set(members: &mut Vec<Member>, ledger: &mut Ledger) -> bool {
     true
 }
 
-/// The scale and its relative error.
-fn by_stars(reference: &Member, member: &Member) -> Option<(f64, f64)> {
+struct Fit {
+    scale: f64,
+    /// Over the scale.
+    error: f64,
+    is_patchy: bool,
+}
+
+fn by_stars(reference: &Member, member: &Member) -> Option<Fit> {
     member.frame.measured.seeing?;
     if member.is_reference {
-        return Some((1.0, 0.0));
+        return Some(Fit { scale: 1.0, error: 0.0, is_patchy: false });
     }
     let (theirs, own) = (&reference.frame.measured.stars, &member.frame.measured.stars);
     let pairs: Vec<_> =
         member.placement.pairs.iter().map(|&(a, b)| (&theirs[a], &own[b])).collect();
     let scale = measure::flux_scale(&pairs)?;
     let error = scale.error / scale.value;
-    (error < WORST_ERROR).then_some((scale.value * member.wings / reference.wings, error))
+    let is_patchy = pairs.len() >= RICH && scale.discordant > PATCHY;
+    let scale = scale.value * member.wings / reference.wings;
+    (error < WORST_ERROR).then_some(Fit { scale, error, is_patchy })
 }
 
 fn by_exposure(members: &mut [Member], ledger: &mut Ledger) {

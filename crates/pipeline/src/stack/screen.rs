@@ -1,11 +1,11 @@
-//! Sets aside the frames that are unreadable, blank or given twice, and puts the rest in order.
+//! Sets aside the frames that are unreadable, blank, empty or given twice, and puts the rest in order.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
 
 use pixels::SourceError;
 
-use super::{Ledger, reference};
+use super::{Ledger, impostors, reference};
 use crate::frame::{Frame, Outcome};
 use crate::settings::Align;
 
@@ -33,8 +33,39 @@ pub(super) fn usable(
         }
     }
     frames.sort_by(by_time_and_content);
-    let frames = without_copies(frames, align, ledger);
+    let mut frames = without_copies(frames, align, ledger);
+    impostors::discard(&mut frames);
+    drop_empty(&mut frames, ledger);
     if frames.is_empty() { Err(ledger.nothing_left()) } else { Ok(frames) }
+}
+
+/// Sets aside the frames that show nothing, where the others' stars would stand out.
+fn drop_empty(frames: &mut Vec<Frame>, ledger: &mut Ledger) {
+    const PLAIN: f64 = 40.0;
+    // At worst, S/N falls in proportion to the exposure.
+    let seconds = |frame: &Frame| frame.detector.exposure().unwrap_or(1.0);
+    let best = |frame: &Frame| {
+        frame
+            .measured
+            .stars
+            .iter()
+            .filter(|star| !star.damaged)
+            .map(|star| star.snr)
+            .fold(0.0, f64::max)
+    };
+    let mut starry: Vec<(f64, f64)> = frames.iter().map(|f| (best(f), seconds(f))).collect();
+    starry.sort_by(|a, b| b.0.total_cmp(&a.0));
+    // One source in one frame may be a glint.
+    let is_witnessed = frames.iter().any(|frame| frame.measured.seeing.is_some());
+    let Some(&(snr, exposure)) = starry.get(usize::from(!is_witnessed)) else { return };
+    let is_empty = |frame: &mut Frame| {
+        frame.measured.stars.is_empty()
+            && !frame.measured.has_peaks
+            && snr * (seconds(frame) / exposure).min(1.0) > PLAIN
+    };
+    for empty in frames.extract_if(.., is_empty) {
+        ledger.set_aside(&empty, "it shows none of the others' stars: it may be clouded out");
+    }
 }
 
 fn by_time_and_content(a: &Frame, b: &Frame) -> Ordering {

@@ -1,6 +1,6 @@
 //! Runs the stacker, and streams its tiles into the output files.
 
-use coadd::Tile;
+use coadd::{Tile, Tiling};
 use fits_io::{Format, Header, Plane, Staged, Writer};
 use pixels::{Size, SourceError};
 
@@ -13,11 +13,11 @@ const LATE_CARDS: usize = 8;
 
 pub(super) fn products(
     stack: &Stack<'_>,
+    tiling: Tiling,
     bench: &Bench<'_>,
     ledger: &mut Ledger,
 ) -> Result<Products, SourceError> {
     let (job, size, stacker) = (stack.job, stack.grid.size, &stack.plan.stacker);
-    let tiling = bench.budget.tiling(stacker)?;
     let (preview, stars) = (Preview::new(size), psf::Gatherer::new(stack));
     let mut headers = header::of_planes(stack);
     let layout = [

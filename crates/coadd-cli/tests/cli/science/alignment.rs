@@ -1,7 +1,7 @@
 //! Frames that move.
 
 use pixels::{Size, TileSource};
-use simulate::{Exposure, Night, Pointing, random_stars, star_grid};
+use simulate::{Exposure, HotPixel, Night, Pointing, random_stars, star_grid};
 
 use super::{SIZE, Stack, assert_within, even_night, largest, rms, stack_of};
 use crate::harness::Sandbox;
@@ -141,4 +141,23 @@ fn the_wcs_registers_a_field_without_stars() {
         assert!(offset_and_moment(&stack, &night).0 < 0.05);
         assert_within(0.01, stack.flux_ratio(&night, 7.0), 1.0);
     }
+}
+
+#[test]
+fn clumps_of_hot_pixels_do_not_outvote_a_few_stars() {
+    let corners = HotPixel::scattered(Size::new(SIZE.width - 1, SIZE.height - 1), 60, 5);
+    let clump =
+        |at: &HotPixel| [0, 1, 2, 3].map(|k| HotPixel { x: at.x + k % 2, y: at.y + k / 2, ..*at });
+    let mut night =
+        Night { hot_pixels: corners.iter().flat_map(clump).collect(), ..even_night(8, 1e5) };
+    night.stars = night.stars.iter().copied().step_by(7).collect();
+    let night = night.dithered(10.0, 0.0);
+    assert_within(0.01, stack_of(&night, &[]).flux_ratio(&night, 7.0), 1.0);
+}
+
+#[test]
+fn a_lone_star_that_drifts_is_warned_of() {
+    let mut night = even_night(4, 1e5).dithered(10.0, 0.0);
+    night.stars = vec![night.stars[20]];
+    stack_of(&night, &[]).assert_warns("NOT REGISTERED");
 }

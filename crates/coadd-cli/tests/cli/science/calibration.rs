@@ -113,3 +113,18 @@ fn an_unfit_master_fails_the_stack_with_the_cause() {
     let frames = vec![Exposure { exposure_time: 20.0, ..Exposure::default() }; 3];
     refused(&Night { frames, ..night }, &FRAMES[1..2], "without a bias a dark cannot be scaled");
 }
+
+#[test]
+fn a_bias_level_that_would_come_off_twice_or_never_is_caught() {
+    let (sandbox, _) = raw_night(even_night(3, 5e4));
+    let write_bias = |level: f32| {
+        let values = vec![level; SIZE.area()];
+        fits_io::write_image(sandbox.path("b.fits"), &Default::default(), SIZE, &values).unwrap();
+    };
+    let command =
+        "stack raw/*.fits -o s.fits --set calibration.trim=TRIMSEC --set calibration.bias=b.fits";
+    write_bias(500.0);
+    sandbox.run(&format!("{command} --set {}", SECTIONS[0])).exits(1).complains("still holds");
+    write_bias(0.0);
+    sandbox.run(command).succeeds().complains("nothing takes the bias level off");
+}

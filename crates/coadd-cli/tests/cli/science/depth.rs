@@ -3,7 +3,8 @@
 use pixels::{Size, TileSource};
 use simulate::{Night, Trail, star_grid};
 
-use super::{Stack, assert_within, largest, rms, stack_of};
+use super::{Stack, assert_within, even_night, largest, rms, stack_of};
+use crate::harness::Sandbox;
 
 const SIZE: Size = Size::new(800, 640);
 
@@ -76,7 +77,7 @@ fn the_delivered_snr_and_the_variance_are_those_measured() {
 
 #[test]
 fn every_objective_is_at_least_as_good_as_equal_weights() {
-    let (sandbox, night) = (crate::harness::Sandbox::new(), Night::mixed(super::SIZE, 6, 9));
+    let (sandbox, night) = (Sandbox::new(), Night::mixed(super::SIZE, 6, 9));
     sandbox.write_night("raw", &night);
     for objective in weights::Objective::ALL {
         let stack = sandbox.stack("raw", &[&format!("weights.objective={objective}")]);
@@ -85,4 +86,40 @@ fn every_objective_is_at_least_as_good_as_equal_weights() {
         assert!(snr("optimal") >= snr("equal"), "{objective}");
         assert_within(1e-9, stack.column("weight").iter().sum(), 1.0);
     }
+}
+
+#[test]
+fn a_frame_with_a_ray_beside_every_star_is_not_excused() {
+    let rms = (1000.0f32 / 3.0).sqrt();
+    for (flux, dither) in [(2100.0, 0.0), (2100.0, 4.0), (2e4, 0.0)] {
+        let (sandbox, night) = (Sandbox::new(), even_night(9, flux).dithered(dither, 0.0));
+        let ray = |frame: usize, star: &simulate::Star| {
+            let [x, y] = night.position(frame, [star.x + 2.0, star.y + 2.0]);
+            super::SIZE.rect().index(x.round() as usize, y.round() as usize)
+        };
+        sandbox.write_edited(&night, |frame, values, _| {
+            let struck = night.stars.iter().filter(|_| frame == 0);
+            struck.for_each(|star| values[ray(0, star)] += 20.0 * rms);
+        });
+        let stack = sandbox.stack("raw", &["align.reference=raw/frame-001.fits"]);
+        let removed = night.stars.iter().filter(|star| stack.used.values()[ray(0, star)] == 8.0);
+        assert!(removed.count() * 100 >= 95 * night.stars.len(), "{flux} ADU, {dither} px");
+    }
+}
+
+#[test]
+fn stars_that_the_wind_has_trailed_keep_their_flux() {
+    let (sandbox, night) = (Sandbox::new(), even_night(8, 1e5));
+    let width = super::SIZE.width;
+    sandbox.write_edited(&Night { noise: false, ..night.clone() }, |frame, values, _| {
+        let step = [0, 1, width, 0, width + 1, 1, 0, width][frame];
+        let at = |index: usize, k: usize| {
+            values[(index + k * step + values.len() - 3 * step) % values.len()]
+        };
+        let noise = Night { stars: Vec::new(), ..night.clone() }.render(frame);
+        let trailed = |index: usize| (0..7).map(|k| at(index, k)).sum::<f32>() / 7.0;
+        *values = (0..values.len()).map(|index| trailed(index) + noise[index] - 1000.0).collect();
+    });
+    let (stack, mean) = (sandbox.stack("raw", &[]), sandbox.stack("raw", &["stack.method=mean"]));
+    assert_within(0.003, stack.flux_ratio(&night, 12.0), mean.flux_ratio(&night, 12.0));
 }

@@ -142,3 +142,36 @@ fn a_starless_set_is_weighted_by_inverse_variance() {
         stack.column("weight").iter().zip(&night.frames).map(|(u, frame)| u * frame.sky).collect();
     products.iter().for_each(|&product| assert_within(0.03, product, products[0]));
 }
+
+#[test]
+fn cloudy_frames_do_not_dilute_a_sparse_field() {
+    let mut night = even_night(8, 1e5);
+    night.stars = night.stars.iter().copied().step_by(13).collect();
+    night.frames.iter_mut().skip(3).for_each(|frame| frame.scale = 0.0);
+    let stack = stack_of(&night, &[]);
+    assert_eq!(stack.card("NCOMBINE"), 3.0);
+    assert_within(0.01, stack.flux_ratio(&night, 7.0), 1.0);
+}
+
+#[test]
+fn a_gap_that_is_filled_with_a_constant_is_masked() {
+    let (sandbox, night) = (Sandbox::new(), even_night(4, 3e4));
+    sandbox.write_edited(&night, |frame, values, _| {
+        let rows = values.chunks_mut(SIZE.width).skip(100).take(100 * (frame % 2));
+        rows.for_each(|row| row[100..200].fill(-9999.0));
+    });
+    let stack = sandbox.stack("raw", &[]);
+    assert!(largest(&stack.empty_sky(&night, |_| true)) < 5.5);
+    assert_eq!(stack.used.values()[SIZE.rect().index(150, 150)], 2.0);
+}
+
+#[test]
+fn patchy_cloud_is_warned_of() {
+    let (sandbox, night) = (Sandbox::new(), even_night(5, 1e5));
+    sandbox.write_edited(&night, |frame, values, _| {
+        let dimmed =
+            values.chunks_mut(SIZE.width).filter(|_| frame == 2).flat_map(|row| &mut row[..150]);
+        dimmed.for_each(|value| *value = 1000.0 + 0.5 * (*value - 1000.0));
+    });
+    sandbox.stack("raw", &["align.reference=raw/frame-001.fits"]).assert_warns("patchy cloud");
+}

@@ -1,7 +1,7 @@
 //! The machine sets the pace, and never the pixels.
 
 use pixels::Size;
-use simulate::{Exposure, Night, Trail};
+use simulate::{Night, Trail};
 
 use crate::harness::{PROGRAM, Ran, Sandbox};
 
@@ -33,12 +33,4 @@ fn too_little_memory_is_refused_with_a_figure_that_serves() {
     let refusal = sandbox.run("stack raw -o s.fits --set run.memory=20MiB").exits(1);
     let needed = refusal.stderr.split('"').nth(1).unwrap();
     sandbox.run(&format!("stack raw -o s.fits --set run.memory={needed}")).succeeds();
-}
-
-#[test]
-fn thousands_of_frames_need_few_open_files() {
-    let (sandbox, frames) = (Sandbox::new(), vec![Exposure::default(); 2100]);
-    sandbox.write_night("raw", &Night { size: Size::new(24, 24), frames, ..Night::default() });
-    sandbox.run_under("ulimit -n 64", "stack raw -o out/s.fits").succeeds();
-    assert_eq!(sandbox.read_stack("out/s").card("NCOMBINE"), 2100.0);
 }

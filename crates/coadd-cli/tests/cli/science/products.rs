@@ -100,3 +100,16 @@ fn lossless_compression_changes_no_bit() {
     assert!(sandbox.stack("raw/*.fz", &[]).bits() == plain);
     assert!(sandbox.stack("raw/*.fz raw/*.fits", &[]).bits() == plain);
 }
+
+#[test]
+fn a_stack_of_stacks_counts_all_their_time() {
+    let sandbox = Sandbox::new();
+    sandbox.write_night("raw", &even_night(6, 5e4));
+    sandbox.run("stack raw/*[123].fits -o a.fits").succeeds();
+    sandbox.run("stack raw/*[456].fits -o b.fits").succeeds();
+    let (whole, of_halves) = (sandbox.stack("raw", &[]), sandbox.stack("a.fits b.fits", &[]));
+    assert_eq!(
+        ["TEXPTIME", "MJD-END"].map(|key| of_halves.card(key)),
+        ["TEXPTIME", "MJD-END"].map(|key| whole.card(key))
+    );
+}
