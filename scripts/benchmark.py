@@ -18,6 +18,8 @@ from pathlib import Path
 import peers
 
 REPEATS = 5
+# A peer that takes longer than this many seconds is run only once.
+QUICK = 15
 MOVING = ("--dither", "20", "--rotation", "0.3", "--wcs")
 
 
@@ -84,7 +86,10 @@ def against_peers(bench: Bench) -> None:
         print(f"32 frames of 4096x4096, {title}\n  {'coadd':12}{own}")
         for name, prepare in peers.installed(registers=bool(options)).items():
             folder = bench.scratch()
-            cost = cost_of(prepare(files, folder), folder)
+            command = prepare(bench.night(32, 4096, *options), folder)
+            cost = cost_of(command, folder)
+            if cost.seconds < QUICK:
+                cost = median_cost(command, folder)
             print(f"  {name:12}{cost} {cost.seconds / own.seconds:6.1f} times as long")
 
 

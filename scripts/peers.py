@@ -5,6 +5,7 @@ The command leaves its clipped mean in stack.fits. Preparation is not timed.
 
 import importlib.util
 import shutil
+import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -50,11 +51,13 @@ def gnuastro(files: list[Path], _: Path) -> list[str]:
 
 
 def siril(files: list[Path], folder: Path, registers: bool = False) -> list[str]:
-    # Siril takes floats to lie between 0 and 1.
-    from astropy.io import fits  # type: ignore[import-untyped]
-
-    for number, file in enumerate(files, 1):
-        fits.writeto(folder / f"in_{number:05}.fit", (fits.getdata(file) / 65535).astype("f4"))
+    # Siril takes floats to lie between 0 and 1. Scaling them here would swell this process, whose
+    # size counts in the peak memory of every process that it starts.
+    scale = """
+for number, file in enumerate(files, 1):
+    fits.writeto(f"in_{number:05}.fit", (fits.getdata(file) / 65535).astype("f4"))
+"""
+    subprocess.run(python(scale, files), cwd=folder, check=True)
     steps = ["register in", "stack r_in"] if registers else ["stack in"]
     script = "\n".join(["requires 1.0.0", "setext fit", *steps])
     (folder / "stack.ssf").write_text(script + " rej w 3 3 -norm=addscale -out=stack.fits\n")
