@@ -84,7 +84,8 @@ pub(crate) fn gaussian(
     let (mut sky, mut sky_radius) = (0.0, 0.0);
     for _ in 0..20 {
         let major = weight.axes()[0];
-        let radius = 4.0 * major.sqrt() + 2.0;
+        // In step with the width, the ring takes the same share of the wings in any seeing.
+        let radius = (4.8 * major.sqrt()).max(5.0);
         if (radius - sky_radius).abs() > 0.2 * radius {
             (sky, sky_radius) = (ring_level(image, centre, radius, is_faint)?, radius);
         }

@@ -119,7 +119,9 @@ impl List<'_> {
         // Integration over the pixel adds 1/12 px² to the variance along each axis.
         let [major, minor] = fit.shape.axes().map(|variance| (variance - 1.0 / 12.0).sqrt());
         let snr = fit.flux / (fit.flux_error * self.rms);
-        (snr > LEAST_SNR && minor > 0.3).then(|| Star {
+        // No optics make a line as thin as the track of a ray.
+        let is_track = minor < 0.45 && minor < 0.6 * major;
+        (snr > LEAST_SNR && minor > 0.3 && !is_track).then(|| Star {
             x: fit.centre[0],
             y: fit.centre[1],
             flux: fit.flux,
