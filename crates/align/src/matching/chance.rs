@@ -4,11 +4,14 @@ use std::f64::consts::PI;
 
 use statrs::function::factorial::ln_factorial;
 
-use super::grow::{Match, Matcher};
+use super::grow::{Match, Matcher, Pair};
 use crate::transform::Transform;
 
 /// The greatest probability with which a frame of another field may be accepted.
 const FALSE_ALARM: f64 = 1e-6;
+/// The same for a loose match, which is what chance makes. A small field has too few near misses to
+/// show that its stars lie in a pattern, so the estimate may be far too low.
+const LOOSE_FALSE_ALARM: f64 = 1e-14;
 /// Outer radii of the rings in which chance neighbours are counted, in pairing radii.
 const RINGS: [f64; 4] = [2.0, 4.0, 8.0, 16.0];
 
@@ -19,8 +22,20 @@ impl Matcher<'_> {
         let longest = self.reference.len().max(self.frame.len());
         let deeper = |&depth: &usize| (depth < longest).then_some(4 * depth);
         let depths: Vec<_> = std::iter::successors(Some(16), deeper).collect();
-        let limit = (FALSE_ALARM / depths.len() as f64).ln();
+        let allowed = if self.is_loose(found) { LOOSE_FALSE_ALARM } else { FALSE_ALARM };
+        let limit = (allowed / depths.len() as f64).ln();
         depths.into_iter().any(|depth| self.ln_false_alarms(found, depth) < limit)
+    }
+
+    /// Whether most pairs miss by far more than the errors of their positions explain.
+    fn is_loose(&self, found: &Match) -> bool {
+        const CLOSE: f64 = 0.3;
+        let misses_widely = |pair: &&Pair| {
+            let (a, b) = (self.reference.stars[pair.reference], self.frame.stars[pair.frame]);
+            let miss = self.squared_miss(&found.choice.transform, **pair).sqrt();
+            miss > CLOSE.max(2.5 * a.error.hypot(b.error))
+        };
+        2 * found.pairs.iter().filter(misses_widely).count() >= found.pairs.len()
     }
 
     fn ln_false_alarms(&self, found: &Match, depth: usize) -> f64 {

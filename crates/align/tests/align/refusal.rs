@@ -112,6 +112,12 @@ fn other_fields_are_refused() {
 }
 
 #[test]
+fn small_grids_that_nearly_repeat_each_other_are_refused() {
+    let [reference, frame] = [11, 20].map(|seed| Sky::grid(seed, 300).reference());
+    assert!(register(&reference, &frame, Some(&Transform::identity())).is_err());
+}
+
+#[test]
 #[ignore = "takes minutes"]
 fn thousands_of_other_fields_are_refused() {
     refuse_all_pairs(23);
