@@ -94,7 +94,7 @@ fn refuse_all_pairs(count: u64) {
         |seed| Sky::grid(seed, 1024),
         |seed| Sky::grid(seed, 2048),
     ];
-    for (kind, make) in kinds.into_iter().enumerate() {
+    let refuse = |kind: usize, make: fn(u64) -> Sky| {
         let fields: Vec<_> = (0..count).map(|seed| make(seed).reference()).collect();
         for (i, reference) in fields.iter().enumerate() {
             for (j, frame) in fields.iter().enumerate().filter(|&(j, _)| j != i) {
@@ -103,7 +103,12 @@ fn refuse_all_pairs(count: u64) {
                 assert!(found.is_err(), "kind {kind}, seeds {i} and {j}: {found:?}");
             }
         }
-    }
+    };
+    std::thread::scope(|scope| {
+        for (kind, make) in kinds.into_iter().enumerate() {
+            scope.spawn(move || refuse(kind, make));
+        }
+    });
 }
 
 #[test]
