@@ -37,6 +37,13 @@ impl Cube {
         Self { unit, slide: Slide { kept_rows: 0, tallest }, ..Self::default() }
     }
 
+    /// The column and row of a pixel and of its neighbours, as far as the tile has them.
+    pub fn around(&self, x: usize, y: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let unbounded = Size::new(usize::MAX, usize::MAX);
+        let around = Rect::new(x, y, 1, 1).grown(1, unbounded).intersection(self.rect);
+        around.rows().flat_map(move |y| around.columns().map(move |x| (x, y)))
+    }
+
     pub fn load(&mut self, frames: &[Frame<'_>], rect: Rect) -> Result<(), SourceError> {
         let is_below = rect.columns() == self.rect.columns() && rect.y >= self.rect.y;
         self.slide.kept_rows = if is_below { rect.intersection(self.rect).height } else { 0 };

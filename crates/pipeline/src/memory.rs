@@ -4,7 +4,7 @@ use coadd::{Stacker, Tiling};
 use fits_io::Image;
 use pixels::SourceError;
 
-const MIB: u64 = 1 << 20;
+pub(crate) const MIB: u64 = 1 << 20;
 /// The program, its threads' stacks, the preview and the pages.
 const FIXED: u64 = 32 * MIB;
 
@@ -45,11 +45,15 @@ impl Budget {
     }
 
     fn refusal(self, pixels: u64) -> SourceError {
-        let (limit, needed) = (self.limit / MIB, (self.reserved + pixels).div_ceil(MIB));
-        format!(
-            "run.memory is {limit} MiB, and these frames need {needed} MiB; \
-             set run.memory = \"{needed}MiB\" or more"
-        )
-        .into()
+        shortfall(self.limit, "these frames need", self.reserved + pixels).into()
     }
+}
+
+/// Says that `run.memory` is too small, and what to set. `limit` and `needed` are in bytes.
+pub(crate) fn shortfall(limit: u64, what_needs: &str, needed: u64) -> String {
+    let (limit, needed) = (limit / MIB, needed.div_ceil(MIB));
+    format!(
+        "run.memory is {limit} MiB, and {what_needs} {needed} MiB; \
+         set run.memory = \"{needed}MiB\" or more"
+    )
 }

@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
+use fits_io::Header;
+
 use crate::report::Report;
 
 /// The folder for combined biases, darks and flats, within the output folder.
@@ -28,6 +30,11 @@ pub(crate) fn is_product(path: &Path) -> bool {
     } else {
         names_us_as_creator(path)
     }
+}
+
+/// Whether this program wrote the image that has this `header`.
+pub(crate) fn is_ours(header: &Header) -> bool {
+    header.text("CREATOR").is_some_and(|name| name.starts_with("coadd "))
 }
 
 /// Whether the product at `path` is something other than a stack.

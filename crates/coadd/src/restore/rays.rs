@@ -3,7 +3,6 @@
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 use pixels::simd::level;
-use pixels::{Rect, Size};
 
 use super::expectation::{Evidence, Expectation};
 use crate::flags::SampleFlags;
@@ -52,9 +51,7 @@ fn flag_with_wings(
     rejected: &mut SampleFlags,
 ) {
     rejected.set(frame, x, y, true);
-    let around = Rect::new(x, y, 1, 1).grown(1, Size::new(usize::MAX, usize::MAX));
-    let around = around.intersection(evidence.cube.rect);
-    for (x, y) in around.rows().flat_map(|y| around.columns().map(move |x| (x, y))) {
+    for (x, y) in evidence.cube.around(x, y) {
         if !rejected.get(frame, x, y) && sign * excess(evidence, frame, x, y) > WING {
             rejected.set(frame, x, y, true);
         }

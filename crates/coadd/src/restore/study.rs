@@ -121,12 +121,7 @@ fn shortfall(
         }
         // Starlight comes through the seeing, so it differs over several pixels. A ray does not.
         let difference = |x, y| cube.frames[frame].at(x, y) - estimate.image.at(x, y);
-        let around = Rect::new(x, y, 1, 1)
-            .grown(1, Size::new(usize::MAX, usize::MAX))
-            .intersection(cube.rect);
-        let near = around
-            .rows()
-            .flat_map(|j| around.columns().map(move |i| difference(i, j) / difference(x, y)));
+        let near = cube.around(x, y).map(|(i, j)| difference(i, j) / difference(x, y));
         if near.filter(|&share| share > 0.2).count() < 5 {
             continue;
         }

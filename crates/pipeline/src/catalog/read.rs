@@ -11,10 +11,10 @@ use pixels::{Rect, Size, TileSource};
 use rayon::prelude::*;
 
 use super::Error;
-use crate::Settings;
+use crate::memory::{MIB, shortfall};
 use crate::settings::Quantity;
+use crate::{Settings, product};
 
-const MIB: u64 = 1 << 20;
 /// The program, the rows that are being filtered, and the sources of a crowded field.
 const FIXED_MEMORY: u64 = 32 * MIB;
 const SOURCE_BYTES_PER_PIXEL: u64 = 2;
@@ -46,8 +46,7 @@ impl Input {
 
     /// Whether it is a stack that this program made.
     pub fn is_stack(&self) -> bool {
-        self.header().text("CREATOR").is_some_and(|name| name.starts_with("coadd "))
-            && self.image.extension("VAR").is_some()
+        product::is_ours(self.header()) && self.image.extension("VAR").is_some()
     }
 
     pub fn error(&self, cause: impl ToString) -> Error {
@@ -77,11 +76,7 @@ impl Input {
         if needed <= limit {
             return Ok(());
         }
-        let (limit, needed) = (limit / MIB, needed.div_ceil(MIB));
-        Err(self.error(format!(
-            "run.memory is {limit} MiB, and the catalogue needs {needed} MiB; \
-             set run.memory = \"{needed}MiB\" or more"
-        )))
+        Err(self.error(shortfall(limit, "the catalogue needs", needed)))
     }
 
     fn add_stack_planes(&self, image: &mut detect::Image, scratch: &Scratch) -> Result<(), Error> {

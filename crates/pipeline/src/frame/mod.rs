@@ -15,13 +15,12 @@ use rayon::prelude::*;
 
 use crate::masters::{Library, Recipe};
 use crate::memory::Budget;
+use crate::night::SECONDS_PER_DAY;
 use crate::report::FrameReport;
 use crate::{Progress, Settings, Silent};
 pub(crate) use detector::Detector;
 use layers::Layers;
 use mask::Masks;
-
-const SECONDS_PER_DAY: f64 = 86_400.0;
 
 /// A frame that has been read once and measured.
 pub(crate) struct Frame {
@@ -54,6 +53,11 @@ impl Frame {
 
     pub fn start_mjd(&self) -> Option<f64> {
         self.metadata.start_mjd.as_ref().map(|start| start.value)
+    }
+
+    /// The time that its pixel values stand for: 1 s if they are rates, and else the exposure.
+    pub fn seconds_in_values(&self) -> Option<f64> {
+        if self.metadata.is_rate { Some(1.0) } else { self.detector.exposure() }
     }
 
     /// The seconds of exposure in it, which for an earlier stack are not its EXPTIME.

@@ -8,6 +8,7 @@ use pixels::{Size, SourceError, TileSource, stats};
 
 use super::{Bench, Detector, Frame, Layers, Masks};
 use crate::masters::Recipe;
+use crate::product;
 
 /// Rows read at a time: few enough to be still in the cache when their highlights are noted.
 const BAND: usize = 16;
@@ -99,7 +100,7 @@ fn doubts(frame: &Frame, is_masked: bool) -> impl Iterator<Item = &'static str> 
     let (image, sky, rms) = (&frame.image, frame.measured.sky.level, frame.measured.noise.pixel);
     let varies = frame.fingerprint.windows(2).any(|pair| pair[0] != pair[1]);
     // The MASK of an earlier stack also marks good pixels, and its bad ones are NaN already.
-    let is_stack = image.header().text("CREATOR").is_some_and(|by| by.starts_with("coadd "));
+    let is_stack = product::is_ours(image.header());
     let doubts = [
         (
             !frame.recipe.steps().is_empty() && sky < -3.0 * rms && !frame.is_noiseless,

@@ -102,9 +102,7 @@ fn inherited(stack: &Stack<'_>, wcs: &Header) -> Header {
 
 fn add_times(header: &mut Header, stack: &Stack<'_>) {
     let frames = || stack.members().map(|member| &member.frame);
-    let reference = &stack.reference().frame;
-    let exposure =
-        if reference.metadata.is_rate { Some(1.0) } else { reference.detector.exposure() };
+    let exposure = stack.reference().frame.seconds_in_values();
     let total: Option<f64> = frames().map(Frame::total_exposure).sum();
     header.set("NCOMBINE", stack.views.len(), "frames stacked");
     header.set("EXPTIME", exposure.unwrap_or(f64::NAN), "[s] that the pixel values stand for");

@@ -20,7 +20,7 @@ const WITNESSES: usize = 5;
 pub(super) fn discard(frames: &mut [Frame]) {
     let is_sharp =
         |frame: &&Frame| frame.measured.seeing.is_some_and(|seeing| seeing.sigma < WIDEST);
-    if frames.len() < 3 || frames.iter().filter(is_sharp).count() == 0 {
+    if frames.len() < 3 || !frames.iter().any(|frame| is_sharp(&frame)) {
         return;
     }
     let witnesses: Vec<usize> =

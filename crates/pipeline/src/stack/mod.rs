@@ -30,6 +30,7 @@ use std::path::Path;
 use fits_io::{Image, Staged};
 use pixels::{InMemory, SourceError};
 
+use crate::file_list::folder_of;
 use crate::frame::Bench;
 use crate::masters::Library;
 use crate::report::{FrameReport, Report};
@@ -82,8 +83,7 @@ pub(crate) fn make(job: &Job<'_>) -> Result<Products, Failure> {
 
 fn stages(job: &Job<'_>, ledger: &mut Ledger) -> Result<Products, SourceError> {
     let settings = job.settings;
-    let folder = job.output.parent().filter(|folder| !folder.as_os_str().is_empty());
-    let folder = folder.unwrap_or(Path::new("."));
+    let folder = folder_of(job.output);
     let bench = Bench::new(settings, job.masters, job.images, folder, job.progress);
 
     let frames = screen::usable(bench.measure(job.images)?, &settings.align, ledger)?;

@@ -87,8 +87,7 @@ fn by_stars(reference: &Member, member: &Member) -> Option<Fit> {
 }
 
 fn by_exposure(members: &mut [Member], ledger: &mut Ledger) {
-    let seconds =
-        |frame: &Frame| if frame.metadata.is_rate { Some(1.0) } else { frame.detector.exposure() };
+    let seconds = Frame::seconds_in_values;
     let reference = &reference(&*members).frame;
     let (standard, unit) = (seconds(reference), reference.metadata.unit.clone());
     for member in members.iter_mut() {
