@@ -37,9 +37,7 @@ impl<S: TileSource> TileSource for Levelled<S> {
             let (band, known) = (Rect { y, height: values.len() / width, ..rect }, saturated.len());
             self.source.fill(band, values, saturated)?;
             saturated[known..].iter_mut().for_each(|index| *index += rect.index(rect.x, y) as u32);
-            for (y, row) in band.rows().zip(values.chunks_exact_mut(width)) {
-                surface.level(y, row, self.factor);
-            }
+            surface.level(y, values, self.factor);
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 //!
 //! Coordinates count from 0 and name pixel centres. Buffers are row-major, x fastest.
 
+mod buffer;
 mod geometry;
 mod levelled;
 mod mesh;
@@ -10,6 +11,7 @@ pub mod simd;
 mod source;
 pub mod stats;
 
+pub use buffer::Buffer;
 pub use geometry::{Rect, Size};
 pub use levelled::Levelled;
 pub use mesh::Mesh;

@@ -128,14 +128,12 @@ impl Mesh {
 
     /// Takes the surface off `tile`, which holds `rect`.
     pub fn subtract_from(&self, rect: Rect, tile: &mut [f32]) {
-        let mut surface = self.rows(rect.columns());
-        let rows = rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1)));
-        rows.for_each(|(y, row)| surface.level(y, row, 1.0));
+        self.rows(rect.columns()).level(rect.y, tile, 1.0);
     }
 
     /// The surface along `columns` of one row after another.
     pub(crate) fn rows(&self, columns: Range<usize>) -> Rows<'_> {
-        Rows { mesh: self, columns, between: None, nodes: Default::default() }
+        Rows { mesh: self, columns, between: None, below: Vec::new(), rise: Vec::new() }
     }
 
     #[inline(always)]
@@ -159,18 +157,19 @@ pub(crate) struct Rows<'a> {
     columns: Range<usize>,
     /// The first of the two rows of nodes that the last row lay between ...
     between: Option<usize>,
-    /// ... and the surface along both.
-    nodes: [Vec<f32>; 2],
+    /// ... the surface along that one, and its rise to the other.
+    below: Vec<f32>,
+    rise: Vec<f32>,
 }
 
 impl Rows<'_> {
     /// The surface along row `j` of the nodes. It is a straight line from each to the next.
+    #[inline(always)]
     fn along(&self, j: usize) -> Vec<f32> {
         let across = self.mesh.across();
         let nodes = &self.mesh.values[j * across.cells..][..across.cells];
-        let mut surface = Vec::with_capacity(self.columns.len());
-        while surface.len() < self.columns.len() {
-            let first = self.columns.start + surface.len();
+        let (mut surface, mut first) = (vec![0.0; self.columns.len()], self.columns.start);
+        while first < self.columns.end {
             let (i, next, _) = across.locate(first as f64);
             let end = if next + 1 < across.cells {
                 across.centre(next).ceil() as usize
@@ -178,30 +177,54 @@ impl Rows<'_> {
                 across.length
             };
             let slope = (nodes[next] - nodes[i]) * across.cells as f32 / across.length as f32;
-            let (origin, span) = (
-                across.centre(i) as f32,
-                first as i32..end.clamp(first + 1, self.columns.end) as i32,
-            );
-            surface.extend(span.map(|x| nodes[i] + slope * (x as f32 - origin)));
+            let (origin, end) = (across.centre(i) as f32, end.clamp(first + 1, self.columns.end));
+            let span = &mut surface[first - self.columns.start..end - self.columns.start];
+            for (step, level) in span.iter_mut().enumerate() {
+                *level = nodes[i] + slope * ((first as i32 + step as i32) as f32 - origin);
+            }
+            first = end;
         }
         surface
     }
 
-    /// Sets each pixel of `row`, which is row `y`, to (pixel − surface) · `factor`.
-    pub fn level(&mut self, y: usize, row: &mut [f32], factor: f32) {
-        let (j, next, t) = self.mesh.down().locate(y as f64);
-        if self.between.replace(j) != Some(j) {
-            self.nodes = [j, next].map(|j| self.along(j));
+    /// Sets each pixel of `rows`, which start at row `first`, to (pixel − surface) · `factor`.
+    pub fn level(&mut self, first: usize, rows: &mut [f32], factor: f32) {
+        let (width, down) = (self.columns.len().max(1), self.mesh.down());
+        let places = (first..first + rows.len() / width).map(|y| down.locate(y as f64));
+        let (places, mut rest) = (Vec::from_iter(places), rows);
+        for places in places.chunk_by(|a, b| a.0 == b.0) {
+            let rows;
+            (rows, rest) = rest.split_at_mut(places.len() * width);
+            vectorised(
+                #[inline(always)]
+                || {
+                    self.move_between(places[0].0, places[0].1);
+                    self.subtract(rows, places, factor);
+                },
+            );
         }
-        let [below, above] = &self.nodes;
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((pixel, below), above) in row.iter_mut().zip(below).zip(above) {
-                    *pixel = (*pixel - (below + (above - below) * t)) * factor;
+    }
+
+    #[inline(always)]
+    fn move_between(&mut self, j: usize, next: usize) {
+        if self.between.replace(j) != Some(j) {
+            (self.below, self.rise) = (self.along(j), self.along(next));
+            self.rise.iter_mut().zip(&self.below).for_each(|(above, below)| *above -= below);
+        }
+    }
+
+    #[inline(always)]
+    fn subtract(&self, rows: &mut [f32], places: &[(usize, usize, f32)], factor: f32) {
+        /// Columns whose surface stays in the first-level cache from one row to the next.
+        const STRIP: usize = 1024;
+        let strips = self.below.chunks(STRIP).zip(self.rise.chunks(STRIP));
+        for (x, (below, rise)) in (0..).step_by(STRIP).zip(strips) {
+            for (row, &(.., t)) in rows.chunks_exact_mut(self.below.len()).zip(places) {
+                for ((pixel, below), rise) in row[x..].iter_mut().zip(below).zip(rise) {
+                    *pixel = (*pixel - (below + rise * t)) * factor;
                 }
-            },
-        );
+            }
+        }
     }
 }
 

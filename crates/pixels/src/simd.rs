@@ -29,18 +29,46 @@ pub fn vectorised<R>(kernel: impl FnOnce() -> R) -> R {
     dispatch!(level(), _ => kernel())
 }
 
+/// The lanes that are set in the `bits` of a vector's mask, lowest first.
+#[inline(always)]
+pub fn set_lanes(mut bits: u16) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (bits != 0).then_some(bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lane
+    })
+}
+
 /// Asks the cache for the memory some way past `here`, for a loop that is streaming through it.
 ///
 /// The CPU does so by itself, but stops at the end of each page.
 #[inline(always)]
-#[allow(unsafe_code, unused_variables)]
 pub fn prefetch_beyond<T>(here: &T) {
+    prefetch_at(here, 2048);
+}
+
+/// Asks the cache for the memory `bytes` from `here`.
+#[inline(always)]
+pub fn prefetch_at<T>(here: &T, bytes: isize) {
+    prefetch_line(std::ptr::from_ref(here).cast::<i8>().wrapping_offset(bytes));
+}
+
+/// Asks the cache for `values`, which will be read soon.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T]) {
+    const LINE: usize = 64;
+    let first = values.as_ptr().cast::<i8>();
+    let lines = (first.addr() % LINE + size_of_val(values)).div_ceil(LINE);
+    (0..lines).for_each(|line| prefetch_line(first.wrapping_add(line * LINE)));
+}
+
+/// The line goes to the second level, which can wait for more lines at once than the first.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+fn prefetch_line(address: *const i8) {
+    // SAFETY: every x86-64 CPU has the instruction, and it cannot fault at any address.
     #[cfg(target_arch = "x86_64")]
-    {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        const BYTES_AHEAD: usize = 2048;
-        let ahead = std::ptr::from_ref(here).cast::<i8>().wrapping_add(BYTES_AHEAD);
-        // SAFETY: every x86-64 CPU has the instruction, and it cannot fault at any address.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(ahead) };
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address);
     }
 }

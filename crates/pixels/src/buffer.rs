@@ -1,0 +1,52 @@
+//! Room for many megabytes of pixels.
+
+use std::alloc::{Layout, handle_alloc_error};
+use std::ops::{Deref, DerefMut};
+
+use memmap2::MmapMut;
+
+/// A large buffer that is used again and again. It starts on a page, where copies and vectors are
+/// fastest, and asks for huge pages, which cost less to hand out and to find.
+#[derive(Debug, Default)]
+pub struct Buffer {
+    /// Anonymous memory, which no file backs.
+    pages: Option<MmapMut>,
+    length: usize,
+}
+
+impl Buffer {
+    /// Makes it `length` values long. They are zero, or left over from before.
+    pub fn reset(&mut self, length: usize) {
+        let bytes = length * size_of::<f32>();
+        if bytes > self.pages.as_ref().map_or(0, |pages| pages.len()) {
+            // The old pages go first, so that both are never held.
+            self.pages = None;
+            let out_of_memory = |_| {
+                handle_alloc_error(Layout::array::<f32>(length).unwrap_or(Layout::new::<f32>()))
+            };
+            let pages = MmapMut::map_anon(bytes).unwrap_or_else(out_of_memory);
+            // A kernel without huge pages refuses, and small ones serve.
+            #[cfg(target_os = "linux")]
+            pages.advise(memmap2::Advice::HugePage).ok();
+            self.pages = Some(pages);
+        }
+        self.length = length;
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [f32];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f32] {
+        self.pages.as_ref().map_or(&[], |pages| &bytemuck::cast_slice(pages)[..self.length])
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f32] {
+        let length = self.length;
+        self.pages.as_mut().map_or(&mut [], |pages| &mut bytemuck::cast_slice_mut(pages)[..length])
+    }
+}
