@@ -2,7 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
-use pixels::stats;
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f64x8};
+use pixels::simd::level;
+use pixels::{Rect, stats};
 
 use crate::view::View;
 
@@ -12,6 +15,11 @@ const NARROWEST_WEIGHT: f64 = 0.64;
 const WIDEST: f64 = 900.0;
 /// The weight is cut off at this many sigma.
 const REACH: f64 = 3.2;
+/// The sky is taken from a ring this many sigma away.
+pub(crate) const SKY_RADIUS: f64 = 4.8;
+
+/// Columns that are summed side by side.
+const STRIP: usize = 8;
 
 /// A symmetric 2x2 matrix.
 #[derive(Clone, Copy, Debug)]
@@ -85,7 +93,7 @@ pub(crate) fn gaussian(
     for _ in 0..20 {
         let major = weight.axes()[0];
         // In step with the width, the ring takes the same share of the wings in any seeing.
-        let radius = (4.8 * major.sqrt()).max(5.0);
+        let radius = (SKY_RADIUS * major.sqrt()).max(5.0);
         if (radius - sky_radius).abs() > 0.2 * radius {
             (sky, sky_radius) = (ring_level(image, centre, radius, is_faint)?, radius);
         }
@@ -153,25 +161,16 @@ impl Moments {
             return None;
         }
         let q = weight.inverse()?;
-        let left = window.x as f64 - centre[0];
-        let bend = (-q.xx).exp();
         let [mut sum, mut x, mut y, mut xx, mut xy, mut yy, mut covered] = [0.0; 7];
-        for row in window.rows() {
-            let dy = row as f64 - centre[1];
-            // Along a row the weight follows from two products, with no exponential per pixel.
-            let mut w = (-0.5 * (q.xx * left * left + q.yy * dy * dy) - q.xy * left * dy).exp();
-            let mut ratio = (-q.xx * (left + 0.5) - q.xy * dy).exp();
-            let (mut dx, mut line) = (left, [0.0; 3]);
-            for &value in &image.row(row)[window.columns()] {
-                if value.is_finite() {
-                    let light = w * (f64::from(value) - sky);
-                    line = [line[0] + light, line[1] + light * dx, line[2] + light * dx * dx];
-                    covered += w;
-                }
-                (w, ratio, dx) = (w * ratio, ratio * bend, dx + 1.0);
+        for first in window.columns().step_by(STRIP) {
+            let strip = Rect { x: first, width: STRIP.min(window.columns().end - first), ..window };
+            let columns =
+                dispatch!(level(), simd => sum_columns(simd, image, strip, centre, q, sky));
+            for (column, [light, by_y, by_yy, weight]) in strip.columns().zip(columns) {
+                let dx = column as f64 - centre[0];
+                (sum, x, xx) = (sum + light, x + light * dx, xx + light * dx * dx);
+                (y, xy, yy, covered) = (y + by_y, xy + by_y * dx, yy + by_yy, covered + weight);
             }
-            (sum, x, xx) = (sum + line[0], x + line[1], xx + line[2]);
-            (y, xy, yy) = (y + line[0] * dy, xy + line[1] * dy, yy + line[0] * dy * dy);
         }
         let (x, y) = (x / sum, y / sum);
         let spread =
@@ -179,4 +178,40 @@ impl Moments {
         let coverage = covered / (TAU * weight.determinant().sqrt());
         (sum > 0.0).then_some(Self { sum, offset: [x, y], spread, coverage })
     }
+}
+
+/// For each column of `strip`: the weighted light, its first and second moment along the column,
+/// and the weight on pixels with data. `q` is the inverse of the weight's covariance.
+#[inline(always)]
+fn sum_columns<S: Simd>(
+    simd: S,
+    image: View<'_>,
+    strip: Rect,
+    centre: [f64; 2],
+    q: Covariance,
+    sky: f64,
+) -> [[f64; 4]; STRIP] {
+    // From one pixel to the next the weight follows from two products, with no exponential.
+    let (dx, mut dy) = (strip.x as f64 - centre[0], strip.y as f64 - centre[1]);
+    let mut corner = (-0.5 * (q.xx * dx * dx + q.yy * dy * dy) - q.xy * dx * dy).exp();
+    let mut across = (-q.xx * (dx + 0.5) - q.xy * dy).exp();
+    let mut down = (-q.yy * (dy + 0.5) - q.xy * dx).exp();
+    let [bend_across, shear, bend_down] = [q.xx, q.xy, q.yy].map(|term| (-term).exp());
+    let (mut weights, mut ratios) = ([0.0; STRIP], [0.0; STRIP]);
+    for column in 0..strip.width {
+        (weights[column], ratios[column]) = (corner, down);
+        (corner, across, down) = (corner * across, across * bend_across, down * shear);
+    }
+    let (mut weights, mut ratios) =
+        (f64x8::load_array(simd, weights), f64x8::load_array(simd, ratios));
+    let zero = f64x8::splat(simd, 0.0);
+    let [mut light, mut by_y, mut by_yy, mut covered] = [zero; 4];
+    for y in strip.rows() {
+        let values = f64x8::load_array(simd, image.run::<STRIP>(strip.x, y).map(f64::from));
+        let here = values.is_finite().select(weights * (values - sky), zero);
+        (light, by_y, by_yy) = (light + here, by_y + here * dy, by_yy + here * (dy * dy));
+        covered += values.is_finite().select(weights, zero);
+        (weights, ratios, dy) = (weights * ratios, ratios * bend_down, dy + 1.0);
+    }
+    std::array::from_fn(|column| [light[column], by_y[column], by_yy[column], covered[column]])
 }

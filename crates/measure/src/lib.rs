@@ -7,6 +7,7 @@ mod border;
 pub mod detect;
 mod fit;
 mod growth;
+mod highlights;
 mod noise;
 mod peaks;
 mod saturation;
@@ -21,8 +22,8 @@ use ndarray::ArrayView2;
 use pixels::RayTest;
 
 pub use border::Border;
+pub use highlights::Highlights;
 pub use noise::Noise;
-pub use saturation::Highlights;
 pub use scale::{Scale, flux_scale};
 pub use seeing::Seeing;
 pub use sky::{Sky, floor_level, sky_cells};
@@ -66,12 +67,23 @@ impl Measurement {
 ///
 /// `saturated` lists the row-major indices of its saturated pixels, in rising order.
 pub fn frame(image: ArrayView2<'_, f32>, saturated: &[u32]) -> Option<Measurement> {
+    frame_with(image, saturated, &View::with(image, Highlights::of))
+}
+
+/// The same as [`frame`], for a caller that has noted all the `highlights` of `image` already.
+///
+/// Pixels may have been blanked since then, and none may have been raised.
+pub fn frame_with(
+    image: ArrayView2<'_, f32>,
+    saturated: &[u32],
+    highlights: &Highlights,
+) -> Option<Measurement> {
     View::with(image, |image| {
         let sky = sky::measure(image)?;
         let noise = noise::measure(image, &sky);
         // Rounding is all the noise that a synthetic image has.
         let rms = noise.pixel.max(1e-6 * sky.level.abs()) as f32;
-        let scan = peaks::scan(image, &sky.mesh, rms);
+        let scan = peaks::scan(image, highlights, &sky.mesh, rms);
         let has_peaks = scan.peaks.iter().any(|peak| peak.contrast > RayTest::THRESHOLD * rms);
         let mut stars = stars::find(image, &sky.mesh, rms, scan.peaks, saturated);
         let seeing = seeing::measure(&mut stars);

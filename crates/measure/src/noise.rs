@@ -4,7 +4,9 @@
 //! measured after differencing. Interpolation correlates neighbouring pixels; the correlation
 //! along one axis is measured after differencing along the other, which removes the sources.
 
-use pixels::simd::vectorised;
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x16};
+use pixels::simd::{level, vectorised};
 use pixels::{Rect, stats};
 
 use crate::Sky;
@@ -18,6 +20,9 @@ const MOST_PATCHES: usize = 256;
 const LAGS: usize = 4;
 /// Patches lie in one column, with a moat of NaN so that no filter or lag reaches across two.
 const STRIDE: usize = PATCH + LAGS;
+/// The taps of the difference along both axes, scaled so that white noise keeps its rms.
+const MIXED_DIFFERENCE: [(usize, f32); 4] =
+    [(0, 0.5), (1, -0.5), (STRIDE, -0.5), (STRIDE + 1, 0.5)];
 /// Neighbours that correlate less than this are taken as independent.
 const WHITE: f64 = 0.03;
 /// A filtered value beyond this many sigma is a ray or a star, and not noise.
@@ -40,7 +45,9 @@ pub struct Noise {
 
 pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
     let (mut patches, centres) = sample_patches(image);
-    let Some(unit) = rough_rms(&mixed_difference(&patches)) else { return Noise::default() };
+    let mut rough = Vec::new();
+    filter(&patches, MIXED_DIFFERENCE, &mut rough);
+    let Some(unit) = rough_rms(&rough) else { return Noise::default() };
     // A nebula adds photon noise. The cut is on both sides, so that a gradient biases nothing.
     let offset = |centre| (f64::from(sky.mesh.at(centre)) - sky.level).abs();
     let has_data = |index: &usize| sky.cells.nearest(centres[*index]).is_finite();
@@ -53,24 +60,32 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
         }
     }
     // In units of the rough rms, squares stay in range whatever the image's units are.
-    patches.iter_mut().for_each(|value| *value = (f64::from(*value) / unit) as f32);
-    let (first, hidden) = measure_patches(&mut patches, BRIGHT);
+    vectorised(
+        #[inline(always)]
+        || patches.iter_mut().for_each(|value| *value /= unit as f32),
+    );
+    let (first, hidden) = measure_patches(&mut patches, BRIGHT, &mut rough);
     // In a crowded field, fainter stars add photon noise and mimic correlation. How faint a block
     // can be hidden without bias depends on the correlation, so this takes a second round.
     let is_crowded = hidden > 0.1;
     let faint = (FAINT * first.psf_scale) as f32;
-    let noise =
-        if is_crowded && faint < BRIGHT { measure_patches(&mut patches, faint).0 } else { first };
+    let noise = if is_crowded && faint < BRIGHT {
+        measure_patches(&mut patches, faint, &mut rough).0
+    } else {
+        first
+    };
     Noise { pixel: unit * noise.pixel, psf_scale: unit * noise.psf_scale }
 }
 
 /// The noise without the blocks that are `bright` over the sky, and the share of those.
-fn measure_patches(patches: &mut [f32], bright: f32) -> (Noise, f64) {
+/// `rough` is room to work in.
+fn measure_patches(patches: &mut [f32], bright: f32, rough: &mut Vec<f32>) -> (Noise, f64) {
     let counts = patches.chunks_exact_mut(STRIDE * STRIDE).map(|patch| hide_sources(patch, bright));
     let [hidden, all] = counts.fold([0, 0], |sum, count| [sum[0] + count[0], sum[1] + count[1]]);
-    let across = Correlation::measure(patches, 1, STRIDE);
-    let down = Correlation::measure(patches, STRIDE, 1);
-    let differenced = clip(&mut mixed_difference(patches), 1.0);
+    let across = Correlation::measure(patches, 1, STRIDE, rough);
+    let down = Correlation::measure(patches, STRIDE, 1, rough);
+    filter(patches, MIXED_DIFFERENCE, rough);
+    let differenced = clip(rough, 1.0);
     let variance = differenced / ((1.0 - across.neighbour) * (1.0 - down.neighbour));
     let pixel = if variance > 0.0 { variance.sqrt() } else { 1.0 };
     let psf_scale = pixel * (across.total * down.total).sqrt();
@@ -82,28 +97,26 @@ fn sample_patches(image: View<'_>) -> (Vec<f32>, Vec<[f64; 2]>) {
     let counts = [image.size.width, image.size.height].map(|length| length.div_ceil(PATCH));
     let total = counts[0] * counts[1];
     let taken = total.min(MOST_PATCHES);
-    let mut patches = vec![f32::NAN; taken * STRIDE * STRIDE];
-    let mut centres = Vec::new();
-    for (n, patch) in patches.chunks_exact_mut(STRIDE * STRIDE).enumerate() {
+    let place = |n: usize| {
         // The varying offset keeps the patches from lining up in a few columns.
         let index = n * total / taken + n * 7 % (total / taken);
         let corner = [index % counts[0], index / counts[0]].map(|i| i * PATCH);
-        let rect = Rect::new(corner[0], corner[1], PATCH, PATCH).intersection(image.size.rect());
+        Rect::new(corner[0], corner[1], PATCH, PATCH).intersection(image.size.rect())
+    };
+    let mut patches = vec![f32::NAN; taken * STRIDE * STRIDE];
+    for (n, patch) in patches.chunks_exact_mut(STRIDE * STRIDE).enumerate() {
+        image.prefetch(place((n + 1) % taken));
+        let rect = place(n);
         for (y, row) in rect.rows().zip(patch.chunks_exact_mut(STRIDE)) {
             row[..rect.width].copy_from_slice(&image.row(y)[rect.columns()]);
         }
-        centres.push(rect.centre());
     }
-    (patches, centres)
+    (patches, (0..taken).map(|n| place(n).centre()).collect())
 }
 
-/// The difference along both axes, scaled so that white noise keeps its rms.
-fn mixed_difference(patches: &[f32]) -> Vec<f32> {
-    filtered(patches, [(0, 0.5), (1, -0.5), (STRIDE, -0.5), (STRIDE + 1, 0.5)])
-}
-
-fn filtered<const N: usize>(values: &[f32], taps: [(usize, f32); N]) -> Vec<f32> {
-    let mut output = vec![0.0; values.len().saturating_sub(taps[N - 1].0)];
+fn filter<const N: usize>(values: &[f32], taps: [(usize, f32); N], output: &mut Vec<f32>) {
+    output.resize(values.len().saturating_sub(taps[N - 1].0), 0.0);
+    let output = output.as_mut_slice();
     vectorised(
         #[inline(always)]
         || {
@@ -114,7 +127,6 @@ fn filtered<const N: usize>(values: &[f32], taps: [(usize, f32); N]) -> Vec<f32>
             }
         },
     );
-    output
 }
 
 /// A first rms, from the 80th percentile, which integer steps do not bring to zero.
@@ -153,7 +165,10 @@ fn clip(values: &mut [f32], guess: f32) -> f64 {
     let mut variance = f64::from(guess * guess);
     for slack in [1.5, 1.0] {
         let limit = slack * CLIP * variance.sqrt() as f32;
-        values.iter_mut().for_each(|v| *v = if v.abs() <= limit { *v } else { f32::NAN });
+        vectorised(
+            #[inline(always)]
+            || values.iter_mut().for_each(|v| *v = if v.abs() <= limit { *v } else { f32::NAN }),
+        );
         variance = covariance(values, 0).0;
     }
     variance
@@ -161,23 +176,19 @@ fn clip(values: &mut [f32], guess: f32) -> f64 {
 
 /// The mean product of values `lag` apart, and the number of pairs that had data.
 fn covariance(values: &[f32], lag: usize) -> (f64, f64) {
-    const LANES: usize = 32;
-    let (mut sums, mut counts) = ([0.0f32; LANES], [0u32; LANES]);
     let shifted = &values[lag.min(values.len())..];
-    vectorised(
-        #[inline(always)]
-        || {
-            for (a, b) in values.as_chunks::<LANES>().0.iter().zip(shifted.as_chunks::<LANES>().0) {
-                for lane in 0..LANES {
-                    let product = a[lane] * b[lane];
-                    sums[lane] += if product.is_nan() { 0.0 } else { product };
-                    counts[lane] += u32::from(!product.is_nan());
-                }
-            }
-        },
-    );
-    let count = f64::from(counts.iter().sum::<u32>());
-    (sums.into_iter().map(f64::from).sum::<f64>() / count, count)
+    let pairs = values.as_chunks().0.iter().zip(shifted.as_chunks().0);
+    dispatch!(level(), simd => {
+        let zero = f32x16::splat(simd, 0.0);
+        let (mut sums, mut counts) = (zero, zero);
+        for (a, b) in pairs {
+            let products = f32x16::load_array_ref(simd, a) * f32x16::load_array_ref(simd, b);
+            sums += products.is_nan().select(zero, products);
+            counts += products.is_nan().select(zero, zero + 1.0);
+        }
+        let [sum, count] = [*sums, *counts].map(|lanes| lanes.map(f64::from).iter().sum::<f64>());
+        (sum / count, count)
+    })
 }
 
 /// How the noise correlates along one axis.
@@ -190,20 +201,20 @@ struct Correlation {
 
 impl Correlation {
     /// `along` and `other` are the index steps of this axis and of the one that is differenced.
-    fn measure(patches: &[f32], along: usize, other: usize) -> Self {
+    fn measure(patches: &[f32], along: usize, other: usize, rough: &mut Vec<f32>) -> Self {
         let white = Self { neighbour: 0.0, total: 1.0 };
         let fourth_difference = [1.0, -4.0, 6.0, -4.0, 1.0];
         let taps = std::array::from_fn::<_, 5, _>(|k| (k * other, fourth_difference[k]));
-        let mut rough = filtered(patches, taps);
-        let Some(guess) = rough_rms(&rough) else { return white };
-        let variance = clip(&mut rough, guess as f32);
-        let (product, pairs) = covariance(&rough, along);
+        filter(patches, taps, rough);
+        let Some(guess) = rough_rms(rough) else { return white };
+        let variance = clip(rough, guess as f32);
+        let (product, pairs) = covariance(rough, along);
         let neighbour = (product / variance).min(0.98);
         // Differencing leaves about one independent pair in three; this asks for 4 sigma.
         if !(product.is_finite() && neighbour > WHITE.max(4.0 * (3.0 / pairs).sqrt())) {
             return white;
         }
-        let further = (2..=LAGS).map(|lag| covariance(&rough, lag * along).0 / variance);
+        let further = (2..=LAGS).map(|lag| covariance(rough, lag * along).0 / variance);
         let summed = neighbour + further.filter(|rho| rho.is_finite()).sum::<f64>();
         // No interpolation reaches further than a Gaussian blur does; any excess is sources.
         let gaussian: f64 = (1..=LAGS as i32).map(|lag| neighbour.powi(lag * lag)).sum();

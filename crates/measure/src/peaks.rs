@@ -1,14 +1,16 @@
-//! One pass over the pixels, for everything that stands out of the sky.
+//! The search for everything that stands out of the sky.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
-use pixels::simd;
-use pixels::{Mesh, RayTest};
+use pixels::{Mesh, RayTest, Rect, simd};
 
-use crate::view::View;
+use crate::highlights::{CELL, Highlights};
+use crate::view::{View, run_of};
 
-/// Pixels that are passed over together when none is bright.
+/// Values in a vector.
 const RUN: usize = 16;
+/// Memory is asked for a cell's pixels this many cells before they are examined.
+const CELLS_AHEAD: usize = 12;
 /// Side of the squares that share one value of the sky, in pixels.
 const SKY_STEP: usize = 64;
 /// No star is sharper than this ratio of neighbours to centre, nor any ray softer than the next.
@@ -16,6 +18,7 @@ const SHARPEST_STAR: f32 = 0.12;
 const SOFTEST_RAY: f32 = 0.37;
 /// Distance at which a peak is compared with its surroundings, in pixels.
 const SURROUND: isize = 8;
+const DIRECTIONS: [(isize, isize); 4] = [(1, 0), (0, 1), (1, 1), (1, -1)];
 
 /// A local maximum that may be a star.
 #[derive(Clone, Copy)]
@@ -23,6 +26,7 @@ pub(crate) struct Peak {
     pub position: [f64; 2],
     /// Height of its neighbours over its surroundings, which neither a ray nor a galaxy raises.
     pub contrast: f32,
+    pub sky: f32,
 }
 
 #[derive(Default)]
@@ -32,56 +36,67 @@ pub(crate) struct Scan {
     pub sharp: Vec<[u32; 2]>,
 }
 
-pub(crate) fn scan(image: View<'_>, sky: &Mesh, rms: f32) -> Scan {
-    let (mut found, mut bright) = (Scan::default(), Vec::new());
-    let (width, height) = (image.size.width, image.size.height);
-    let mut levels = vec![0.0; width.div_ceil(SKY_STEP)];
-    for y in 1..height.saturating_sub(1) {
-        if y % SKY_STEP == 1 {
-            for (step, level) in levels.iter_mut().enumerate() {
-                *level = sky.at([step * SKY_STEP, y].map(|first| (first + SKY_STEP / 2) as f64));
+/// Finds what stands out of the `sky`. It looks only where the `highlights` are bright enough.
+pub(crate) fn scan(image: View<'_>, highlights: &Highlights, sky: &Mesh, rms: f32) -> Scan {
+    let mut found = Scan::default();
+    let cells = bright_cells(image, highlights, sky, RayTest::THRESHOLD * rms);
+    dispatch!(simd::level(), simd => {
+        for (index, &(corner, level)) in cells.iter().enumerate() {
+            if let Some(&([x, y], _)) = cells.get(index + CELLS_AHEAD) {
+                image.prefetch(Rect::new(x, y, CELL.width, CELL.height).grown(1, image.size));
+            }
+            let [x, first] = corner;
+            for y in first.max(1)..(first + CELL.height).min(image.size.height - 1) {
+                found.examine_run(simd, image, [x, y], level, rms);
             }
         }
-        dispatch!(simd::level(), simd => {
-            find_bright_runs(simd, image.row(y), &levels, RayTest::THRESHOLD * rms, &mut bright);
-            for &first in &bright {
-                found.examine_run(simd, image, [first, y], levels[first / SKY_STEP], rms);
-            }
-        });
+    });
+    // In a loop of their own, the reads of these far pixels wait for memory together.
+    for peak in &mut found.peaks {
+        peak.contrast -= surroundings(image, peak);
     }
+    found.peaks.retain(|peak| peak.contrast > 1.5 * rms);
     found
 }
 
-/// Lists the first column of each run that may have a pixel `floor` over the sky.
-#[inline(always)]
-fn find_bright_runs<S: Simd>(
-    simd: S,
-    row: &[f32],
-    levels: &[f32],
+/// The first pixel and the sky of each cell that has a pixel `floor` over that sky.
+fn bright_cells(
+    image: View<'_>,
+    highlights: &Highlights,
+    sky: &Mesh,
     floor: f32,
-    bright: &mut Vec<usize>,
-) {
-    let runs = row.as_chunks::<RUN>().0;
-    bright.resize(runs.len() + 1, 0);
-    // Writing every run and counting only some needs no branch, which stars would make hard to predict.
-    let mut count = 0;
-    for (index, run) in runs.iter().enumerate() {
-        simd::prefetch_beyond(run);
-        bright[count] = index * RUN;
-        let level = levels[index * RUN / SKY_STEP] + floor;
-        count += usize::from(f32x16::load_array_ref(simd, run).simd_gt(level).any_true());
+) -> Vec<([usize; 2], f32)> {
+    let (mut cells, mut levels) = (Vec::new(), Vec::new());
+    for (tops, y) in highlights.rows().zip((0..image.size.height).step_by(CELL.height)) {
+        if y % SKY_STEP == 0 {
+            let centre = |x: usize| [x, y].map(|first| (first + SKY_STEP / 2) as f64);
+            let steps = (0..image.size.width).step_by(SKY_STEP).map(|x| sky.at(centre(x)));
+            levels = steps.flat_map(|level| [level; SKY_STEP / CELL.width]).collect();
+        }
+        let spans = tops.chunks(RUN).zip(levels.chunks(RUN)).enumerate();
+        dispatch!(simd::level(), simd => {
+            for (span, (tops, levels)) in spans {
+                let bright = run(simd, tops, 0).simd_gt(run(simd, levels, 0) + floor);
+                let cell = |lane: usize| ([(span * RUN + lane) * CELL.width, y], levels[lane]);
+                cells.extend(simd::set_lanes(bright.to_bitmask() as u16).map(cell));
+            }
+        });
     }
-    bright.truncate(count);
-    bright.extend((runs.len() * RUN < row.len()).then_some(runs.len() * RUN));
+    cells
+}
+
+/// The light around a peak, over its sky.
+fn surroundings(image: View<'_>, peak: &Peak) -> f32 {
+    let [x, y] = peak.position.map(|at| at as isize);
+    let at = |dx: isize, dy: isize| image.at(x + SURROUND * dx, y + SURROUND * dy) - peak.sky;
+    // The lower of each opposite pair ignores a neighbouring star; the highest pair sees a trail.
+    DIRECTIONS.iter().map(|&(dx, dy)| at(dx, dy).min(at(-dx, -dy))).fold(0.0, f32::max)
 }
 
 /// The pixels of `row` from `first` on; NaN beyond its ends.
 #[inline(always)]
 fn run<S: Simd>(simd: S, row: &[f32], first: usize) -> f32x16<S> {
-    match row.get(first..).and_then(<[f32]>::first_chunk) {
-        Some(whole) => f32x16::load_array_ref(simd, whole),
-        None => f32x16::from_fn(simd, |i| *row.get(first.wrapping_add(i)).unwrap_or(&f32::NAN)),
-    }
+    f32x16::load_array(simd, run_of(row, first))
 }
 
 impl Scan {
@@ -105,37 +120,23 @@ impl Scan {
             & value.simd_ge(above);
         let limit = ((value - sky) * SOFTEST_RAY + sky) * 2.0;
         let sharp = (left + right).simd_lt(limit) | (below + above).simd_lt(limit);
-        let mut notable =
-            (value.simd_gt(sky + RayTest::THRESHOLD * rms) & (top | sharp)).to_bitmask();
-        while notable != 0 {
-            self.examine(image, x + notable.trailing_zeros() as usize, y, sky, rms);
-            notable &= notable - 1;
+        let notable = value.simd_gt(sky + RayTest::THRESHOLD * rms) & (top | sharp);
+        for lane in simd::set_lanes(notable.to_bitmask() as u16) {
+            self.examine(image, x + lane, y, sky);
         }
     }
 
-    fn examine(&mut self, image: View<'_>, x: usize, y: usize, sky: f32, rms: f32) {
+    fn examine(&mut self, image: View<'_>, x: usize, y: usize, sky: f32) {
         let at = |dx: isize, dy: isize| image.at(x as isize + dx, y as isize + dy) - sky;
         let value = at(0, 0);
         let shoulder = 0.5 * (at(-1, 0) + at(1, 0)).min(at(0, -1) + at(0, 1));
         if shoulder < SOFTEST_RAY * value {
             self.sharp.push([x as u32, y as u32]);
         }
-        let directions = [(1, 0), (0, 1), (1, 1), (1, -1)];
         let is_top =
-            directions.iter().all(|&(dx, dy)| value >= at(dx, dy) && value >= at(-dx, -dy));
-        if !is_top || shoulder < SHARPEST_STAR * value {
-            return;
-        }
-        // The lower of each opposite pair ignores a neighbouring star; the highest pair sees a trail.
-        let surroundings = directions
-            .map(|(dx, dy)| {
-                at(SURROUND * dx, SURROUND * dy).min(at(-SURROUND * dx, -SURROUND * dy))
-            })
-            .into_iter()
-            .fold(0.0, f32::max);
-        let contrast = shoulder - surroundings;
-        if contrast > 1.5 * rms {
-            self.peaks.push(Peak { position: [x as f64, y as f64], contrast });
+            DIRECTIONS.iter().all(|&(dx, dy)| value >= at(dx, dy) && value >= at(-dx, -dy));
+        if is_top && shoulder >= SHARPEST_STAR * value {
+            self.peaks.push(Peak { position: [x as f64, y as f64], contrast: shoulder, sky });
         }
     }
 }

@@ -1,38 +1,21 @@
 //! The level at which stars go flat.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f32x16};
 use ndarray::ArrayView2;
-use pixels::simd;
 use pixels::{Rect, Size, stats};
 
+use crate::Highlights;
+use crate::highlights::CELL;
 use crate::view::View;
 
-const BLOCK: Size = Size::new(64, 16);
+/// Whole cells, and large enough that one star seldom fills several.
+const BLOCK: Size = Size::new(4 * CELL.width, 4 * CELL.height);
 /// The brightest blocks that are examined.
 const EXAMINED: usize = 40;
 /// A pixel within this share of a star's height from its top is on the plateau. A flat field
 /// applied after the clipping ruffles it by about this much.
 const RUFFLE: f32 = 0.03;
 
-/// The brightest pixel of each block of an image, which leads to its saturated stars.
-#[derive(Clone, Debug, Default)]
-pub struct Highlights {
-    blocks: Vec<(Rect, f32)>,
-}
-
 impl Highlights {
-    /// Notes the `rows` of an image from row `first` on. A caller that is reading the image
-    /// gives them while they are still in the cache.
-    pub fn add(&mut self, first: usize, rows: ArrayView2<'_, f32>) {
-        View::with(rows, |rows| {
-            for block in rows.size.rect().split(BLOCK) {
-                let top = dispatch!(simd::level(), simd => brightest(simd, rows, block));
-                self.blocks.push((Rect { y: first + block.y, ..block }, top));
-            }
-        });
-    }
-
     /// The level from which the pixels of `image` are saturated, if it has flat-topped stars.
     pub fn flat_top_level(&self, image: ArrayView2<'_, f32>) -> Option<f64> {
         View::with(image, |image| {
@@ -40,40 +23,31 @@ impl Highlights {
             let mut sample: Vec<f32> = sparse.copied().filter(|v| v.is_finite()).collect();
             let (sky, spread) = stats::median_and_sigma(&mut sample)?;
             let (sky, bright) = (sky as f32, (sky + 30.0 * spread) as f32);
-            let mut blocks: Vec<_> = self.blocks.iter().filter(|(_, top)| *top > bright).collect();
-            blocks.sort_by(|a, b| b.1.total_cmp(&a.1));
-            let tops = blocks.iter().take(EXAMINED).filter_map(|block| Top::of(image, block, sky));
+            let blocks = self.brightest_blocks(image.size, bright);
+            let tops = blocks.iter().filter_map(|block| Top::of(image, block, sky));
             level_of(&tops.collect::<Vec<_>>()).map(|height| f64::from(sky + height))
         })
     }
 
-    /// The row-major indices of the pixels of `image` that reach `level`, in rising order.
-    pub fn pixels_from(&self, image: ArrayView2<'_, f32>, level: f32) -> Vec<u32> {
-        let mut indices: Vec<u32> = View::with(image, |image| {
-            let blocks = self.blocks.iter().filter(|(_, top)| *top >= level);
-            (blocks.flat_map(|&(block, _)| image.pixels(block)))
-                .filter(|&(.., value)| value >= level)
-                .map(|(x, y, _)| (y * image.size.width + x) as u32)
-                .collect()
-        });
-        indices.sort_unstable();
-        indices
-    }
-}
-
-#[inline(always)]
-fn brightest<S: Simd>(simd: S, image: View<'_>, block: Rect) -> f32 {
-    let (mut tops, mut top) = (f32x16::splat(simd, f32::NEG_INFINITY), f32::NEG_INFINITY);
-    for y in block.rows() {
-        let (runs, rest) = image.row(y)[block.columns()].as_chunks();
-        let mut row = f32x16::splat(simd, f32::NEG_INFINITY);
-        for run in runs {
-            let run = f32x16::load_array_ref(simd, run);
-            row = run.simd_gt(row).select(run, row);
+    /// The blocks to examine, of those with a pixel over `level`, each with its top. Highest first.
+    fn brightest_blocks(&self, image: Size, level: f32) -> Vec<(Rect, f32)> {
+        let (rows, mut blocks) = (Vec::from_iter(self.rows()), Vec::new());
+        let bands = image.rect().split(Size::new(image.width, BLOCK.height));
+        for (band, rows) in bands.zip(rows.chunks(BLOCK.height / CELL.height)) {
+            let mut tops = rows[0].to_vec();
+            for row in rows {
+                tops.iter_mut().zip(*row).for_each(|(top, &cell)| *top = cell.max(*top));
+            }
+            let tops = tops.chunks(BLOCK.width / CELL.width);
+            let tops = tops.map(|cells| cells.iter().copied().fold(level, f32::max));
+            let block = |i| Rect { x: i * BLOCK.width, width: BLOCK.width, ..band };
+            let bright = tops.enumerate().filter(|&(_, top)| top > level);
+            blocks.extend(bright.map(|(i, top)| (block(i).intersection(band), top)));
         }
-        (tops, top) = (tops.max(row), rest.iter().copied().fold(top, f32::max));
+        blocks.sort_by(|a, b| b.1.total_cmp(&a.1));
+        blocks.truncate(EXAMINED);
+        blocks
     }
-    tops.reduce_max().max(top)
 }
 
 /// The top of a bright star.

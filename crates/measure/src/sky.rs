@@ -48,6 +48,9 @@ fn sample(image: View<'_>, cell: Rect, samples: &mut Vec<f32>) {
     samples.clear();
     for band in 0..bands {
         let y = cell.y + (2 * band + 1) * cell.height / (2 * bands) - BLOCK / 2;
+        image.prefetch(
+            Rect::new(cell.columns().end, y, cell.width, BLOCK).intersection(image.size.rect()),
+        );
         let blocks = |line: usize| image.row(y + line)[cell.columns()].as_chunks::<BLOCK>().0;
         let lines = blocks(0).iter().zip(blocks(1)).zip(blocks(2)).zip(blocks(3));
         samples.extend(lines.map(|(((a, b), c), d)| {

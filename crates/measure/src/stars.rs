@@ -2,9 +2,9 @@
 
 use pixels::{Mesh, Rect, Size};
 
-use crate::fit;
 use crate::peaks::{self, Peak};
 use crate::view::View;
+use crate::{Highlights, fit};
 
 /// Sources kept. More would not improve the registration or the flux scale.
 pub const MOST_STARS: usize = 800;
@@ -77,7 +77,12 @@ fn binned_peaks(image: View<'_>, sky: &Mesh, rms: f32) -> Vec<Peak> {
         })
         .collect();
     let binned = View { size, values: &values };
-    let scan = peaks::scan(binned, &Mesh::constant(size, 0.0), rms / BINNING as f32);
+    let scan = peaks::scan(
+        binned,
+        &Highlights::of(binned),
+        &Mesh::constant(size, 0.0),
+        rms / BINNING as f32,
+    );
     scan.peaks.iter().map(|peak| Peak { position: unbinned(peak.position), ..*peak }).collect()
 }
 
@@ -92,9 +97,12 @@ struct List<'a> {
 impl List<'_> {
     fn fit_all(&mut self, mut peaks: Vec<Peak>, mut sigma: f64) {
         peaks.sort_by(|a, b| b.contrast.total_cmp(&a.contrast));
-        for peak in peaks.iter().take(3 * MOST_STARS) {
+        for (rank, peak) in peaks.iter().enumerate().take(3 * MOST_STARS) {
             if self.stars.len() == MOST_STARS {
                 break;
+            }
+            if let Some(next) = peaks.get(rank + 1) {
+                self.image.prefetch(self.image.around(next.position, fit::SKY_RADIUS * sigma));
             }
             let Some(star) = self.fit(peak, sigma).filter(|star| !self.holds(star)) else {
                 continue;

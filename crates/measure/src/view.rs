@@ -1,7 +1,7 @@
 //! A borrowed image with contiguous rows, which is what the fast loops need.
 
 use ndarray::ArrayView2;
-use pixels::{Rect, Size};
+use pixels::{Rect, Size, simd};
 
 #[derive(Clone, Copy)]
 pub(crate) struct View<'a> {
@@ -31,6 +31,12 @@ impl<'a> View<'a> {
         if inside { self.values[y as usize * self.size.width + x as usize] } else { f32::NAN }
     }
 
+    /// The `N` pixels from (`x`, `y`) on, NaN beyond the ends of that row.
+    #[inline(always)]
+    pub fn run<const N: usize>(self, x: usize, y: usize) -> [f32; N] {
+        run_of(self.row(y), x)
+    }
+
     /// The pixels within `reach` of `[x, y]` along both axes, as far as the image goes.
     pub fn around(self, [x, y]: [f64; 2], reach: f64) -> Rect {
         let span = |centre: f64| {
@@ -39,6 +45,14 @@ impl<'a> View<'a> {
         };
         let ((x, width), (y, height)) = (span(x), span(y));
         Rect::new(x, y, width, height).intersection(self.size.rect())
+    }
+
+    /// Asks the cache for the pixels of `rect`, which will be read soon.
+    #[inline(always)]
+    pub fn prefetch(self, rect: Rect) {
+        rect.rows()
+            .filter(|_| rect.width > 0)
+            .for_each(|y| simd::prefetch(&self.row(y)[rect.columns()]));
     }
 
     /// The position and value of each pixel of `rect`.
@@ -53,5 +67,14 @@ impl<'a> View<'a> {
     pub fn block_mean(self, x: usize, y: usize, side: usize) -> f32 {
         let rows = (y..y + side).map(|y| self.row(y)[x..x + side].iter().sum::<f32>());
         rows.sum::<f32>() / (side * side) as f32
+    }
+}
+
+/// The `N` values from `first` on, which may have wrapped below 0. NaN beyond the ends.
+#[inline(always)]
+pub(crate) fn run_of<const N: usize>(values: &[f32], first: usize) -> [f32; N] {
+    match values.get(first..).and_then(<[f32]>::first_chunk) {
+        Some(whole) => *whole,
+        None => std::array::from_fn(|i| *values.get(first.wrapping_add(i)).unwrap_or(&f32::NAN)),
     }
 }

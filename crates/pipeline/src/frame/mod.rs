@@ -10,7 +10,7 @@ use std::sync::Mutex;
 
 use fits_io::{Image, Metadata, Scratch};
 use measure::Measurement;
-use pixels::{Size, SourceError, TileSource};
+use pixels::{Buffer, Size, SourceError, TileSource};
 use rayon::prelude::*;
 
 use crate::masters::{Library, Recipe};
@@ -147,7 +147,7 @@ impl<'a> Bench<'a> {
         let queue = Mutex::new(images.iter().zip(recipes).enumerate());
         let next = || queue.lock().ok()?.next().filter(|_| !self.progress.cancelled());
         let work = |_| {
-            let mut buffer = Vec::new();
+            let mut buffer = Buffer::default();
             let measure = |(index, (image, recipe)): (usize, (&Image, Result<Recipe, _>))| {
                 let survey = |recipe| survey::frame(image, recipe, &masks, self, &mut buffer);
                 let outcome = recipe.and_then(survey).map_err(|cause| refusal(image, &cause));

@@ -4,7 +4,7 @@ use calibrate::Trim;
 use fits_io::{Image, Metadata};
 use measure::{Border, Highlights, Measurement};
 use ndarray::ArrayView2;
-use pixels::{Size, SourceError, TileSource, stats};
+use pixels::{Buffer, Rect, Size, SourceError, TileSource, stats};
 
 use super::{Bench, Detector, Frame, Layers, Masks};
 use crate::masters::Recipe;
@@ -24,7 +24,7 @@ pub(super) fn frame(
     recipe: Recipe,
     masks: &Masks<'_>,
     bench: &Bench<'_>,
-    buffer: &mut Vec<f32>,
+    buffer: &mut Buffer,
 ) -> Result<Frame, SourceError> {
     let (metadata, input) = (Metadata::of(image), &bench.settings.input);
     let mut detector = Detector::stated(image, &metadata, input)?;
@@ -32,12 +32,9 @@ pub(super) fn frame(
     let calibration = recipe.calibration(&reader, metadata.pedestal)?;
     let raw = Trim::new(reader, recipe.readout.kept)?;
     let size = raw.size();
-    if buffer.len() < size.area() {
-        *buffer = Vec::new();
-        *buffer = vec![0.0; size.area()];
-    }
-    let values = &mut buffer[..size.area()];
-    let highlights = read(&raw, values)?;
+    buffer.reset(size.area());
+    let values = &mut **buffer;
+    let highlights = by_bands(size, values, |band, rows| raw.fill(band, rows, &mut Vec::new()))?;
 
     let fingerprint = fingerprint(values);
     let mut sample: Vec<f32> = fingerprint.iter().copied().filter(|v| v.is_finite()).collect();
@@ -63,8 +60,13 @@ pub(super) fn frame(
         mask: masks.of(image, recipe.readout.kept)?,
         calibration,
     };
-    pixels.correct(size.rect(), values)?;
-    let mut measured = measure::frame(view(size, values), &saturated)
+    let highlights = if pixels.calibration.does_nothing() {
+        pixels.correct(size.rect(), values)?;
+        highlights
+    } else {
+        by_bands(size, values, |band, rows| pixels.correct(band, rows))?
+    };
+    let mut measured = measure::frame_with(view(size, values), &saturated, &highlights)
         .ok_or("it is blank: every pixel is null or masked")?;
     if let Some(seeing) = measured.seeing {
         measured.stars.retain(|star| star.sigma > NARROWEST_STAR * seeing.sigma);
@@ -118,11 +120,16 @@ fn doubts(frame: &Frame, is_masked: bool) -> impl Iterator<Item = &'static str> 
     doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt))
 }
 
-fn read(raw: &dyn TileSource, values: &mut [f32]) -> Result<Highlights, SourceError> {
-    let (size, mut highlights) = (raw.size(), Highlights::default());
+/// Has `fill` set one band of `values` after another, and notes the highlights of each.
+fn by_bands(
+    size: Size,
+    values: &mut [f32],
+    fill: impl Fn(Rect, &mut [f32]) -> Result<(), SourceError>,
+) -> Result<Highlights, SourceError> {
+    let mut highlights = Highlights::default();
     let bands = size.rect().split(Size::new(size.width, BAND));
     for (band, rows) in bands.zip(values.chunks_mut(size.width * BAND)) {
-        raw.fill(band, rows, &mut Vec::new())?;
+        fill(band, rows)?;
         highlights.add(band.y, view(band.size(), rows));
     }
     Ok(highlights)
