@@ -1,12 +1,12 @@
-//! One tile of every frame.
+//! The latest rows of every frame, over one column of tiles.
 
-use pixels::{Rect, Size, SourceError};
+use std::ops::Range;
+
+use pixels::{Buffer, Rect, Size, SourceError};
 
 use crate::Frame;
-use crate::plane::{GROUP, LANES, Lanes, Plane, Slide};
-
-/// The noise is taken as constant over blocks of this size, which are fixed on the output grid.
-pub(crate) const BLOCK: Size = Size::new(2 * LANES, 32);
+use crate::blocks::{BLOCK, Blocks};
+use crate::lanes::{LANES, Lanes, Span};
 
 /// A frame's noise over one block, in the cube's `unit`.
 #[derive(Clone, Copy, Default)]
@@ -17,114 +17,136 @@ pub(crate) struct Noise {
     pub photon: f32,
 }
 
-#[derive(Default)]
 pub(crate) struct Cube {
+    /// The pixels that it is to go through, from the first row down.
     pub rect: Rect,
-    pub slide: Slide,
     /// A typical sky rms. Variances are kept in its square, which keeps them within the range
     /// of an f32 whatever the frames' units are.
     pub unit: f32,
-    pub frames: Vec<Plane>,
-    /// The frame, column and row of each saturated sample.
+    pub frames: usize,
+    /// For each block, each frame's.
+    pub noise: Blocks<Noise>,
+    /// For each frame, a ring of `rows` rows.
+    samples: Buffer,
+    rows: usize,
+    /// From one frame's ring to the next.
+    stride: usize,
+    /// The first row that has not been read.
+    next: usize,
+    /// The row, column and frame of each saturated sample, in that order.
     saturated: Vec<[u32; 3]>,
-    /// For each block, each frame's noise.
-    noise: Vec<Noise>,
 }
 
 impl Cube {
-    /// For tiles of up to `tallest` rows, with their margins.
-    pub fn new(unit: f32, tallest: usize) -> Self {
-        Self { unit, slide: Slide { kept_rows: 0, tallest }, ..Self::default() }
+    pub fn new(frames: usize, unit: f32) -> Self {
+        let (rect, samples, saturated) = Default::default();
+        let noise = Blocks::new(frames);
+        Self { rect, unit, frames, noise, samples, rows: 0, stride: 0, next: 0, saturated }
     }
 
-    /// The column and row of a pixel and of its neighbours, as far as the tile has them.
+    /// Starts at the top of `rect`, with room for `rows` of its rows at a time.
+    pub fn start(&mut self, rect: Rect, rows: usize) {
+        (self.rect, self.rows, self.next) = (rect, rows.min(rect.height), rect.y);
+        // The last span can be read whole, and an odd count of runs spreads the frames over the cache.
+        self.stride = (self.rows * rect.width).next_multiple_of(2 * LANES) + 17 * LANES;
+        self.samples.reset(self.frames * self.stride);
+        self.noise.cover(rect, self.rows);
+        self.saturated.clear();
+    }
+
+    /// Reads on to row `end`, or to the last, and returns the rows that are new.
+    pub fn read_to(
+        &mut self,
+        frames: &[Frame<'_>],
+        end: usize,
+    ) -> Result<Range<usize>, SourceError> {
+        let fresh = self.next..end.clamp(self.next, self.rect.rows().end);
+        self.next = fresh.end;
+        self.saturated.retain(|&[y, ..]| y as usize + self.rows >= fresh.end);
+        let rect = Rect { y: fresh.start, height: fresh.len(), ..self.rect };
+        let mut saturated = Vec::new();
+        for (number, frame) in frames.iter().enumerate() {
+            for piece in rect.split(Size::new(usize::MAX / 2, self.rows)) {
+                let first = self.index(number, piece.x, piece.y);
+                frame.source.fill(
+                    piece,
+                    &mut self.samples[first..][..piece.area()],
+                    &mut saturated,
+                )?;
+                let [x, y, width] = [piece.x, piece.y, piece.width].map(|length| length as u32);
+                let place = |index| [y + index / width, x + index % width, number as u32];
+                self.saturated.extend(saturated.drain(..).map(place));
+            }
+        }
+        self.saturated.sort();
+        fresh.clone().for_each(|y| self.enter_noise(frames, y));
+        Ok(fresh)
+    }
+
+    fn enter_noise(&mut self, frames: &[Frame<'_>], y: usize) {
+        let unit = f64::from(self.unit);
+        let block = |x| Rect { x, y: y - y % BLOCK.height, ..BLOCK.rect() };
+        let blocks = self.rect.columns().step_by(BLOCK.width).map(block);
+        let all = blocks.flat_map(|block| frames.iter().map(move |frame| (frame.noise)(block)));
+        let scaled = all.map(|noise| Noise {
+            variance: (noise.pixel / unit).powi(2) as f32,
+            wide_variance: (noise.wide / unit).powi(2) as f32,
+            photon: (noise.photon / (unit * unit)) as f32,
+        });
+        self.noise.enter(y, scaled);
+    }
+
+    #[inline(always)]
+    fn index(&self, frame: usize, x: usize, y: usize) -> usize {
+        let row = (y as u32 % self.rows as u32) as usize;
+        frame * self.stride + row * self.rect.width + x - self.rect.x
+    }
+
+    #[inline(always)]
+    pub fn at(&self, frame: usize, x: usize, y: usize) -> f32 {
+        self.samples[self.index(frame, x, y)]
+    }
+
+    /// The run from (`x`, `y`) in each frame. Lanes past the end of the row hold other pixels.
+    #[inline(always)]
+    pub fn through(&self, x: usize, y: usize) -> impl Iterator<Item = &Lanes> {
+        let first = self.index(0, x, y);
+        let rings = self.samples.chunks_exact(self.stride);
+        rings.map(move |ring| ring[first..].first_chunk().expect("a ring has spare runs"))
+    }
+
+    /// Row `y` of `frame`, likewise.
+    #[inline(always)]
+    pub fn spans(&self, frame: usize, y: usize) -> &[Span] {
+        let length = self.rect.width.next_multiple_of(BLOCK.width);
+        self.samples[self.index(frame, self.rect.x, y)..][..length].as_chunks().0.as_chunks().0
+    }
+
+    /// For a walk through `frames` frames at a time, and then on by `rows` rows: the bytes from
+    /// row `y` of the `first` of them to what comes next.
+    #[inline(always)]
+    pub fn step_after(&self, first: usize, y: usize, frames: usize, rows: usize) -> isize {
+        let (frame, row) =
+            if first + frames < self.frames { (first + frames, y) } else { (0, y + rows) };
+        let [from, to] =
+            [(first, y), (frame, row)].map(|(f, y)| self.index(f, self.rect.x, y) as isize);
+        (to - from) * size_of::<f32>() as isize
+    }
+
+    /// The column and row of a pixel and of its neighbours, as far as the cube has them.
     pub fn around(&self, x: usize, y: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
         let unbounded = Size::new(usize::MAX, usize::MAX);
         let around = Rect::new(x, y, 1, 1).grown(1, unbounded).intersection(self.rect);
         around.rows().flat_map(move |y| around.columns().map(move |x| (x, y)))
     }
 
-    pub fn load(&mut self, frames: &[Frame<'_>], rect: Rect) -> Result<(), SourceError> {
-        let is_below = rect.columns() == self.rect.columns() && rect.y >= self.rect.y;
-        self.slide.kept_rows = if is_below { rect.intersection(self.rect).height } else { 0 };
-        self.rect = rect;
-        let kept = rect.y..self.fresh_rows().start;
-        self.saturated.retain(|&[.., y]| kept.contains(&(y as usize)));
-
-        let mut saturated = Vec::new();
-        self.frames.resize_with(frames.len(), Plane::default);
-        for (number, (frame, plane)) in (0..).zip(frames.iter().zip(&mut self.frames)) {
-            plane.slide(rect, self.slide);
-            for (piece, values) in plane.pieces_mut(kept.end).into_iter().filter(|p| p.0.area() > 0)
-            {
-                frame.source.fill(piece, values, &mut saturated)?;
-                let [x, y, width] = [piece.x, piece.y, piece.width].map(|length| length as u32);
-                self.saturated
-                    .extend(saturated.drain(..).map(|i| [number, x + i % width, y + i / width]));
-            }
-        }
-        let unit = f64::from(self.unit);
-        self.noise.clear();
-        for piece in rect.split(BLOCK) {
-            let (x, y) = (piece.x - piece.x % BLOCK.width, piece.y - piece.y % BLOCK.height);
-            self.noise.extend(frames.iter().map(|frame| {
-                let noise = (frame.noise)(Rect::new(x, y, BLOCK.width, BLOCK.height));
-                Noise {
-                    variance: (noise.pixel / unit).powi(2) as f32,
-                    wide_variance: (noise.wide / unit).powi(2) as f32,
-                    photon: (noise.photon / (unit * unit)) as f32,
-                }
-            }));
-        }
-        Ok(())
-    }
-
-    /// The rows that were read for this tile.
-    pub fn fresh_rows(&self) -> std::ops::Range<usize> {
-        self.rect.y + self.slide.kept_rows..self.rect.rows().end
-    }
-
-    /// Whether row `y` was kept from the tile above.
-    pub fn keeps(&self, y: usize) -> bool {
-        (self.rect.y..self.fresh_rows().start).contains(&y)
-    }
-
-    /// The number of the block that holds (`x`, `y`), in the order of `rect.split(BLOCK)`.
-    #[inline(always)]
-    pub fn block(&self, x: usize, y: usize) -> usize {
-        let row = y / BLOCK.height - self.rect.y / BLOCK.height;
-        row * self.rect.width.div_ceil(BLOCK.width) + (x - self.rect.x) / BLOCK.width
-    }
-
-    /// The runs of row `y` in the frames from `first` on, and how many of those frames there are.
-    #[inline(always)]
-    pub fn rows_of_group(&self, first: usize, y: usize) -> ([&[Lanes]; GROUP], usize) {
-        let mut rows = [[].as_slice(); GROUP];
-        for (row, frame) in rows.iter_mut().zip(&self.frames[first..]) {
-            *row = frame.runs(y);
-        }
-        (rows, GROUP.min(self.frames.len() - first))
-    }
-
-    /// Each frame's noise, block by block.
-    pub fn noise_by_block(&self) -> impl Iterator<Item = &[Noise]> {
-        self.noise.chunks_exact(self.frames.len())
-    }
-
-    /// Each frame's noise at (`x`, `y`).
-    #[inline(always)]
-    pub fn noise(&self, x: usize, y: usize) -> &[Noise] {
-        &self.noise[self.block(x, y) * self.frames.len()..][..self.frames.len()]
-    }
-
     /// The frame and position of each saturated sample in `rect`.
     pub fn saturated_in(&self, rect: Rect) -> impl Iterator<Item = (usize, usize, usize)> {
-        let samples =
-            self.saturated.iter().map(|&[frame, x, y]| (frame as usize, x as usize, y as usize));
-        samples.filter(move |&(frame, x, y)| {
-            rect.columns().contains(&x)
-                && rect.rows().contains(&y)
-                && !self.frames[frame].at(x, y).is_nan()
-        })
+        let from = |row: usize| self.saturated.partition_point(|&[y, ..]| (y as usize) < row);
+        (self.saturated[from(rect.y)..from(rect.rows().end)].iter())
+            .map(|&[y, x, frame]| (frame as usize, x as usize, y as usize))
+            .filter(move |&(frame, x, y)| {
+                rect.columns().contains(&x) && !self.at(frame, x, y).is_nan()
+            })
     }
 }

@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 
 use crate::Clipping;
-use crate::plane::LANES;
+use crate::lanes::LANES;
 use crate::trimmer::Trimmer;
 
 /// Samples drawn for each number of frames present. They fix the variance to about 1%.

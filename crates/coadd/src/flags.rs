@@ -1,12 +1,16 @@
-//! One bit for each sample of a tile.
+//! One bit for each sample of the latest rows.
 
 use pixels::Rect;
 
-use crate::plane::{Bits, LANES};
+use crate::lanes::{Bits, LANES};
 
 #[derive(Default)]
 pub(crate) struct SampleFlags {
-    rect: Rect,
+    first_column: usize,
+    /// In a row.
+    runs: usize,
+    /// In the ring.
+    rows: usize,
     frames: usize,
     /// For each run, each frame's bits.
     bits: Vec<Bits>,
@@ -15,32 +19,36 @@ pub(crate) struct SampleFlags {
 }
 
 impl SampleFlags {
-    pub fn clear(&mut self, rect: Rect, frames: usize) {
-        let runs = self.bits.chunks_exact_mut(self.frames.max(1)).zip(&mut self.touched);
-        for (bits, touched) in runs.filter(|(_, touched)| **touched) {
-            bits.fill(0);
-            *touched = false;
+    /// Clears all, and makes room for any `rows` rows under those of `rect`.
+    pub fn cover(&mut self, rect: Rect, rows: usize, frames: usize) {
+        (0..self.rows).for_each(|y| self.clear_row(y));
+        (self.first_column, self.runs) = (rect.x, rect.width.div_ceil(LANES));
+        (self.rows, self.frames) = (rows, frames);
+        self.touched.resize(self.runs * rows, false);
+        self.bits.resize(self.touched.len() * frames, 0);
+    }
+
+    /// Lets row `y` take the place of the oldest.
+    pub fn clear_row(&mut self, y: usize) {
+        let first = self.run(self.first_column, y);
+        for (run, touched) in (first..).zip(&mut self.touched[first..][..self.runs]) {
+            if std::mem::take(touched) {
+                self.bits[run * self.frames..][..self.frames].fill(0);
+            }
         }
-        (self.rect, self.frames) = (rect, frames);
-        let runs = self.touched.len().max(rect.width.div_ceil(LANES) * rect.height);
-        self.touched.resize(runs, false);
-        self.bits.resize(runs * frames, 0);
     }
 
     #[inline(always)]
     fn run(&self, x: usize, y: usize) -> usize {
-        (y - self.rect.y) * self.rect.width.div_ceil(LANES) + (x - self.rect.x) / LANES
+        y % self.rows * self.runs + (x - self.first_column) / LANES
     }
 
-    /// Each frame's bits for the run that holds (`x`, `y`); None if all are clear.
-    #[inline(always)]
-    pub fn of_run(&mut self, x: usize, y: usize) -> Option<&mut [Bits]> {
-        let run = self.run(x, y);
-        if self.touched[run] {
-            Some(&mut self.bits[run * self.frames..][..self.frames])
-        } else {
-            None
-        }
+    /// The first column, and each frame's bits, of the runs in row `y` that may have any set.
+    pub fn runs_in(&mut self, y: usize) -> impl Iterator<Item = (usize, &mut [Bits])> {
+        let first = self.run(self.first_column, y);
+        let bits = self.bits[first * self.frames..].chunks_exact_mut(self.frames);
+        let runs = (self.first_column..).step_by(LANES).zip(bits);
+        self.touched[first..][..self.runs].iter().zip(runs).filter(|run| *run.0).map(|run| run.1)
     }
 
     pub fn get(&self, frame: usize, x: usize, y: usize) -> bool {

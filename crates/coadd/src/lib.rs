@@ -5,13 +5,15 @@
 //! stack are ever whole in memory.
 
 mod appendix_a;
+mod blocks;
 mod cube;
 mod efficiency;
 mod flags;
 mod frame;
+mod lanes;
 mod mean;
-mod plane;
 mod restore;
+mod ring;
 mod share;
 mod stacker;
 mod sums;

@@ -2,21 +2,26 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, mask32x16};
-use pixels::simd::{level, prefetch_beyond, vectorised};
+use pixels::Rect;
+use pixels::simd::{level, prefetch_at, set_lanes, vectorised};
 
-use crate::cube::{BLOCK, Cube};
-use crate::plane::{Bits, GROUP, LANES, Lanes, Plane, Run, lanes_inside, present, runs, set_lanes};
+use crate::blocks::{BLOCK, Blocks};
+use crate::cube::Cube;
+use crate::lanes::{Bits, LANES, Lanes, Run, lanes_inside, load, present, runs};
+use crate::ring::Ring;
 use crate::sums::{Sums, Terms, Totals};
 use crate::{Tile, mask};
 
-/// The mean of all samples, over the whole cube.
-#[derive(Default)]
+/// Frames that are summed together, while the next so many are on their way to the cache.
+const GROUP: usize = 4;
+
+/// The mean of all samples, over the rows that the cube holds.
 pub(crate) struct Mean {
     /// NaN where there is no data.
-    pub image: Plane,
-    variance: Plane,
+    pub image: Ring,
+    variance: Ring,
     /// The frames with data.
-    pub count: Plane,
+    pub count: Ring,
     /// For each run of the row last averaged, the pixels that have a suspect sample.
     pub suspects: Vec<Bits>,
     /// A sample this many sigma from the mean is suspect.
@@ -25,156 +30,148 @@ pub(crate) struct Mean {
     shared_noise: f32,
     weights: Vec<f32>,
     /// For each block, each frame's.
-    terms: Vec<Terms>,
+    terms: Blocks<Terms>,
     /// For each block, the sum of the frames' sky variances.
-    sky_variances: Vec<f32>,
-    /// The sums of each run of one row, between one group of frames and the next.
-    partial: Vec<[Lanes; 4]>,
+    sky_variances: Blocks<f32>,
+    /// The sums of each span of one row, between one group of frames and the next.
+    partial: Vec<[[Lanes; 4]; 2]>,
 }
 
 impl Mean {
     pub fn new(weights: &[f64], suspect: f32, shared_noise: f32) -> Self {
         Self {
+            image: Ring::default(),
+            variance: Ring::default(),
+            count: Ring::default(),
+            suspects: Vec::new(),
             suspect,
             shared_noise,
             weights: weights.iter().map(|&u| u as f32).collect(),
-            ..Self::default()
+            terms: Blocks::new(weights.len()),
+            sky_variances: Blocks::new(1),
+            partial: Vec::new(),
         }
     }
 
-    /// Makes ready for the fresh rows of `cube`.
-    pub fn prepare(&mut self, cube: &Cube) {
-        for plane in [&mut self.image, &mut self.variance, &mut self.count] {
-            plane.slide(cube.rect, cube.slide);
+    /// Starts at the top of `rect`, with room for `rows` of its rows at a time.
+    pub fn start(&mut self, rect: Rect, rows: usize) {
+        for ring in [&mut self.image, &mut self.variance, &mut self.count] {
+            ring.cover(rect.columns(), rows);
         }
-        self.suspects.resize(cube.rect.width.div_ceil(LANES), 0);
-        self.partial.resize(self.suspects.len(), Default::default());
-        self.terms.clear();
-        for block in cube.noise_by_block() {
-            self.terms.extend(block.iter().zip(&self.weights).map(|(noise, &u)| Terms {
-                weight: u,
-                sky_variance: u * u * noise.variance * self.shared_noise,
-                photon: u * u * noise.photon,
-                suspect_distance: self.suspect * noise.variance.sqrt() * cube.unit,
-            }));
-        }
-        let blocks = self.terms.chunks_exact(self.weights.len());
-        self.sky_variances.clear();
-        self.sky_variances
-            .extend(blocks.map(|all| all.iter().map(|t| t.sky_variance).sum::<f32>()));
+        self.terms.cover(rect, rows);
+        self.sky_variances.cover(rect, rows);
+        self.suspects.resize(rect.width.div_ceil(LANES), 0);
+        self.partial.resize(rect.width.div_ceil(BLOCK.width), Default::default());
     }
 
     pub fn average_row(&mut self, cube: &Cube, y: usize) {
-        dispatch!(level(), simd => self.average(simd, cube, y));
-    }
-
-    #[inline(always)]
-    fn average<S: Simd>(&mut self, simd: S, cube: &Cube, y: usize) {
-        self.sum_row(simd, cube, y);
-        let (weight, frames) = (self.weights.iter().sum(), self.weights.len() as f32);
-        for (run, x) in runs(cube.rect).enumerate() {
-            let (sums, inside) = (Sums::load(simd, &self.partial[run]), lanes_inside(cube.rect, x));
-            let all = match present(sums.value).to_bitmask() as Bits & inside == inside {
-                true => Totals {
-                    sums,
-                    weight: Run::splat(simd, weight),
-                    sky_variance: Run::splat(simd, self.sky_variances[cube.block(x, y)]),
-                    count: Run::splat(simd, frames),
-                },
-                false => self.totals(simd, cube, std::iter::repeat(0), x, y),
-            };
-            let mean = self.store(&all, cube.unit, x, y);
-            let suspect = all.sums.highest.simd_gt(mean) | all.sums.lowest.simd_lt(mean);
-            self.suspects[run] = suspect.to_bitmask() as Bits & inside;
-        }
+        let noises = cube.noise.along(y).flat_map(|block| block.iter().zip(&self.weights));
+        let terms = noises.map(|(noise, &u)| Terms {
+            weight: u,
+            sky_variance: u * u * noise.variance * self.shared_noise,
+            photon: u * u * noise.photon,
+            suspect_distance: self.suspect * noise.variance.sqrt() * cube.unit,
+        });
+        self.terms.enter(y, terms);
+        let sum = |block: &[Terms]| block.iter().map(|terms| terms.sky_variance).sum();
+        self.sky_variances.enter(y, self.terms.along(y).map(sum));
+        dispatch!(level(), simd => {
+            self.sum_row(simd, cube, y);
+            self.divide_row(simd, cube, y);
+        });
     }
 
     /// Sums row `y` as if no sample were missing. One that is makes its run's sum NaN.
     #[inline(always)]
     fn sum_row<S: Simd>(&mut self, simd: S, cube: &Cube, y: usize) {
-        let frames = cube.frames.len();
-        self.partial.fill(Sums::none(simd).stored());
-        let terms = &self.terms[cube.block(cube.rect.x, y) * frames..];
-        for first in (0..frames).step_by(GROUP) {
-            let (rows, count) = cube.rows_of_group(first, y);
-            for (run, partial) in self.partial.iter_mut().enumerate() {
-                let terms = &terms[run * LANES / BLOCK.width * frames + first..][..count];
-                let mut sums = Sums::load(simd, partial);
-                for (row, terms) in rows.iter().zip(terms) {
-                    prefetch_beyond(&row[run]);
-                    sums = sums.with(Run::load_array_ref(simd, &row[run]), terms);
-                }
-                *partial = sums.stored();
-            }
+        self.partial.fill([Sums::none(simd).stored(); 2]);
+        let grouped = cube.frames / GROUP * GROUP;
+        for first in (0..grouped).step_by(GROUP) {
+            self.add_frames::<S, GROUP>(simd, cube, first, y);
+        }
+        for first in grouped..cube.frames {
+            self.add_frames::<S, 1>(simd, cube, first, y);
         }
     }
 
-    /// The totals of one run, without the missing samples and each frame's `flags`.
+    /// Adds row `y` of the `N` frames from the `first` on.
     #[inline(always)]
-    fn totals<S: Simd>(
-        &self,
+    fn add_frames<S: Simd, const N: usize>(
+        &mut self,
         simd: S,
         cube: &Cube,
-        flags: impl Iterator<Item = Bits>,
-        x: usize,
+        first: usize,
         y: usize,
-    ) -> Totals<S> {
-        let zero = Run::splat(simd, 0.0);
-        let mut all =
-            Totals { sums: Sums::none(simd), weight: zero, sky_variance: zero, count: zero };
-        let terms = &self.terms[cube.block(x, y) * cube.frames.len()..];
-        for ((frame, flags), terms) in cube.frames.iter().zip(flags).zip(terms) {
-            let samples = frame.run(simd, x, y);
-            all.add(
-                samples,
-                present(samples) & !mask32x16::from_bitmask(simd, flags.into()),
-                terms,
-            );
+    ) {
+        let count = self.partial.len();
+        let rows: [_; N] = std::array::from_fn(
+            #[inline(always)]
+            |k| &cube.spans(first + k, y)[..count],
+        );
+        let ahead = cube.step_after(first, y, N, 1);
+        for (span, (partial, terms)) in self.partial.iter_mut().zip(self.terms.along(y)).enumerate()
+        {
+            let mut sums = [Sums::load(simd, &partial[0]), Sums::load(simd, &partial[1])];
+            for (row, terms) in rows.iter().zip(&terms[first..][..N]) {
+                for (sums, samples) in sums.iter_mut().zip(&row[span]) {
+                    prefetch_at(samples, ahead);
+                    *sums = sums.with(load(simd, samples), terms);
+                }
+            }
+            *partial = [sums[0].stored(), sums[1].stored()];
         }
-        all
     }
 
     #[inline(always)]
-    fn store<S: Simd>(&mut self, all: &Totals<S>, unit: f32, x: usize, y: usize) -> Run<S> {
-        let mean = all.sums.value / all.weight;
-        // Negative samples count too, or the variance of a dark sky would be biased high.
-        let variance = (all.sky_variance + all.sums.photon).max(all.sky_variance * 0.25);
-        self.image.set_run(x, y, &mean);
-        self.variance.set_run(x, y, &(variance / (all.weight * all.weight) * unit * unit));
-        self.count.set_run(x, y, &all.count);
-        mean
+    fn divide_row<S: Simd>(&mut self, simd: S, cube: &Cube, y: usize) {
+        let (weight, frames) = (self.weights.iter().sum(), self.weights.len() as f32);
+        let (partial, sky_variances) = (self.partial.as_flattened(), self.sky_variances.row(y));
+        let (image, variance) = (self.image.runs_mut(y), self.variance.runs_mut(y));
+        let count = self.count.runs_mut(y);
+        for (run, x) in runs(cube.rect).enumerate() {
+            let (sums, inside) = (Sums::load(simd, &partial[run]), lanes_inside(cube.rect, x));
+            let all = match present(sums.value).to_bitmask() as Bits & inside == inside {
+                true => Totals {
+                    sums,
+                    weight: Run::splat(simd, weight),
+                    sky_variance: Run::splat(simd, sky_variances[run * LANES / BLOCK.width]),
+                    count: Run::splat(simd, frames),
+                },
+                false => totals(simd, cube, &self.terms, std::iter::repeat(0), x, y),
+            };
+            let mean = all.mean();
+            (image[run], variance[run], count[run]) = (*mean, *all.variance(cube.unit), *all.count);
+            let suspect = all.sums.highest.simd_gt(mean) | all.sums.lowest.simd_lt(mean);
+            self.suspects[run] = suspect.to_bitmask() as Bits & inside;
+        }
     }
 
-    /// Fills every plane of `tile`, without the samples that it flags, and counts those.
-    pub fn finish(&mut self, cube: &Cube, tile: &mut Tile, rejected: &mut [u64]) {
-        let rect = tile.rect();
-        let columns = rect.x - cube.rect.x..rect.columns().end - cube.rect.x;
-        for y in rect.rows() {
-            tile.mask.row_mut(y).fill(0);
-            for x in runs(rect) {
-                let Some(flags) = tile.rejected.of_run(x, y) else { continue };
-                let struck = dispatch!(level(), simd => self.leave_out(simd, cube, flags, x, y));
-                set_lanes(struck).for_each(|lane| *tile.mask.at_mut(x + lane, y) = mask::REJECTED);
-                for (count, flags) in rejected.iter_mut().zip(flags) {
-                    *count += u64::from(flags.count_ones());
-                }
+    /// Fills one `row` of every plane of `tile`, without the samples that it flags, and counts those.
+    pub fn finish_row(&mut self, cube: &Cube, row: Rect, tile: &mut Tile, rejected: &mut [u64]) {
+        let (y, pixels) = (row.y, tile.indices_of(row.y));
+        let (used, masks) = (&mut tile.used[pixels.clone()], &mut tile.mask[pixels.clone()]);
+        masks.fill(0);
+        for (x, flags) in tile.rejected.runs_in(y).filter(|(x, _)| row.columns().contains(x)) {
+            let struck = dispatch!(level(), simd => self.leave_out(simd, cube, flags, x, y));
+            set_lanes(struck).for_each(|lane| masks[x - row.x + lane] = mask::REJECTED);
+            for (count, flags) in rejected.iter_mut().zip(flags).filter(|(_, flags)| **flags != 0) {
+                *count += u64::from(flags.count_ones());
             }
-            tile.image.row_mut(y).copy_from_slice(&self.image.row(y)[columns.clone()]);
-            tile.variance.row_mut(y).copy_from_slice(&self.variance.row(y)[columns.clone()]);
-            let (used, masks) = (tile.used.row_mut(y), tile.mask.row_mut(y));
-            vectorised(
-                #[inline(always)]
-                || {
-                    for ((used, bits), count) in
-                        used.iter_mut().zip(masks).zip(&self.count.row(y)[columns.clone()])
-                    {
-                        // Adding 2²³ leaves a small whole number in the lowest bits.
-                        *used = (count + 8_388_608.0).to_bits() as i16;
-                        *bits |= u8::from(*used == 0) * mask::NO_DATA;
-                    }
-                },
-            );
         }
+        let columns = row.x - cube.rect.x..row.columns().end - cube.rect.x;
+        tile.image[pixels.clone()].copy_from_slice(&self.image.row(y)[columns.clone()]);
+        tile.variance[pixels].copy_from_slice(&self.variance.row(y)[columns.clone()]);
+        let counts = &self.count.row(y)[columns];
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((used, bits), count) in used.iter_mut().zip(masks).zip(counts) {
+                    // Adding 2²³ leaves a small whole number in the lowest bits.
+                    *used = (count + 8_388_608.0).to_bits() as i16;
+                    *bits |= u8::from(*used == 0) * mask::NO_DATA;
+                }
+            },
+        );
     }
 
     /// Averages one run again without the flagged samples, and returns the lanes that had any.
@@ -188,15 +185,37 @@ impl Mean {
         x: usize,
         y: usize,
     ) -> Bits {
-        let mut survives = 0;
-        for (frame, flags) in cube.frames.iter().zip(&mut *flags) {
-            let present = present(frame.run(simd, x, y)).to_bitmask() as Bits;
+        let (mut survives, inside) = (0, lanes_inside(cube.rect, x));
+        for (samples, flags) in cube.through(x, y).zip(&mut *flags) {
+            let present = present(load(simd, samples)).to_bitmask() as Bits;
             survives |= present & !*flags;
-            *flags &= present & lanes_inside(cube.rect, x);
+            *flags &= present & inside;
         }
         flags.iter_mut().for_each(|flags| *flags &= survives);
-        let all = self.totals(simd, cube, flags.iter().copied(), x, y);
-        self.store(&all, cube.unit, x, y);
+        let all = totals(simd, cube, &self.terms, flags.iter().copied(), x, y);
+        let run = (x - cube.rect.x) / LANES;
+        self.image.runs_mut(y)[run] = *all.mean();
+        self.variance.runs_mut(y)[run] = *all.variance(cube.unit);
+        self.count.runs_mut(y)[run] = *all.count;
         flags.iter().fold(0, |struck, flags| struck | flags)
     }
+}
+
+/// The totals of one run, without the missing samples and each frame's `flags`.
+#[inline(always)]
+fn totals<S: Simd>(
+    simd: S,
+    cube: &Cube,
+    terms: &Blocks<Terms>,
+    flags: impl Iterator<Item = Bits>,
+    x: usize,
+    y: usize,
+) -> Totals<S> {
+    let zero = Run::splat(simd, 0.0);
+    let mut all = Totals { sums: Sums::none(simd), weight: zero, sky_variance: zero, count: zero };
+    for ((samples, flags), terms) in cube.through(x, y).zip(flags).zip(terms.at(x, y)) {
+        let samples = load(simd, samples);
+        all.add(samples, present(samples) & !mask32x16::from_bitmask(simd, flags.into()), terms);
+    }
+    all
 }

@@ -3,7 +3,7 @@
 use fearless_simd::mask32x16;
 use fearless_simd::prelude::*;
 
-use crate::plane::{Lanes, Run};
+use crate::lanes::{Lanes, Run};
 
 /// What one frame adds over one block. Variances are in the cube's unit, and weighted.
 #[derive(Clone, Copy)]
@@ -78,5 +78,18 @@ impl<S: Simd> Totals<S> {
         self.weight = kept.select(self.weight + terms.weight, self.weight);
         self.sky_variance = kept.select(self.sky_variance + terms.sky_variance, self.sky_variance);
         self.count = kept.select(self.count + 1.0, self.count);
+    }
+
+    #[inline(always)]
+    pub fn mean(&self) -> Run<S> {
+        self.sums.value / self.weight
+    }
+
+    /// That of the mean, in the frames' own units. The terms are in the square of `unit`.
+    #[inline(always)]
+    pub fn variance(&self, unit: f32) -> Run<S> {
+        // Negative samples count too, or the variance of a dark sky would be biased high.
+        let variance = (self.sky_variance + self.sums.photon).max(self.sky_variance * 0.25);
+        variance / (self.weight * self.weight) * unit * unit
     }
 }

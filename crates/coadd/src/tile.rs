@@ -1,9 +1,10 @@
 //! A finished piece of the stack.
 
+use std::ops::Range;
+
 use pixels::Rect;
 
 use crate::flags::SampleFlags;
-use crate::plane::Plane;
 
 /// The bits of [`Tile::mask`].
 pub mod mask {
@@ -18,45 +19,53 @@ pub mod mask {
 /// A rectangle of the stack. Each plane is row-major over [`Tile::rect`].
 #[derive(Default)]
 pub struct Tile {
-    pub(crate) image: Plane,
-    pub(crate) variance: Plane,
-    pub(crate) used: Plane<i16>,
-    pub(crate) mask: Plane<u8>,
+    rect: Rect,
+    pub(crate) image: Vec<f32>,
+    pub(crate) variance: Vec<f32>,
+    pub(crate) used: Vec<i16>,
+    pub(crate) mask: Vec<u8>,
     /// Over the tile and its margin.
     pub(crate) rejected: SampleFlags,
 }
 
 impl Tile {
+    /// Moves the tile to `rect`. Its values are left over from before.
     pub(crate) fn cover(&mut self, rect: Rect) {
-        self.image.cover(rect);
-        self.variance.cover(rect);
-        self.used.cover(rect);
-        self.mask.cover(rect);
+        self.rect = rect;
+        self.image.resize(rect.area(), 0.0);
+        self.variance.resize(rect.area(), 0.0);
+        self.used.resize(rect.area(), 0);
+        self.mask.resize(rect.area(), 0);
+    }
+
+    /// Where row `y` lies in each plane.
+    pub(crate) fn indices_of(&self, y: usize) -> Range<usize> {
+        self.rect.index(self.rect.x, y)..self.rect.index(self.rect.x, y + 1)
     }
 
     /// Where the tile lies on the output grid.
     pub fn rect(&self) -> Rect {
-        self.image.rect
+        self.rect
     }
 
     /// The stack, NaN where there is no data.
     pub fn image(&self) -> &[f32] {
-        self.image.values()
+        &self.image
     }
 
     /// The variance of each pixel.
     pub fn variance(&self) -> &[f32] {
-        self.variance.values()
+        &self.variance
     }
 
     /// The number of frames that went into each pixel.
     pub fn used(&self) -> &[i16] {
-        self.used.values()
+        &self.used
     }
 
     /// The bits of [`mask`] for each pixel.
     pub fn mask(&self) -> &[u8] {
-        self.mask.values()
+        &self.mask
     }
 
     /// 1 for each pixel at which `frame` was left out as an outlier, else 0.

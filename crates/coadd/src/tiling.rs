@@ -4,7 +4,7 @@ use std::fmt;
 
 use pixels::{Rect, Size};
 
-use crate::cube::BLOCK;
+use crate::blocks::BLOCK;
 
 const SMALLEST: Size = Size::new(64, 64);
 /// Rows this long are read as fast as any, and a larger tile gains nothing from being wider.

@@ -14,7 +14,7 @@ use fearless_simd::{dispatch, i32x16};
 use pixels::simd::level;
 
 use crate::Clipping;
-use crate::plane::{LANES, Lanes, Run, present};
+use crate::lanes::{LANES, Lanes, Run, present};
 
 /// Rounding in sums of weights stays below this share of their total.
 const SLACK: f32 = 4e-6;

@@ -5,15 +5,15 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, mask32x16};
 use pixels::Rect;
-use pixels::simd::{level, prefetch_beyond};
+use pixels::simd::{level, prefetch_at, set_lanes};
 
 use super::expectation::{Evidence, Expectation};
-use crate::cube::BLOCK;
+use crate::blocks::BLOCK;
 use crate::flags::SampleFlags;
-use crate::plane::{self, Bits, LANES, Lanes, Plane, Run, present, set_lanes};
+use crate::lanes::{Bits, Lanes, Run, Span, load, present};
 
-/// Frames walked together, each along two rows.
-const GROUP: usize = plane::GROUP / 2;
+/// Frames that are walked together, while the next so many are on their way to the cache.
+const GROUP: usize = 2;
 /// Pixels along a side of a box.
 pub(super) const SIDE: usize = 6;
 /// No bin adds more than this many times a pixel's noise, so that a ray alone condemns no box.
@@ -27,102 +27,105 @@ pub(super) struct Boxes {
     rect: Rect,
     /// For each block along the present row of bins.
     expected: Vec<[Lanes; 7]>,
-    /// For each frame, the excesses of its last three rows of bins, in units of a box's noise.
-    excesses: Vec<[Vec<Lanes>; 3]>,
+    /// The excesses of the last two rows of bins, in units of a box's noise. They lie in the
+    /// order of the walk: by group, block, frame and row.
+    excesses: Vec<[Lanes; 2]>,
+    /// The frame, the block and the lanes of the boxes that fail in the present row.
+    failures: Vec<(usize, usize, Bits)>,
 }
 
 impl Boxes {
-    pub fn prepare(&mut self, rect: Rect, frames: usize) {
+    /// Starts at the top of `rect`.
+    pub fn start(&mut self, rect: Rect, frames: usize) {
         let blocks = rect.width.div_ceil(BLOCK.width);
         self.rect = rect;
         self.expected.resize(blocks, Default::default());
-        self.excesses.resize_with(frames, Default::default);
-        // The spare run lets the last boxes be read as a whole vector.
-        self.excesses.iter_mut().flatten().for_each(|row| row.resize(blocks + 1, [0.0; LANES]));
+        self.excesses.resize(blocks * frames, Default::default());
     }
 
     /// Takes in rows `y` and `y + 1`, and flags the boxes that end there.
     pub fn add(&mut self, evidence: &Evidence<'_>, y: usize, rejected: &mut SampleFlags) {
+        let frames = evidence.cube.frames;
+        let grouped = frames / GROUP * GROUP;
+        self.failures.clear();
         dispatch!(level(), simd => {
             self.expect(simd, evidence, y);
-            for first in (0..self.excesses.len()).step_by(GROUP) {
-                self.measure(simd, evidence, first, y);
+            for first in (0..grouped).step_by(GROUP) {
+                self.measure::<_, GROUP>(simd, evidence, first, y);
             }
-            let Some(top) = (y + 2).checked_sub(SIDE).filter(|&top| top >= self.rect.y) else { return };
-            for frame in 0..self.excesses.len() {
-                self.flag(simd, evidence.rules.threshold * MARGIN, frame, top, rejected);
+            for first in grouped..frames {
+                self.measure::<_, 1>(simd, evidence, first, y);
             }
         });
+        let Some(top) = (y + 2).checked_sub(SIDE).filter(|&top| top >= self.rect.y) else { return };
+        for &(frame, block, lanes) in &self.failures {
+            let column = |lane| self.rect.x + block * BLOCK.width + 2 * lane;
+            set_lanes(lanes).for_each(|lane| self.condemn(frame, column(lane), top, rejected));
+        }
     }
 
     #[inline(always)]
     fn expect<S: Simd>(&mut self, simd: S, evidence: &Evidence<'_>, y: usize) {
-        for (block, stored) in self.expected.iter_mut().enumerate() {
-            let x = self.rect.x + block * BLOCK.width;
-            let mut expected = Expectation::of(
-                evidence,
-                #[inline(always)]
-                |plane| binned(simd, plane, x, y),
-            );
-            let bins = (self.rect.columns().end - x).min(BLOCK.width) / 2;
+        for (part, ring) in evidence.rings().into_iter().enumerate() {
+            let spans = ring.spans(y).iter().zip(ring.spans(y + 1));
+            for (expected, (lower, upper)) in self.expected.iter_mut().zip(spans) {
+                expected[part] = *bin(simd, lower, upper);
+            }
+        }
+        for (block, [.., strictness]) in self.expected.iter_mut().enumerate() {
+            let bins = (self.rect.width - block * BLOCK.width).min(BLOCK.width) / 2;
             let inside = mask32x16::from_bitmask(simd, (1 << bins) - 1);
-            let strictness = expected.strictness();
-            *strictness = inside.select(*strictness * 0.25, Run::splat(simd, f32::NAN));
-            expected.store(stored);
+            *strictness = *inside.select(load(simd, strictness) * 0.25, Run::splat(simd, f32::NAN));
         }
     }
 
+    /// Walks along the row of bins in the `N` frames from the `first` on.
     #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, evidence: &Evidence<'_>, first: usize, y: usize) {
-        let Evidence { cube, estimate, rules, .. } = *evidence;
-        let frames = cube.frames.iter().zip(&rules.responses).zip(&mut self.excesses);
-        let mut group: Vec<_> = (frames.skip(first).take(GROUP))
-            .map(|((plane, response), rows)| {
-                (
-                    plane.pairs_of_runs(y),
-                    plane.pairs_of_runs(y + 1),
-                    *response,
-                    &mut rows[y / 2 % 3][..],
-                )
-            })
-            .collect();
-        let (first_block, zero) = (cube.block(self.rect.x, y), Run::splat(simd, 0.0));
-        for (block, expected) in self.expected.iter().enumerate() {
-            let (expected, factors) =
-                (Expectation::load(simd, expected), estimate.factors(first_block + block));
-            for ((lower, upper, response, excesses), factors) in
-                group.iter_mut().zip(&factors[first..])
-            {
-                let samples = (&lower[block], &upper[block]);
-                samples.0.iter().chain(samples.1).for_each(prefetch_beyond);
-                let excess = expected.excess(bin(simd, samples), response, factors.per_rms);
-                excesses[block] =
-                    *present(excess).select(excess.max(-CAP).min(CAP) * factors.per_box, zero);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn flag<S: Simd>(
-        &self,
+    fn measure<S: Simd, const N: usize>(
+        &mut self,
         simd: S,
-        threshold: f32,
-        frame: usize,
-        top: usize,
-        rejected: &mut SampleFlags,
+        evidence: &Evidence<'_>,
+        first: usize,
+        y: usize,
     ) {
-        let [a, b, c] = &self.excesses[frame];
-        let mut next = column_sums(simd, [&a[0], &b[0], &c[0]]);
-        for (block, ((a, b), c)) in a.iter().zip(b).zip(c).skip(1).enumerate() {
-            let columns = std::mem::replace(&mut next, column_sums(simd, [a, b, c]));
-            let sums = columns + columns.slide::<1>(next) + columns.slide::<2>(next);
-            for lane in set_lanes(sums.abs().simd_gt(threshold).to_bitmask() as Bits) {
-                self.condemn(frame, self.rect.x + block * BLOCK.width + 2 * lane, top, rejected);
+        let Evidence { cube, estimate, rules, .. } = *evidence;
+        let (blocks, zero) = (self.expected.len(), Run::splat(simd, 0.0));
+        let rows: [_; N] = std::array::from_fn(
+            #[inline(always)]
+            |k| [&cube.spans(first + k, y)[..blocks], &cube.spans(first + k, y + 1)[..blocks]],
+        );
+        let (responses, ahead) = (&rules.responses[first..][..N], cube.step_after(first, y, N, 2));
+        let limit = rules.threshold * MARGIN;
+        let excesses = self.excesses[first * blocks..].as_chunks_mut::<N>().0;
+        let along = self.expected.iter().zip(excesses).zip(estimate.factors.along(y));
+        // The sums down each column of three bins, in the block before.
+        let mut before = [zero; N];
+        for (block, ((expected, excesses), factors)) in along.enumerate() {
+            let (expected, factors) =
+                (Expectation::load(simd, expected.each_ref()), &factors[first..][..N]);
+            for k in 0..N {
+                let (lower, upper) = (&rows[k][0][block], &rows[k][1][block]);
+                for run in [&lower[0], &lower[1], &upper[0], &upper[1]] {
+                    prefetch_at(run, ahead);
+                }
+                let excess =
+                    expected.excess(bin(simd, lower, upper), &responses[k], factors[k].per_rms);
+                let excess =
+                    present(excess).select(excess.max(-CAP).min(CAP) * factors[k].per_box, zero);
+                let columns = load(simd, &excesses[k][0]) + load(simd, &excesses[k][1]) + excess;
+                excesses[k][y / 2 % 2] = *excess;
+                let lanes = failing(before[k], columns, limit);
+                if lanes != 0 && block > 0 {
+                    note(&mut self.failures, (first + k, block - 1, lanes));
+                }
+                before[k] = columns;
             }
+        }
+        for (frame, columns) in (first..).zip(before) {
+            self.failures.push((frame, blocks - 1, failing(columns, zero, limit)));
         }
     }
 
-    #[cold]
     fn condemn(&self, frame: usize, x: usize, y: usize, rejected: &mut SampleFlags) {
         // An odd last row or column is in no bin, and goes with the box beside it.
         let length =
@@ -136,20 +139,22 @@ impl Boxes {
     }
 }
 
+/// A call of its own, so that the walk can keep its vectors in registers.
+#[cold]
+fn note<T>(failures: &mut Vec<T>, failure: T) {
+    failures.push(failure);
+}
+
+/// The boxes that start in `columns`, end there or in the `next`, and pass the `limit`.
 #[inline(always)]
-fn column_sums<S: Simd>(simd: S, [a, b, c]: [&Lanes; 3]) -> Run<S> {
-    Run::load_array_ref(simd, a) + Run::load_array_ref(simd, b) + Run::load_array_ref(simd, c)
+fn failing<S: Simd>(columns: Run<S>, next: Run<S>, limit: f32) -> Bits {
+    let sums = columns + columns.slide::<1>(next) + columns.slide::<2>(next);
+    sums.abs().simd_gt(limit).to_bitmask() as Bits
 }
 
 #[inline(always)]
-fn binned<S: Simd>(simd: S, plane: &Plane, x: usize, y: usize) -> Run<S> {
-    let block = (x - plane.rect.x) / BLOCK.width;
-    bin(simd, (&plane.pairs_of_runs(y)[block], &plane.pairs_of_runs(y + 1)[block]))
-}
-
-#[inline(always)]
-fn bin<S: Simd>(simd: S, (lower, upper): (&[Lanes; 2], &[Lanes; 2])) -> Run<S> {
-    let left = Run::load_array_ref(simd, &lower[0]) + Run::load_array_ref(simd, &upper[0]);
-    let right = Run::load_array_ref(simd, &lower[1]) + Run::load_array_ref(simd, &upper[1]);
+fn bin<S: Simd>(simd: S, lower: &Span, upper: &Span) -> Run<S> {
+    let left = load(simd, &lower[0]) + load(simd, &upper[0]);
+    let right = load(simd, &lower[1]) + load(simd, &upper[1]);
     left.unzip_low(right) + left.unzip_high(right)
 }

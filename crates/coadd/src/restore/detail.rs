@@ -3,13 +3,13 @@
 //! Seeing moves light between these scales and leaves smoother light alone. On empty sky and on
 //! a smooth galaxy the details are zero, and every frame should show the estimate itself.
 
-use std::ops::Range;
-
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
-use pixels::simd::{level, vectorised};
+use pixels::Rect;
+use pixels::simd::level;
 
-use crate::plane::{Plane, Run, runs};
+use crate::lanes::{Run, load};
+use crate::ring::Ring;
 
 pub(super) const SCALES: usize = 3;
 /// How far the three smoothings reach together, in units of the finest spacing.
@@ -22,85 +22,96 @@ const SHRINK: f32 = 2.0;
 #[derive(Default)]
 pub(super) struct Details {
     /// Finest first.
-    pub scales: [Plane; SCALES],
+    pub scales: [Ring; SCALES],
     /// The sum of the positive details, which is high on the core of a star.
-    pub cores: Plane,
+    pub cores: Ring,
     /// The sum of the negative details' sizes, which is high on its wings.
-    pub wings: Plane,
+    pub wings: Ring,
     /// The image after each smoothing.
-    smooth: [Plane; SCALES],
+    smooth: [Ring; SCALES],
+    /// The first row that each smoothing has not made.
+    next: [usize; SCALES],
+    /// The extent of the image. Its edges are repeated beyond it.
+    rect: Rect,
+    /// Between the taps of the finest smoothing, in pixels.
+    spacing: usize,
     padded_row: Vec<f32>,
 }
 
 impl Details {
-    /// Splits the `rows` of `image`, whose noise at the start of each run is `rms`.
-    pub fn split(
-        &mut self,
-        image: &Plane,
-        rows: Range<usize>,
-        spacing: usize,
-        rms: impl Fn(usize, usize) -> f32,
-    ) {
-        let rect = image.rect;
-        let planes = self.scales.iter_mut().chain(&mut self.smooth);
-        planes.chain([&mut self.cores, &mut self.wings]).for_each(|plane| plane.cover(rect));
-        let mut sharper = image;
-        for (scale, smoother) in self.smooth.iter_mut().enumerate() {
-            // The coarser smoothings reach this far for this one's rows.
-            let reach = (REACH + 2 - (4 << scale)) * spacing;
-            let needed = rows.start.saturating_sub(reach).max(rect.y)
-                ..(rows.end + reach).min(rect.rows().end);
-            vectorised(
-                #[inline(always)]
-                || smooth(sharper, needed, spacing << scale, &mut self.padded_row, smoother),
-            );
-            sharper = smoother;
+    /// Starts at row `first` of an image over `rect`, with room for the details of `rows` rows.
+    pub fn start(&mut self, rect: Rect, first: usize, rows: usize, spacing: usize) {
+        (self.rect, self.spacing) = (rect, spacing);
+        let rings = self.scales.iter_mut().chain([&mut self.cores, &mut self.wings]);
+        rings.for_each(|ring| ring.cover(rect.columns(), rows));
+        for scale in 0..SCALES {
+            let lead = self.lead(scale);
+            self.smooth[scale].cover(rect.columns(), 2 * lead + 1);
+            self.next[scale] = first.saturating_sub(lead).max(rect.y);
         }
+    }
+
+    /// How far the coarser smoothings reach for the rows of this one.
+    fn lead(&self, scale: usize) -> usize {
+        (REACH + 2 - (4 << scale)) * self.spacing
+    }
+
+    /// Splits `image` on to row `end`, or to the last. `rms` gives the noise of a row's runs.
+    pub fn split_to<R: Fn(usize) -> f32>(
+        &mut self,
+        image: &Ring,
+        end: usize,
+        rms: impl Fn(usize) -> R,
+    ) {
+        let bottom = self.rect.rows().end;
         dispatch!(level(), simd => {
-            for y in rows.clone() {
-                for x in runs(rect) {
-                    self.subtract(simd, image, rms(x, y), x, y);
+            for y in self.next[SCALES - 1]..end.min(bottom) {
+                for scale in 0..SCALES {
+                    while self.next[scale] < bottom.min(y + 1 + self.lead(scale)) {
+                        self.smooth_row(image, scale);
+                    }
                 }
+                self.subtract(simd, image, rms(y), y);
             }
         });
     }
 
+    /// Convolves with (1 4 6 4 1)/16 along both axes, with the taps spread out to `scale`.
     #[inline(always)]
-    fn subtract<S: Simd>(&mut self, simd: S, image: &Plane, rms: f32, x: usize, y: usize) {
-        let (mut cores, mut wings) = (Run::splat(simd, 0.0), Run::splat(simd, 0.0));
-        let mut sharper = image.run(simd, x, y);
-        for ((scale, smoother), gain) in self.scales.iter_mut().zip(&self.smooth).zip(NOISE_GAIN) {
-            let (smoother, noise) = (smoother.run(simd, x, y), SHRINK * gain * rms);
-            let detail = sharper - smoother;
-            let detail = detail - detail.max(-noise).min(noise);
-            (cores, wings) = (cores + detail.max(0.0), wings - detail.min(0.0));
-            scale.set_run(x, y, &detail);
-            sharper = smoother;
-        }
-        self.cores.set_run(x, y, &cores);
-        self.wings.set_run(x, y, &wings);
-    }
-}
-
-/// Convolves with (1 4 6 4 1)/16 along both axes, with `step` pixels between the taps.
-#[inline(always)]
-fn smooth(
-    input: &Plane,
-    rows: Range<usize>,
-    step: usize,
-    padded: &mut Vec<f32>,
-    output: &mut Plane,
-) {
-    let (rect, pad) = (input.rect, 2 * step);
-    padded.resize(rect.width + 2 * pad, 0.0);
-    for y in rows {
+    fn smooth_row(&mut self, image: &Ring, scale: usize) {
+        let (finer, coarser) = self.smooth.split_at_mut(scale);
+        let (input, rect, padded) =
+            (finer.last().unwrap_or(image), self.rect, &mut self.padded_row);
+        let (y, step) = (self.next[scale], self.spacing << scale);
+        let pad = 2 * step;
         let row =
             |tap: usize| (y + tap * step).saturating_sub(pad).clamp(rect.y, rect.rows().end - 1);
+        padded.resize(rect.width + 2 * pad, 0.0);
         spline([0, 1, 2, 3, 4].map(|tap| input.row(row(tap))), &mut padded[pad..][..rect.width]);
         let (first, last) = (padded[pad], padded[pad + rect.width - 1]);
         padded[..pad].fill(first);
         padded[pad + rect.width..].fill(last);
-        spline([0, 1, 2, 3, 4].map(|tap| &padded[tap * step..]), output.row_mut(y));
+        spline([0, 1, 2, 3, 4].map(|tap| &padded[tap * step..]), coarser[0].row_mut(y));
+        self.next[scale] += 1;
+    }
+
+    #[inline(always)]
+    fn subtract<S: Simd>(&mut self, simd: S, image: &Ring, rms: impl Fn(usize) -> f32, y: usize) {
+        let mut scales = self.scales.each_mut().map(|scale| scale.runs_mut(y));
+        let smooth = self.smooth.each_ref().map(|smooth| smooth.runs(y));
+        let sums = self.cores.runs_mut(y).iter_mut().zip(self.wings.runs_mut(y));
+        for (run, (sums, image)) in sums.zip(image.runs(y)).enumerate() {
+            let (mut cores, mut wings) = (Run::splat(simd, 0.0), Run::splat(simd, 0.0));
+            let (mut sharper, rms) = (load(simd, image), rms(run));
+            for ((scale, smoother), gain) in scales.iter_mut().zip(smooth).zip(NOISE_GAIN) {
+                let (smoother, noise) = (load(simd, &smoother[run]), SHRINK * gain * rms);
+                let detail = sharper - smoother;
+                let detail = detail - detail.max(-noise).min(noise);
+                (cores, wings) = (cores + detail.max(0.0), wings - detail.min(0.0));
+                (scale[run], sharper) = (*detail, smoother);
+            }
+            (*sums.0, *sums.1) = (*cores, *wings);
+        }
     }
 }
 

@@ -7,7 +7,8 @@ use super::detail::Details;
 use super::estimate::Estimate;
 use super::response::Response;
 use crate::cube::Cube;
-use crate::plane::{Lanes, Plane, Run};
+use crate::lanes::{LANES, Lanes, Run, load};
+use crate::ring::Ring;
 
 /// Everything that a sample is judged by.
 pub(super) struct Evidence<'a> {
@@ -17,17 +18,33 @@ pub(super) struct Evidence<'a> {
     pub details: &'a Details,
 }
 
-/// The evidence at one run: the estimate, its three details, its cores, its wings, the strictness.
+impl Evidence<'_> {
+    /// The estimate, its three details, its cores, its wings, and the strictness.
+    #[inline(always)]
+    pub fn rings(&self) -> [&Ring; 7] {
+        let Details { scales: [fine, middle, coarse], cores, wings, .. } = self.details;
+        [&self.estimate.image, fine, middle, coarse, cores, wings, &self.estimate.strictness]
+    }
+}
+
+/// Each of [`Evidence::rings`] at one run.
 pub(super) struct Expectation<S: Simd>([Run<S>; 7]);
 
 impl<S: Simd> Expectation<S> {
-    /// With `read` giving the run of each plane.
+    /// At the run that holds (`x`, `y`).
     #[inline(always)]
-    pub fn of(evidence: &Evidence<'_>, read: impl Fn(&Plane) -> Run<S>) -> Self {
-        let (estimate, Details { scales: [fine, middle, coarse], cores, wings, .. }) =
-            (evidence.estimate, evidence.details);
-        let (image, strictness) = (read(&estimate.image), read(&estimate.strictness));
-        Self([image, read(fine), read(middle), read(coarse), read(cores), read(wings), strictness])
+    pub fn at(simd: S, evidence: &Evidence<'_>, x: usize, y: usize) -> Self {
+        let run = (x - evidence.cube.rect.x) / LANES;
+        Self::load(simd, evidence.rings().map(|ring| &ring.runs(y)[run]))
+    }
+
+    #[inline(always)]
+    pub fn load(simd: S, stored: [&Lanes; 7]) -> Self {
+        let mut runs = [Run::splat(simd, 0.0); 7];
+        for (run, lanes) in runs.iter_mut().zip(stored) {
+            *run = load(simd, lanes);
+        }
+        Self(runs)
     }
 
     /// How far each sample lies from its prediction, beyond the tolerance for seeing and scale, in
@@ -41,26 +58,5 @@ impl<S: Simd> Expectation<S> {
             + cores * response.core_tolerance
             + wings * response.wing_tolerance;
         (residual - residual.max(-tolerance).min(tolerance)) * strictness * per_rms
-    }
-
-    #[inline(always)]
-    pub fn strictness(&mut self) -> &mut Run<S> {
-        &mut self.0[6]
-    }
-
-    #[inline(always)]
-    pub fn load(simd: S, stored: &[Lanes; 7]) -> Self {
-        let mut runs = [Run::splat(simd, 0.0); 7];
-        for (run, lanes) in runs.iter_mut().zip(stored) {
-            *run = Run::load_array_ref(simd, lanes);
-        }
-        Self(runs)
-    }
-
-    #[inline(always)]
-    pub fn store(&self, stored: &mut [Lanes; 7]) {
-        for (run, lanes) in self.0.iter().zip(stored) {
-            *lanes = **run;
-        }
     }
 }

@@ -15,7 +15,9 @@ mod rays;
 mod response;
 mod study;
 
-use pixels::{Rect, Size};
+use std::ops::Range;
+
+use pixels::Rect;
 
 use crate::cube::Cube;
 use crate::flags::SampleFlags;
@@ -34,7 +36,10 @@ pub(crate) use study::Student;
 const LEAST_FRACTION: f64 = 0.25;
 
 /// How far a flag spreads, in pixels.
-const FLAG_REACH: usize = boxes::SIDE - 2;
+pub(crate) const FLAG_REACH: usize = boxes::SIDE - 2;
+
+/// The rows of a box, from the one being finished to the last that has been searched.
+const DETAILED_ROWS: usize = boxes::SIDE;
 
 /// What all tiles share.
 pub(crate) struct Rules {
@@ -78,42 +83,67 @@ pub(crate) struct Restorer<'r> {
     estimate: Estimate,
     details: Details,
     boxes: Boxes,
+    /// The first rows that have not been searched for boxes, and for rays.
+    next_boxes: usize,
+    next_rays: usize,
 }
 
 impl<'r> Restorer<'r> {
     pub fn new(rules: &'r Rules, weights: &[f64]) -> Self {
-        let estimate = Estimate::new(rules.clipping, weights);
-        Self { rules, estimate, details: Details::default(), boxes: Boxes::default() }
+        let (estimate, (details, boxes)) =
+            (Estimate::new(rules.clipping, weights), Default::default());
+        Self { rules, estimate, details, boxes, next_boxes: 0, next_rays: 0 }
     }
 
-    /// Makes `mean`, and sets the flags that are right for `rect`, which lies `reach` inside the cube.
-    pub fn flag_outliers(
-        &mut self,
-        cube: &Cube,
-        mean: &mut Mean,
-        rect: Rect,
-        rejected: &mut SampleFlags,
-    ) {
-        let Self { rules, estimate, details, boxes } = self;
-        estimate.make(cube, mean);
-        let rows = rect.grown(FLAG_REACH, Size::new(usize::MAX, cube.rect.rows().end));
-        details.split(&estimate.image, rows.rows(), rules.spacing, |x, y| {
-            estimate.noise(cube, x, y).wide_rms
-        });
-        let evidence = Evidence { rules, cube, estimate, details };
-        boxes.prepare(Rect { y: rows.y, height: rows.height, ..cube.rect }, cube.frames.len());
-        for y in rows.rows() {
-            if y % 2 == 0 && y + 1 < rows.rows().end {
-                boxes.add(&evidence, y, rejected);
-            }
-            rays::flag(&evidence, y, rejected);
+    /// Makes ready to judge `column` from the even row `first`, which lies `reach` inside it.
+    /// No more than `rows` rows are estimated at a time.
+    pub fn start(&mut self, column: Rect, first: usize, rows: usize) {
+        (self.next_boxes, self.next_rays) =
+            (first.saturating_sub(FLAG_REACH), first.saturating_sub(1));
+        let (y, bottom) = (self.next_boxes, column.rows().end);
+        self.estimate.start(column, rows + 2 * self.rules.reach());
+        self.details.start(column, y, DETAILED_ROWS, self.rules.spacing);
+        self.boxes.start(Rect { y, height: bottom - y, ..column }, self.rules.responses.len());
+    }
+
+    /// Takes in the `rows` that `cube` has just read, and makes their `mean`.
+    pub fn estimate(&mut self, cube: &Cube, mean: &mut Mean, rows: Range<usize>) {
+        self.estimate.make(cube, mean, rows);
+    }
+
+    /// Sets the flags of the next `row`. The estimate must be made to `reach` rows past it.
+    pub fn flag_outliers(&mut self, cube: &Cube, row: Rect, rejected: &mut SampleFlags) {
+        while self.next_boxes <= row.y + FLAG_REACH {
+            self.search_two_rows(cube, rejected);
         }
+        let Self { rules, estimate, details, .. } = self;
+        let evidence = Evidence { rules, cube, estimate, details };
         // A saturated sample is only a lower bound, so it cannot be too low.
-        for (frame, x, y) in cube.saturated_in(rect) {
+        for (frame, x, y) in cube.saturated_in(row) {
             if rejected.get(frame, x, y) && rays::excess(&evidence, frame, x, y) < rules.threshold {
                 rejected.set(frame, x, y, false);
             }
         }
-        pair::flag(rules, cube, &estimate.disputed_pairs, rejected);
+        let due = estimate.disputed_pairs.partition_point(|&[_, y]| y <= row.y);
+        let disputed = estimate.disputed_pairs.drain(..due).filter(|&[_, y]| y == row.y);
+        pair::flag(rules, cube, disputed, rejected);
+    }
+
+    /// The search for boxes brings the samples into the cache, so that for rays follows closely.
+    fn search_two_rows(&mut self, cube: &Cube, rejected: &mut SampleFlags) {
+        let Self { rules, estimate, details, boxes, next_boxes, next_rays } = self;
+        let (y, bottom) = (*next_boxes, cube.rect.rows().end);
+        *next_boxes += 2;
+        (y + 1..=y + 2).for_each(|y| rejected.clear_row(y));
+        details.split_to(&estimate.image, y + 2, |y| estimate.wide_rms(y));
+        let evidence = Evidence { rules, cube, estimate, details };
+        if y + 1 < bottom {
+            boxes.add(&evidence, y, rejected);
+        }
+        // The wings of a ray need the details of the row after it.
+        while *next_rays < bottom.min(y + 1) {
+            rays::flag(&evidence, *next_rays, rejected);
+            *next_rays += 1;
+        }
     }
 }

@@ -9,17 +9,16 @@ use crate::flags::SampleFlags;
 pub(super) fn flag(
     rules: &Rules,
     cube: &Cube,
-    disputed: &[[usize; 2]],
+    disputed: impl Iterator<Item = [usize; 2]>,
     rejected: &mut SampleFlags,
 ) {
-    for &[x, y] in disputed {
-        let mut present =
-            (0..cube.frames.len()).filter(|&frame| !cube.frames[frame].at(x, y).is_nan());
+    for [x, y] in disputed {
+        let mut present = (0..cube.frames).filter(|&frame| !cube.at(frame, x, y).is_nan());
         let (Some(a), Some(b)) = (present.next(), present.next()) else { continue };
-        let value = |frame: usize| cube.frames[frame].at(x, y);
+        let value = |frame: usize| cube.at(frame, x, y);
         let (higher, lower) = if value(a) > value(b) { (a, b) } else { (b, a) };
 
-        let noise = [higher, lower].map(|frame| cube.noise(x, y)[frame]);
+        let noise = [higher, lower].map(|frame| cube.noise.at(x, y)[frame]);
         let photons = (noise[0].photon + noise[1].photon) * value(lower).max(0.0);
         let rms = (noise[0].variance + noise[1].variance + photons).sqrt() * cube.unit;
         if value(higher) - value(lower) < rules.threshold * rms {
@@ -28,7 +27,7 @@ pub(super) fn flag(
         let at = |frame: usize, dx: isize, dy: isize| {
             let (x, y) = (x.wrapping_add_signed(dx), y.wrapping_add_signed(dy));
             let inside = cube.rect.columns().contains(&x) && cube.rect.rows().contains(&y);
-            if inside { cube.frames[frame].at(x, y) } else { f32::NAN }
+            if inside { cube.at(frame, x, y) } else { f32::NAN }
         };
         // Light that both frames show all round the pixel, as on a galaxy, counts as sky.
         let sides = [(-1, 0), (1, 0), (0, -1), (0, 1)];

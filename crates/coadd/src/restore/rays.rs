@@ -2,11 +2,11 @@
 
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
-use pixels::simd::level;
+use pixels::simd::{level, set_lanes};
 
 use super::expectation::{Evidence, Expectation};
 use crate::flags::SampleFlags;
-use crate::plane::{Bits, runs, set_lanes};
+use crate::lanes::{Bits, LANES, load, runs};
 
 /// The excess at which the neighbour of a ray is taken for its wing.
 const WING: f32 = 2.0;
@@ -23,15 +23,10 @@ fn flag_row<S: Simd>(simd: S, evidence: &Evidence<'_>, y: usize, rejected: &mut 
         if suspects == 0 {
             continue;
         }
-        let expected = Expectation::of(
-            evidence,
-            #[inline(always)]
-            |plane| plane.run(simd, x, y),
-        );
-        let frames =
-            cube.frames.iter().zip(&rules.responses).zip(estimate.factors(cube.block(x, y)));
-        for (frame, ((plane, response), factors)) in frames.enumerate() {
-            let excess = expected.excess(plane.run(simd, x, y), response, factors.per_rms);
+        let expected = Expectation::at(simd, evidence, x, y);
+        let frames = cube.through(x, y).zip(&rules.responses).zip(estimate.factors.at(x, y));
+        for (frame, ((samples, response), factors)) in frames.enumerate() {
+            let excess = expected.excess(load(simd, samples), response, factors.per_rms);
             for lane in
                 set_lanes(excess.abs().simd_gt(rules.threshold).to_bitmask() as Bits & suspects)
             {
@@ -60,10 +55,11 @@ fn flag_with_wings(
 
 /// The excess of one sample.
 pub(super) fn excess(evidence: &Evidence<'_>, frame: usize, x: usize, y: usize) -> f32 {
-    let (samples, response) = (&evidence.cube.frames[frame], &evidence.rules.responses[frame]);
-    let per_rms = evidence.estimate.factors(evidence.cube.block(x, y))[frame].per_rms;
+    let Evidence { rules, cube, estimate, .. } = *evidence;
+    let samples = &cube.spans(frame, y).as_flattened()[(x - cube.rect.x) / LANES];
+    let (response, per_rms) = (&rules.responses[frame], estimate.factors.at(x, y)[frame].per_rms);
     dispatch!(level(), simd => {
-        let expected = Expectation::of(evidence, #[inline(always)] |plane| plane.run(simd, x, y));
-        expected.excess(samples.run(simd, x, y), response, per_rms)[0]
+        let expected = Expectation::at(simd, evidence, x, y);
+        expected.excess(load(simd, samples), response, per_rms)[x % LANES]
     })
 }

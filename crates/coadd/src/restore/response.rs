@@ -9,7 +9,8 @@ use pixels::{FWHM_PER_SIGMA, Rect};
 
 use super::detail::{Details, SCALES};
 use crate::Frame;
-use crate::plane::{LANES, Plane, runs};
+use crate::lanes::{LANES, runs};
+use crate::ring::Ring;
 use crate::trimmer::Trimmer;
 
 /// A quarter of a star would do, but the smoothing needs it whole.
@@ -96,7 +97,7 @@ fn moffat(r2: f32, sigma: f32) -> f32 {
 /// A model star as the robust estimate shows it.
 struct Model {
     profile: Profile,
-    clipped: Plane,
+    clipped: Ring,
     details: Details,
 }
 
@@ -104,16 +105,17 @@ impl Model {
     const CENTRE: usize = STAMP.width / 2;
 
     fn new(profile: Profile, widths: &[f32], trimmer: &mut Trimmer) -> Self {
-        let mut clipped = Plane::default();
-        clipped.cover(STAMP);
+        let mut clipped = Ring::default();
+        clipped.cover(STAMP.columns(), STAMP.height);
         for (x, y) in STAMP.rows().flat_map(|y| runs(STAMP).map(move |x| (x, y))) {
             for (samples, &width) in trimmer.samples.iter_mut().zip(widths) {
                 *samples = std::array::from_fn(|i| profile(Self::radius_squared(x + i, y), width));
             }
-            clipped.set_run(x, y, &trimmer.trim());
+            clipped.runs_mut(y)[x / LANES] = trimmer.trim();
         }
         let mut details = Details::default();
-        details.split(&clipped, STAMP.rows(), 1, |_, _| 0.0);
+        details.start(STAMP, 0, STAMP.height, 1);
+        details.split_to(&clipped, STAMP.height, |_| |_| 0.0);
         Self { profile, clipped, details }
     }
 

@@ -11,9 +11,11 @@ use pixels::{Rect, Size, SourceError, stats};
 use super::expectation::{Evidence, Expectation};
 use super::{Restorer, Rules, detail};
 use crate::Frame;
-use crate::cube::{BLOCK, Cube};
+use crate::blocks::BLOCK;
+use crate::cube::Cube;
+use crate::lanes::{LANES, Run, load, runs};
 use crate::mean::Mean;
-use crate::plane::{Plane, Run, runs};
+use crate::ring::Ring;
 
 /// Noise may explain this many sigma of a miss.
 const NOISE: f32 = 4.0;
@@ -46,14 +48,14 @@ impl Rules {
 /// One thread's buffers.
 pub(crate) struct Student<'r> {
     restorer: Restorer<'r>,
+    cube: Cube,
     mean: Mean,
-    unit: f32,
 }
 
 impl<'r> Student<'r> {
     pub fn new(rules: &'r Rules, weights: &[f64], unit: f32) -> Self {
         let mean = Mean::new(weights, rules.suspect(), 1.0);
-        Self { restorer: Restorer::new(rules, weights), mean, unit }
+        Self { restorer: Restorer::new(rules, weights), cube: Cube::new(weights.len(), unit), mean }
     }
 
     /// Each frame's shortfall on the star at `[x, y]`; None where it is missing or saturated.
@@ -66,17 +68,18 @@ impl<'r> Student<'r> {
         let (size, reach) = (frames[0].source.size(), detail::REACH * rules.spacing);
         let star = Rect::new(x, y, 1, 1).grown(reach, size);
         let rect = on_blocks(star.grown(reach, size));
-        let mut cube = Cube::new(self.unit, rect.height);
-        cube.load(frames, rect)?;
-        self.mean.prepare(&cube);
-        estimate.make(&cube, &mut self.mean);
-        let rms = |x, y| estimate.noise(&cube, x, y).wide_rms;
-        details.split(&estimate.image, star.rows(), rules.spacing, rms);
+        self.cube.start(rect, rect.height);
+        let (rows, cube) = (self.cube.read_to(frames, rect.rows().end)?, &self.cube);
+        self.mean.start(rect, rect.height);
+        estimate.start(rect, rect.height);
+        estimate.make(cube, &mut self.mean, rows);
+        details.start(rect, star.y, star.height, rules.spacing);
+        details.split_to(&estimate.image, star.rows().end, |y| estimate.wide_rms(y));
 
-        let evidence = Evidence { rules, cube: &cube, estimate, details };
-        let (slight, mut misses) = (SLIGHT * details.cores.at(x, y), Plane::default());
+        let evidence = Evidence { rules, cube, estimate, details };
+        let (slight, mut misses) = (SLIGHT * details.cores.at(x, y), Ring::default());
         let shortfall = |frame: usize| {
-            cube.frames[frame].at(x, y).is_finite().then(|| {
+            cube.at(frame, x, y).is_finite().then(|| {
                 measure_misses(&evidence, frame, &mut misses, star);
                 shortfall(&evidence, frame, &misses, star, slight)
             })
@@ -88,17 +91,18 @@ impl<'r> Student<'r> {
 }
 
 /// Fills `misses` with the sigmas by which a frame's samples pass both tolerance and noise.
-fn measure_misses(evidence: &Evidence<'_>, frame: usize, misses: &mut Plane, star: Rect) {
+fn measure_misses(evidence: &Evidence<'_>, frame: usize, misses: &mut Ring, star: Rect) {
     let Evidence { rules, cube, estimate, .. } = *evidence;
-    misses.cover(on_blocks(star));
+    let rect = on_blocks(star);
+    misses.cover(rect.columns(), rect.height);
     dispatch!(level(), simd => {
         for y in star.rows() {
-            for x in runs(misses.rect) {
-                let expected = Expectation::of(evidence, #[inline(always)] |plane| plane.run(simd, x, y));
-                let (samples, factors) = (cube.frames[frame].run(simd, x, y), estimate.factors(cube.block(x, y)));
-                let sigmas = expected.excess(samples, &rules.responses[frame], factors[frame].per_rms).abs() - NOISE;
-                let sigmas = sigmas.simd_gt(0.0).select(sigmas, Run::splat(simd, 0.0));
-                misses.set_run(x, y, &sigmas);
+            for (x, misses) in runs(rect).zip(misses.runs_mut(y)) {
+                let samples = load(simd, &cube.spans(frame, y).as_flattened()[(x - cube.rect.x) / LANES]);
+                let (response, factors) = (&rules.responses[frame], estimate.factors.at(x, y)[frame]);
+                let excess = Expectation::at(simd, evidence, x, y).excess(samples, response, factors.per_rms);
+                let sigmas = excess.abs() - NOISE;
+                *misses = *sigmas.simd_gt(0.0).select(sigmas, Run::splat(simd, 0.0));
             }
         }
     });
@@ -108,7 +112,7 @@ fn measure_misses(evidence: &Evidence<'_>, frame: usize, misses: &mut Plane, sta
 fn shortfall(
     evidence: &Evidence<'_>,
     frame: usize,
-    misses: &Plane,
+    misses: &Ring,
     star: Rect,
     slight: f32,
 ) -> Shortfall {
@@ -120,13 +124,12 @@ fn shortfall(
             continue;
         }
         // Starlight comes through the seeing, so it differs over several pixels. A ray does not.
-        let difference = |x, y| cube.frames[frame].at(x, y) - estimate.image.at(x, y);
+        let difference = |x, y| cube.at(frame, x, y) - estimate.image.at(x, y);
         let near = cube.around(x, y).map(|(i, j)| difference(i, j) / difference(x, y));
         if near.filter(|&share| share > 0.2).count() < 5 {
             continue;
         }
-        let per_rms =
-            estimate.factors(cube.block(x, y))[frame].per_rms * estimate.strictness.at(x, y);
+        let per_rms = estimate.factors.at(x, y)[frame].per_rms * estimate.strictness.at(x, y);
         let part = &mut shortfall[usize::from(wings > cores)];
         *part = part.max(misses.at(x, y) / (per_rms * cores.max(wings)));
     }

@@ -5,7 +5,7 @@ mod worker;
 use pixels::{Size, SourceError};
 use rayon::prelude::*;
 
-use crate::cube::BLOCK;
+use crate::blocks::BLOCK;
 use crate::efficiency::Efficiency;
 use crate::restore::{Rules, Student};
 use crate::share::Shares;

@@ -1,19 +1,24 @@
 //! Makes one tile after another.
+//!
+//! The rows flow through the stages, each of which keeps just those that the next still needs.
+//! So a tile that lies under the last one repeats none of its work.
 
 use pixels::{Rect, SourceError};
 
 use super::{Plan, Stacker, Totals};
 use crate::cube::Cube;
 use crate::efficiency::Efficiency;
+use crate::lanes::{LANES, runs};
 use crate::mean::Mean;
-use crate::plane::runs;
-use crate::restore::Restorer;
+use crate::restore::{FLAG_REACH, Restorer};
 use crate::trimmer::Trimmer;
 use crate::{Tile, mask};
 
 /// One thread's buffers.
 pub(super) struct Worker<'s> {
     stacker: &'s Stacker<'s>,
+    /// No tile has more rows.
+    tallest: usize,
     cube: Cube,
     mean: Mean,
     tile: Tile,
@@ -23,82 +28,103 @@ pub(super) struct Worker<'s> {
 
 enum Tools<'s> {
     Mean,
-    Trimmed(Box<Trimmer>, &'s Efficiency),
+    /// With the factor on the variance for each count of frames.
+    Trimmed(Box<Trimmer>, Vec<f32>),
     Restored(Box<Restorer<'s>>),
 }
 
 impl<'s> Worker<'s> {
-    pub fn new(stacker: &'s Stacker<'s>, tile_height: usize) -> Self {
+    pub fn new(stacker: &'s Stacker<'s>, tallest: usize) -> Self {
+        let (frames, weights) = (stacker.frames.len(), &stacker.weights);
+        let inflations =
+            |efficiency: &Efficiency| (0..=frames).map(|n| efficiency.inflation(n)).collect();
         let tools = match &stacker.plan {
             Plan::Mean => Tools::Mean,
             Plan::Trimmed(clipping, efficiency) => {
-                Tools::Trimmed(Box::new(Trimmer::new(*clipping, &stacker.weights)), efficiency)
+                Tools::Trimmed(Box::new(Trimmer::new(*clipping, weights)), inflations(efficiency))
             }
-            Plan::Restored(rules) => {
-                Tools::Restored(Box::new(Restorer::new(rules, &stacker.weights)))
-            }
+            Plan::Restored(rules) => Tools::Restored(Box::new(Restorer::new(rules, weights))),
         };
         let suspect = if let Plan::Restored(rules) = &stacker.plan { rules.suspect() } else { 0.0 };
         Self {
             stacker,
-            cube: Cube::new(
-                stacker.unit,
-                (tile_height + 2 * stacker.margin().height).min(stacker.size.height),
-            ),
-            mean: Mean::new(&stacker.weights, suspect, stacker.shared_noise),
+            tallest,
+            cube: Cube::new(frames, stacker.unit),
+            mean: Mean::new(weights, suspect, stacker.shared_noise),
             tile: Tile::default(),
             tools,
-            totals: Totals { rejected: vec![0; stacker.frames.len()], covered: 0 },
+            totals: Totals { rejected: vec![0; frames], covered: 0 },
         }
     }
 
     pub fn make(&mut self, rect: Rect) -> Result<&Tile, SourceError> {
-        let Self { stacker, cube, mean, tile, .. } = self;
-        let margin = stacker.margin();
-        let (wide, tall) =
-            (rect.grown(margin.width, stacker.size), rect.grown(margin.height, stacker.size));
-        cube.load(&stacker.frames, Rect::new(wide.x, tall.y, wide.width, tall.height))?;
-        tile.cover(rect);
-        tile.rejected.clear(cube.rect, stacker.frames.len());
+        let last = self.tile.rect();
+        if (last.columns(), last.rows().end) != (rect.columns(), rect.y) {
+            self.start(rect)?;
+        }
+        self.read_to(rect.rows().end + self.stacker.margin().height)?;
+        self.tile.cover(rect);
+        rect.rows().for_each(|y| self.finish(Rect { y, height: 1, ..rect }));
+        self.totals.covered += self.tile.used().iter().filter(|&&used| used > 0).count() as u64;
+        Ok(&self.tile)
+    }
 
-        mean.prepare(cube);
+    /// Makes ready to go down from the tile at `rect`.
+    fn start(&mut self, rect: Rect) -> Result<(), SourceError> {
+        let (size, margin) = (self.stacker.size, self.stacker.margin());
+        let y = rect.y.saturating_sub(margin.height);
+        let column = Rect { y, height: size.height - y, ..rect.grown(margin.width, size) };
+        let rows = self.tallest + margin.height + FLAG_REACH.min(margin.height);
+        self.cube.start(column, rows);
+        self.mean.start(column, rows);
+        self.tile.rejected.cover(column, self.tallest + 3 * FLAG_REACH, self.cube.frames);
+        if let Tools::Restored(restorer) = &mut self.tools {
+            restorer.start(column, rect.y, self.tallest);
+        }
+        self.read_to(rect.y)
+    }
+
+    fn read_to(&mut self, end: usize) -> Result<(), SourceError> {
+        let rows = self.cube.read_to(&self.stacker.frames, end)?;
         match &mut self.tools {
-            Tools::Restored(restorer) => {
-                restorer.flag_outliers(cube, mean, rect, &mut tile.rejected)
-            }
-            _ => rect.rows().for_each(|y| mean.average_row(cube, y)),
+            Tools::Restored(restorer) => restorer.estimate(&self.cube, &mut self.mean, rows),
+            _ => rows.for_each(|y| self.mean.average_row(&self.cube, y)),
         }
-        mean.finish(cube, tile, &mut self.totals.rejected);
-        if let Tools::Trimmed(trimmer, efficiency) = &mut self.tools {
-            trim(cube, trimmer, efficiency, tile);
+        Ok(())
+    }
+
+    /// Fills one `row` of the tile.
+    fn finish(&mut self, row: Rect) {
+        let Self { cube, mean, tile, tools, totals, .. } = self;
+        if let Tools::Restored(restorer) = tools {
+            restorer.flag_outliers(cube, row, &mut tile.rejected);
         }
-        for (frame, x, y) in cube.saturated_in(rect) {
+        mean.finish_row(cube, row, tile, &mut totals.rejected);
+        if let Tools::Trimmed(trimmer, inflations) = tools {
+            trim(cube, trimmer, inflations, row, tile);
+        }
+        for (frame, x, y) in cube.saturated_in(row) {
+            let index = tile.rect().index(x, y);
             // Trimming flags nothing, but a ray that it removed stands far above the result.
-            let trimmed = matches!(self.tools, Tools::Trimmed(..))
-                && cube.frames[frame].at(x, y) > 5.0 * tile.image.at(x, y);
+            let trimmed = matches!(tools, Tools::Trimmed(..))
+                && cube.at(frame, x, y) > 5.0 * tile.image[index];
             if !trimmed && !tile.rejected.get(frame, x, y) {
-                *tile.mask.at_mut(x, y) |= mask::SATURATED;
+                tile.mask[index] |= mask::SATURATED;
             }
         }
-        self.totals.covered += tile.used().iter().filter(|&&used| used > 0).count() as u64;
-        Ok(tile)
     }
 }
 
-/// Turns the weighted mean in `tile` into the trimmed one.
-fn trim(cube: &Cube, trimmer: &mut Trimmer, efficiency: &Efficiency, tile: &mut Tile) {
-    let rect = tile.rect();
-    for y in rect.rows() {
-        for x in runs(rect) {
-            for (samples, frame) in trimmer.samples.iter_mut().zip(&cube.frames) {
-                *samples = *frame.lanes(x, y);
-            }
-            tile.image.set_run(x, y, &trimmer.trim());
+/// Turns the weighted mean in one `row` of `tile` into the trimmed one.
+fn trim(cube: &Cube, trimmer: &mut Trimmer, inflations: &[f32], row: Rect, tile: &mut Tile) {
+    let pixels = tile.indices_of(row.y);
+    for (x, image) in runs(row).zip(tile.image[pixels.clone()].chunks_mut(LANES)) {
+        for (samples, run) in trimmer.samples.iter_mut().zip(cube.through(x, row.y)) {
+            *samples = *run;
         }
+        image.copy_from_slice(&trimmer.trim()[..image.len()]);
     }
-    let by_count: Vec<f32> =
-        (0..=cube.frames.len()).map(|count| efficiency.inflation(count)).collect();
-    for (variance, &used) in tile.variance.values_mut().iter_mut().zip(tile.used.values()) {
-        *variance *= by_count[used as usize];
+    for (variance, &used) in tile.variance[pixels.clone()].iter_mut().zip(&tile.used[pixels]) {
+        *variance *= inflations[used as usize];
     }
 }

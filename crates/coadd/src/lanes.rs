@@ -1,0 +1,41 @@
+//! The runs of one vector in which the kernels walk along a row.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, mask32x16};
+use pixels::Rect;
+
+/// Pixels that a kernel takes at once. Runs start at multiples of this on the output grid, so
+/// that a pixel meets the same arithmetic in whichever tile it lies.
+pub(crate) const LANES: usize = 16;
+
+/// A value for each pixel of a run, in memory ...
+pub(crate) type Lanes<T = f32> = [T; LANES];
+/// ... and in registers.
+pub(crate) type Run<S> = f32x16<S>;
+/// A bit for each pixel of a run.
+pub(crate) type Bits = u16;
+/// The two runs across one block.
+pub(crate) type Span = [Lanes; 2];
+
+/// The first column of each run of `rect`.
+#[inline(always)]
+pub(crate) fn runs(rect: Rect) -> impl Iterator<Item = usize> {
+    (0..rect.width.div_ceil(LANES)).map(move |run| rect.x + run * LANES)
+}
+
+/// The lanes of the run from column `x` that lie in `rect`.
+#[inline(always)]
+pub(crate) fn lanes_inside(rect: Rect, x: usize) -> Bits {
+    Bits::MAX >> LANES.saturating_sub(rect.columns().end - x)
+}
+
+/// The lanes that have data.
+#[inline(always)]
+pub(crate) fn present<S: Simd>(run: Run<S>) -> mask32x16<S> {
+    run.simd_eq(run)
+}
+
+#[inline(always)]
+pub(crate) fn load<S: Simd>(simd: S, lanes: &Lanes) -> Run<S> {
+    Run::load_array_ref(simd, lanes)
+}
