@@ -9,7 +9,7 @@ pub(crate) struct SampleFlags {
     first_column: usize,
     /// In a row.
     runs: usize,
-    /// In the ring.
+    /// In the ring; a power of two.
     rows: usize,
     frames: usize,
     /// For each run, each frame's bits.
@@ -23,8 +23,8 @@ impl SampleFlags {
     pub fn cover(&mut self, rect: Rect, rows: usize, frames: usize) {
         (0..self.rows).for_each(|y| self.clear_row(y));
         (self.first_column, self.runs) = (rect.x, rect.width.div_ceil(LANES));
-        (self.rows, self.frames) = (rows, frames);
-        self.touched.resize(self.runs * rows, false);
+        (self.rows, self.frames) = (rows.next_power_of_two(), frames);
+        self.touched.resize(self.runs * self.rows, false);
         self.bits.resize(self.touched.len() * frames, 0);
     }
 
@@ -40,7 +40,7 @@ impl SampleFlags {
 
     #[inline(always)]
     fn run(&self, x: usize, y: usize) -> usize {
-        y % self.rows * self.runs + (x - self.first_column) / LANES
+        (y & (self.rows - 1)) * self.runs + (x - self.first_column) / LANES
     }
 
     /// The first column, and each frame's bits, of the runs in row `y` that may have any set.

@@ -17,6 +17,11 @@ pub(crate) type Bits = u16;
 /// The two runs across one block.
 pub(crate) type Span = [Lanes; 2];
 
+/// Runs that start on a line of the cache, where no load or store of one straddles two.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub(crate) struct Aligned<T>(pub T);
+
 /// The first column of each run of `rect`.
 #[inline(always)]
 pub(crate) fn runs(rect: Rect) -> impl Iterator<Item = usize> {

@@ -7,9 +7,9 @@ use pixels::simd::{level, prefetch_at, set_lanes, vectorised};
 
 use crate::blocks::{BLOCK, Blocks};
 use crate::cube::Cube;
-use crate::lanes::{Bits, LANES, Lanes, Run, lanes_inside, load, present, runs};
+use crate::lanes::{Bits, LANES, Run, lanes_inside, load, present, runs};
 use crate::ring::Ring;
-use crate::sums::{Sums, Terms, Totals};
+use crate::sums::{Stored, Sums, Terms, Totals};
 use crate::{Tile, mask};
 
 /// Frames that are summed together, while the next so many are on their way to the cache.
@@ -34,7 +34,7 @@ pub(crate) struct Mean {
     /// For each block, the sum of the frames' sky variances.
     sky_variances: Blocks<f32>,
     /// The sums of each span of one row, between one group of frames and the next.
-    partial: Vec<[[Lanes; 4]; 2]>,
+    partial: Vec<[Stored; 2]>,
 }
 
 impl Mean {

@@ -3,7 +3,7 @@
 use fearless_simd::mask32x16;
 use fearless_simd::prelude::*;
 
-use crate::lanes::{Lanes, Run};
+use crate::lanes::{Aligned, Lanes, Run};
 
 /// What one frame adds over one block. Variances are in the cube's unit, and weighted.
 #[derive(Clone, Copy)]
@@ -24,6 +24,9 @@ pub(crate) struct Sums<S: Simd> {
     pub lowest: Run<S>,
 }
 
+/// The same in memory.
+pub(crate) type Stored = Aligned<[Lanes; 4]>;
+
 impl<S: Simd> Sums<S> {
     #[inline(always)]
     pub fn none(simd: S) -> Self {
@@ -42,7 +45,8 @@ impl<S: Simd> Sums<S> {
     }
 
     #[inline(always)]
-    pub fn load(simd: S, [value, photon, highest, lowest]: &[Lanes; 4]) -> Self {
+    pub fn load(simd: S, stored: &Stored) -> Self {
+        let Aligned([value, photon, highest, lowest]) = stored;
         Self {
             value: Run::load_array_ref(simd, value),
             photon: Run::load_array_ref(simd, photon),
@@ -52,8 +56,8 @@ impl<S: Simd> Sums<S> {
     }
 
     #[inline(always)]
-    pub fn stored(&self) -> [Lanes; 4] {
-        [*self.value, *self.photon, *self.highest, *self.lowest]
+    pub fn stored(&self) -> Stored {
+        Aligned([*self.value, *self.photon, *self.highest, *self.lowest])
     }
 }
 

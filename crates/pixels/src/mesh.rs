@@ -243,8 +243,9 @@ impl Axis {
     #[inline(always)]
     fn locate(self, position: f64) -> (usize, usize, f32) {
         let cell = (position + 0.5) * self.cells as f64 / self.length as f64 - 0.5;
-        let first = (cell as usize).min(self.cells.saturating_sub(2));
-        (first, (first + 1).min(self.cells - 1), (cell - first as f64) as f32)
+        // A signed integer converts in one instruction.
+        let first = ((cell as i32).max(0) as usize).min(self.cells.saturating_sub(2));
+        (first, (first + 1).min(self.cells - 1), (cell - f64::from(first as i32)) as f32)
     }
 }
 

@@ -10,7 +10,7 @@ use pixels::simd::{level, prefetch_at, set_lanes};
 use super::expectation::{Evidence, Expectation};
 use crate::blocks::BLOCK;
 use crate::flags::SampleFlags;
-use crate::lanes::{Bits, Lanes, Run, Span, load, present};
+use crate::lanes::{Aligned, Bits, Lanes, Run, Span, load, present};
 
 /// Frames that are walked together, while the next so many are on their way to the cache.
 const GROUP: usize = 2;
@@ -26,10 +26,10 @@ pub(super) struct Boxes {
     /// Even in its first row.
     rect: Rect,
     /// For each block along the present row of bins.
-    expected: Vec<[Lanes; 7]>,
+    expected: Vec<Aligned<[Lanes; 7]>>,
     /// The excesses of the last two rows of bins, in units of a box's noise. They lie in the
     /// order of the walk: by group, block, frame and row.
-    excesses: Vec<[Lanes; 2]>,
+    excesses: Vec<Aligned<[Lanes; 2]>>,
     /// The frame, the block and the lanes of the boxes that fail in the present row.
     failures: Vec<(usize, usize, Bits)>,
 }
@@ -69,10 +69,10 @@ impl Boxes {
         for (part, ring) in evidence.rings().into_iter().enumerate() {
             let spans = ring.spans(y).iter().zip(ring.spans(y + 1));
             for (expected, (lower, upper)) in self.expected.iter_mut().zip(spans) {
-                expected[part] = *bin(simd, lower, upper);
+                expected.0[part] = *bin(simd, lower, upper);
             }
         }
-        for (block, [.., strictness]) in self.expected.iter_mut().enumerate() {
+        for (block, Aligned([.., strictness])) in self.expected.iter_mut().enumerate() {
             let bins = (self.rect.width - block * BLOCK.width).min(BLOCK.width) / 2;
             let inside = mask32x16::from_bitmask(simd, (1 << bins) - 1);
             *strictness = *inside.select(load(simd, strictness) * 0.25, Run::splat(simd, f32::NAN));
@@ -102,7 +102,7 @@ impl Boxes {
         let mut before = [zero; N];
         for (block, ((expected, excesses), factors)) in along.enumerate() {
             let (expected, factors) =
-                (Expectation::load(simd, expected.each_ref()), &factors[first..][..N]);
+                (Expectation::load(simd, expected.0.each_ref()), &factors[first..][..N]);
             for k in 0..N {
                 let (lower, upper) = (&rows[k][0][block], &rows[k][1][block]);
                 for run in [&lower[0], &lower[1], &upper[0], &upper[1]] {
@@ -112,8 +112,9 @@ impl Boxes {
                     expected.excess(bin(simd, lower, upper), &responses[k], factors[k].per_rms);
                 let excess =
                     present(excess).select(excess.max(-CAP).min(CAP) * factors[k].per_box, zero);
-                let columns = load(simd, &excesses[k][0]) + load(simd, &excesses[k][1]) + excess;
-                excesses[k][y / 2 % 2] = *excess;
+                let Aligned(earlier) = &mut excesses[k];
+                let columns = load(simd, &earlier[0]) + load(simd, &earlier[1]) + excess;
+                earlier[y / 2 % 2] = *excess;
                 let lanes = failing(before[k], columns, limit);
                 if lanes != 0 && block > 0 {
                     note(&mut self.failures, (first + k, block - 1, lanes));

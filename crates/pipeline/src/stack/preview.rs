@@ -3,6 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use coadd::Tile;
+use pixels::simd::vectorised;
 use pixels::{InMemory, Size};
 
 const LONGEST_SIDE: usize = 1024;
@@ -23,21 +24,16 @@ impl Preview {
     }
 
     pub fn add(&self, tile: &Tile) {
-        let rect = tile.rect();
+        let (rect, side) = (tile.rect(), 1 << self.shift);
         let (mut sums, mut counts) = (vec![0.0; rect.width], vec![0.0; rect.width]);
-        for (y, row) in rect.rows().zip(tile.image().chunks_exact(rect.width)) {
-            for ((sum, count), &value) in sums.iter_mut().zip(&mut counts).zip(row) {
-                *sum += if value.is_nan() { 0.0 } else { value };
-                *count += if value.is_nan() { 0.0 } else { 1.0 };
-            }
-            if (y + 1) >> self.shift == y >> self.shift && y + 1 < rect.rows().end {
-                continue;
-            }
+        for band in rect.split(Size::new(usize::MAX / 2, side)) {
+            let rows = &tile.image()[rect.index(band.x, band.y)..][..band.area()];
+            sum_columns(rows, &mut sums, &mut counts);
             let mut bins = self.bins.lock().unwrap_or_else(PoisonError::into_inner);
-            let line = &mut bins[(y >> self.shift) * self.size.width..];
-            for ((x, sum), count) in rect.columns().zip(&mut sums).zip(&mut counts) {
-                line[x >> self.shift][0] += std::mem::take(sum);
-                line[x >> self.shift][1] += std::mem::take(count);
+            let line = &mut bins[(band.y >> self.shift) * self.size.width..];
+            for ((x, sum), count) in rect.columns().zip(&sums).zip(&counts) {
+                line[x >> self.shift][0] += sum;
+                line[x >> self.shift][1] += count;
             }
         }
     }
@@ -46,4 +42,21 @@ impl Preview {
         let bins = self.bins.into_inner().unwrap_or_else(PoisonError::into_inner);
         InMemory::new(self.size, bins.into_iter().map(|[sum, count]| sum / count).collect())
     }
+}
+
+/// Sets the sum and the count of the pixels with data in each column of `rows`.
+fn sum_columns(rows: &[f32], sums: &mut [f32], counts: &mut [f32]) {
+    sums.fill(0.0);
+    counts.fill(0.0);
+    vectorised(
+        #[inline(always)]
+        || {
+            for row in rows.chunks_exact(sums.len()) {
+                for ((sum, count), &value) in sums.iter_mut().zip(&mut *counts).zip(row) {
+                    *sum += if value.is_nan() { 0.0 } else { value };
+                    *count += if value.is_nan() { 0.0 } else { 1.0 };
+                }
+            }
+        },
+    );
 }
