@@ -9,16 +9,18 @@ Peers: pip install astropy ccdproc imcombiners seiza; apt install gnuastro siril
 import argparse
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import peers
 
-REPEATS = 5
-# A peer that takes longer than this many seconds is run only once.
+REPEATS = 7
+# A comparison with a job that takes longer than this many seconds is run only once.
 QUICK = 15
 MOVING = ("--dither", "20", "--rotation", "0.3", "--wcs")
 
@@ -32,8 +34,15 @@ class Cost:
         return f"{self.seconds:7.2f} s {self.mebibytes:6.0f} MiB"
 
 
-def cost_of(command: list[str], folder: Path) -> Cost:
-    """Wall time and peak resident memory of one run in `folder`."""
+@dataclass(frozen=True)
+class Job:
+    command: list[str]
+    folder: Path
+
+
+def cost_of(job: Job) -> Cost:
+    """Wall time and peak resident memory of one run."""
+    command, folder = job.command, job.folder
     (folder / "stack.fits").unlink(missing_ok=True)
     os.sync()  # Or this run waits for the disk to take what the last one wrote.
     with open(folder / "log.txt", "w") as log:
@@ -46,9 +55,17 @@ def cost_of(command: list[str], folder: Path) -> Cost:
     return Cost(seconds, usage.ru_maxrss / 1024)
 
 
-def median_cost(command: list[str], folder: Path, repeats: int = REPEATS) -> Cost:
-    costs = sorted((cost_of(command, folder) for _ in range(repeats)), key=lambda c: c.seconds)
-    return Cost(costs[repeats // 2].seconds, max(cost.mebibytes for cost in costs))
+def median(costs: Sequence[Cost]) -> Cost:
+    """The median time, and the highest peak."""
+    return Cost(statistics.median(c.seconds for c in costs), max(c.mebibytes for c in costs))
+
+
+def in_turn(*jobs: Job) -> list[Cost]:
+    """The cost of each job. They take turns, so that a busy minute slows all of them alike."""
+    rounds = [[cost_of(job) for job in jobs]]
+    if max(cost.seconds for cost in rounds[0]) < QUICK:
+        rounds += [[cost_of(job) for job in jobs] for _ in range(REPEATS - 1)]
+    return [median(costs) for costs in zip(*rounds)]
 
 
 @dataclass(frozen=True)
@@ -67,36 +84,32 @@ class Bench:
         subprocess.run(["cat", *files], check=True, stdout=subprocess.DEVNULL)
         return files
 
-    def scratch(self) -> Path:
-        folder = self.work / "run"
+    def scratch(self, name: str) -> Path:
+        folder = self.work / "run" / name
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
         return folder
 
-    def coadd(self, files: list[Path], *settings: str) -> Cost:
+    def coadd(self, files: list[Path], *settings: str) -> Job:
         options = [word for setting in settings for word in ("--set", setting)]
         command = [self.program, "stack", *map(str, files), "-o", "stack.fits", *options]
-        return median_cost(command, self.scratch())
+        return Job(command, self.scratch("coadd"))
+
+
+def compare(what: str, more: Job, less: Job) -> None:
+    first, second = in_turn(more, less)
+    print(f"{what:44}{first} /{second} = {first.seconds / second.seconds:.2f}", flush=True)
 
 
 def against_peers(bench: Bench) -> None:
     for title, options in [("registered", ()), ("with registration", MOVING)]:
-        files = bench.night(32, 4096, *options)
-        own = bench.coadd(files)
-        print(f"32 frames of 4096x4096, {title}\n  {'coadd':12}{own}")
+        print(f"32 frames of 4096x4096, {title}")
         for name, prepare in peers.installed(registers=bool(options)).items():
-            folder = bench.scratch()
-            command = prepare(bench.night(32, 4096, *options), folder)
-            cost = cost_of(command, folder)
-            if cost.seconds < QUICK:
-                cost = median_cost(command, folder)
-            print(f"  {name:12}{cost} {cost.seconds / own.seconds:6.1f} times as long")
+            files, folder = bench.night(32, 4096, *options), bench.scratch("peer")
+            compare(f"  {name} over coadd", Job(prepare(files, folder), folder), bench.coadd(files))
 
 
 def scaling(bench: Bench) -> None:
-    def compare(what: str, more: Cost, less: Cost) -> None:
-        print(f"{what:52}{more} /{less} = {more.seconds / less.seconds:.2f}")
-
     many, few = (bench.night(frames, 2048) for frames in (300, 30))
     compare("300 frames of 2048x2048 over 30", bench.coadd(many), bench.coadd(few))
     large, small = (bench.night(32, size) for size in (4096, 1295))
@@ -108,24 +121,25 @@ def scaling(bench: Bench) -> None:
 
 
 def formats(bench: Bench) -> None:
-    print(f"{'32-bit floats':20}{bench.coadd(bench.night())}")
     integers = bench.night(32, 4096, "--16-bit")
-    print(f"{'16-bit integers':20}{bench.coadd(integers)}")
+    compare("16-bit integers over 32-bit floats", bench.coadd(integers), bench.coadd(bench.night()))
     packed = [file.with_suffix(".fits.fz") for file in integers]
     if not packed[-1].exists():
         subprocess.run(["fpack", *integers], check=True)
-    print(f"{'the same, Rice':20}{bench.coadd(packed)}")
     unpack = ["sh", "-c", 'for file; do funpack -S "$file"; done > /dev/null', "sh"]
-    print(f"{'funpack of those':20}{median_cost([*unpack, *map(str, packed)], bench.scratch(), 1)}")
+    funpack = Job([*unpack, *map(str, packed)], bench.scratch("peer"))
+    compare("the same in Rice over funpack alone", bench.coadd(packed), funpack)
 
 
 def memory(bench: Bench) -> None:
-    for frames, size, options in [(32, 4096, ()), (32, 4096, MOVING), (300, 2048, ())]:
-        cost = bench.coadd(bench.night(frames, size, *options), "run.memory=256MiB")
-        print(f"256 MiB, {frames:3} frames of {size}x{size} {'moving' if options else '':7}{cost}")
-    for frames in (10, 40):
-        cost = bench.coadd(bench.night(300, 2048)[:frames], "run.memory=80MiB")
-        print(f" 80 MiB, {frames:3} frames of 2048x2048 {'':7}{cost}")
+    def show(limit: str, what: str, files: list[Path]) -> None:
+        (cost,) = in_turn(bench.coadd(files, f"run.memory={limit}"))
+        print(f"{f'{limit}, {len(files)} frames of {what}':44}{cost}", flush=True)
+
+    show("256MiB", "4096x4096", bench.night())
+    show("256MiB", "4096x4096, moving", bench.night(32, 4096, *MOVING))
+    for limit, frames in [("256MiB", 300), ("80MiB", 10), ("80MiB", 40)]:
+        show(limit, "2048x2048", bench.night(300, 2048)[:frames])
 
 
 def main() -> None:
