@@ -84,13 +84,13 @@ pub fn frame_with(
         // Rounding is all the noise that a synthetic image has.
         let rms = noise.pixel.max(1e-6 * sky.level.abs()) as f32;
         let scan = peaks::scan(image, highlights, &sky.mesh, rms);
-        let has_peaks = scan.peaks.iter().any(|peak| peak.contrast > RayTest::THRESHOLD * rms);
-        let mut stars = stars::find(image, &sky.mesh, rms, scan.peaks, saturated);
+        let mut peaks = scan.peaks(image, rms).peekable();
+        let has_peaks = peaks.peek().is_some_and(|peak| peak.contrast > RayTest::THRESHOLD * rms);
+        let mut stars = stars::find(image, &sky.mesh, rms, peaks, saturated);
         let seeing = seeing::measure(&mut stars);
         let wings = seeing.and_then(|seeing| growth::correction(image, &seeing, &stars));
         let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
-        let struck = |at: &&[u32; 2]| peaks::is_ray(image, &sky.mesh, &rays, **at);
-        let cosmic_pixels = scan.sharp.iter().filter(struck).count();
+        let cosmic_pixels = scan.rays(&sky.mesh, &rays);
         Some(Measurement { sky, noise, stars, has_peaks, seeing, wings, cosmic_pixels })
     })
 }

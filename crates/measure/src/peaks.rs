@@ -1,5 +1,8 @@
 //! The search for everything that stands out of the sky.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 use pixels::{Mesh, RayTest, Rect, simd};
@@ -29,11 +32,20 @@ pub(crate) struct Peak {
     pub sky: f32,
 }
 
+/// A pixel that may be a ray, to be judged once the seeing is known.
+struct Sharp {
+    position: [u32; 2],
+    value: f32,
+    /// Its two neighbours along the row, and along the column.
+    row: [f32; 2],
+    column: [f32; 2],
+}
+
 #[derive(Default)]
 pub(crate) struct Scan {
-    pub peaks: Vec<Peak>,
-    /// Pixels that may be rays, to be judged once the seeing is known.
-    pub sharp: Vec<[u32; 2]>,
+    /// Their contrast is still that over the sky.
+    peaks: Vec<Peak>,
+    sharp: Vec<Sharp>,
 }
 
 /// Finds what stands out of the `sky`. It looks only where the `highlights` are bright enough.
@@ -51,11 +63,6 @@ pub(crate) fn scan(image: View<'_>, highlights: &Highlights, sky: &Mesh, rms: f3
             }
         }
     });
-    // In a loop of their own, the reads of these far pixels wait for memory together.
-    for peak in &mut found.peaks {
-        peak.contrast -= surroundings(image, peak);
-    }
-    found.peaks.retain(|peak| peak.contrast > 1.5 * rms);
     found
 }
 
@@ -100,6 +107,37 @@ fn run<S: Simd>(simd: S, row: &[f32], first: usize) -> f32x16<S> {
 }
 
 impl Scan {
+    /// The peaks that stand out of their surroundings, highest in contrast first.
+    ///
+    /// Surroundings only lower a contrast, so they are read just for the peaks that come to the top.
+    pub fn peaks(&self, image: View<'_>, rms: f32) -> impl Iterator<Item = Peak> {
+        // The bits of positive floats are in the order of their values.
+        let entry = |index, contrast: f32, is_final| (contrast.to_bits(), Reverse(index), is_final);
+        let first = |(index, peak): (usize, &Peak)| entry(index, peak.contrast, false);
+        let mut queue = BinaryHeap::from_iter(self.peaks.iter().enumerate().map(first));
+        std::iter::from_fn(move || {
+            loop {
+                let (bits, Reverse(index), is_final) = queue.pop()?;
+                let peak = Peak { contrast: f32::from_bits(bits), ..self.peaks[index] };
+                if is_final {
+                    return Some(peak);
+                }
+                let contrast = peak.contrast - surroundings(image, &peak);
+                queue.extend((contrast > 1.5 * rms).then(|| entry(index, contrast, true)));
+            }
+        })
+    }
+
+    /// How many pixels `test` calls rays.
+    pub fn rays(&self, sky: &Mesh, test: &RayTest) -> usize {
+        let is_ray = |pixel: &&Sharp| {
+            let level = sky.at(pixel.position.map(f64::from));
+            let [row, column] = [pixel.row, pixel.column].map(|pair| pair.map(|v| v - level));
+            test.under_ray(pixel.value - level, row, column).is_some()
+        };
+        self.sharp.iter().filter(is_ray).count()
+    }
+
     /// Examines each pixel of a run that is bright, and either sharp or a maximum.
     #[inline(always)]
     fn examine_run<S: Simd>(
@@ -127,11 +165,18 @@ impl Scan {
     }
 
     fn examine(&mut self, image: View<'_>, x: usize, y: usize, sky: f32) {
-        let at = |dx: isize, dy: isize| image.at(x as isize + dx, y as isize + dy) - sky;
+        let raw = |dx: isize, dy: isize| image.at(x as isize + dx, y as isize + dy);
+        let at = |dx, dy| raw(dx, dy) - sky;
         let value = at(0, 0);
         let shoulder = 0.5 * (at(-1, 0) + at(1, 0)).min(at(0, -1) + at(0, 1));
         if shoulder < SOFTEST_RAY * value {
-            self.sharp.push([x as u32, y as u32]);
+            let (row, column) = ([raw(-1, 0), raw(1, 0)], [raw(0, -1), raw(0, 1)]);
+            self.sharp.push(Sharp {
+                position: [x as u32, y as u32],
+                value: raw(0, 0),
+                row,
+                column,
+            });
         }
         let is_top =
             DIRECTIONS.iter().all(|&(dx, dy)| value >= at(dx, dy) && value >= at(-dx, -dy));
@@ -139,10 +184,4 @@ impl Scan {
             self.peaks.push(Peak { position: [x as f64, y as f64], contrast: shoulder, sky });
         }
     }
-}
-
-pub(crate) fn is_ray(image: View<'_>, sky: &Mesh, test: &RayTest, [x, y]: [u32; 2]) -> bool {
-    let level = sky.at([x.into(), y.into()]);
-    let at = |dx: isize, dy: isize| image.at(x as isize + dx, y as isize + dy) - level;
-    test.under_ray(at(0, 0), [at(-1, 0), at(1, 0)], [at(0, -1), at(0, 1)]).is_some()
 }

@@ -8,6 +8,8 @@ use crate::{Highlights, fit};
 
 /// Sources kept. More would not improve the registration or the flux scale.
 pub const MOST_STARS: usize = 800;
+/// Peaks tried.
+const MOST_PEAKS: usize = 3 * MOST_STARS;
 /// With fewer than this, a binned copy of the frame is searched for fainter and softer stars.
 const FEW_STARS: usize = 30;
 const BINNING: usize = 3;
@@ -54,13 +56,13 @@ pub(crate) fn find(
     image: View<'_>,
     sky: &Mesh,
     rms: f32,
-    peaks: Vec<Peak>,
+    peaks: impl Iterator<Item = Peak>,
     saturated: &[u32],
 ) -> Vec<Star> {
     let mut list = List { image, rms: rms.into(), saturated, stars: Vec::new() };
     list.fit_all(peaks, 1.5);
     if list.stars.len() < FEW_STARS {
-        list.fit_all(binned_peaks(image, sky, rms), BINNING as f64);
+        list.fit_all(binned_peaks(image, sky, rms).into_iter(), BINNING as f64);
     }
     list.stars.sort_by(|a, b| b.flux.total_cmp(&a.flux));
     list.stars
@@ -77,13 +79,10 @@ fn binned_peaks(image: View<'_>, sky: &Mesh, rms: f32) -> Vec<Peak> {
         })
         .collect();
     let binned = View { size, values: &values };
-    let scan = peaks::scan(
-        binned,
-        &Highlights::of(binned),
-        &Mesh::constant(size, 0.0),
-        rms / BINNING as f32,
-    );
-    scan.peaks.iter().map(|peak| Peak { position: unbinned(peak.position), ..*peak }).collect()
+    let (flat, rms) = (Mesh::constant(size, 0.0), rms / BINNING as f32);
+    let scan = peaks::scan(binned, &Highlights::of(binned), &flat, rms);
+    let peaks = scan.peaks(binned, rms).take(MOST_PEAKS);
+    peaks.map(|peak| Peak { position: unbinned(peak.position), ..peak }).collect()
 }
 
 struct List<'a> {
@@ -95,16 +94,13 @@ struct List<'a> {
 }
 
 impl List<'_> {
-    fn fit_all(&mut self, mut peaks: Vec<Peak>, mut sigma: f64) {
-        peaks.sort_by(|a, b| b.contrast.total_cmp(&a.contrast));
-        for (rank, peak) in peaks.iter().enumerate().take(3 * MOST_STARS) {
-            if self.stars.len() == MOST_STARS {
-                break;
-            }
-            if let Some(next) = peaks.get(rank + 1) {
+    fn fit_all(&mut self, peaks: impl Iterator<Item = Peak>, mut sigma: f64) {
+        let mut peaks = peaks.take(MOST_PEAKS).peekable();
+        while let Some(peak) = peaks.next().filter(|_| self.stars.len() < MOST_STARS) {
+            if let Some(next) = peaks.peek() {
                 self.image.prefetch(self.image.around(next.position, fit::SKY_RADIUS * sigma));
             }
-            let Some(star) = self.fit(peak, sigma).filter(|star| !self.holds(star)) else {
+            let Some(star) = self.fit(&peak, sigma).filter(|star| !self.holds(star)) else {
                 continue;
             };
             // Starting from the typical width so far saves most of the iterations.
