@@ -2,7 +2,7 @@
 
 use pixels::Rect;
 
-use crate::lanes::{Bits, LANES};
+use crate::lanes::{Bits, LANES, lanes_inside};
 
 #[derive(Default)]
 pub(crate) struct SampleFlags {
@@ -55,10 +55,22 @@ impl SampleFlags {
         self.bits[self.run(x, y) * self.frames + frame] >> (x % LANES) & 1 == 1
     }
 
-    pub fn set(&mut self, frame: usize, x: usize, y: usize, flag: bool) {
-        let (run, bit) = (self.run(x, y), 1 << (x % LANES));
-        let bits = &mut self.bits[run * self.frames + frame];
-        *bits = if flag { *bits | bit } else { *bits & !bit };
-        self.touched[run] |= flag;
+    /// Sets `lanes` of the run from (`x`, `y`).
+    pub fn add(&mut self, frame: usize, x: usize, y: usize, lanes: Bits) {
+        let run = self.run(x, y);
+        self.bits[run * self.frames + frame] |= lanes;
+        self.touched[run] |= lanes != 0;
+    }
+
+    pub fn add_all(&mut self, frame: usize, rect: Rect) {
+        for first in (rect.x - rect.x % LANES..rect.columns().end).step_by(LANES) {
+            let lanes = lanes_inside(rect, first) & Bits::MAX << rect.x.saturating_sub(first);
+            rect.rows().for_each(|y| self.add(frame, first, y, lanes));
+        }
+    }
+
+    pub fn remove(&mut self, frame: usize, x: usize, y: usize) {
+        let run = self.run(x, y);
+        self.bits[run * self.frames + frame] &= !(1 << (x % LANES));
     }
 }

@@ -133,9 +133,7 @@ impl Boxes {
             |first: usize, end: usize| if first + SIDE + 1 == end { SIDE + 1 } else { SIDE };
         let (right, bottom) = (self.rect.columns().end, self.rect.rows().end);
         if x + SIDE <= right {
-            for y in y..y + length(y, bottom) {
-                (x..x + length(x, right)).for_each(|x| rejected.set(frame, x, y, true));
-            }
+            rejected.add_all(frame, Rect::new(x, y, length(x, right), length(y, bottom)));
         }
     }
 }

@@ -25,6 +25,15 @@ impl Evidence<'_> {
         let Details { scales: [fine, middle, coarse], cores, wings, .. } = self.details;
         [&self.estimate.image, fine, middle, coarse, cores, wings, &self.estimate.strictness]
     }
+
+    /// The [excess](Expectation::excess) of the run of `frame` that holds (`x`, `y`).
+    #[inline(always)]
+    pub fn excess<S: Simd>(&self, simd: S, frame: usize, x: usize, y: usize) -> Run<S> {
+        let samples = &self.cube.spans(frame, y).as_flattened()[(x - self.cube.rect.x) / LANES];
+        let per_rms = self.estimate.factors.at(x, y)[frame].per_rms;
+        let expected = Expectation::at(simd, self, x, y);
+        expected.excess(load(simd, samples), &self.rules.responses[frame], per_rms)
+    }
 }
 
 /// Each of [`Evidence::rings`] at one run.
@@ -35,7 +44,11 @@ impl<S: Simd> Expectation<S> {
     #[inline(always)]
     pub fn at(simd: S, evidence: &Evidence<'_>, x: usize, y: usize) -> Self {
         let run = (x - evidence.cube.rect.x) / LANES;
-        Self::load(simd, evidence.rings().map(|ring| &ring.runs(y)[run]))
+        let (rings, mut runs) = (evidence.rings(), [Run::splat(simd, 0.0); 7]);
+        for (loaded, ring) in runs.iter_mut().zip(rings) {
+            *loaded = load(simd, &ring.runs(y)[run]);
+        }
+        Self(runs)
     }
 
     #[inline(always)]

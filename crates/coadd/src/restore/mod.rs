@@ -17,10 +17,13 @@ mod study;
 
 use std::ops::Range;
 
+use fearless_simd::dispatch;
 use pixels::Rect;
+use pixels::simd::level;
 
 use crate::cube::Cube;
 use crate::flags::SampleFlags;
+use crate::lanes::LANES;
 use crate::mean::Mean;
 use crate::trimmer::Trimmer;
 use crate::{Clipping, Frame};
@@ -120,8 +123,10 @@ impl<'r> Restorer<'r> {
         let evidence = Evidence { rules, cube, estimate, details };
         // A saturated sample is only a lower bound, so it cannot be too low.
         for (frame, x, y) in cube.saturated_in(row) {
-            if rejected.get(frame, x, y) && rays::excess(&evidence, frame, x, y) < rules.threshold {
-                rejected.set(frame, x, y, false);
+            let excess =
+                || dispatch!(level(), simd => evidence.excess(simd, frame, x, y)[x % LANES]);
+            if rejected.get(frame, x, y) && excess() < rules.threshold {
+                rejected.remove(frame, x, y);
             }
         }
         let due = estimate.disputed_pairs.partition_point(|&[_, y]| y <= row.y);

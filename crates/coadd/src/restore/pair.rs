@@ -1,6 +1,6 @@
 //! Where two frames have data and disagree, Appendix B's discriminator says which holds a ray.
 
-use pixels::RayTest;
+use pixels::{RayTest, Rect};
 
 use super::Rules;
 use crate::cube::Cube;
@@ -36,7 +36,7 @@ pub(super) fn flag(
         let [left, right, below, above] = sides.map(|(dx, dy)| at(higher, dx, dy) - floor);
         let test = RayTest::new(rules.sigmas[higher], noise[0].variance.sqrt() * cube.unit);
         if test.under_ray(value(higher) - floor, [left, right], [below, above]).is_some() {
-            rejected.set(higher, x, y, true);
+            rejected.add_all(higher, Rect::new(x, y, 1, 1));
         }
     }
 }

@@ -8,12 +8,12 @@ use fearless_simd::prelude::*;
 use pixels::simd::level;
 use pixels::{Rect, Size, SourceError, stats};
 
-use super::expectation::{Evidence, Expectation};
+use super::expectation::Evidence;
 use super::{Restorer, Rules, detail};
 use crate::Frame;
 use crate::blocks::BLOCK;
 use crate::cube::Cube;
-use crate::lanes::{LANES, Run, load, runs};
+use crate::lanes::{Run, runs};
 use crate::mean::Mean;
 use crate::ring::Ring;
 
@@ -92,16 +92,12 @@ impl<'r> Student<'r> {
 
 /// Fills `misses` with the sigmas by which a frame's samples pass both tolerance and noise.
 fn measure_misses(evidence: &Evidence<'_>, frame: usize, misses: &mut Ring, star: Rect) {
-    let Evidence { rules, cube, estimate, .. } = *evidence;
     let rect = on_blocks(star);
     misses.cover(rect.columns(), rect.height);
     dispatch!(level(), simd => {
         for y in star.rows() {
             for (x, misses) in runs(rect).zip(misses.runs_mut(y)) {
-                let samples = load(simd, &cube.spans(frame, y).as_flattened()[(x - cube.rect.x) / LANES]);
-                let (response, factors) = (&rules.responses[frame], estimate.factors.at(x, y)[frame]);
-                let excess = Expectation::at(simd, evidence, x, y).excess(samples, response, factors.per_rms);
-                let sigmas = excess.abs() - NOISE;
+                let sigmas = evidence.excess(simd, frame, x, y).abs() - NOISE;
                 *misses = *sigmas.simd_gt(0.0).select(sigmas, Run::splat(simd, 0.0));
             }
         }
