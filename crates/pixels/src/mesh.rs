@@ -2,8 +2,13 @@
 
 use std::ops::Range;
 
-use crate::simd::vectorised;
-use crate::{Rect, Size};
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x16};
+
+use crate::{Rect, Size, simd};
+
+/// Values in a vector.
+const RUN: usize = 16;
 
 /// Values at the centres of equal cells, interpolated linearly and extended to the edges.
 #[derive(Clone, Debug, PartialEq)]
@@ -133,7 +138,7 @@ impl Mesh {
 
     /// The surface along `columns` of one row after another.
     pub(crate) fn rows(&self, columns: Range<usize>) -> Rows<'_> {
-        Rows { mesh: self, columns, between: None, below: Vec::new(), rise: Vec::new() }
+        Rows { mesh: self, columns, between: None, runs: Vec::new() }
     }
 
     #[inline(always)]
@@ -157,9 +162,15 @@ pub(crate) struct Rows<'a> {
     columns: Range<usize>,
     /// The first of the two rows of nodes that the last row lay between ...
     between: Option<usize>,
-    /// ... the surface along that one, and its rise to the other.
-    below: Vec<f32>,
-    rise: Vec<f32>,
+    /// ... and the surface between them.
+    runs: Vec<Run>,
+}
+
+/// The surface over a vector's columns: along one row of nodes, and its rise to the next.
+#[repr(align(64))]
+struct Run {
+    below: [f32; RUN],
+    rise: [f32; RUN],
 }
 
 impl Rows<'_> {
@@ -168,7 +179,8 @@ impl Rows<'_> {
     fn along(&self, j: usize) -> Vec<f32> {
         let across = self.mesh.across();
         let nodes = &self.mesh.values[j * across.cells..][..across.cells];
-        let (mut surface, mut first) = (vec![0.0; self.columns.len()], self.columns.start);
+        let (mut surface, mut first) =
+            (vec![0.0; self.columns.len().next_multiple_of(RUN)], self.columns.start);
         while first < self.columns.end {
             let (i, next, _) = across.locate(first as f64);
             let end = if next + 1 < across.cells {
@@ -195,33 +207,47 @@ impl Rows<'_> {
         for places in places.chunk_by(|a, b| a.0 == b.0) {
             let rows;
             (rows, rest) = rest.split_at_mut(places.len() * width);
-            vectorised(
-                #[inline(always)]
-                || {
-                    self.move_between(places[0].0, places[0].1);
-                    self.subtract(rows, places, factor);
-                },
-            );
+            dispatch!(simd::level(), simd => {
+                self.move_between(places[0].0, places[0].1);
+                self.subtract(simd, rows, places, factor);
+            });
         }
     }
 
     #[inline(always)]
     fn move_between(&mut self, j: usize, next: usize) {
         if self.between.replace(j) != Some(j) {
-            (self.below, self.rise) = (self.along(j), self.along(next));
-            self.rise.iter_mut().zip(&self.below).for_each(|(above, below)| *above -= below);
+            let (below, above) = (self.along(j), self.along(next));
+            let run = |(&below, above): (&[f32; RUN], &[f32; RUN])| Run {
+                below,
+                rise: std::array::from_fn(|i| above[i] - below[i]),
+            };
+            self.runs = below.as_chunks().0.iter().zip(above.as_chunks().0).map(run).collect();
         }
     }
 
     #[inline(always)]
-    fn subtract(&self, rows: &mut [f32], places: &[(usize, usize, f32)], factor: f32) {
+    fn subtract<S: Simd>(
+        &self,
+        simd: S,
+        rows: &mut [f32],
+        places: &[(usize, usize, f32)],
+        factor: f32,
+    ) {
         /// Columns whose surface stays in the first-level cache from one row to the next.
         const STRIP: usize = 1024;
-        let strips = self.below.chunks(STRIP).zip(self.rise.chunks(STRIP));
-        for (x, (below, rise)) in (0..).step_by(STRIP).zip(strips) {
-            for (row, &(.., t)) in rows.chunks_exact_mut(self.below.len()).zip(places) {
-                for ((pixel, below), rise) in row[x..].iter_mut().zip(below).zip(rise) {
-                    *pixel = (*pixel - (below + rise * t)) * factor;
+        let width = self.columns.len();
+        for (x, strip) in (0..).step_by(STRIP).zip(self.runs.chunks(STRIP / RUN)) {
+            for (row, &(.., t)) in rows.chunks_exact_mut(width).zip(places) {
+                let (whole, rest) = row[x..width.min(x + STRIP)].as_chunks_mut::<RUN>();
+                for (pixels, run) in whole.iter_mut().zip(strip) {
+                    let load = |values: &_| f32x16::load_array_ref(simd, values);
+                    *pixels = *((load(pixels) - (load(&run.below) + load(&run.rise) * t)) * factor);
+                }
+                if let Some(Run { below, rise }) = strip.get(whole.len()) {
+                    for ((pixel, below), rise) in rest.iter_mut().zip(below).zip(rise) {
+                        *pixel = (*pixel - (below + rise * t)) * factor;
+                    }
                 }
             }
         }

@@ -132,7 +132,10 @@ fn noise<'a>(
     // Earlier interpolation has smoothed the photon noise as it has the sky's.
     let photon = frame.detector.gain().map_or(0.0, |gain| 1.0 / (gain * scale * correlation));
     move |block| {
-        let at = view.transform.apply(block.centre());
+        let at = match view.motion {
+            Motion::None => block.centre(),
+            Motion::WholePixels | Motion::Interpolated => view.transform.apply(block.centre()),
+        };
         let (variance, response) = (f64::from(relative.at(at)).max(0.1), flat_at(frame, at));
         let [pixel, wide, photons] = match view.motion {
             Motion::Interpolated => {
