@@ -1,11 +1,9 @@
 //! `coadd detect`, and the catalogue of a run.
 
-use std::collections::HashMap;
-
 use pixels::Size;
 use simulate::{Exposure, Night, Pointing, star_grid};
 
-use crate::harness::Sandbox;
+use crate::harness::{Row, Sandbox};
 
 fn night() -> Night {
     let size = Size::new(256, 200);
@@ -33,25 +31,21 @@ fn with_stack() -> Sandbox {
 }
 
 /// Checks that the CSV catalogue holds the night's stars, and nothing else.
-fn assert_true_to_the_night(csv: &str) {
-    let mut lines = csv.lines().map(|line| line.split(','));
-    let names = lines.next().unwrap();
-    let rows: Vec<HashMap<&str, &str>> =
-        lines.map(|row| names.clone().zip(row).collect()).collect();
+fn assert_true_to_the_night(rows: &[Row]) {
     let night = night();
     assert_eq!(rows.len(), night.stars.len());
     let Pointing { dec, pixel_scale, .. } = Pointing::default();
     for star in &night.stars {
-        let number = |row: &HashMap<&str, &str>, name| row[name].parse::<f64>().unwrap();
-        let miss = |row| (number(row, "X") - star.x - 1.0).hypot(number(row, "Y") - star.y - 1.0);
+        let miss =
+            |row: &Row| (row.number("X") - star.x - 1.0).hypot(row.number("Y") - star.y - 1.0);
         let row = rows.iter().find(|row| miss(row) < 0.1).expect("the star is found");
         for [flux, error] in [["FLUX_APER", "FLUXERR_APER"], ["FLUX_PSF", "FLUXERR_PSF"]] {
-            let allowed = 0.01 * star.flux + 4.0 * number(row, error);
-            assert!((number(row, flux) - star.flux).abs() < allowed, "{row:?}");
+            let allowed = 0.01 * star.flux + 4.0 * row.number(error);
+            assert!((row.number(flux) - star.flux).abs() < allowed, "{row:?}");
         }
-        let north = (number(row, "DEC") - dec) * 3600.0 / pixel_scale;
+        let north = (row.number("DEC") - dec) * 3600.0 / pixel_scale;
         assert!((north - (star.y - night.size.rect().centre()[1])).abs() < 0.1);
-        assert_eq!(row["CLASS"], "star");
+        assert_eq!(row.text("CLASS"), "star");
     }
 }
 
@@ -60,7 +54,7 @@ fn a_stack_gives_its_stars() {
     let sandbox = with_stack();
     for method in ["matched-filter", "daofind --radius 3"] {
         sandbox.run(&format!("detect deep.fits -o deep.csv --method {method}")).succeeds();
-        assert_true_to_the_night(&sandbox.text("deep.csv"));
+        assert_true_to_the_night(&sandbox.csv("deep.csv"));
     }
 }
 
@@ -69,7 +63,7 @@ fn a_plain_image_gives_its_stars() {
     let sandbox = with_frames();
     let ran = sandbox.run("detect raw/frame-001.fits -o one.csv --quiet").succeeds();
     assert_eq!(ran.stdout + &ran.stderr, "");
-    assert_true_to_the_night(&sandbox.text("one.csv"));
+    assert_true_to_the_night(&sandbox.csv("one.csv"));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Runs the built program in a folder of its own.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
@@ -22,6 +23,21 @@ pub struct Ran {
     pub code: Option<i32>,
     pub stdout: String,
     pub stderr: String,
+}
+
+/// One line of a CSV file, by the names of its columns.
+#[derive(Debug)]
+pub struct Row(HashMap<String, String>);
+
+impl Row {
+    pub fn text(&self, column: &str) -> &str {
+        &self.0[column]
+    }
+
+    /// NaN if the cell is empty.
+    pub fn number(&self, column: &str) -> f64 {
+        if self.text(column).is_empty() { f64::NAN } else { self.text(column).parse().unwrap() }
+    }
 }
 
 impl Sandbox {
@@ -74,6 +90,14 @@ impl Sandbox {
 
     pub fn json(&self, name: &str) -> Value {
         serde_json::from_slice(&self.read(name)).unwrap()
+    }
+
+    /// The rows of a CSV file that has no quotes.
+    pub fn csv(&self, name: &str) -> Vec<Row> {
+        let text = self.text(name);
+        let mut lines = text.lines().map(|line| line.split(',').map(String::from));
+        let names = lines.next().unwrap();
+        lines.map(|cells| Row(names.clone().zip(cells).collect())).collect()
     }
 
     /// The pixels of one HDU, where the primary is 0.

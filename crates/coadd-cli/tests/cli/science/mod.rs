@@ -3,6 +3,7 @@
 mod alignment;
 mod calibration;
 mod depth;
+mod extractor;
 mod faults;
 mod hard_frames;
 mod limits;

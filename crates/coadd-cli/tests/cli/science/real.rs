@@ -8,24 +8,18 @@ use super::{Stack, assert_within};
 use crate::harness::Sandbox;
 
 /// A sandbox in which `set` is the folder of one sequence.
-fn sandbox_with(name: &str) -> Sandbox {
+pub(super) fn sandbox_with(name: &str) -> Sandbox {
     let shared = PathBuf::from(std::env::var_os("COADD_SHARED").expect("set COADD_SHARED"));
     let (sandbox, set) = (Sandbox::new(), shared.join("data/real").join(name));
     std::os::unix::fs::symlink(set.canonicalize().unwrap(), sandbox.path("set")).unwrap();
     sandbox
 }
 
-/// The catalogue's unflagged stars, as positions from 0.
+/// The catalogue's bright sources, as positions from 0.
 fn stars(sandbox: &Sandbox, least_snr: f64) -> Vec<[f64; 2]> {
     sandbox.run("detect out/s.fits -o out/s.csv").succeeds();
-    let text = sandbox.text("out/s.csv");
-    let mut rows = text.lines().map(|line| line.split(',').collect::<Vec<_>>());
-    let names = rows.next().unwrap();
-    let number = |row: &[&str], name| {
-        row[names.iter().position(|n| *n == name).unwrap()].parse::<f64>().unwrap()
-    };
-    let bright = rows.filter(|row| number(row, "SNR") > least_snr);
-    bright.map(|row| [number(&row, "X") - 1.0, number(&row, "Y") - 1.0]).collect()
+    let bright = sandbox.csv("out/s.csv").into_iter().filter(|row| row.number("SNR") > least_snr);
+    bright.map(|row| [row.number("X") - 1.0, row.number("Y") - 1.0]).collect()
 }
 
 fn assert_all_used(stack: &Stack, count: usize) {
