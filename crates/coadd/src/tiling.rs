@@ -10,7 +10,7 @@ const SMALLEST: Size = Size::new(64, 64);
 /// Rows this long are read as fast as any, and a larger tile gains nothing from being wider.
 const LONG_ROW: usize = 2048;
 const LARGE_TILE: u64 = 180 << 20;
-/// Bytes for each sample: itself, and its share of the flags, bins and tables of noise.
+/// Bytes for each sample: itself, and its share of the flags, boxes and tables of noise.
 const SAMPLE_BYTES: f64 = 4.8;
 /// Bytes for each pixel: the working planes, the output, and the sources' own buffers.
 const PIXEL_BYTES: f64 = 96.0;
@@ -74,11 +74,9 @@ impl Tiling {
         };
         let widths =
             (1..).map(|columns| image.width.div_ceil(columns).next_multiple_of(BLOCK.width));
-        // A low tile stays in the cache, but does some of the work on its margins again.
-        let height = (2 * margin.height).max(SMALLEST.height).next_multiple_of(BLOCK.height);
         let mut shapes = widths
             .take_while(|&width| width >= SMALLEST.width)
-            .map(|width| Size::new(width, height));
+            .map(|width| Size::new(width, SMALLEST.height));
         let serves = |&tile: &Size| {
             let count = image.width.div_ceil(tile.width) * image.height.div_ceil(tile.height);
             count >= threads

@@ -93,14 +93,19 @@ fn the_tiling_changes_no_bit() {
     let mut night = Night::mixed(Size::new(301, 203), 7, 2);
     night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = 200);
     night.frames[2].trail = Some(Trail { peak: 90.0, line: [[0.0, 10.0], [300.0, 190.0]] });
-    let bits = |tile: Size, workers: usize| {
-        let frames = frames_of(&night, |_, _| ());
+    let bits = |widening: f64, tile: Size, workers: usize| {
+        let mut frames = frames_of(&night, |_, _| ());
+        frames.iter_mut().for_each(|frame| frame.sigma *= widening);
         let method = restored(&frames);
         let made = stack_in_tiles(frames, method, Tiling::new(tile, workers));
         (Vec::from_iter(made.image.iter().chain(&made.variance).map(|v| v.to_bits())), made.mask)
     };
-    let whole = bits(Size::new(512, 512), 1);
-    assert!(bits(Size::new(64, 64), 2) == whole && bits(Size::new(160, 32), 3) == whole);
+    // Wide stars make a tile's margin taller than the tile.
+    for widening in [1.0, 5.0] {
+        let whole = bits(widening, Size::new(512, 512), 1);
+        assert!(bits(widening, Size::new(64, 64), 2) == whole);
+        assert!(bits(widening, Size::new(160, 32), 3) == whole);
+    }
 }
 
 #[test]
