@@ -7,7 +7,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 use pixels::simd::{level, vectorised};
-use pixels::{Rect, stats};
+use pixels::{Rect, Size, stats};
 
 use crate::Sky;
 use crate::view::View;
@@ -44,10 +44,15 @@ pub struct Noise {
 }
 
 pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
-    let (mut patches, centres) = sample_patches(image);
-    let mut rough = Vec::new();
-    filter(&patches, MIXED_DIFFERENCE, &mut rough);
-    let Some(unit) = rough_rms(&rough) else { return Noise::default() };
+    // The allocator keeps one large block for the next frame, where it would give two back.
+    let places = places(image.size);
+    let mut room = vec![f32::NAN; 2 * places.len() * STRIDE * STRIDE];
+    let (patches, rough) = room.split_at_mut(places.len() * STRIDE * STRIDE);
+    copy_patches(image, &places, patches);
+    let Some(unit) = rough_rms(filter(patches, MIXED_DIFFERENCE, rough)) else {
+        return Noise::default();
+    };
+    let centres = Vec::from_iter(places.iter().map(|place| place.centre()));
     // A nebula adds photon noise. The cut is on both sides, so that a gradient biases nothing.
     let offset = |centre| (f64::from(sky.mesh.at(centre)) - sky.level).abs();
     let has_data = |index: &usize| sky.cells.nearest(centres[*index]).is_finite();
@@ -64,59 +69,61 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
         #[inline(always)]
         || patches.iter_mut().for_each(|value| *value /= unit as f32),
     );
-    let (first, hidden) = measure_patches(&mut patches, BRIGHT, &mut rough);
+    let (first, hidden) = measure_patches(patches, BRIGHT, rough);
     // In a crowded field, fainter stars add photon noise and mimic correlation. How faint a block
     // can be hidden without bias depends on the correlation, so this takes a second round.
     let is_crowded = hidden > 0.1;
     let faint = (FAINT * first.psf_scale) as f32;
-    let noise = if is_crowded && faint < BRIGHT {
-        measure_patches(&mut patches, faint, &mut rough).0
-    } else {
-        first
-    };
+    let noise =
+        if is_crowded && faint < BRIGHT { measure_patches(patches, faint, rough).0 } else { first };
     Noise { pixel: unit * noise.pixel, psf_scale: unit * noise.psf_scale }
 }
 
 /// The noise without the blocks that are `bright` over the sky, and the share of those.
 /// `rough` is room to work in.
-fn measure_patches(patches: &mut [f32], bright: f32, rough: &mut Vec<f32>) -> (Noise, f64) {
+fn measure_patches(patches: &mut [f32], bright: f32, rough: &mut [f32]) -> (Noise, f64) {
     let counts = patches.chunks_exact_mut(STRIDE * STRIDE).map(|patch| hide_sources(patch, bright));
     let [hidden, all] = counts.fold([0, 0], |sum, count| [sum[0] + count[0], sum[1] + count[1]]);
     let across = Correlation::measure(patches, 1, STRIDE, rough);
     let down = Correlation::measure(patches, STRIDE, 1, rough);
-    filter(patches, MIXED_DIFFERENCE, rough);
-    let differenced = clip(rough, 1.0);
+    let differenced = clip(filter(patches, MIXED_DIFFERENCE, rough), 1.0);
     let variance = differenced / ((1.0 - across.neighbour) * (1.0 - down.neighbour));
     let pixel = if variance > 0.0 { variance.sqrt() } else { 1.0 };
     let psf_scale = pixel * (across.total * down.total).sqrt();
     (Noise { pixel, psf_scale }, hidden as f64 / all.max(1) as f64)
 }
 
-/// The patches, and the centre of each.
-fn sample_patches(image: View<'_>) -> (Vec<f32>, Vec<[f64; 2]>) {
-    let counts = [image.size.width, image.size.height].map(|length| length.div_ceil(PATCH));
+/// Where the patches lie.
+fn places(image: Size) -> Vec<Rect> {
+    let counts = [image.width, image.height].map(|length| length.div_ceil(PATCH));
     let total = counts[0] * counts[1];
     let taken = total.min(MOST_PATCHES);
     let place = |n: usize| {
         // The varying offset keeps the patches from lining up in a few columns.
         let index = n * total / taken + n * 7 % (total / taken);
         let corner = [index % counts[0], index / counts[0]].map(|i| i * PATCH);
-        Rect::new(corner[0], corner[1], PATCH, PATCH).intersection(image.size.rect())
+        Rect::new(corner[0], corner[1], PATCH, PATCH).intersection(image.rect())
     };
-    let mut patches = vec![f32::NAN; taken * STRIDE * STRIDE];
+    (0..taken).map(place).collect()
+}
+
+fn copy_patches(image: View<'_>, places: &[Rect], patches: &mut [f32]) {
     for (n, patch) in patches.chunks_exact_mut(STRIDE * STRIDE).enumerate() {
-        image.prefetch(place((n + 1) % taken));
-        let rect = place(n);
+        image.prefetch(places[(n + 1) % places.len()]);
+        let rect = places[n];
         for (y, row) in rect.rows().zip(patch.chunks_exact_mut(STRIDE)) {
             row[..rect.width].copy_from_slice(&image.row(y)[rect.columns()]);
         }
     }
-    (patches, (0..taken).map(|n| place(n).centre()).collect())
 }
 
-fn filter<const N: usize>(values: &[f32], taps: [(usize, f32); N], output: &mut Vec<f32>) {
-    output.resize(values.len().saturating_sub(taps[N - 1].0), 0.0);
-    let output = output.as_mut_slice();
+/// The filtered `values`, which are put in `room`.
+fn filter<'a, const N: usize>(
+    values: &[f32],
+    taps: [(usize, f32); N],
+    room: &'a mut [f32],
+) -> &'a mut [f32] {
+    let output = &mut room[..values.len().saturating_sub(taps[N - 1].0)];
     vectorised(
         #[inline(always)]
         || {
@@ -127,6 +134,7 @@ fn filter<const N: usize>(values: &[f32], taps: [(usize, f32); N], output: &mut 
             }
         },
     );
+    output
 }
 
 /// A first rms, from the 80th percentile, which integer steps do not bring to zero.
@@ -201,11 +209,11 @@ struct Correlation {
 
 impl Correlation {
     /// `along` and `other` are the index steps of this axis and of the one that is differenced.
-    fn measure(patches: &[f32], along: usize, other: usize, rough: &mut Vec<f32>) -> Self {
+    fn measure(patches: &[f32], along: usize, other: usize, room: &mut [f32]) -> Self {
         let white = Self { neighbour: 0.0, total: 1.0 };
         let fourth_difference = [1.0, -4.0, 6.0, -4.0, 1.0];
         let taps = std::array::from_fn::<_, 5, _>(|k| (k * other, fourth_difference[k]));
-        filter(patches, taps, rough);
+        let rough = filter(patches, taps, room);
         let Some(guess) = rough_rms(rough) else { return white };
         let variance = clip(rough, guess as f32);
         let (product, pairs) = covariance(rough, along);

@@ -15,7 +15,7 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// Makes it `length` values long. They are zero, or left over from before.
+    /// Makes it `length` values long. They are zero the first time, and later mean nothing.
     pub fn reset(&mut self, length: usize) {
         let bytes = length * size_of::<f32>();
         if bytes > self.pages.as_ref().map_or(0, |pages| pages.len()) {

@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use coadd::Tile;
 use pixels::simd::vectorised;
-use pixels::{InMemory, Size};
+use pixels::{Buffer, InMemory, Size};
 
 const LONGEST_SIDE: usize = 1024;
 
@@ -13,14 +13,16 @@ pub(super) struct Preview {
     /// Bins are 2 to this power of pixels across, so that few straddle two tiles.
     shift: u32,
     /// The sum of each bin's pixels with data, and their count.
-    bins: Mutex<Vec<[f32; 2]>>,
+    bins: Mutex<Buffer>,
 }
 
 impl Preview {
     pub fn new(stack: Size) -> Self {
         let factor = stack.width.max(stack.height).div_ceil(LONGEST_SIDE).next_power_of_two();
         let size = Size::new(stack.width.div_ceil(factor), stack.height.div_ceil(factor));
-        Self { size, shift: factor.ilog2(), bins: Mutex::new(vec![[0.0; 2]; size.area()]) }
+        let mut bins = Buffer::default();
+        bins.reset(2 * size.area());
+        Self { size, shift: factor.ilog2(), bins: Mutex::new(bins) }
     }
 
     pub fn add(&self, tile: &Tile) {
@@ -30,7 +32,7 @@ impl Preview {
             let rows = &tile.image()[rect.index(band.x, band.y)..][..band.area()];
             sum_columns(rows, &mut sums, &mut counts);
             let mut bins = self.bins.lock().unwrap_or_else(PoisonError::into_inner);
-            let line = &mut bins[(band.y >> self.shift) * self.size.width..];
+            let line = &mut bins.as_chunks_mut::<2>().0[(band.y >> self.shift) * self.size.width..];
             for ((x, sum), count) in rect.columns().zip(&sums).zip(&counts) {
                 line[x >> self.shift][0] += sum;
                 line[x >> self.shift][1] += count;
@@ -40,7 +42,10 @@ impl Preview {
 
     pub fn finish(self) -> InMemory {
         let bins = self.bins.into_inner().unwrap_or_else(PoisonError::into_inner);
-        InMemory::new(self.size, bins.into_iter().map(|[sum, count]| sum / count).collect())
+        InMemory::new(
+            self.size,
+            bins.as_chunks().0.iter().map(|[sum, count]| sum / count).collect(),
+        )
     }
 }
 
