@@ -20,7 +20,7 @@ from pathlib import Path
 import peers
 
 REPEATS = 7
-# A comparison with a job that takes longer than this many seconds is run only once.
+# A job that takes longer than this many seconds is run only once.
 QUICK = 15
 MOVING = ("--dither", "20", "--rotation", "0.3", "--wcs")
 
@@ -62,10 +62,12 @@ def median(costs: Sequence[Cost]) -> Cost:
 
 def in_turn(*jobs: Job) -> list[Cost]:
     """The cost of each job. They take turns, so that a busy minute slows all of them alike."""
-    rounds = [[cost_of(job) for job in jobs]]
-    if max(cost.seconds for cost in rounds[0]) < QUICK:
-        rounds += [[cost_of(job) for job in jobs] for _ in range(REPEATS - 1)]
-    return [median(costs) for costs in zip(*rounds)]
+    costs = [[cost_of(job)] for job in jobs]
+    for _ in range(REPEATS - 1):
+        for job, own in zip(jobs, costs):
+            if own[0].seconds < QUICK:
+                own.append(cost_of(job))
+    return [median(own) for own in costs]
 
 
 @dataclass(frozen=True)
