@@ -8,7 +8,7 @@ use pixels::{Rect, Size, simd};
 use crate::view::View;
 
 /// The pixels that share one value of the map. Its width is one vector.
-pub(crate) const CELL: Size = Size::new(16, 4);
+pub(crate) const CELL: Size = Size::new(simd::LANES, 4);
 
 /// The brightest pixel of each small cell of an image, which leads to its stars and rays.
 #[derive(Clone, Debug, Default)]
@@ -60,7 +60,7 @@ impl Highlights {
         self.across = width.div_ceil(CELL.width);
         let cells = (first + height).div_ceil(CELL.height) * self.across;
         self.tops.resize(cells.max(self.tops.len()), f32::NEG_INFINITY);
-        for band in Rect::new(0, first, width, height).split(Size::new(width.max(1), CELL.height)) {
+        for band in Rect::new(0, first, width, height).bands(CELL.height) {
             // A band that is cut short repeats its last row.
             let row = |k: usize| rows.row(band.y - first + k.min(band.height - 1));
             let tops = &mut self.tops[band.y / CELL.height * self.across..][..self.across];

@@ -5,13 +5,12 @@ use std::collections::BinaryHeap;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
-use pixels::{Mesh, RayTest, Rect, simd};
+use pixels::simd::{self, LANES};
+use pixels::{Mesh, RayTest, Rect};
 
 use crate::highlights::{CELL, Highlights};
 use crate::view::{View, run_of};
 
-/// Values in a vector.
-const RUN: usize = 16;
 /// Memory is asked for a cell's pixels this many cells before they are examined.
 const CELLS_AHEAD: usize = 12;
 /// Side of the squares that share one value of the sky, in pixels.
@@ -80,11 +79,11 @@ fn bright_cells(
             let steps = (0..image.size.width).step_by(SKY_STEP).map(|x| sky.at(centre(x)));
             levels = steps.flat_map(|level| [level; SKY_STEP / CELL.width]).collect();
         }
-        let spans = tops.chunks(RUN).zip(levels.chunks(RUN)).enumerate();
+        let spans = tops.chunks(LANES).zip(levels.chunks(LANES)).enumerate();
         dispatch!(simd::level(), simd => {
             for (span, (tops, levels)) in spans {
                 let bright = run(simd, tops, 0).simd_gt(run(simd, levels, 0) + floor);
-                let cell = |lane: usize| ([(span * RUN + lane) * CELL.width, y], levels[lane]);
+                let cell = |lane: usize| ([(span * LANES + lane) * CELL.width, y], levels[lane]);
                 cells.extend(simd::set_lanes(bright.to_bitmask() as u16).map(cell));
             }
         });

@@ -32,7 +32,7 @@ impl Highlights {
     /// The blocks to examine, of those with a pixel over `level`, each with its top. Highest first.
     fn brightest_blocks(&self, image: Size, level: f32) -> Vec<(Rect, f32)> {
         let (rows, mut blocks) = (Vec::from_iter(self.rows()), Vec::new());
-        let bands = image.rect().split(Size::new(image.width, BLOCK.height));
+        let bands = image.rect().bands(BLOCK.height);
         for (band, rows) in bands.zip(rows.chunks(BLOCK.height / CELL.height)) {
             let mut tops = rows[0].to_vec();
             for row in rows {

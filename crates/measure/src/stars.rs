@@ -1,6 +1,6 @@
 //! The list of a frame's brightest sources.
 
-use pixels::{Mesh, Rect, Size};
+use pixels::{Mesh, PIXEL_VARIANCE, Rect, Size};
 
 use crate::peaks::{self, Peak};
 use crate::view::View;
@@ -120,8 +120,7 @@ impl List<'_> {
     fn fit(&self, peak: &Peak, sigma: f64) -> Option<Star> {
         let is_faint = f64::from(peak.contrast) < FAINT * self.rms;
         let fit = fit::gaussian(self.image, peak.position, sigma, is_faint)?;
-        // Integration over the pixel adds 1/12 px² to the variance along each axis.
-        let [major, minor] = fit.shape.axes().map(|variance| (variance - 1.0 / 12.0).sqrt());
+        let [major, minor] = fit.shape.axes().map(|variance| (variance - PIXEL_VARIANCE).sqrt());
         let snr = fit.flux / (fit.flux_error * self.rms);
         // No optics make a line as thin as the track of a ray.
         let is_track = minor < 0.45 && minor < 0.6 * major;

@@ -123,4 +123,9 @@ impl Rect {
             .map(move |whole| whole.intersection(self))
             .filter(|piece| piece.area() > 0)
     }
+
+    /// The same for cells of so many `rows`, and of any width.
+    pub fn bands(self, rows: usize) -> impl Iterator<Item = Rect> {
+        self.split(Size::new(self.columns().end.max(1), rows))
+    }
 }

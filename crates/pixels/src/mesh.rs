@@ -5,10 +5,8 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 
-use crate::{Rect, Size, simd};
-
-/// Values in a vector.
-const RUN: usize = 16;
+use crate::simd::{self, LANES};
+use crate::{Rect, Size};
 
 /// Values at the centres of equal cells, interpolated linearly and extended to the edges.
 #[derive(Clone, Debug, PartialEq)]
@@ -169,8 +167,8 @@ pub(crate) struct Rows<'a> {
 /// The surface over a vector's columns: along one row of nodes, and its rise to the next.
 #[repr(align(64))]
 struct Run {
-    below: [f32; RUN],
-    rise: [f32; RUN],
+    below: [f32; LANES],
+    rise: [f32; LANES],
 }
 
 impl Rows<'_> {
@@ -180,7 +178,7 @@ impl Rows<'_> {
         let across = self.mesh.across();
         let nodes = &self.mesh.values[j * across.cells..][..across.cells];
         let (mut surface, mut first) =
-            (vec![0.0; self.columns.len().next_multiple_of(RUN)], self.columns.start);
+            (vec![0.0; self.columns.len().next_multiple_of(LANES)], self.columns.start);
         while first < self.columns.end {
             let (i, next, _) = across.locate(first as f64);
             let end = if next + 1 < across.cells {
@@ -218,7 +216,7 @@ impl Rows<'_> {
     fn move_between(&mut self, j: usize, next: usize) {
         if self.between.replace(j) != Some(j) {
             let (below, above) = (self.along(j), self.along(next));
-            let run = |(&below, above): (&[f32; RUN], &[f32; RUN])| Run {
+            let run = |(&below, above): (&[f32; LANES], &[f32; LANES])| Run {
                 below,
                 rise: std::array::from_fn(|i| above[i] - below[i]),
             };
@@ -237,9 +235,9 @@ impl Rows<'_> {
         /// Columns whose surface stays in the first-level cache from one row to the next.
         const STRIP: usize = 1024;
         let width = self.columns.len();
-        for (x, strip) in (0..).step_by(STRIP).zip(self.runs.chunks(STRIP / RUN)) {
+        for (x, strip) in (0..).step_by(STRIP).zip(self.runs.chunks(STRIP / LANES)) {
             for (row, &(.., t)) in rows.chunks_exact_mut(width).zip(places) {
-                let (whole, rest) = row[x..width.min(x + STRIP)].as_chunks_mut::<RUN>();
+                let (whole, rest) = row[x..width.min(x + STRIP)].as_chunks_mut::<LANES>();
                 for (pixels, run) in whole.iter_mut().zip(strip) {
                     let load = |values: &_| f32x16::load_array_ref(simd, values);
                     *pixels = *((load(pixels) - (load(&run.below) + load(&run.rise) * t)) * factor);

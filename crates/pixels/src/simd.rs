@@ -7,6 +7,11 @@ use std::sync::LazyLock;
 
 use fearless_simd::{Level, dispatch};
 
+/// Values of 32 bits that a kernel takes at once, on any CPU.
+pub const LANES: usize = 16;
+/// Bytes in a line of the cache.
+pub const LINE: usize = 64;
+
 /// The widest vectors that this CPU has, for `fearless_simd::dispatch!`.
 ///
 /// `COADD_SIMD=off` or `avx2` holds them back, so that the paths can be compared.
@@ -56,7 +61,6 @@ pub fn prefetch_at<T>(here: &T, bytes: isize) {
 /// Asks the cache for `values`, which will be read soon.
 #[inline(always)]
 pub fn prefetch<T>(values: &[T]) {
-    const LINE: usize = 64;
     let first = values.as_ptr().cast::<i8>();
     let lines = (first.addr() % LINE + size_of_val(values)).div_ceil(LINE);
     (0..lines).for_each(|line| prefetch_line(first.wrapping_add(line * LINE)));

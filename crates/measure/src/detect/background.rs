@@ -13,11 +13,15 @@ use crate::view::View;
 /// The level is read from means of blocks this many pixels a side, which show faint wings.
 const BLOCK: usize = 4;
 
+/// The cells of a [`mesh`] along each axis.
+pub(super) fn cell_counts(size: Size, side: usize) -> Size {
+    Size::new((size.width / side).max(1), (size.height / side).max(1))
+}
+
 /// A mesh of cells about `side` pixels wide, whose values are found in parallel.
 pub(super) fn mesh(size: Size, side: usize, value: impl Fn(Rect) -> f32 + Sync) -> Mesh {
-    let counts = Size::new((size.width / side).max(1), (size.height / side).max(1));
     let mut cells = Vec::new();
-    let layout = Mesh::from_cells(size, counts, |cell| {
+    let layout = Mesh::from_cells(size, cell_counts(size, side), |cell| {
         cells.push(cell);
         f32::NAN
     });

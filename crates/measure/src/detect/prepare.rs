@@ -124,7 +124,7 @@ fn measure_variance(image: View<'_>, photon_variance: f64) -> Vec<f32> {
         .map(|cell| if cell.is_finite() { cell / typical } else { 1.0 })
         .collect();
     let Size { width, height } = image.size;
-    let counts = Size::new((width / CELL).max(1), (height / CELL).max(1));
+    let counts = background::cell_counts(image.size, CELL);
     // The step may lie inside the quieter cell, and there the threshold must hold too.
     let cautious = |cell: usize| {
         let near = Rect::new(cell % counts.width, cell / counts.width, 1, 1).grown(1, counts);

@@ -6,14 +6,12 @@
 use std::f64::consts::TAU;
 
 use ndarray::ArrayView2;
-use pixels::FWHM_PER_SIGMA;
+use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE};
 
 use super::Error;
 use super::options::require;
 use super::psf_fit::{self, Sample};
 
-/// Integration over the pixel adds this to a profile's variance along each axis, in px².
-const PIXEL_VARIANCE: f64 = 1.0 / 12.0;
 /// The profile ends at this many FWHM.
 const REACH: f64 = 4.0;
 /// Steps of the table, which is even in r². Interpolation is then good to 10⁻⁴ of the peak.

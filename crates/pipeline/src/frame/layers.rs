@@ -80,7 +80,7 @@ fn find_saturated(tile: &[f32], level: f32, saturated: &mut Vec<u32>) {
 fn blank_masked(mask: &dyn TileSource, rect: Rect, tile: &mut [f32]) -> Result<(), SourceError> {
     const ROWS: usize = 16;
     let mut flags = vec![0.0; rect.width * ROWS];
-    for band in rect.split(Size::new(mask.size().width, ROWS)) {
+    for band in rect.bands(ROWS) {
         let flags = &mut flags[..band.area()];
         mask.fill(band, flags, &mut Vec::new())?;
         for (value, &flag) in tile[rect.index(band.x, band.y)..].iter_mut().zip(&*flags) {

@@ -28,7 +28,7 @@ impl Preview {
     pub fn add(&self, tile: &Tile) {
         let (rect, side) = (tile.rect(), 1 << self.shift);
         let (mut sums, mut counts) = (vec![0.0; rect.width], vec![0.0; rect.width]);
-        for band in rect.split(Size::new(usize::MAX / 2, side)) {
+        for band in rect.bands(side) {
             let rows = &tile.image()[rect.index(band.x, band.y)..][..band.area()];
             sum_columns(rows, &mut sums, &mut counts);
             let mut bins = self.bins.lock().unwrap_or_else(PoisonError::into_inner);
