@@ -2,10 +2,11 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16};
+use pixels::simd::LANES;
 use pixels::{Rect, Size};
 
-use super::kernel::{Kernel, LEAD, PHASES, Taps};
-use super::points::{LANES, Points, Straight, Stretch, lane_numbers};
+use super::kernel::{Kernel, LEAD, PADDED_TAPS, PHASES};
+use super::points::{Points, Straight, Stretch, lane_numbers};
 use super::window::{PAD, Window};
 
 /// Cells are fixed on the output grid. A distortion of 10 px over 2,000 bends one by 0.003 px.
@@ -62,10 +63,10 @@ impl Axis {
             let base = centre.floor();
             let start =
                 fixed(centre - base - half * (slopes[0] + slopes[1])) + (1 << (PHASE_SHIFT - 1));
-            let limits = [first.floor(), last.ceil()].map(|limit| fixed(limit - base));
-            // One pixel more than the taps touch, since a repair looks at its neighbours.
-            let reach =
-                [first as usize - LEAD - 1, last.ceil() as usize + size_of::<Taps>() / 4 - LEAD];
+            // The first position past the frame keeps its phase, which its stretch blends towards.
+            let limits = [fixed(first.floor() - base), fixed(last.ceil() + 1.0 - base) - 1];
+            // At least one pixel more than the taps touch, since a repair looks at its neighbours.
+            let reach = [first as usize - LEAD - 1, last.ceil() as usize + PADDED_TAPS - LEAD];
             (Self { base: base as i32, start, steps: slopes.map(fixed), limits }, reach)
         })
     }

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-/// Steps of the table from one pixel to the next. Positions are rounded to 0.001 px.
+/// Steps of the table from one pixel to the next. Positions are rounded to within 0.001 px.
 pub(super) const PHASES: usize = 512;
 /// The first tap lies this many pixels before the pixel at or under the position.
 pub(super) const LEAD: usize = 2;
@@ -11,8 +11,10 @@ pub(super) const LEAD: usize = 2;
 /// Pixels that a kernel takes in along each axis.
 pub(super) const TAPS: usize = 6;
 
-/// Their weights, and two zeros that fill a vector.
-pub(super) type Taps = [f32; 8];
+/// With two more, of no weight, that fill a vector.
+pub(super) const PADDED_TAPS: usize = 8;
+
+pub(super) type Taps = [f32; PADDED_TAPS];
 
 /// How values between pixels are found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

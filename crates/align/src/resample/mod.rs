@@ -11,7 +11,7 @@ use std::f64::consts::PI;
 
 use fearless_simd::dispatch;
 use pixels::simd::level;
-use pixels::{Rect, Size, SourceError, TileSource};
+use pixels::{PIXEL_VARIANCE, Rect, Size, SourceError, TileSource};
 
 use crate::Transform;
 use binned::Binned;
@@ -71,9 +71,9 @@ impl Resampling {
     /// before integration over the pixel.
     pub fn sigma(&self, sigma: f64) -> f64 {
         let binned_pixel = (self.binning * self.binning) as f64;
-        let observed = sigma * sigma + binned_pixel * (1.0 / 12.0 + self.kernel.blur());
+        let observed = sigma * sigma + binned_pixel * (PIXEL_VARIANCE + self.kernel.blur());
         let scale = self.transform.scale(self.output.rect().centre());
-        (observed / (scale * scale) - 1.0 / 12.0).max(0.04).sqrt()
+        (observed / (scale * scale) - PIXEL_VARIANCE).max(0.04).sqrt()
     }
 
     /// What becomes of the noise over `block` of the output. `correlation` is the frame's

@@ -2,12 +2,10 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16, i32x16, mask32x16};
+use pixels::simd::LANES;
 
 use super::kernel::{LEAD, PHASES, TAPS, Taps};
 use super::window::{Mark, Window};
-
-/// Pixels interpolated together.
-pub(super) const LANES: usize = 16;
 
 type Table = [Taps; PHASES];
 

@@ -6,7 +6,7 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
-use pixels::simd::level;
+use pixels::simd::{LANES, level, set_lanes};
 use pixels::{RayTest, Rect, SourceError, TileSource};
 
 use super::kernel::LEAD;
@@ -140,7 +140,6 @@ impl Window {
 
     /// Notes missing pixels and rays in `blemishes`, and their neighbours' value in `repairs`.
     fn find_blemishes(&mut self, rays: Rays) {
-        const RUN: usize = 16;
         let (width, values) = (self.rect.width, &self.values[..self.rect.area()]);
         let floor = match rays {
             Rays::Ignore => f32::INFINITY,
@@ -168,26 +167,23 @@ impl Window {
             }
         };
         // The runs that have a row on either side.
-        let inner = width..values.len() - width - RUN;
+        let inner = width..values.len() - width - LANES;
         dispatch!(level(), simd => {
-            for first in inner.clone().step_by(RUN) {
-                let around = &values[first - width..first + width + RUN];
-                let value = f32x16::from_slice(simd, &around[width..][..RUN]);
+            for first in inner.clone().step_by(LANES) {
+                let around = &values[first - width..first + width + LANES];
+                let value = f32x16::from_slice(simd, &around[width..][..LANES]);
                 if value.simd_le(floor).all_true() {
                     continue;
                 }
-                let row = f32x16::from_slice(simd, &around[width - 1..][..RUN]) + f32x16::from_slice(simd, &around[width + 1..][..RUN]);
-                let column = f32x16::from_slice(simd, &around[..RUN]) + f32x16::from_slice(simd, &around[2 * width..]);
+                let row = f32x16::from_slice(simd, &around[width - 1..][..LANES]) + f32x16::from_slice(simd, &around[width + 1..][..LANES]);
+                let column = f32x16::from_slice(simd, &around[..LANES]) + f32x16::from_slice(simd, &around[2 * width..]);
                 // No ray has neighbours as high as half of it, both ways.
                 let is_soft = row.simd_ge(value) & column.simd_ge(value);
-                let mut notable = (!(value.simd_le(floor) | is_soft)).to_bitmask();
-                while notable != 0 {
-                    note(first + notable.trailing_zeros() as usize);
-                    notable &= notable - 1;
-                }
+                let notable = (!(value.simd_le(floor) | is_soft)).to_bitmask() as u16;
+                set_lanes(notable).for_each(|lane| note(first + lane));
             }
         });
-        let done = width + inner.len().next_multiple_of(RUN);
+        let done = width + inner.len().next_multiple_of(LANES);
         (0..width).chain(done..values.len()).for_each(note);
     }
 }

@@ -62,6 +62,22 @@ fn a_shift_by_whole_pixels_changes_no_value() {
 }
 
 #[test]
+fn a_slope_stays_in_place_up_to_every_edge() {
+    let size = Size::new(123, 101);
+    let frame = image(size, |[x, y]| x + y);
+    for (degrees, shift) in [(0.0, [-9.3, -8.4]), (0.2, [-13.6, -5.2]), (180.0, [135.7, 110.4])] {
+        let transform = turned(degrees, 1.0, shift);
+        let truth = image(SIZE, |at| transform.apply(at).iter().sum());
+        let values = resampled(&frame, transform.clone(), Kernel::Bilinear, Rays::Ignore);
+        let misses = values.iter().zip(truth.values()).map(|(value, truth)| (value - truth).abs());
+        // Within a twentieth of a pixel from the frame's last ones, their value stands in.
+        let worst = misses.fold(0.0, f32::max);
+        assert!(worst < 0.11, "{worst} at {degrees} degrees");
+        assert!(values.iter().filter(|value| value.is_finite()).count() >= 121 * 99);
+    }
+}
+
+#[test]
 fn a_ray_or_a_gap_touches_four_pixels_and_leaves_no_ring() {
     for blemish in [5000.0, f64::NAN] {
         let frame = image(SIZE, |at| if at == [60.0, 50.0] { blemish } else { 0.0 });
