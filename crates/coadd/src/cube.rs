@@ -44,7 +44,7 @@ impl Cube {
         Self { rect, unit, frames, noise, samples, rows: 0, stride: 0, next: 0, saturated }
     }
 
-    /// Starts at the top of `rect`, with room for `rows` of its rows at a time.
+    /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
     pub fn start(&mut self, rect: Rect, rows: usize) {
         (self.rect, self.rows, self.next) = (rect, rows.min(rect.height), rect.y);
         // The last span can be read whole, and an odd count of runs spreads the frames over the cache.
@@ -66,7 +66,7 @@ impl Cube {
         let rect = Rect { y: fresh.start, height: fresh.len(), ..self.rect };
         let mut saturated = Vec::new();
         for (number, frame) in frames.iter().enumerate() {
-            for piece in rect.split(Size::new(usize::MAX / 2, self.rows)) {
+            for piece in rect.bands(self.rows) {
                 let first = self.index(number, piece.x, piece.y);
                 frame.source.fill(
                     piece,

@@ -1,12 +1,12 @@
 //! The runs of one vector in which the kernels walk along a row.
+//!
+//! Runs start at multiples of [`LANES`] on the output grid, so that a pixel meets the same
+//! arithmetic in whichever tile it lies.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, mask32x16};
 use pixels::Rect;
-
-/// Pixels that a kernel takes at once. Runs start at multiples of this on the output grid, so
-/// that a pixel meets the same arithmetic in whichever tile it lies.
-pub(crate) const LANES: usize = 16;
+pub(crate) use pixels::simd::LANES;
 
 /// A value for each pixel of a run, in memory ...
 pub(crate) type Lanes<T = f32> = [T; LANES];

@@ -9,7 +9,7 @@ use crate::blocks::{BLOCK, Blocks};
 use crate::cube::Cube;
 use crate::lanes::{Bits, LANES, Run, lanes_inside, load, present, runs};
 use crate::ring::Ring;
-use crate::sums::{Stored, Sums, Terms, Totals};
+use crate::sums::{FullSums, Stored, Sums, Terms};
 use crate::{Tile, mask};
 
 /// Frames that are summed together, while the next so many are on their way to the cache.
@@ -53,7 +53,7 @@ impl Mean {
         }
     }
 
-    /// Starts at the top of `rect`, with room for `rows` of its rows at a time.
+    /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
     pub fn start(&mut self, rect: Rect, rows: usize) {
         for ring in [&mut self.image, &mut self.variance, &mut self.count] {
             ring.cover(rect.columns(), rows);
@@ -131,13 +131,13 @@ impl Mean {
         for (run, x) in runs(cube.rect).enumerate() {
             let (sums, inside) = (Sums::load(simd, &partial[run]), lanes_inside(cube.rect, x));
             let all = match present(sums.value).to_bitmask() as Bits & inside == inside {
-                true => Totals {
+                true => FullSums {
                     sums,
                     weight: Run::splat(simd, weight),
                     sky_variance: Run::splat(simd, sky_variances[run * LANES / BLOCK.width]),
                     count: Run::splat(simd, frames),
                 },
-                false => totals(simd, cube, &self.terms, std::iter::repeat(0), x, y),
+                false => full_sums(simd, cube, &self.terms, std::iter::repeat(0), x, y),
             };
             let mean = all.mean();
             (image[run], variance[run], count[run]) = (*mean, *all.variance(cube.unit), *all.count);
@@ -192,7 +192,7 @@ impl Mean {
             *flags &= present & inside;
         }
         flags.iter_mut().for_each(|flags| *flags &= survives);
-        let all = totals(simd, cube, &self.terms, flags.iter().copied(), x, y);
+        let all = full_sums(simd, cube, &self.terms, flags.iter().copied(), x, y);
         let run = (x - cube.rect.x) / LANES;
         self.image.runs_mut(y)[run] = *all.mean();
         self.variance.runs_mut(y)[run] = *all.variance(cube.unit);
@@ -201,18 +201,19 @@ impl Mean {
     }
 }
 
-/// The totals of one run, without the missing samples and each frame's `flags`.
+/// The sums of one run, without the missing samples and each frame's `flags`.
 #[inline(always)]
-fn totals<S: Simd>(
+fn full_sums<S: Simd>(
     simd: S,
     cube: &Cube,
     terms: &Blocks<Terms>,
     flags: impl Iterator<Item = Bits>,
     x: usize,
     y: usize,
-) -> Totals<S> {
+) -> FullSums<S> {
     let zero = Run::splat(simd, 0.0);
-    let mut all = Totals { sums: Sums::none(simd), weight: zero, sky_variance: zero, count: zero };
+    let mut all =
+        FullSums { sums: Sums::none(simd), weight: zero, sky_variance: zero, count: zero };
     for ((samples, flags), terms) in cube.through(x, y).zip(flags).zip(terms.at(x, y)) {
         let samples = load(simd, samples);
         all.add(samples, present(samples) & !mask32x16::from_bitmask(simd, flags.into()), terms);

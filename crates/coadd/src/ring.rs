@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
+use pixels::simd::LINE;
+
 use crate::lanes::{LANES, Lanes, Span};
 
-/// Bytes in a line of the cache.
-const LINE: usize = 64;
-
 /// Values over some columns of the output grid. Each new row takes the place of the oldest.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Ring<T = f32> {
     columns: Range<usize>,
     rows: u32,

@@ -62,14 +62,14 @@ impl<S: Simd> Sums<S> {
 }
 
 /// Those, and the sums that depend only on which samples count.
-pub(crate) struct Totals<S: Simd> {
+pub(crate) struct FullSums<S: Simd> {
     pub sums: Sums<S>,
     pub weight: Run<S>,
     pub sky_variance: Run<S>,
     pub count: Run<S>,
 }
 
-impl<S: Simd> Totals<S> {
+impl<S: Simd> FullSums<S> {
     #[inline(always)]
     pub fn add(&mut self, samples: Run<S>, kept: mask32x16<S>, terms: &Terms) {
         let (old, new) = (self.sums, self.sums.with(samples, terms));

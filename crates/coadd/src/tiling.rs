@@ -20,6 +20,8 @@ const PIXEL_BYTES: f64 = 96.0;
 pub struct Tiling {
     tile: Size,
     pub(crate) workers: usize,
+    /// The threads that study stars beforehand.
+    pub(crate) students: usize,
 }
 
 /// Not even the smallest tile fits.
@@ -43,7 +45,7 @@ impl Tiling {
     pub fn new(tile: Size, workers: usize) -> Self {
         let whole = |length: usize, block: usize| length.max(1).next_multiple_of(block);
         let tile = Size::new(whole(tile.width, BLOCK.width), whole(tile.height, BLOCK.height));
-        Self { tile, workers: workers.max(1) }
+        Self { tile, workers: workers.max(1), students: workers.max(1) }
     }
 
     /// The tiles of `image`, down one column after another.
@@ -89,6 +91,24 @@ impl Tiling {
             None => {
                 Ok(Self::new(SMALLEST, threads.min((budget / bytes(SMALLEST).max(1)) as usize)))
             }
+        }
+    }
+
+    /// `tiling`, with as many students of `studied` pixels as fit in the same `budget`.
+    pub(crate) fn with_students(
+        tiling: Result<Self, TooLittleMemory>,
+        budget: u64,
+        studied: Size,
+        frames: usize,
+    ) -> Result<Self, TooLittleMemory> {
+        // A student has no flags, no boxes and no output.
+        let each = bytes(studied, frames) * 9 / 10;
+        match tiling {
+            Ok(tiling) if each <= budget => {
+                Ok(Self { students: tiling.workers.min((budget / each.max(1)) as usize), ..tiling })
+            }
+            Ok(_) => Err(TooLittleMemory { needed: each }),
+            Err(short) => Err(TooLittleMemory { needed: short.needed.max(each) }),
         }
     }
 }

@@ -35,7 +35,7 @@ pub(super) struct Boxes {
 }
 
 impl Boxes {
-    /// Starts at the top of `rect`.
+    /// Starts at the first row of `rect`.
     pub fn start(&mut self, rect: Rect, frames: usize) {
         let blocks = rect.width.div_ceil(BLOCK.width);
         self.rect = rect;

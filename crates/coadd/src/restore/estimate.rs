@@ -73,7 +73,7 @@ impl Estimate {
         }
     }
 
-    /// Starts at the top of `rect`, with room for `rows` of its rows at a time.
+    /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
     pub fn start(&mut self, rect: Rect, rows: usize) {
         self.image.cover(rect.columns(), rows);
         self.strictness.cover(rect.columns(), rows);

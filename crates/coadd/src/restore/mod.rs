@@ -18,9 +18,10 @@ mod study;
 use std::ops::Range;
 
 use fearless_simd::dispatch;
-use pixels::Rect;
 use pixels::simd::level;
+use pixels::{Rect, Size};
 
+use crate::blocks::BLOCK;
 use crate::cube::Cube;
 use crate::flags::SampleFlags;
 use crate::lanes::LANES;
@@ -78,6 +79,12 @@ impl Rules {
     pub fn reach(&self) -> usize {
         detail::REACH * self.spacing + FLAG_REACH
     }
+
+    /// The most pixels that a [`Student`] holds.
+    pub fn studied(&self) -> Size {
+        let side = 4 * detail::REACH * self.spacing + 1;
+        Size::new(side + BLOCK.width - 1, side)
+    }
 }
 
 /// One thread's buffers.
@@ -99,7 +106,7 @@ impl<'r> Restorer<'r> {
     }
 
     /// Makes ready to judge `column` from the even row `first`, which lies `reach` inside it.
-    /// No more than `rows` rows are estimated at a time.
+    /// No tile has more than `rows` rows.
     pub fn start(&mut self, column: Rect, first: usize, rows: usize) {
         (self.next_boxes, self.next_rays) =
             (first.saturating_sub(FLAG_REACH), first.saturating_sub(1));

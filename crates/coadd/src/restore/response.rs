@@ -5,7 +5,7 @@
 //! into a frame's star is that frame's prediction, and what the mix misses is its tolerance.
 
 use nalgebra::{Matrix3, Vector3};
-use pixels::{FWHM_PER_SIGMA, Rect};
+use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect};
 
 use super::detail::{Details, SCALES};
 use crate::Frame;
@@ -46,9 +46,9 @@ struct Point {
 }
 
 pub(super) fn fit(frames: &[Frame<'_>], trimmer: &mut Trimmer, spacing: usize) -> Vec<Response> {
-    // In units of the spacing, with the 1/12 px² that integration over the pixel adds.
+    // In units of the spacing, as the pixels show them.
     let widths: Vec<f32> = (frames.iter())
-        .map(|frame| ((frame.sigma.powi(2) + 1.0 / 12.0).sqrt() / spacing as f64) as f32)
+        .map(|frame| ((frame.sigma.powi(2) + PIXEL_VARIANCE).sqrt() / spacing as f64) as f32)
         .collect();
     let models = [gaussian, moffat].map(|profile| Model::new(profile, &widths, trimmer));
     let respond = |(frame, &width): (&Frame<'_>, &f32)| {

@@ -117,17 +117,15 @@ impl<'a> Stacker<'a> {
 
     /// The fastest tiling for the current thread pool that takes at most `budget` bytes.
     pub fn tiling_within(&self, budget: u64) -> Result<Tiling, TooLittleMemory> {
-        Tiling::within(
-            budget,
-            rayon::current_num_threads(),
-            self.size,
-            self.frames.len(),
-            self.margin(),
-        )
+        let (threads, frames) = (rayon::current_num_threads(), self.frames.len());
+        let tiling = Tiling::within(budget, threads, self.size, frames, self.margin());
+        let Plan::Restored(rules) = &self.plan else { return tiling };
+        let studied = rules.studied().rect().intersection(self.size.rect());
+        Tiling::with_students(tiling, budget, studied.size(), frames)
     }
 
     /// Learns from a few bright `stars` how odd each frame's are in shape, so that restoring
-    /// spares them. It takes no more memory than `tiling` does.
+    /// spares them. It keeps to the budget that `tiling` was made for.
     pub fn study(&mut self, stars: &[[f64; 2]], tiling: Tiling) -> Result<(), SourceError> {
         let Self { frames, size, weights, unit, plan: Plan::Restored(rules), .. } = self else {
             return Ok(());
@@ -139,7 +137,7 @@ impl<'a> Stacker<'a> {
             let mut student = Student::new(rules, weights, *unit);
             stars.iter().map(|&star| student.study(frames, star)).collect()
         };
-        let shares = stars.par_chunks(stars.len().div_ceil(tiling.workers).max(1)).map(share);
+        let shares = stars.par_chunks(stars.len().div_ceil(tiling.students).max(1)).map(share);
         let shortfalls = shares.collect::<Result<Vec<_>, _>>()?.concat();
         rules.widen(&shortfalls);
         Ok(())
@@ -174,7 +172,9 @@ impl<'a> Stacker<'a> {
     fn margin(&self) -> Size {
         match &self.plan {
             Plan::Restored(rules) => {
-                Size::new(rules.reach().next_multiple_of(BLOCK.width), rules.reach())
+                // An odd last column goes with the boxes of the two before it.
+                let odd = if self.size.width % BLOCK.width == 1 { 2 } else { 0 };
+                Size::new((rules.reach() + odd).next_multiple_of(BLOCK.width), rules.reach())
             }
             Plan::Mean | Plan::Trimmed(..) => Size::default(),
         }

@@ -72,14 +72,18 @@ impl<'s> Worker<'s> {
     /// Makes ready to go down from the tile at `rect`.
     fn start(&mut self, rect: Rect) -> Result<(), SourceError> {
         let (size, margin) = (self.stacker.size, self.stacker.margin());
-        let y = rect.y.saturating_sub(margin.height);
+        // An odd last row goes with the boxes of the two before it.
+        let first = if rect.y + 1 == size.height { rect.y.saturating_sub(2) } else { rect.y };
+        let y = first.saturating_sub(margin.height);
         let column = Rect { y, height: size.height - y, ..rect.grown(margin.width, size) };
+        // A tile needs its margin after it, and the start of any box before it.
         let rows = self.tallest + margin.height + FLAG_REACH.min(margin.height);
         self.cube.start(column, rows);
         self.mean.start(column, rows);
+        // Flags are set from one reach before a tile to two after it.
         self.tile.rejected.cover(column, self.tallest + 3 * FLAG_REACH, self.cube.frames);
         if let Tools::Restored(restorer) = &mut self.tools {
-            restorer.start(column, rect.y, self.tallest);
+            restorer.start(column, first, self.tallest);
         }
         self.read_to(rect.y)
     }

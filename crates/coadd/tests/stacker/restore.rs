@@ -109,6 +109,25 @@ fn the_tiling_changes_no_bit() {
 }
 
 #[test]
+fn a_last_tile_of_one_row_or_column_is_judged_as_any_other() {
+    let mut night = Night::mixed(Size::new(65, 65), 7, 2);
+    night.frames[2].trail = Some(Trail { peak: 120.0, line: [[0.0, 62.0], [64.0, 63.0]] });
+    night.frames[3].trail = Some(Trail { peak: 120.0, line: [[62.0, 0.0], [63.0, 64.0]] });
+    let mask = |tiling| {
+        let frames = frames_of(&night, |_, _| ());
+        let method = restored(&frames);
+        stack_in_tiles(frames, method, tiling).mask
+    };
+    let whole = mask(Tiling::new(Size::new(96, 96), 1));
+    assert!(whole[64 * 65..].iter().filter(|&&bits| bits != 0).count() > 30);
+    // On one thread, the order in which tiles are taken follows from the number of workers.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    for workers in [1, 4, 8] {
+        assert!(pool.install(|| mask(Tiling::new(Size::new(64, 64), workers))) == whole);
+    }
+}
+
+#[test]
 fn a_missing_sample_stays_out_and_takes_its_weight_with_it() {
     let frames = || {
         vec![row(&[1.0, 1.0], 0.1, 1.0), row(&[1.0, f32::NAN], 0.1, 3.0), row(&[1.0; 2], 0.1, 1.0)]
