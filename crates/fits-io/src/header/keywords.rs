@@ -22,6 +22,14 @@ pub(crate) fn describes_table(key: &str) -> bool {
     key.starts_with(['T', 'Z']) && (is_among(key, PLAIN) || is_indexed(key, INDEXED))
 }
 
+/// Whether `key` is part of a world coordinate system, its SIP distortion included.
+pub(crate) fn describes_wcs(key: &str) -> bool {
+    let is_sip = key.split_once('_').is_some_and(|(root, rest)| {
+        is_among(root, "A B AP BP") && (rest == "ORDER" || rest.starts_with(char::is_numeric))
+    });
+    is_sip || is_among(key, "LONPOLE LATPOLE") || AxisKey::parse(key).is_some()
+}
+
 /// Whether `word` is one of the space-separated `words`.
 pub(crate) fn is_among(word: &str, words: &str) -> bool {
     words.split(' ').any(|candidate| candidate == word)

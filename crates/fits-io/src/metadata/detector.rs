@@ -18,8 +18,14 @@ pub(super) enum Unit {
 impl Unit {
     pub fn parse(bunit: &str) -> Self {
         let unit = bunit.to_lowercase();
-        let words: Vec<&str> =
-            unit.split(|c: char| !c.is_ascii_alphabetic()).filter(|w| !w.is_empty()).collect();
+        // The E of "1E-17 erg/s" is no electron.
+        let terms = unit.split(|c: char| !c.is_ascii_alphanumeric() && c != '.');
+        let is_figure = |c: char| c.is_ascii_digit() || c == '.';
+        let is_number = |term: &&str| {
+            term.starts_with(is_figure) && term.chars().all(|c| is_figure(c) || c == 'e')
+        };
+        let words = terms.filter(|term| !is_number(term)).flat_map(|term| term.split(is_figure));
+        let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
         let has = |list: &str| words.iter().any(|word| is_among(word, list));
         let per_second = words.len() > 1 && has("s sec second") && !unit.contains("(s)");
         if has("e el elec electron electrons photoelectrons") {
@@ -49,7 +55,8 @@ pub(super) fn gain(
     let is_stack = cards.number(&["NCOMBINE"], |frames| frames > 1.0).is_some();
     if is_stack
         && !cards.header().contains("EGAIN")
-        && let Some(effective) = cards.positive(&["GAIN"])
+        && let Some(effective) =
+            cards.find(&["GAIN"], |card| stated_gain(card, cards.header(), f64::INFINITY))
     {
         return Some(effective);
     }
@@ -84,24 +91,26 @@ fn electrons_per_adu(cards: Cards) -> Option<Sourced<f64>> {
         "ESO DET OUT1 GAIN",
         "ESO DET CHIP1 OUT1 GAIN",
     ];
-    let read = |card: &Card| {
-        let gain = card.value()?.number().filter(|&gain| gain > 0.0)?;
-        let comment = card.comment().to_lowercase().replace(' ', "");
-        let says = |units: &[&str]| units.iter().any(|unit| comment.contains(unit));
-        if says(&["e-/", "e/", "electron/", "electrons/", "electronsper", "e-per"]) {
-            return Some(gain);
-        }
-        let is_eso_gain = card.key().starts_with("ESO") && card.key().ends_with("GAIN");
-        if says(&["adu/e", "dn/e", "adupere"]) || is_eso_gain {
-            return Some(1.0 / gain);
-        }
-        let may_be_setting = matches!(card.key(), "GAIN" | "CCDGAIN") && gain.fract() == 0.0;
-        let is_setting = gain > GREATEST_GAIN
-            || says(&["index", "setting", "mode"])
-            || has_gain_setting(cards.header());
-        (!(may_be_setting && is_setting)).then_some(gain)
-    };
+    let read = |card: &Card| stated_gain(card, cards.header(), GREATEST_GAIN);
     cards.find(&KEYS, read).or_else(|| amplifier_mean(cards, ["GAINA", "GAINB"]))
+}
+
+/// The gain in `card`, unless it is a camera's setting, as any whole number over `greatest` is.
+fn stated_gain(card: &Card, header: &Header, greatest: f64) -> Option<f64> {
+    let gain = card.value()?.number().filter(|&gain| gain > 0.0)?;
+    let comment = card.comment().to_lowercase().replace(' ', "");
+    let says = |units: &[&str]| units.iter().any(|unit| comment.contains(unit));
+    if says(&["e-/", "e/", "electron/", "electrons/", "electronsper", "e-per"]) {
+        return Some(gain);
+    }
+    let is_eso_gain = card.key().starts_with("ESO") && card.key().ends_with("GAIN");
+    if says(&["adu/e", "dn/e", "adupere"]) || is_eso_gain {
+        return Some(1.0 / gain);
+    }
+    let may_be_setting = matches!(card.key(), "GAIN" | "CCDGAIN") && gain.fract() == 0.0;
+    let is_setting =
+        gain > greatest || says(&["index", "setting", "mode"]) || has_gain_setting(header);
+    (!(may_be_setting && is_setting)).then_some(gain)
 }
 
 /// Whether this is from a CMOS camera or its capture program, whose GAIN has no unit.

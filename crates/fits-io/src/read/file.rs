@@ -18,7 +18,7 @@ pub(crate) struct InputFile {
 }
 
 impl InputFile {
-    /// Notes the state of `path`, which must look like FITS or gzip.
+    /// Notes the state of `path`, which must be a regular file.
     pub fn inspect(path: &Path) -> Result<(Self, File), String> {
         let metadata = fs::metadata(path).map_err(unreadable)?;
         if !metadata.is_file() {

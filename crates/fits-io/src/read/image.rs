@@ -12,7 +12,7 @@ use super::file::InputFile;
 use super::reader::Store;
 use super::scan::{Hdu, scan};
 use crate::decode::{self, Tiling};
-use crate::header::keywords::{AxisKey, is_structural};
+use crate::header::keywords::{describes_wcs, is_structural};
 use crate::{Error, HduChoice, Header, MAX_AREA, MAX_SIDE, Reader, Scratch};
 
 /// Reads the headers of `path` and returns the images that `choice` means: one, unless it is
@@ -69,7 +69,7 @@ impl Image {
         // Half of one coordinate system and half of another would make neither.
         let has_wcs = own.contains("CRVAL1") && own.contains("CRPIX1") && own.contains("CTYPE1");
         let inherited = shared.primary.cards().iter();
-        let inherited = inherited.filter(|card| !has_wcs || AxisKey::parse(card.key()).is_none());
+        let inherited = inherited.filter(|card| !has_wcs || !describes_wcs(card.key()));
         let inherited = inherited.filter(|_| index > 0);
         let header: Header = own.cards().iter().chain(inherited).cloned().collect();
         refuse_bayer(&header)?;

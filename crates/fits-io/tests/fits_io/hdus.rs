@@ -75,11 +75,13 @@ fn degenerate_axes_are_dropped() {
 #[test]
 fn an_extension_inherits_cards_but_not_how_pixels_are_stored() {
     let wcs = "CTYPE1='RA---TAN'|CRVAL1=1|CRPIX1=1";
-    let first = primary(&format!("BZERO=100|BUNIT='ADU'|OBJECT='M31'|FILTER='V'|{wcs}|CD1_1=2"));
+    let first =
+        primary(&format!("BZERO=100|BUNIT='ADU'|OBJECT='M31'|FILTER='V'|{wcs}|CD1_1=2|A_2_0=1"));
     with_file(&[first, extension(&format!("FILTER='R'|{wcs}"))].concat(), |path| {
         let image = fits_io::open(path, &HduChoice::Index(1)).unwrap().remove(0);
-        let cards = ["OBJECT", "FILTER", "BUNIT", "CD1_1"].map(|key| image.header().text(key));
-        assert_eq!(cards, [Some("M31".into()), Some("R".into()), None, None]);
+        let cards =
+            ["OBJECT", "FILTER", "BUNIT", "CD1_1", "A_2_0"].map(|key| image.header().text(key));
+        assert_eq!(cards, [Some("M31".into()), Some("R".into()), None, None, None]);
         assert_eq!(crate::load(&image).unwrap(), [5.0, 6.0, 7.0, 8.0]);
     });
 }

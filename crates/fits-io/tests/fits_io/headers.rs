@@ -63,6 +63,7 @@ fn a_setting_an_index_or_an_inverse_is_not_taken_for_the_gain() {
         ("ESO DET OUT1 GAIN=0.5", sourced(2.0, "ESO DET OUT1 GAIN")),
         ("ESO DET OUT1 GAIN=0.5|ESO DET OUT1 CONAD=2.1", sourced(2.1, "ESO DET OUT1 CONAD")),
         ("GAIN=96|NCOMBINE=32", sourced(96.0, "GAIN")),
+        ("GAIN=100|NCOMBINE=32|INSTRUME='ZWO ASI2600MM'", None),
     ] {
         assert_eq!(metadata(cards).gain, expected, "{cards}");
     }
@@ -79,6 +80,9 @@ fn the_gain_is_for_the_unit_of_the_pixels() {
         ("MJy/sr", None, true),
         ("nanomaggy", None, true),
         ("erg/s/cm2/A", None, true),
+        ("1E-17 erg/s/cm2/A", None, true),
+        ("1.e-9Jy", None, true),
+        ("1e3 ADU", sourced(2.0, "GAIN"), false),
     ] {
         let found = metadata(&format!("GAIN=2|EXPTIME=30|BUNIT='{unit}'"));
         assert_eq!((found.gain, found.is_rate), (gain, is_rate), "{unit}");
