@@ -56,7 +56,7 @@ impl<'a> Masks<'a> {
             plane.extname().is_some() && plane.extname() == image.extname()
         };
         let plane = match image.detectors() {
-            ..=1 => self.planes.first(),
+            ..=1 => self.planes.iter().find(named).or(self.planes.first()),
             _ => (self.planes.iter().find(|plane| named(plane) && plane.0.hdu() == image.hdu()))
                 .or_else(|| self.planes.iter().find(named)),
         };

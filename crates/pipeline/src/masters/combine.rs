@@ -11,7 +11,7 @@ use pixels::{Levelled, Mesh, Size, SourceError, TileSource, stats};
 
 use super::shelf::{self, Entry};
 use super::store::Store;
-use super::{Master, Recipe};
+use super::{Master, Recipe, is_ready_flat};
 use crate::frame::Bench;
 
 /// One frame in so many is cut from each tail of a pixel, for rays and the stars of sky flats.
@@ -90,7 +90,8 @@ pub(super) fn master(
     if ingredients.iter().any(|other| other.holds_bias != holds_bias) {
         return Err("some frames have their bias off and some do not; give one kind".into());
     }
-    if kind == Kind::Flat && count > 1 && holds_bias && !is_overscanned {
+    let is_raw = count > 1 || !is_ready_flat(&first.image);
+    if kind == Kind::Flat && is_raw && holds_bias && !is_overscanned {
         notes.push("the flats still hold their bias; set calibration.bias or overscan".into());
     }
     let mut header = first.identity.clone();

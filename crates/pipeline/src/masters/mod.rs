@@ -19,6 +19,7 @@ use crate::settings;
 use combine::Ingredient;
 use readout::Readout;
 pub(crate) use recipe::{Recipe, Step};
+pub(crate) use shelf::may_serve_as;
 use shelf::{Entry, Shelf};
 
 /// A bias, a dark with NaN for its hot pixels, or a normalised flat with NaN for its dead ones.
@@ -131,7 +132,10 @@ impl Library {
         };
         let darks = shelf::nearest_exposure(darks.for_camera(frame, size)?, frame.exposure);
         let dark = self.master(Kind::Dark, &darks, size, bench)?;
-        let ratio = frame.exposure.zip(darks[0].exposure).map(|(own, dark)| own / dark);
+        let ratio = match frame.metadata.is_rate && darks[0].metadata.is_rate {
+            true => Some(1.0),
+            false => frame.exposure.zip(darks[0].exposure).map(|(own, dark)| own / dark),
+        };
         let seconds = |entry: &Entry| entry.exposure.map_or("unknown".into(), |s| format!("{s} s"));
         let (own, theirs) = (seconds(frame), seconds(darks[0]));
         let scale = match ratio.filter(|ratio| ratio.is_finite()) {
@@ -204,7 +208,7 @@ impl Library {
             };
             let mut recipe = Recipe::new(readout);
             let is_alone = entries.len() == 1;
-            if kind == Kind::Flat && is_alone && is_ready_flat(entry) {
+            if kind == Kind::Flat && is_alone && is_ready_flat(&entry.image) {
                 recipe.readout.overscan = None;
             } else {
                 self.add_bias_and_dark(&mut recipe, entry, kind, bench)?;
@@ -232,9 +236,7 @@ impl Library {
 }
 
 /// A lone flat is a master, unless it is as the camera wrote it.
-fn is_ready_flat(flat: &Entry) -> bool {
-    let says_master = |key| {
-        flat.image.header().text(key).is_some_and(|text| text.to_uppercase().contains("MASTER"))
-    };
-    !flat.image.is_integer() || flat.image.header().contains("NCOMBINE") || says_master("IMAGETYP")
+fn is_ready_flat(flat: &Image) -> bool {
+    let label = flat.header().text("IMAGETYP").unwrap_or_default().to_uppercase();
+    !flat.is_integer() || flat.header().contains("NCOMBINE") || label.contains("MASTER")
 }

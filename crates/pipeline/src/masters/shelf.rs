@@ -54,19 +54,25 @@ impl Entry {
         }
     }
 
-    /// What one header leaves out is taken to agree.
+    /// The EXTNAME, if it may name one detector of a mosaic.
+    fn chip(&self) -> Option<&str> {
+        self.image.extname().filter(|&name| name != "SCI")
+    }
+
+    /// Whether this suits the frame `other`. What one header leaves out is taken to agree.
     fn shares_camera(&self, other: &Entry) -> bool {
         fn agree<T: PartialEq>(a: Option<T>, b: Option<T>) -> bool {
             a.zip(b).is_none_or(|(a, b)| a == b)
         }
         let (a, b) = (&self.metadata, &other.metadata);
         let same_place = self.image.extname() == other.image.extname()
-            && (self.image.extname().is_some_and(|name| name != "SCI")
-                || self.image.hdu() == other.image.hdu());
+            && (self.chip().is_some() || self.image.hdu() == other.image.hdu());
         agree(a.instrument.as_ref(), b.instrument.as_ref())
             && agree(a.detector.as_ref(), b.detector.as_ref())
             && agree(a.binning, b.binning)
-            && (same_place || self.image.detectors() <= 1 || other.image.detectors() <= 1)
+            && (same_place
+                || self.image.detectors() <= 1
+                || other.image.detectors() <= 1 && other.chip().is_none())
     }
 }
 
@@ -91,13 +97,8 @@ impl Shelf {
                 Err(error) => unreadable.push(error.to_string()),
             }
         }
-        // One folder may hold every kind. Flats are often labelled as lights, though.
         let is_labelled = entries.iter().any(|entry| entry.metadata.kind == kind);
-        entries.retain(|entry| match entry.metadata.kind {
-            Kind::Unknown => true,
-            Kind::Light => !is_labelled,
-            other => other == kind,
-        });
+        entries.retain(|entry| may_serve_as(kind, entry.metadata.kind, is_labelled));
         entries.sort_by(|a, b| a.image.path().cmp(b.image.path()));
         Self { name: name(kind), entries, unreadable }
     }
@@ -111,7 +112,11 @@ impl Shelf {
         };
         let fits = |entry: &&Entry| [frame.image.size(), trimmed].contains(&entry.image.size());
         let of_camera = || self.entries.iter().filter(|entry| entry.shares_camera(frame));
-        let suited: Vec<&Entry> = of_camera().filter(fits).collect();
+        let mut suited: Vec<&Entry> = of_camera().filter(fits).collect();
+        // Some mosaics give each detector a file of its own.
+        if frame.chip().is_some() && suited.iter().any(|entry| entry.chip() == frame.chip()) {
+            suited.retain(|entry| entry.chip().is_none() || entry.chip() == frame.chip());
+        }
         if !suited.is_empty() {
             return Ok(suited);
         }
@@ -122,6 +127,17 @@ impl Shelf {
             false => format!("is {size}, and the frames are {trimmed}"),
         };
         Err(format!("the {name} {path} {cause}; give calibration.{name} one that suits").into())
+    }
+}
+
+/// Whether a file with this `label` is taken for a `kind`, in a folder that may hold every kind.
+///
+/// Flats are often labelled as lights, so those count unless `any_is_labelled` as `kind`.
+pub(crate) fn may_serve_as(kind: Kind, label: Kind, any_is_labelled: bool) -> bool {
+    match label {
+        Kind::Unknown => true,
+        Kind::Light => !any_is_labelled,
+        label => label == kind,
     }
 }
 

@@ -8,6 +8,7 @@ use fits_io::Kind;
 use super::PlanError;
 use super::scan::{Exposure, Input, scan};
 use crate::file_list::{Expansion, NOTHING, folder_of};
+use crate::masters::may_serve_as;
 use crate::product::{MASTERS, is_product, is_side_product, report_of};
 use crate::settings::Mask;
 use crate::stamp::{FileId, Stamp};
@@ -145,18 +146,12 @@ fn repeats(inputs: &[Input], found: &Expansion) -> HashSet<PathBuf> {
 }
 
 /// `files` without the inputs that are labelled as another kind, since one folder may hold all.
-///
-/// Flats are often labelled as lights, so those stay if no file is labelled as `kind`.
 fn of_kind(kind: Kind, mut files: Vec<PathBuf>, inputs: &[Input]) -> Vec<PathBuf> {
     let listed: HashSet<FileId> = files.iter().filter_map(|file| FileId::of(file)).collect();
     let label = |input: &Input| Some((input.id?, input.exposure.as_ref().ok()?.kind));
     let labels = || inputs.iter().filter_map(label).filter(|(id, _)| listed.contains(id));
     let is_labelled = labels().any(|(_, label)| label == kind);
-    let is_other = |&(_, label): &(FileId, Kind)| match label {
-        Kind::Unknown => false,
-        Kind::Light => is_labelled,
-        label => label != kind,
-    };
+    let is_other = |&(_, label): &(FileId, Kind)| !may_serve_as(kind, label, is_labelled);
     let mut others: HashSet<FileId> = labels().filter(is_other).map(|(id, _)| id).collect();
     // In a folder of every kind, a file that cannot be read is most likely a light in the making.
     if labels().any(|(_, label)| label == Kind::Light) && is_labelled {

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use fits_io::{Format, Header, Plane, Writer};
 use pixels::Size;
 use simulate::{Detector, Exposure, Night, PixelType, star_grid};
 
@@ -127,4 +128,53 @@ fn a_bias_level_that_would_come_off_twice_or_never_is_caught() {
     sandbox.run(&format!("{command} --set {}", SECTIONS[0])).exits(1).complains("still holds");
     write_bias(0.0);
     sandbox.run(command).succeeds().complains("nothing takes the bias level off");
+}
+
+/// Writes an image of the usual size as the only HDU of a file.
+fn write_named(
+    sandbox: &Sandbox,
+    name: &str,
+    extname: Option<&str>,
+    header: Header,
+    values: &[f32],
+) {
+    let plane = Plane { extname, size: SIZE, format: Format::F32, header_cards: 60 };
+    let writer = Writer::create(sandbox.path(name), &[plane]).unwrap();
+    writer.write(0, SIZE.rect(), values).unwrap();
+    writer.finish(&[header], &[]).unwrap().commit().unwrap();
+}
+
+#[test]
+fn a_chip_in_a_file_of_its_own_gets_its_own_bias() {
+    let (sandbox, night) = (Sandbox::new(), even_night(1, 5e4));
+    write_named(&sandbox, "light.fits", Some("CCD2"), Header::default(), &night.render(0));
+    for (chip, level) in [("CCD1", 10.0), ("CCD2", 40.0)] {
+        let name = format!("bias-{chip}.fits");
+        write_named(&sandbox, &name, Some(chip), Header::default(), &vec![level; SIZE.area()]);
+    }
+    let stack = sandbox.stack("light.fits", &["calibration.bias=bias-*"]);
+    assert!((stack.column("sky")[0] - (night.frames[0].sky - 40.0)).abs() < 1.0);
+}
+
+#[test]
+fn a_dark_that_is_a_rate_is_not_scaled() {
+    let (sandbox, night) = (Sandbox::new(), even_night(1, 5e4));
+    let header = |seconds: f64| {
+        let mut header = Header::default();
+        header.set("BUNIT", "adu/s", "");
+        header.set("EXPTIME", seconds, "");
+        header.set("ZEROCOR", "done", "");
+        header
+    };
+    write_named(&sandbox, "light.fits", None, header(300.0), &night.render(0));
+    write_named(&sandbox, "dark.fits", None, header(100.0), &vec![20.0; SIZE.area()]);
+    let stack = sandbox.stack("light.fits", &["calibration.dark=dark.fits"]);
+    assert!((stack.column("sky")[0] - (night.frames[0].sky - 20.0)).abs() < 1.0);
+}
+
+#[test]
+fn a_lone_raw_flat_that_keeps_its_bias_is_warned_of() {
+    let (sandbox, _) = raw_night(even_night(3, 5e4));
+    let flat = format!("calibration.flat=raw/flat/{}", sandbox.list("raw/flat")[0]);
+    sandbox.stack("raw/*.fits", &[SECTIONS[1], &flat]).assert_warns("still hold their bias");
 }
