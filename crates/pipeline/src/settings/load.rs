@@ -32,6 +32,8 @@ struct Assignment {
     place: String,
     key: String,
     value: toml::Value,
+    /// The value as `--set` gave it.
+    typed: Option<String>,
 }
 
 impl Settings {
@@ -71,13 +73,14 @@ impl Settings {
         let mut settings = Self { night, ..Self::default() };
         settings.output.dir = base.join(&settings.output.dir);
         let night = &night.to_string();
-        for Assignment { place, key, value } in assignments {
+        for Assignment { place, key, value, typed } in assignments {
             let mut setters = KEYS.iter().filter(|(name, _)| *name == key).peekable();
             if setters.peek().is_none() {
                 return Err(SettingsError::new(place, unknown(&key)));
             }
+            let given = Value { toml: &value, typed: typed.as_deref(), base, night };
             setters
-                .try_for_each(|(_, set)| set(&mut settings, &Value { toml: &value, base, night }))
+                .try_for_each(|(_, set)| set(&mut settings, &given))
                 .map_err(|why| SettingsError::new(place, format!("{key} = {value}: {why}")))?;
         }
         Ok(settings)
@@ -110,7 +113,12 @@ fn read_file(path: &Path) -> Result<Vec<Assignment>, SettingsError> {
     entries.sort_by_key(|(offset, ..)| *offset);
     let assignment = |(offset, key, value)| {
         let value = Deserialize::deserialize(ValueDeserializer::from(value));
-        Ok(Assignment { place: place(offset), key, value: value.map_err(syntax_error)? })
+        Ok(Assignment {
+            place: place(offset),
+            key,
+            value: value.map_err(syntax_error)?,
+            typed: None,
+        })
     };
     entries.into_iter().map(assignment).collect()
 }
@@ -133,9 +141,9 @@ fn read_override(text: &str) -> Result<Assignment, SettingsError> {
     let Some((key, value)) = text.split_once('=') else {
         return Err(SettingsError::new(place, "expected section.key=value"));
     };
-    let value = value.trim();
-    let value = value.parse().unwrap_or_else(|_| bare(value));
-    Ok(Assignment { place, key: key.trim().to_owned(), value })
+    let typed = value.trim();
+    let value = typed.parse().unwrap_or_else(|_| bare(typed));
+    Ok(Assignment { place, key: key.trim().to_owned(), value, typed: Some(typed.to_owned()) })
 }
 
 /// A bare word, or the list of them that a shell leaves of `["a","b"]`.

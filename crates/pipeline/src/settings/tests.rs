@@ -30,7 +30,9 @@ fn paths_start_at_the_files_folder_and_take_the_night() {
     assert_eq!(settings.output.dir, folder.join("out"));
     assert_eq!(settings.run.scratch, Some(folder.join("tmp/2026-03-14")));
     assert_eq!(with(&["output.dir=/data/out"]).output.dir, Path::new("/data/out"));
-    assert!(with(&["output.dir=2026-03-14"]).output.dir.ends_with("2026-03-14"));
+    for folder in ["2026-03-14", "2026_03_14", "1.10"] {
+        assert!(with(&[&format!("output.dir={folder}")]).output.dir.ends_with(folder));
+    }
 }
 
 #[test]

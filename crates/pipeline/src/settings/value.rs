@@ -21,6 +21,8 @@ const MAX_THREADS: f64 = 4096.0;
 /// A value, with what its paths are relative to.
 pub(super) struct Value<'a> {
     pub toml: &'a Toml,
+    /// The value as `--set` gave it.
+    pub typed: Option<&'a str>,
     pub base: &'a Path,
     pub night: &'a str,
 }
@@ -74,13 +76,18 @@ impl Value<'_> {
     }
 
     pub fn text(&self) -> Parsed<String> {
-        text(self.toml).ok_or_else(|| "expected some text in quotes".into())
+        // To TOML, the folder 2026_03_14 is the number 20260314.
+        let is_number = matches!(self.toml, Toml::Integer(_) | Toml::Float(_));
+        let typed = self.typed.filter(|_| is_number).map(String::from);
+        typed.or_else(|| text(self.toml)).ok_or_else(|| "expected some text in quotes".into())
     }
 
     /// A list of texts, or a single one.
     pub fn texts(&self) -> Parsed<Vec<String>> {
-        let items = self.toml.as_array().map_or(std::slice::from_ref(self.toml), Vec::as_slice);
-        let texts: Option<_> = items.iter().map(text).collect();
+        let texts = match self.toml.as_array() {
+            Some(items) => items.iter().map(text).collect(),
+            None => self.text().ok().map(|text| vec![text]),
+        };
         texts.ok_or_else(|| "expected a list of texts in quotes, such as [\"a\", \"b\"]".into())
     }
 
