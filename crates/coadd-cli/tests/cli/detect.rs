@@ -116,3 +116,13 @@ fn the_fits_files_are_valid() {
     let verdict = verify.args(["-q", "cat.fits", "snr.fits", "empty.fits"]).output().unwrap();
     crate::harness::Ran::from(verdict).succeeds();
 }
+
+#[test]
+fn a_placeholder_for_saturation_flags_no_star() {
+    let mut night = night();
+    night.frames[0].cards = vec![("SATURATE".into(), 1.0.into())];
+    let sandbox = Sandbox::new();
+    sandbox.write_night("raw", &night);
+    sandbox.run("detect raw/frame-001.fits -o one.csv").succeeds();
+    assert_true_to_the_night(&sandbox.csv("one.csv"));
+}

@@ -7,12 +7,12 @@ use fits_io::{HduChoice, Header, Metadata, Scratch};
 use measure::detect::{self, Psf};
 use measure::{Border, Highlights};
 use ndarray::Array2;
-use pixels::{Rect, Size, TileSource};
+use pixels::{Rect, Size, TileSource, stats};
 use rayon::prelude::*;
 
 use super::Error;
+use crate::frame::Detector;
 use crate::memory::{MIB, shortfall};
-use crate::settings::Quantity;
 use crate::{Settings, product};
 
 /// The program, the rows that are being filtered, and the sources of a crowded field.
@@ -63,9 +63,11 @@ impl Input {
         if self.is_stack() {
             self.add_stack_planes(&mut image, &scratch)?;
         } else {
-            self.add_defects(&mut image, settings, &scratch)?;
-            let stated = Metadata::of(&self.image).gain.map(|gain| gain.value);
-            image.gain = self.quantity(&settings.input.gain, "input.gain")?.or(stated);
+            let detector =
+                Detector::stated(&self.image, &Metadata::of(&self.image), &settings.input);
+            let detector = detector.map_err(|cause| self.error(cause))?;
+            image.gain = detector.gain();
+            self.add_defects(&mut image, detector, settings, &scratch)?;
         }
         Ok(image)
     }
@@ -98,6 +100,7 @@ impl Input {
     fn add_defects(
         &self,
         image: &mut detect::Image,
+        mut detector: Detector,
         settings: &Settings,
         scratch: &Scratch,
     ) -> Result<(), Error> {
@@ -105,13 +108,16 @@ impl Input {
         if let Some((border, values)) = Border::find(pixels.view()).zip(pixels.as_slice_mut()) {
             border.blank(self.image.size().rect(), values);
         }
-        let stated = Metadata::of(&self.image).saturation.map(|level| level.value);
-        let level = self.quantity(&settings.input.saturation, "input.saturation")?.or_else(|| {
-            let mut highlights = Highlights::default();
+        if settings.input.saturation.is_none() {
+            let sparse = pixels.iter().step_by((pixels.len() / 1000) | 1);
+            let mut sample: Vec<f32> = sparse.copied().filter(|v| v.is_finite()).collect();
+            let (sky, mut highlights) =
+                (stats::median_and_sigma(&mut sample), Highlights::default());
             highlights.add(0, pixels.view());
-            let levels = [stated, self.image.ceiling(), highlights.flat_top_level(pixels.view())];
-            levels.into_iter().flatten().reduce(f64::min)
-        });
+            let flat_tops = highlights.flat_top_level(pixels.view());
+            detector.settle_saturation(sky.unwrap_or_default(), flat_tops, self.image.ceiling());
+        }
+        let level = detector.saturation();
         image.saturated = level.map(|level| pixels.mapv(|value| f64::from(value) >= level));
         if let Some(mask) = self.hdu(self.image.mask_plane())? {
             let is_bad = self.read(&mask, scratch, |bits| bits != 0.0)?;
@@ -119,16 +125,6 @@ impl Input {
                 .zip_mut_with(&is_bad, |value, &bad| *value = if bad { f32::NAN } else { *value });
         }
         Ok(())
-    }
-
-    fn quantity(&self, given: &Option<Quantity>, key: &str) -> Result<Option<f64>, Error> {
-        let value = |quantity: &Quantity| match quantity {
-            Quantity::Number(number) => Ok(*number),
-            Quantity::Keyword(keyword) => self.header().number(keyword).ok_or_else(|| {
-                self.error(format!("the header has no number in {keyword}; correct {key}"))
-            }),
-        };
-        given.as_ref().map(value).transpose()
     }
 
     fn extension(&self, name: &str) -> Result<Option<fits_io::Image>, Error> {

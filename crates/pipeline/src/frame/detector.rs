@@ -51,9 +51,14 @@ impl Detector {
     }
 
     /// Takes the lowest of the stated level, that of flat-topped stars and the largest integer.
-    /// A header's level that is not over `sky` is a placeholder, or is in other units.
-    pub(super) fn settle_saturation(&mut self, sky: f64, flat_tops: Option<f64>, top: Option<f64>) {
-        let stated = self.saturation.take().filter(|level| level.value > sky);
+    /// A header's level that is not well over the sky is a placeholder, or is in other units.
+    pub(crate) fn settle_saturation(
+        &mut self,
+        (sky, spread): (f64, f64),
+        flat_tops: Option<f64>,
+        top: Option<f64>,
+    ) {
+        let stated = self.saturation.take().filter(|level| level.value > sky + 10.0 * spread);
         let found = [(flat_tops, "flat-topped stars"), (top, "BITPIX")];
         let found = found.into_iter().filter_map(|(level, source)| sourced(level?, source));
         self.saturation =

@@ -41,7 +41,7 @@ pub(super) fn frame(
     let (raw_sky, spread) = stats::median_and_sigma(&mut sample).unwrap_or_default();
     if input.saturation.is_none() {
         let flat_tops = highlights.flat_top_level(view(size, values));
-        detector.settle_saturation(raw_sky + 10.0 * spread, flat_tops, image.ceiling());
+        detector.settle_saturation((raw_sky, spread), flat_tops, image.ceiling());
     }
     if let Some(level) = detector.saturation().filter(|&level| level <= raw_sky) {
         return Err(
@@ -127,7 +127,7 @@ fn by_bands(
     fill: impl Fn(Rect, &mut [f32]) -> Result<(), SourceError>,
 ) -> Result<Highlights, SourceError> {
     let mut highlights = Highlights::default();
-    let bands = size.rect().split(Size::new(size.width, BAND));
+    let bands = size.rect().bands(BAND);
     for (band, rows) in bands.zip(values.chunks_mut(size.width * BAND)) {
         fill(band, rows)?;
         highlights.add(band.y, view(band.size(), rows));
