@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use fits_io::Header;
+use fits_io::{HduChoice, Header};
 
 use crate::report::Report;
 
@@ -43,20 +43,29 @@ pub(crate) fn is_side_product(path: &Path) -> bool {
     name.ends_with(".csv") || SIDE_ENDINGS.iter().any(|end| name.ends_with(&format!(".{end}")))
 }
 
-/// A catalogue has no image, and `input.hdu` may name none of a stack's, so this reads the cards
-/// of the primary header itself.
+/// Whether `path` holds another program's image that cannot be opened, such as a cube or a
+/// truncated frame.
+pub(crate) fn is_unreadable_image(path: &Path) -> bool {
+    fits_io::open(path, &HduChoice::Auto).is_err()
+        && primary_cards(path).any(|card| card.starts_with(b"NAXIS2  ="))
+        && !names_us_as_creator(path)
+}
+
 fn names_us_as_creator(path: &Path) -> bool {
+    primary_cards(path).any(|card| card.starts_with(b"CREATOR = 'coadd "))
+}
+
+/// The cards of a file that need have no image, or none that can be read. None if it is not FITS.
+fn primary_cards(path: &Path) -> impl Iterator<Item = [u8; 80]> {
     // Opening a FIFO would block.
-    let Some(file) = path.is_file().then(|| File::open(path).ok()).flatten() else { return false };
-    let mut file = BufReader::new(file);
-    let cards = std::iter::from_fn(|| {
+    let mut file = path.is_file().then(|| File::open(path).ok()).flatten().map(BufReader::new);
+    let cards = std::iter::from_fn(move || {
         let mut card = [0; 80];
-        file.read_exact(&mut card).ok().map(|()| card)
+        file.as_mut()?.read_exact(&mut card).ok().map(|()| card)
     });
     let mut cards = cards.take(fits_io::MAX_HEADER_CARDS);
-    cards.next().is_some_and(|first| first.starts_with(b"SIMPLE"))
-        && (cards.take_while(|card| !card.starts_with(b"END     ")))
-            .any(|card| card.starts_with(b"CREATOR = 'coadd "))
+    let is_fits = cards.next().is_some_and(|first| first.starts_with(b"SIMPLE"));
+    cards.take_while(move |card| is_fits && !card.starts_with(b"END     "))
 }
 
 /// The report beside `stack`, if it is still there.

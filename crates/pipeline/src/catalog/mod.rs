@@ -112,6 +112,7 @@ impl Detection {
 pub fn holds_image(path: &Path) -> bool {
     let images = fits_io::open(path, &fits_io::HduChoice::Auto).unwrap_or_default();
     images.iter().any(|image| !image.header().contains(fits::NOISE_SCALE))
+        || crate::product::is_unreadable_image(path)
 }
 
 /// The catalogue of a finished `stack`, by the measurement that its weights are best for, and any

@@ -3,12 +3,12 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use fits_io::{HduChoice, Staged};
+use fits_io::{HduChoice, Image, Staged};
 
 use super::Fault;
 use super::record::{Made, Record, digest};
 use crate::morning::{Picture, stack_page};
-use crate::product::{family, is_product};
+use crate::product::{family, is_product, is_unreadable_image};
 use crate::report::Report;
 use crate::stack::Products;
 use crate::stamp::{FileId, Stamp};
@@ -23,7 +23,10 @@ pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Faul
     }
     // `coadd stack -o *.fits` names the first frame as the output.
     let old = fits_io::open(stack.output(), &HduChoice::Auto).unwrap_or_default();
-    if old.iter().any(|image| !image.header().contains("NCOMBINE")) && !is_product(stack.output()) {
+    let is_frame = |image: &Image| image.header().number("NCOMBINE").is_none_or(|n| n <= 1.0);
+    if old.iter().any(is_frame) && !is_product(stack.output())
+        || is_unreadable_image(stack.output())
+    {
         let path = stack.output().display();
         return Err(
             format!("{path} is an image but no stack; move it, or choose another name").into()
@@ -37,6 +40,13 @@ pub(super) fn overwrites_input(path: &Path) -> Fault {
     format!("{path} is an input, and is never overwritten; choose another name or folder").into()
 }
 
+/// Warnings of earlier files that would pass for the new stack's. The user may have made them.
+fn stale_side_files(stack: &PlannedStack, new: &[Staged]) -> Vec<String> {
+    let sides = ["rejected.fits", "cat.fits"].map(|end| stack.output().with_extension(end));
+    let stale = sides.iter().filter(|old| is_product(old) && new.iter().all(|f| f.path() != *old));
+    stale.map(|old| format!("{} is of an earlier stack; remove it", old.display())).collect()
+}
+
 /// Writes the report and the page, and only then gives any file its name.
 pub(super) fn publish(
     plan: &Plan,
@@ -46,6 +56,9 @@ pub(super) fn publish(
 ) -> Result<Report, Fault> {
     report.reference = as_text(&report.reference);
     report.frames.iter_mut().for_each(|frame| frame.path = as_text(&frame.path));
+    if !plan.is_night {
+        report.warnings.extend(stale_side_files(stack, &files));
+    }
     let json = serde_json::to_string_pretty(&report)? + "\n";
     files.push(Staged::bytes(stack.output().with_extension("json"), json.as_bytes())?);
     if !plan.is_night {

@@ -67,6 +67,18 @@ fn no_frame_is_overwritten_under_any_name() {
     night.run("run --set output.dir=raw --set output.name=frame-001").exits(1);
     night.run("stack -o raw/frame-001.fits raw/frame-002.fits").exits(1).complains("no stack");
     assert!(night.read("raw/frame-001.fits") == frame);
+    night.write("cut.fits", &frame[..frame.len() / 2]);
+    night.run("stack -o cut.fits raw/frame-002.fits").exits(1).complains("no stack");
+    night.run("detect raw/frame-002.fits -o cut.fits");
+    assert!(night.read("cut.fits") == frame[..frame.len() / 2]);
+}
+
+#[test]
+fn the_catalogue_of_an_earlier_stack_is_kept_and_warned_of() {
+    let night = observed(&small_night());
+    night.run("stack raw -o s.fits --set output.catalog=true").succeeds();
+    night.run("stack raw -o s.fits").succeeds().complains("s.cat.fits is of an earlier stack");
+    assert!(night.path("s.cat.fits").exists());
 }
 
 #[test]
