@@ -8,6 +8,7 @@ use pixels::{SourceError, stats};
 
 use super::Ledger;
 use crate::frame::Frame;
+use crate::stamp::FileId;
 
 /// A frame is judged by the stars from this rank to twice it, which are seldom saturated.
 const TELLING_RANK: usize = 20;
@@ -16,10 +17,11 @@ const OVERLAP_POWER: i32 = 8;
 
 /// Whether `frame` was read from `path`.
 pub(super) fn is_at(frame: &Frame, path: &Path) -> bool {
-    frame.path() == path
-        || path
-            .canonicalize()
-            .is_ok_and(|path| frame.path().canonicalize().is_ok_and(|p| p == path))
+    is_same_file(frame.path(), path)
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    a == b || FileId::of(a).is_some_and(|id| FileId::of(b) == Some(id))
 }
 
 /// The frame that the user chose. None if it is not among this stack's inputs.
@@ -31,11 +33,8 @@ pub(super) fn given(
     if let Some(index) = frames.iter().position(|frame| is_at(frame, path)) {
         return Ok(Some(index));
     }
-    let canonical = path.canonicalize();
-    let canonical =
-        canonical.map_err(|why| format!("align.reference {}: {why}", path.display()))?;
-    let is_chosen = |other: &Path| other.canonicalize().is_ok_and(|other| other == canonical);
-    if let Some(refused) = ledger.set_aside.iter().find(|frame| is_chosen(&frame.path)) {
+    path.metadata().map_err(|why| format!("align.reference {}: {why}", path.display()))?;
+    if let Some(refused) = ledger.set_aside.iter().find(|frame| is_same_file(&frame.path, path)) {
         let (path, reason) = (path.display(), refused.reason.as_deref().unwrap_or_default());
         return Err(format!("align.reference {path} cannot be used: {reason}").into());
     }

@@ -1,6 +1,5 @@
 //! The report of a finished stack.
 
-use align::Model;
 use coadd::Totals;
 use pixels::SourceError;
 
@@ -80,7 +79,7 @@ fn used_frames(stack: &Stack<'_>, totals: &Totals) -> Vec<FrameReport> {
             mirrored: transform.is_mirrored(centre),
             matched_stars: placement.pairs.len(),
             residual: placement.residual.or(member.is_reference.then_some(0.0)),
-            resampled: view.motion == Motion::Interpolated && transform.model() != Model::Identity,
+            resampled: view.motion == Motion::Interpolated,
         };
         FrameReport {
             used: true,

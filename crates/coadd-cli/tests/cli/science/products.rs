@@ -113,3 +113,17 @@ fn a_stack_of_stacks_counts_all_their_time() {
         ["TEXPTIME", "MJD-END"].map(|key| whole.card(key))
     );
 }
+
+#[test]
+fn a_stale_cd_matrix_gives_way_to_pc() {
+    let night = Night { pointing: Some(simulate::Pointing::default()), ..even_night(3, 5e4) };
+    let sandbox = Sandbox::new();
+    sandbox.write_edited(&night, |_, _, header| {
+        for (key, value) in [("PC1_1", -2e-4), ("PC2_2", 2e-4), ("CDELT1", 1.0), ("CDELT2", 1.0)] {
+            header.set(key, value, "");
+        }
+        assert!(header.contains("CD1_1"));
+    });
+    let stack = sandbox.stack("raw", &[]);
+    assert!(stack.card("PC1_1") == -2e-4 && !stack.header.contains("CD1_1"));
+}
