@@ -120,7 +120,7 @@ fn the_fits_files_are_valid() {
 #[test]
 fn a_placeholder_for_saturation_flags_no_star() {
     let mut night = night();
-    night.frames[0].cards = vec![("SATURATE".into(), 1.0.into())];
+    night.frames[0].cards = vec![("SATURATE".into(), "1".into())];
     let sandbox = Sandbox::new();
     sandbox.write_night("raw", &night);
     sandbox.run("detect raw/frame-001.fits -o one.csv").succeeds();

@@ -119,11 +119,18 @@ fn a_stale_cd_matrix_gives_way_to_pc() {
     let night = Night { pointing: Some(simulate::Pointing::default()), ..even_night(3, 5e4) };
     let sandbox = Sandbox::new();
     sandbox.write_edited(&night, |_, _, header| {
-        for (key, value) in [("PC1_1", -2e-4), ("PC2_2", 2e-4), ("CDELT1", 1.0), ("CDELT2", 1.0)] {
+        for (key, value) in [("XC1_1", -2e-4), ("XC2_2", 2e-4), ("CDELT1", 1.0), ("CDELT2", 1.0)] {
             header.set(key, value, "");
         }
         assert!(header.contains("CD1_1"));
     });
+    // Our own writer would not put PC beside CD.
+    for name in (1..=3).map(|number| format!("raw/frame-00{number}.fits")) {
+        let mut file = sandbox.read(&name);
+        let cards = file.chunks_mut(80).take_while(|card| !card.starts_with(b"END "));
+        cards.filter(|card| card.starts_with(b"XC")).for_each(|card| card[0] = b'P');
+        sandbox.write(&name, file);
+    }
     let stack = sandbox.stack("raw", &[]);
     assert!(stack.card("PC1_1") == -2e-4 && !stack.header.contains("CD1_1"));
 }
