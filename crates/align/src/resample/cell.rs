@@ -5,9 +5,9 @@ use fearless_simd::{f32x16, i32x16};
 use pixels::simd::LANES;
 use pixels::{Rect, Size};
 
-use super::kernel::{Kernel, LEAD, PADDED_TAPS, PHASES};
+use super::kernel::{Kernel, LEAD, PHASES, TAPS};
 use super::points::{Points, Straight, Stretch, lane_numbers};
-use super::window::{PAD, Window};
+use super::window::{PAD, REPAIR_REACH, Window};
 
 /// Cells are fixed on the output grid. A distortion of 10 px over 2,000 bends one by 0.003 px.
 pub(super) const CELL: Size = Size::new(32, 32);
@@ -65,8 +65,11 @@ impl Axis {
                 fixed(centre - base - half * (slopes[0] + slopes[1])) + (1 << (PHASE_SHIFT - 1));
             // The first position past the frame keeps its phase, which its stretch blends towards.
             let limits = [fixed(first.floor() - base), fixed(last.ceil() + 1.0 - base) - 1];
-            // At least one pixel more than the taps touch, since a repair looks at its neighbours.
-            let reach = [first as usize - LEAD - 1, last.ceil() as usize + PADDED_TAPS - LEAD];
+            // Beyond what the taps touch, a repair looks at its neighbours.
+            let reach = [
+                first as usize - LEAD - REPAIR_REACH,
+                last.ceil() as usize + TAPS - LEAD + REPAIR_REACH,
+            ];
             (Self { base: base as i32, start, steps: slopes.map(fixed), limits }, reach)
         })
     }

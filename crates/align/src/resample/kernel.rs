@@ -11,10 +11,8 @@ pub(super) const LEAD: usize = 2;
 /// Pixels that a kernel takes in along each axis.
 pub(super) const TAPS: usize = 6;
 
-/// With two more, of no weight, that fill a vector.
-pub(super) const PADDED_TAPS: usize = 8;
-
-pub(super) type Taps = [f32; PADDED_TAPS];
+/// Their weights, and two zeros that fill a vector.
+pub(super) type Taps = [f32; 8];
 
 /// How values between pixels are found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -13,6 +13,8 @@ use super::kernel::LEAD;
 
 /// The frame is seen with this many missing pixels around it, so that coordinates stay positive.
 pub(super) const PAD: usize = 8;
+/// A missing pixel takes the value of those this near: the wide kernel reaches as far into a gap.
+pub(super) const REPAIR_REACH: usize = 2;
 /// Side of the blocks for which the window notes whether they hold a blemish.
 const BLOCK: usize = 16;
 
@@ -150,7 +152,12 @@ impl Window {
             let [row, column] =
                 [1, width].map(|step| [at(index.wrapping_sub(step)), at(index + step)]);
             match (values[index], rays) {
-                (value, _) if value.is_nan() => Some((between(row, column), f32::NAN)),
+                (value, _) if value.is_nan() => {
+                    let nearest = mean(row.into_iter().chain(column));
+                    let further = || mean(square_around(values, width, index));
+                    // Deep in a gap, the sky stands in.
+                    Some((nearest.or_else(further).unwrap_or(0.0), f32::NAN))
+                }
                 (value, Rays::Confine(test)) => {
                     test.under_ray(value, row, column).map(|v| (v, value - v))
                 }
@@ -188,9 +195,16 @@ impl Window {
     }
 }
 
-/// The mean of the neighbours that have data; the sky, 0, if none has.
-fn between(row: [f32; 2], column: [f32; 2]) -> f32 {
-    let known = row.into_iter().chain(column).filter(|value| !value.is_nan());
+/// The pixels within [`REPAIR_REACH`] of pixel `index`, along both axes.
+fn square_around(values: &[f32], width: usize, index: usize) -> impl Iterator<Item = f32> {
+    let (side, first) = (2 * REPAIR_REACH + 1, index.wrapping_sub(REPAIR_REACH * (width + 1)));
+    let rows = (0..side).filter_map(move |row| values.get(first.wrapping_add(row * width)..));
+    rows.flat_map(move |row| row.iter().copied().take(side))
+}
+
+/// The mean of the `values` that have data.
+fn mean(values: impl Iterator<Item = f32>) -> Option<f32> {
+    let known = values.filter(|value| !value.is_nan());
     let (sum, count) = known.fold((0.0, 0.0f32), |(sum, count), value| (sum + value, count + 1.0));
-    sum / count.max(1.0)
+    (count > 0.0).then(|| sum / count)
 }

@@ -78,6 +78,19 @@ fn a_slope_stays_in_place_up_to_every_edge() {
 }
 
 #[test]
+fn even_light_stays_even_beside_an_edge_or_a_wide_gap() {
+    let gap = Rect::new(40, 30, 20, 9);
+    let is_in_gap = |[x, y]: [usize; 2]| gap.columns().contains(&x) && gap.rows().contains(&y);
+    let light = |at: [f64; 2]| if is_in_gap(at.map(|i| i as usize)) { f64::NAN } else { 1000.0 };
+    let frame = image(Size::new(123, 101), light);
+    for transform in [Transform::shift([-10.5, -8.5]), turned(20.0, 1.0, [10.0, -30.0])] {
+        let values = resampled(&frame, transform, Kernel::Lanczos3, Rays::Ignore);
+        let worst = values.iter().map(|value| (value - 1000.0).abs()).fold(0.0, f32::max);
+        assert!(worst < 1.0 && values.iter().any(|value| value.is_finite()), "{worst}");
+    }
+}
+
+#[test]
 fn a_ray_or_a_gap_touches_four_pixels_and_leaves_no_ring() {
     for blemish in [5000.0, f64::NAN] {
         let frame = image(SIZE, |at| if at == [60.0, 50.0] { blemish } else { 0.0 });
@@ -93,6 +106,7 @@ fn a_ray_or_a_gap_touches_four_pixels_and_leaves_no_ring() {
 #[test]
 fn a_pixel_does_not_depend_on_the_rectangle_asked_for() {
     let frame = image(SIZE, |[x, y]| match (x * 31.0 + y * 17.0) % 97.0 {
+        _ if x % 13.0 < 5.0 && y % 11.0 < 6.0 => f64::NAN,
         0.0 => f64::NAN,
         1.0 => 900.0,
         other => other.sin(),
