@@ -70,7 +70,8 @@ impl Psf {
         };
         let samples: Vec<Sample> = image.indexed_iter().map(sample).collect();
         for _ in 0..2 {
-            let (components, stretch) = psf_fit::fit(&psf, &samples).ok_or(Error::BadPsf)?;
+            let (components, stretch) =
+                psf_fit::fit(&psf, samples.iter().copied()).ok_or(Error::BadPsf)?;
             psf = Self::new(components, stretch, fwhm);
         }
         if psf.peak() > 0.0 { Ok(psf) } else { Err(Error::BadPsf) }

@@ -29,7 +29,10 @@ pub(super) struct Sample {
 /// The components and the stretch of a better PSF than `start`.
 ///
 /// The stretch takes one linear step. What the samples leave open stays as in a single Gaussian.
-pub(super) fn fit(start: &Psf, samples: &[Sample]) -> Option<(Vec<Component>, [f64; 2])> {
+pub(super) fn fit(
+    start: &Psf,
+    samples: impl Iterator<Item = Sample>,
+) -> Option<(Vec<Component>, [f64; 2])> {
     let own = (start.width() / FWHM_PER_SIGMA).powi(2);
     let rungs: [Component; RUNGS] = std::array::from_fn(|rung| {
         let variance = own * LADDER.powi(2 * (rung as i32 - OWN_RUNG as i32));
@@ -40,7 +43,7 @@ pub(super) fn fit(start: &Psf, samples: &[Sample]) -> Option<(Vec<Component>, [f
     let mut normal = SMatrix::<f64, TERMS, TERMS>::identity() * PRIOR;
     let mut target = SVector::<f64, TERMS>::zeros();
     target[OWN_RUNG] = PRIOR;
-    for &Sample { offset: offset @ [x, y], value, weight } in samples {
+    for Sample { offset: offset @ [x, y], value, weight } in samples {
         let r2 = start.r2(offset);
         let slope = start.radial(r2).1;
         let terms = SVector::<f64, TERMS>::from_fn(|term, _| match term.checked_sub(RUNGS) {

@@ -26,19 +26,20 @@ pub(super) fn improved(survey: &Survey<'_>) -> Option<(Psf, usize)> {
     if stars.len() < LEAST_STARS {
         return None;
     }
-    let samples: Vec<Sample> = stars.iter().flat_map(|star| sample(survey, star)).collect();
+    // Those of wide stars would fill a hundred megabytes, so they are made again for each use.
+    let samples = || stars.iter().flat_map(|star| sample(survey, star));
     let deviation = |psf: &Psf, sample: &Sample| {
         sample.weight * ((sample.value - psf.at(sample.offset)) / OUTLIER).powi(2)
     };
-    let (mut components, mut stretch) = psf_fit::fit(&survey.psf, &samples)?;
+    let (mut components, mut stretch) = psf_fit::fit(&survey.psf, samples())?;
     let mut psf = Psf::new(components.clone(), stretch, survey.psf.fwhm());
     for _ in 0..2 {
-        let softened = |s: &Sample| Sample { weight: s.weight / (1.0 + deviation(&psf, s)), ..*s };
-        (components, stretch) = psf_fit::fit(&psf, &Vec::from_iter(samples.iter().map(softened)))?;
+        let softened = |s: Sample| Sample { weight: s.weight / (1.0 + deviation(&psf, &s)), ..s };
+        (components, stretch) = psf_fit::fit(&psf, samples().map(softened))?;
         psf = Psf::new(components.clone(), stretch, survey.psf.fwhm());
     }
     let chi2 = |psf: &Psf| -> f64 {
-        samples.iter().map(|sample| OUTLIER * OUTLIER * deviation(psf, sample).ln_1p()).sum()
+        samples().map(|sample| OUTLIER * OUTLIER * deviation(psf, &sample).ln_1p()).sum()
     };
     if chi2(&survey.given_psf) - chi2(&psf) < CONVINCING {
         return None;
