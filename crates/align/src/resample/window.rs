@@ -149,12 +149,13 @@ impl Window {
         };
         let examine = |index: usize| -> Option<(f32, f32)> {
             let at = |index: usize| values.get(index).copied().unwrap_or(f32::NAN);
-            let [row, column] =
-                [1, width].map(|step| [at(index.wrapping_sub(step)), at(index + step)]);
+            let pair = |step: usize| [at(index.wrapping_sub(step)), at(index + step)];
+            let [row, column] = [1, width].map(pair);
             match (values[index], rays) {
                 (value, _) if value.is_nan() => {
                     let nearest = mean(row.into_iter().chain(column));
-                    let further = || mean(square_around(values, width, index));
+                    let steps = [1, width - 1, width, width + 1].into_iter();
+                    let further = || mean(steps.flat_map(|step| pair(REPAIR_REACH * step)));
                     // Deep in a gap, the sky stands in.
                     Some((nearest.or_else(further).unwrap_or(0.0), f32::NAN))
                 }
@@ -193,13 +194,6 @@ impl Window {
         let done = width + inner.len().next_multiple_of(LANES);
         (0..width).chain(done..values.len()).for_each(note);
     }
-}
-
-/// The pixels within [`REPAIR_REACH`] of pixel `index`, along both axes.
-fn square_around(values: &[f32], width: usize, index: usize) -> impl Iterator<Item = f32> {
-    let (side, first) = (2 * REPAIR_REACH + 1, index.wrapping_sub(REPAIR_REACH * (width + 1)));
-    let rows = (0..side).filter_map(move |row| values.get(first.wrapping_add(row * width)..));
-    rows.flat_map(move |row| row.iter().copied().take(side))
 }
 
 /// The mean of the `values` that have data.
