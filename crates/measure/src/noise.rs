@@ -44,8 +44,8 @@ pub struct Noise {
 }
 
 pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
-    // The allocator keeps one large block for the next frame, where it would give two back.
     let places = places(image.size);
+    // The allocator keeps one large block for the next frame, where it would give two back.
     let mut room = vec![f32::NAN; 2 * places.len() * STRIDE * STRIDE];
     let (patches, rough) = room.split_at_mut(places.len() * STRIDE * STRIDE);
     copy_patches(image, &places, patches);

@@ -19,9 +19,7 @@ impl Highlights {
     /// The level from which the pixels of `image` are saturated, if it has flat-topped stars.
     pub fn flat_top_level(&self, image: ArrayView2<'_, f32>) -> Option<f64> {
         View::with(image, |image| {
-            let sparse = image.values.iter().step_by((image.values.len() / 1000) | 1);
-            let mut sample: Vec<f32> = sparse.copied().filter(|v| v.is_finite()).collect();
-            let (sky, spread) = stats::median_and_sigma(&mut sample)?;
+            let (sky, spread) = stats::sampled_median_and_sigma(image.values)?;
             let (sky, bright) = (sky as f32, (sky + 30.0 * spread) as f32);
             let blocks = self.brightest_blocks(image.size, bright);
             let tops = blocks.iter().filter_map(|block| Top::of(image, block, sky));

@@ -21,7 +21,6 @@ impl RayTest {
 
     /// The test for stars of width `sigma` (pixels) on a sky of rms `noise`.
     pub fn new(sigma: f64, noise: f32) -> Self {
-        // Integration over the pixel adds 1/12 to the variance of the profile.
         let a = (-0.5 / (sigma * sigma + crate::PIXEL_VARIANCE)).exp();
         let shoulder = ((1.0 + 2.0 * a * a).sqrt() - 1.0) / (2.0 * a);
         Self { shoulder: shoulder as f32, floor: Self::THRESHOLD * noise, margin: noise }

@@ -36,6 +36,12 @@ pub fn median_and_sigma<T: Copy + Into<f64>>(values: &mut [T]) -> Option<(f64, f
     Some((centre, SIGMA_PER_MAD * median(&mut deviations)?))
 }
 
+/// The same for about a thousand of `pixels`, which stay as they are and may hold NaN.
+pub fn sampled_median_and_sigma(pixels: &[f32]) -> Option<(f64, f64)> {
+    let sparse = pixels.iter().copied().step_by((pixels.len() / 1000) | 1);
+    median_and_sigma(&mut Vec::from_iter(sparse.filter(|value| value.is_finite())))
+}
+
 fn select<T: Copy + Into<f64>>(values: &mut [T], rank: usize) -> f64 {
     (*values.select_nth_unstable_by(rank, |&a, &b| a.into().total_cmp(&b.into())).1).into()
 }

@@ -44,11 +44,12 @@ impl<S: Simd> Expectation<S> {
     #[inline(always)]
     pub fn at(simd: S, evidence: &Evidence<'_>, x: usize, y: usize) -> Self {
         let run = (x - evidence.cube.rect.x) / LANES;
-        let (rings, mut runs) = (evidence.rings(), [Run::splat(simd, 0.0); 7]);
-        for (loaded, ring) in runs.iter_mut().zip(rings) {
-            *loaded = load(simd, &ring.runs(y)[run]);
-        }
-        Self(runs)
+        let rings = evidence.rings();
+        let stored = std::array::from_fn(
+            #[inline(always)]
+            |part| &rings[part].runs(y)[run],
+        );
+        Self::load(simd, stored)
     }
 
     #[inline(always)]

@@ -109,10 +109,8 @@ impl Input {
             border.blank(self.image.size().rect(), values);
         }
         if settings.input.saturation.is_none() {
-            let sparse = pixels.iter().step_by((pixels.len() / 1000) | 1);
-            let mut sample: Vec<f32> = sparse.copied().filter(|v| v.is_finite()).collect();
-            let (sky, mut highlights) =
-                (stats::median_and_sigma(&mut sample), Highlights::default());
+            let sky = pixels.as_slice().and_then(stats::sampled_median_and_sigma);
+            let mut highlights = Highlights::default();
             highlights.add(0, pixels.view());
             let flat_tops = highlights.flat_top_level(pixels.view());
             detector.settle_saturation(sky.unwrap_or_default(), flat_tops, self.image.ceiling());
