@@ -43,12 +43,16 @@ pub(crate) fn is_side_product(path: &Path) -> bool {
     name.ends_with(".csv") || SIDE_ENDINGS.iter().any(|end| name.ends_with(&format!(".{end}")))
 }
 
-/// Whether `path` holds another program's image that cannot be opened, such as a cube or a
-/// truncated frame.
-pub(crate) fn is_unreadable_image(path: &Path) -> bool {
-    fits_io::open(path, &HduChoice::Auto).is_err()
-        && primary_cards(path).any(|card| card.starts_with(b"NAXIS2  ="))
-        && !names_us_as_creator(path)
+/// Whether `path` holds an image that must not be replaced: one that `is_kept`, or another
+/// program's that cannot be opened, such as a cube or a truncated frame.
+pub(crate) fn holds_kept_image(path: &Path, is_kept: impl Fn(&Header) -> bool) -> bool {
+    match fits_io::open(path, &HduChoice::Auto) {
+        Ok(images) => images.iter().any(|image| is_kept(image.header())),
+        Err(_) => {
+            primary_cards(path).any(|card| card.starts_with(b"NAXIS2  ="))
+                && !names_us_as_creator(path)
+        }
+    }
 }
 
 fn names_us_as_creator(path: &Path) -> bool {

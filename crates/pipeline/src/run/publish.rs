@@ -3,12 +3,12 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use fits_io::{HduChoice, Image, Staged};
+use fits_io::{Header, Staged};
 
 use super::Fault;
 use super::record::{Made, Record, digest};
 use crate::morning::{Picture, stack_page};
-use crate::product::{family, is_product, is_unreadable_image};
+use crate::product::{family, holds_kept_image, is_product};
 use crate::report::Report;
 use crate::stack::Products;
 use crate::stamp::{FileId, Stamp};
@@ -22,11 +22,10 @@ pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Faul
         return Err(overwrites_input(&path));
     }
     // `coadd stack -o *.fits` names the first frame as the output.
-    let old = fits_io::open(stack.output(), &HduChoice::Auto).unwrap_or_default();
-    let is_frame = |image: &Image| image.header().number("NCOMBINE").is_none_or(|n| n <= 1.0);
-    if old.iter().any(is_frame) && !is_product(stack.output())
-        || is_unreadable_image(stack.output())
-    {
+    let is_frame = |header: &Header| {
+        header.number("NCOMBINE").is_none_or(|n| n <= 1.0) && !is_product(stack.output())
+    };
+    if holds_kept_image(stack.output(), is_frame) {
         let path = stack.output().display();
         return Err(
             format!("{path} is an image but no stack; move it, or choose another name").into()

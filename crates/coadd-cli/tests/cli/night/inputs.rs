@@ -69,7 +69,7 @@ fn no_frame_is_overwritten_under_any_name() {
     assert!(night.read("raw/frame-001.fits") == frame);
     night.write("cut.fits", &frame[..frame.len() / 2]);
     night.run("stack -o cut.fits raw/frame-002.fits").exits(1).complains("no stack");
-    night.run("detect raw/frame-002.fits -o cut.fits");
+    night.run("detect raw/frame-002.fits -o cut.fits").exits(2).complains("is an image");
     assert!(night.read("cut.fits") == frame[..frame.len() / 2]);
 }
 
