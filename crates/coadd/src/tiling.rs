@@ -62,18 +62,26 @@ impl Tiling {
         )
     }
 
-    /// The fastest tiling of `image` that fits in `budget` bytes.
+    /// The fastest tiling of `image` that fits in `budget` bytes, as must each student of
+    /// `studied` pixels.
     pub(crate) fn within(
         budget: u64,
         threads: usize,
         image: Size,
         frames: usize,
         margin: Size,
+        studied: Size,
     ) -> Result<Self, TooLittleMemory> {
+        // A student has no flags, no boxes and no output.
+        let student = bytes(studied, frames) * 9 / 10;
         let bytes = |tile: Size| {
             let width = (tile.width + 2 * margin.width).min(image.width);
             bytes(Size::new(width, (tile.height + 2 * margin.height).min(image.height)), frames)
         };
+        let needed = bytes(SMALLEST).max(student);
+        if needed > budget {
+            return Err(TooLittleMemory { needed });
+        }
         let widths =
             (1..).map(|columns| image.width.div_ceil(columns).next_multiple_of(BLOCK.width));
         let mut shapes = widths
@@ -85,31 +93,12 @@ impl Tiling {
                 && bytes(tile) * threads as u64 <= budget
                 && (tile.width <= LONG_ROW || bytes(tile) <= LARGE_TILE)
         };
-        match shapes.find(serves) {
-            Some(tile) => Ok(Self::new(tile, threads)),
-            None if bytes(SMALLEST) > budget => Err(TooLittleMemory { needed: bytes(SMALLEST) }),
-            None => {
-                Ok(Self::new(SMALLEST, threads.min((budget / bytes(SMALLEST).max(1)) as usize)))
-            }
-        }
-    }
-
-    /// `tiling`, with as many students of `studied` pixels as fit in the same `budget`.
-    pub(crate) fn with_students(
-        tiling: Result<Self, TooLittleMemory>,
-        budget: u64,
-        studied: Size,
-        frames: usize,
-    ) -> Result<Self, TooLittleMemory> {
-        // A student has no flags, no boxes and no output.
-        let each = bytes(studied, frames) * 9 / 10;
-        match tiling {
-            Ok(tiling) if each <= budget => {
-                Ok(Self { students: tiling.workers.min((budget / each.max(1)) as usize), ..tiling })
-            }
-            Ok(_) => Err(TooLittleMemory { needed: each }),
-            Err(short) => Err(TooLittleMemory { needed: short.needed.max(each) }),
-        }
+        let fitting = |each: u64| threads.min((budget / each.max(1)) as usize);
+        let tiling = match shapes.find(serves) {
+            Some(tile) => Self::new(tile, threads),
+            None => Self::new(SMALLEST, fitting(bytes(SMALLEST))),
+        };
+        Ok(Self { students: tiling.workers.min(fitting(student)), ..tiling })
     }
 }
 

@@ -118,10 +118,11 @@ impl<'a> Stacker<'a> {
     /// The fastest tiling for the current thread pool that takes at most `budget` bytes.
     pub fn tiling_within(&self, budget: u64) -> Result<Tiling, TooLittleMemory> {
         let (threads, frames) = (rayon::current_num_threads(), self.frames.len());
-        let tiling = Tiling::within(budget, threads, self.size, frames, self.margin());
-        let Plan::Restored(rules) = &self.plan else { return tiling };
-        let studied = rules.studied().rect().intersection(self.size.rect());
-        Tiling::with_students(tiling, budget, studied.size(), frames)
+        let studied = match &self.plan {
+            Plan::Restored(rules) => rules.studied().rect().intersection(self.size.rect()).size(),
+            Plan::Mean | Plan::Trimmed(..) => Size::default(),
+        };
+        Tiling::within(budget, threads, self.size, frames, self.margin(), studied)
     }
 
     /// Learns from a few bright `stars` how odd each frame's are in shape, so that restoring
