@@ -61,22 +61,22 @@ impl Calibration {
 
     /// Whether it leaves every pixel as it is.
     pub fn does_nothing(&self) -> bool {
-        self.offset == 0.0
-            && self.overscan.is_none()
-            && self.bias.is_none()
-            && self.dark.is_none()
-            && self.flat.is_none()
+        self.offset == 0.0 && self.is_offset_alone()
+    }
+
+    fn is_offset_alone(&self) -> bool {
+        self.overscan.is_none() && self.bias.is_none() && self.dark.is_none() && self.flat.is_none()
     }
 
     /// Calibrates `tile`, which holds the pixels of `rect`, in place.
     ///
     /// A pixel becomes NaN where a master is NaN, or the flat is not above zero.
     pub fn apply(&self, rect: Rect, mut tile: &mut [f32]) -> Result<(), SourceError> {
-        if self.does_nothing() {
-            return Ok(());
-        }
         if self.offset != 0.0 {
             tile.iter_mut().for_each(|value| *value += self.offset);
+        }
+        if self.is_offset_alone() {
+            return Ok(());
         }
         let mut buffer = [0.0; PIECE];
         for piece in pieces(rect) {
