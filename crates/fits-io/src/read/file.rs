@@ -1,12 +1,17 @@
-//! A file that is opened afresh for each use, and must not change in between.
+//! A file that is not held open, and must not change between one use and the next.
 
+use std::cell::Cell;
 use std::fs::{self, File, Metadata};
 use std::io;
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::SystemTime;
 
 use crate::error::{TRUNCATED, unreadable};
+
+static INSPECTED: AtomicU64 = AtomicU64::new(0);
 
 #[derive(Debug)]
 pub(crate) struct InputFile {
@@ -15,6 +20,8 @@ pub(crate) struct InputFile {
     pub length: u64,
     pub is_gzip: bool,
     modified: Option<SystemTime>,
+    /// No other has the same.
+    serial: u64,
 }
 
 impl InputFile {
@@ -32,15 +39,48 @@ impl InputFile {
         }
         file.read_exact_at(&mut magic, 0).map_err(unreadable)?;
         let (length, modified) = (metadata.len(), metadata.modified().ok());
-        Ok((Self { path: path.to_owned(), length, is_gzip: magic == [0x1f, 0x8b], modified }, file))
+        let serial = INSPECTED.fetch_add(1, Relaxed);
+        Ok((
+            Self {
+                path: path.to_owned(),
+                length,
+                is_gzip: magic == [0x1f, 0x8b],
+                modified,
+                serial,
+            },
+            file,
+        ))
     }
 
     pub fn reopen(&self) -> Result<File, String> {
         let (file, metadata) = open(&self.path).map_err(unreadable)?;
-        if metadata.len() != self.length || metadata.modified().ok() != self.modified {
-            return Err("the file changed while in use; run again once it is complete".to_owned());
+        match self.is_unchanged(&metadata) {
+            true => Ok(file),
+            false => Err("the file changed while in use; run again once it is complete".to_owned()),
         }
-        Ok(file)
+    }
+
+    /// Lends the file to `read`. A thread keeps the last one open, as it mostly reads on in it.
+    pub fn with<R>(&self, read: impl FnOnce(&File) -> Result<R, String>) -> Result<R, String> {
+        thread_local! {
+            static LAST: Cell<Option<(u64, File)>> = const { Cell::new(None) };
+        }
+        let serves = |(serial, file): &(u64, File)| {
+            // A file that has been removed or replaced has no link left.
+            let is_current = |now: Metadata| now.nlink() > 0 && self.is_unchanged(&now);
+            *serial == self.serial && file.metadata().is_ok_and(is_current)
+        };
+        let held = match LAST.take().filter(serves) {
+            Some(held) => held,
+            None => (self.serial, self.reopen()?),
+        };
+        let outcome = read(&held.1);
+        LAST.set(Some(held));
+        outcome
+    }
+
+    fn is_unchanged(&self, now: &Metadata) -> bool {
+        now.len() == self.length && now.modified().ok() == self.modified
     }
 }
 

@@ -16,7 +16,7 @@ use crate::header::keywords::{describes_wcs, is_structural};
 use crate::{Error, HduChoice, Header, MAX_AREA, MAX_SIDE, Reader, Scratch};
 
 /// Reads the headers of `path` and returns the images that `choice` means: one, unless it is
-/// [`HduChoice::All`]. No file stays open.
+/// [`HduChoice::All`]. The file does not stay open.
 pub fn open(path: impl AsRef<Path>, choice: &HduChoice) -> Result<Vec<Image>, Error> {
     let path = path.as_ref();
     let (file, hdus) = scan(path, within_limits)?;

@@ -36,7 +36,7 @@ impl Reader {
         check_tile(rect, tile.len(), self.size())?;
         match &self.store {
             Store::InFile { offset } => {
-                self.read_from(&self.image.file().reopen()?, *offset, rect, tile)
+                self.image.file().with(|file| self.read_from(file, *offset, rect, tile))
             }
             Store::Decoded(region) => self.read_from(region.file(), region.start(), rect, tile),
         }

@@ -1,6 +1,7 @@
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 use fits_io::Scratch;
 use pixels::{Rect, Size, TileSource};
@@ -89,11 +90,23 @@ fn a_name_is_taken_as_it_is() {
 }
 
 #[test]
-fn a_file_that_shrinks_while_in_use_is_an_error() {
-    with_file(&primary(""), |path| {
-        let reader = open(path).unwrap().reader(&Scratch::new("")).unwrap();
-        fs::write(path, &primary("")[..2882]).unwrap();
-        let error = reader.fill(reader.size().rect(), &mut [0.0; 4], &mut Vec::new()).unwrap_err();
-        assert!(error.to_string().contains("changed while in use"), "{error}");
-    });
+fn a_file_that_shrinks_or_goes_between_two_reads_is_an_error() {
+    let shrink = |path: &Path| fs::write(path, &primary("")[..2882]).unwrap();
+    let replace = |path: &Path| {
+        fs::write(path.with_extension("new"), [primary(""), vec![0; 2880]].concat()).unwrap();
+        fs::rename(path.with_extension("new"), path).unwrap();
+    };
+    let remove = |path: &Path| fs::remove_file(path).unwrap();
+    let changes: [(fn(&Path), _); 3] =
+        [(shrink, "changed while in use"), (replace, "changed while in use"), (remove, "No such")];
+    for (change, cause) in changes {
+        with_file(&primary(""), |path| {
+            let reader = open(path).unwrap().reader(&Scratch::new("")).unwrap();
+            let read = || reader.fill(reader.size().rect(), &mut [0.0; 4], &mut Vec::new());
+            read().unwrap();
+            change(path);
+            let error = read().unwrap_err();
+            assert!(error.to_string().contains(cause), "{error}");
+        });
+    }
 }
