@@ -70,6 +70,7 @@ impl Writer {
         };
         let planes = planes.iter().enumerate().map(place).collect();
         file.set_len(length).map_err(|error| Error::writing(staged.path(), error))?;
+        allocate(&file, length);
         Ok(Self { staged, file, planes, length })
     }
 
@@ -205,6 +206,17 @@ pub(super) fn opening(extension: Option<&str>, bitpix: i32, axes: &[usize]) -> H
         header.set("EXTEND", true, "");
     }
     header
+}
+
+/// Claims the file's blocks in one step, which costs less than one by one as they are written.
+#[allow(unsafe_code, unused_variables)]
+fn allocate(file: &File, length: u64) {
+    // SAFETY: the call takes no pointer, and the descriptor is open while `file` is borrowed.
+    // If it fails, the writes claim the blocks or report why they cannot.
+    #[cfg(target_os = "linux")]
+    unsafe {
+        libc::fallocate(std::os::fd::AsRawFd::as_raw_fd(file), 0, 0, length as _);
+    }
 }
 
 /// Sends finished rows on their way to the disk, so that the final sync has little to wait for.
