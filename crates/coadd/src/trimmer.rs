@@ -11,6 +11,7 @@
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, i32x16};
+use pixels::SortingNetwork;
 use pixels::simd::level;
 
 use crate::Clipping;
@@ -26,7 +27,7 @@ pub(crate) struct Trimmer {
     /// By frame. Zeros follow up to a power of two, and the last stands for a missing sample.
     weights: Vec<f32>,
     heaviest_first: Vec<usize>,
-    network: Vec<[u32; 2]>,
+    network: SortingNetwork,
     /// Each sample as an integer of the same order, with its frame in the lowest bits.
     keys: Vec<Lanes<i32>>,
 }
@@ -43,7 +44,7 @@ impl Trimmer {
             clipping,
             weights,
             heaviest_first,
-            network: sorting_network(frames),
+            network: SortingNetwork::new(frames),
             keys: vec![[0; LANES]; frames],
         }
     }
@@ -99,12 +100,7 @@ impl Trimmer {
             let key = ordered & !frame_bits | frame as i32;
             *keys = *present(samples).select(key, i32x16::splat(simd, i32::MAX));
         }
-        for &[lower, upper] in &self.network {
-            let a = i32x16::load_array_ref(simd, &self.keys[lower as usize]);
-            let b = i32x16::load_array_ref(simd, &self.keys[upper as usize]);
-            self.keys[lower as usize] = *a.min(b);
-            self.keys[upper as usize] = *a.max(b);
-        }
+        self.network.sort(simd, &mut self.keys);
     }
 
     /// The first sample, walking through `ranks`, that reaches past a weight of `tail`.
@@ -129,20 +125,4 @@ impl Trimmer {
         }
         Run::from_fn(simd, |i| self.samples.get(frame_of(chosen[i])).map_or(f32::NAN, |run| run[i]))
     }
-}
-
-/// The compare-and-swap steps of Batcher's merge exchange, which sort any `count` values.
-fn sorting_network(count: usize) -> Vec<[u32; 2]> {
-    let halvings =
-        |from: usize| std::iter::successors(Some(from), |n| Some(n / 2)).take_while(|&n| n > 0);
-    let half = count.next_power_of_two() / 2;
-    let mut network = Vec::new();
-    for bit in halvings(half) {
-        let merges = halvings(half).take_while(|&span| span > bit).map(|span| (span - bit, bit));
-        for (distance, selected) in std::iter::once((bit, 0)).chain(merges) {
-            let lower = (0..count.saturating_sub(distance)).filter(|i| i & bit == selected);
-            network.extend(lower.map(|i| [i as u32, (i + distance) as u32]));
-        }
-    }
-    network
 }

@@ -60,7 +60,9 @@ fn wide_flux(
     let edges = EDGES.map(|edge| (edge * fwhm).powi(2));
     let (mut core, mut core_area) = (0.0, 0.0);
     rings.iter_mut().for_each(Vec::clear);
-    for (x, y, value) in image.pixels(image.around([star.x, star.y], EDGES[RINGS] * fwhm)) {
+    let window = image.around([star.x, star.y], EDGES[RINGS] * fwhm);
+    image.prefetch(window);
+    for (x, y, value) in image.pixels(window) {
         let r2 = (x as f64 - star.x).powi(2) + (y as f64 - star.y).powi(2);
         match edges.iter().filter(|&&edge| r2 >= edge).count() {
             0 => (core, core_area) = (core + f64::from(value), core_area + 1.0),

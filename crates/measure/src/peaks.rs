@@ -56,10 +56,7 @@ pub(crate) fn scan(image: View<'_>, highlights: &Highlights, sky: &Mesh, rms: f3
             if let Some(&([x, y], _)) = cells.get(index + CELLS_AHEAD) {
                 image.prefetch(Rect::new(x, y, CELL.width, CELL.height).grown(1, image.size));
             }
-            let [x, first] = corner;
-            for y in first.max(1)..(first + CELL.height).min(image.size.height - 1) {
-                found.examine_run(simd, image, [x, y], level, rms);
-            }
+            found.examine_cell(simd, image, corner, level, rms);
         }
     });
     found
@@ -137,29 +134,41 @@ impl Scan {
         self.sharp.iter().filter(is_ray).count()
     }
 
-    /// Examines each pixel of a run that is bright, and either sharp or a maximum.
+    /// Examines each pixel of a cell that is bright, and either sharp or a maximum.
     #[inline(always)]
-    fn examine_run<S: Simd>(
+    fn examine_cell<S: Simd>(
         &mut self,
         simd: S,
         image: View<'_>,
-        [x, y]: [usize; 2],
+        [x, first]: [usize; 2],
         sky: f32,
         rms: f32,
     ) {
-        let row = image.row(y);
-        let (value, left, right) =
-            (run(simd, row, x), run(simd, row, x.wrapping_sub(1)), run(simd, row, x + 1));
-        let (below, above) = (run(simd, image.row(y - 1), x), run(simd, image.row(y + 1), x));
-        let top = value.simd_gt(left)
-            & value.simd_ge(right)
-            & value.simd_gt(below)
-            & value.simd_ge(above);
-        let limit = ((value - sky) * SOFTEST_RAY + sky) * 2.0;
-        let sharp = (left + right).simd_lt(limit) | (below + above).simd_lt(limit);
-        let notable = value.simd_gt(sky + RayTest::THRESHOLD * rms) & (top | sharp);
-        for lane in simd::set_lanes(notable.to_bitmask() as u16) {
-            self.examine(image, x + lane, y, sky);
+        let rows = first.max(1)..(first + CELL.height).min(image.size.height - 1);
+        let mut notable = 0;
+        for y in rows {
+            let row = image.row(y);
+            let [left, value, right] = match row.get(x.wrapping_sub(1)..x + LANES + 1) {
+                Some(inside) => [run(simd, inside, 0), run(simd, inside, 1), run(simd, inside, 2)],
+                None => {
+                    [run(simd, row, x.wrapping_sub(1)), run(simd, row, x), run(simd, row, x + 1)]
+                }
+            };
+            let (below, above) = (run(simd, image.row(y - 1), x), run(simd, image.row(y + 1), x));
+            let top = value.simd_gt(left)
+                & value.simd_ge(right)
+                & value.simd_gt(below)
+                & value.simd_ge(above);
+            let limit = ((value - sky) * SOFTEST_RAY + sky) * 2.0;
+            let sharp = (left + right).simd_lt(limit) | (below + above).simd_lt(limit);
+            let lanes = value.simd_gt(sky + RayTest::THRESHOLD * rms) & (top | sharp);
+            notable |= lanes.to_bitmask() << ((y - first) * LANES);
+        }
+        // One loop for the whole cell, since the CPU cannot foresee where a loop ends.
+        while notable != 0 {
+            let pixel = notable.trailing_zeros() as usize;
+            self.examine(image, x + pixel % LANES, first + pixel / LANES, sky);
+            notable &= notable - 1;
         }
     }
 

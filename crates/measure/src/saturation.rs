@@ -33,11 +33,11 @@ impl Highlights {
         let bands = image.rect().bands(BLOCK.height);
         for (band, rows) in bands.zip(rows.chunks(BLOCK.height / CELL.height)) {
             let mut tops = rows[0].to_vec();
-            for row in rows {
-                tops.iter_mut().zip(*row).for_each(|(top, &cell)| *top = cell.max(*top));
+            for row in &rows[1..] {
+                tops.iter_mut().zip(*row).for_each(|(top, &cell)| *top = higher(*top, cell));
             }
             let tops = tops.chunks(BLOCK.width / CELL.width);
-            let tops = tops.map(|cells| cells.iter().copied().fold(level, f32::max));
+            let tops = tops.map(|cells| cells.iter().copied().fold(level, higher));
             let block = |i| Rect { x: i * BLOCK.width, width: BLOCK.width, ..band };
             let bright = tops.enumerate().filter(|&(_, top)| top > level);
             blocks.extend(bright.map(|(i, top)| (block(i).intersection(band), top)));
@@ -46,6 +46,11 @@ impl Highlights {
         blocks.truncate(EXAMINED);
         blocks
     }
+}
+
+/// Faster than `f32::max`, which allows for NaN.
+fn higher(a: f32, b: f32) -> f32 {
+    if b > a { b } else { a }
 }
 
 /// The top of a bright star.

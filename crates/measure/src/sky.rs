@@ -9,6 +9,8 @@ use crate::view::View;
 const BLOCK: usize = 4;
 /// Blocks sampled in a cell, at most. They fix its level to 3% of the sky rms.
 const BLOCKS_PER_CELL: usize = 96;
+/// A cell with fewer whole blocks is read from its single pixels.
+const LEAST_BLOCKS: usize = 8;
 /// Cells along the image's longer side, at most.
 const MOST_CELLS: usize = 32;
 
@@ -31,21 +33,31 @@ pub fn sky_cells(Size { width, height }: Size) -> Size {
 }
 
 pub(crate) fn measure(image: View<'_>) -> Option<Sky> {
-    let mut samples = Vec::new();
-    let cells = Mesh::from_cells(image.size, sky_cells(image.size), |cell| {
-        sample(image, cell, &mut samples);
-        floor_level(&mut samples).map_or(f32::NAN, |level| level as f32)
+    let (counts, mut samples) = (sky_cells(image.size), Vec::new());
+    Mesh::from_cells(image.size, counts, |cell| {
+        samples.push(block_means(image, cell));
+        0.0
+    });
+    stats::sort_each(&mut samples);
+    let mut samples = samples.iter();
+    let cells = Mesh::from_cells(image.size, counts, |cell| {
+        let pixels = || image.pixels(cell).map(|(.., value)| value).filter(|v| v.is_finite());
+        let level = match samples.next() {
+            Some(blocks) if blocks.len() >= LEAST_BLOCKS => floor_of_sorted(blocks),
+            _ => floor_level(&mut Vec::from_iter(pixels())),
+        };
+        level.map_or(f32::NAN, |level| level as f32)
     });
     let mut levels: Vec<f32> = cells.values().iter().copied().filter(|v| v.is_finite()).collect();
     let level = floor_level(&mut levels)?;
     Some(Sky { level, mesh: cells.median_filtered().without_gaps(), cells })
 }
 
-/// Block means along evenly spaced bands of `cell`, or single pixels where few blocks are whole.
-fn sample(image: View<'_>, cell: Rect, samples: &mut Vec<f32>) {
+/// The means of the whole blocks along evenly spaced bands of `cell`.
+fn block_means(image: View<'_>, cell: Rect) -> Vec<f32> {
     let (across, down) = (cell.width / BLOCK, cell.height / BLOCK);
     let bands = (BLOCKS_PER_CELL / across.max(1)).max(2).min(down);
-    samples.clear();
+    let mut samples = Vec::with_capacity(bands * across);
     for band in 0..bands {
         let y = cell.y + (2 * band + 1) * cell.height / (2 * bands) - BLOCK / 2;
         image.prefetch(
@@ -59,10 +71,7 @@ fn sample(image: View<'_>, cell: Rect, samples: &mut Vec<f32>) {
         }));
     }
     samples.retain(|value| value.is_finite());
-    if samples.len() < 8 {
-        samples.clear();
-        samples.extend(image.pixels(cell).map(|(.., value)| value).filter(|v| v.is_finite()));
-    }
+    samples
 }
 
 /// The level of the floor under `values`, which sources can only raise. None if there are none.
@@ -70,9 +79,13 @@ fn sample(image: View<'_>, cell: Rect, samples: &mut Vec<f32>) {
 /// It is a clipped mean whose width comes from the lower side alone, so it equals the mean for
 /// noise or a slope and sinks toward the mode as sources crowd in. `values` must hold no NaN.
 pub fn floor_level(values: &mut [f32]) -> Option<f64> {
-    const CLIP: f64 = 3.0;
     stats::sort(values);
-    let mut kept: &[f32] = values;
+    floor_of_sorted(values)
+}
+
+fn floor_of_sorted(values: &[f32]) -> Option<f64> {
+    const CLIP: f64 = 3.0;
+    let mut kept = values;
     for _ in 0..8 {
         let middle =
             (f64::from(*kept.get(kept.len() / 2)?) + f64::from(kept[(kept.len() - 1) / 2])) / 2.0;

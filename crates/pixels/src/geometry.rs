@@ -81,6 +81,7 @@ impl Rect {
     }
 
     /// The middle, as (x, y).
+    #[inline]
     pub fn centre(self) -> [f64; 2] {
         let middle = |first: usize, length: usize| first as f64 + (length as f64 - 1.0) / 2.0;
         [middle(self.x, self.width), middle(self.y, self.height)]

@@ -31,13 +31,12 @@ impl<S: TileSource> TileSource for Levelled<S> {
         tile: &mut [f32],
         saturated: &mut Vec<u32>,
     ) -> Result<(), SourceError> {
-        let mut surface = self.surface.rows(rect.columns());
         let (width, height) = (rect.width.max(1), BAND.div_ceil(rect.width.max(1)));
         for (values, y) in tile.chunks_mut(width * height).zip(rect.rows().step_by(height)) {
             let (band, known) = (Rect { y, height: values.len() / width, ..rect }, saturated.len());
             self.source.fill(band, values, saturated)?;
             saturated[known..].iter_mut().for_each(|index| *index += rect.index(rect.x, y) as u32);
-            surface.level(y, values, self.factor);
+            self.surface.level(band, values, self.factor);
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ mod buffer;
 mod geometry;
 mod levelled;
 mod mesh;
+mod network;
 mod ray;
 pub mod simd;
 mod source;
@@ -15,6 +16,7 @@ pub use buffer::Buffer;
 pub use geometry::{Rect, Size};
 pub use levelled::Levelled;
 pub use mesh::Mesh;
+pub use network::SortingNetwork;
 pub use ray::RayTest;
 pub use source::{InMemory, SourceError, TileSource};
 

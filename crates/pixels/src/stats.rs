@@ -1,15 +1,47 @@
 //! Robust statistics. Each function may reorder its input, which must hold no NaN.
 
+use fearless_simd::dispatch;
+
+use crate::SortingNetwork;
+use crate::simd::{LANES, level};
+
 /// The standard deviation of a Gaussian, in units of its median absolute deviation.
 pub const SIGMA_PER_MAD: f64 = 1.482_602_218_505_602;
 
 /// Sorts `values` as integers of the same order, which is faster.
 pub fn sort(values: &mut [f32]) {
     let keys: &mut [i32] = bytemuck::cast_slice_mut(values);
-    let flip = |keys: &mut [i32]| keys.iter_mut().for_each(|key| *key ^= *key >> 31 & i32::MAX);
-    flip(keys);
+    keys.iter_mut().for_each(|key| *key = flipped(*key));
     keys.sort_unstable();
-    flip(keys);
+    keys.iter_mut().for_each(|key| *key = flipped(*key));
+}
+
+/// Sorts each of `lists`. Short ones go side by side, which is several times faster.
+pub fn sort_each(lists: &mut [Vec<f32>]) {
+    const SHORT: usize = 256;
+    let (mut short, long): (Vec<_>, Vec<_>) = lists.iter_mut().partition(|l| l.len() <= SHORT);
+    long.into_iter().for_each(|list| sort(list));
+    let longest = short.iter().map(|list| list.len()).max().unwrap_or(0);
+    let (network, mut keys) = (SortingNetwork::new(longest), vec![[0; LANES]; longest]);
+    for lists in short.chunks_mut(LANES) {
+        keys.fill([i32::MAX; LANES]);
+        for (lane, list) in lists.iter().enumerate() {
+            keys.iter_mut()
+                .zip(&**list)
+                .for_each(|(keys, v)| keys[lane] = flipped(v.to_bits() as i32));
+        }
+        dispatch!(level(), simd => network.sort(simd, &mut keys));
+        for (lane, list) in lists.iter_mut().enumerate() {
+            list.iter_mut()
+                .zip(&keys)
+                .for_each(|(v, keys)| *v = f32::from_bits(flipped(keys[lane]) as u32));
+        }
+    }
+}
+
+/// Turns the bits of a float into an integer of the same order, and back.
+fn flipped(bits: i32) -> i32 {
+    bits ^ (bits >> 31 & i32::MAX)
 }
 
 /// The value nearest to `fraction` of the way through the sorted values.
@@ -44,4 +76,21 @@ pub fn sampled_median_and_sigma(pixels: &[f32]) -> Option<(f64, f64)> {
 
 fn select<T: Copy + Into<f64>>(values: &mut [T], rank: usize) -> f64 {
     (*values.select_nth_unstable_by(rank, |&a, &b| a.into().total_cmp(&b.into())).1).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lists_of_any_lengths_are_each_sorted() {
+        let value = |k: usize| (k * 7919 % 211) as f32 * 0.5 - 50.0;
+        let list = |length: usize| Vec::from_iter((length..2 * length).map(value));
+        let mut lists = Vec::from_iter((0..300).step_by(7).map(list));
+        lists[3][..3].copy_from_slice(&[f32::INFINITY, f32::NEG_INFINITY, f32::MAX]);
+        let mut expected = lists.clone();
+        expected.iter_mut().for_each(|list| list.sort_by(f32::total_cmp));
+        sort_each(&mut lists);
+        assert_eq!(lists, expected);
+    }
 }

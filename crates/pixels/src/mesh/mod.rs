@@ -1,18 +1,15 @@
 //! A smooth surface over an image, such as its sky.
 
-use std::ops::Range;
+mod level;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f32x16};
-
-use crate::simd::{self, LANES};
 use crate::{Rect, Size};
 
 /// Values at the centres of equal cells, interpolated linearly and extended to the edges.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mesh {
-    image: Size,
     cells: Size,
+    /// Across, and down.
+    axes: [Axis; 2],
     values: Vec<f32>,
 }
 
@@ -26,12 +23,13 @@ impl Mesh {
             let [y, top] = [j, j + 1].map(|j| edge(j, cells.height, image.height));
             value(Rect::new(x, y, right - x, top - y))
         });
-        Self { image, cells, values: values.collect() }
+        let axes = [Axis::new(cells.width, image.width), Axis::new(cells.height, image.height)];
+        Self { cells, axes, values: values.collect() }
     }
 
     /// The same value everywhere.
     pub fn constant(image: Size, value: f32) -> Self {
-        Self { image, cells: Size::new(1, 1), values: vec![value] }
+        Self::from_cells(image, Size::new(1, 1), |_| value)
     }
 
     /// A mesh with the same nodes, each set to `value` of its position and present value.
@@ -71,6 +69,7 @@ impl Mesh {
     }
 
     /// The surface at `[x, y]`.
+    #[inline]
     pub fn at(&self, [x, y]: [f64; 2]) -> f32 {
         let ((i, next, t), row) = (self.across().locate(x), self.down().locate(y));
         let (left, right) = (self.column_at(i, row), self.column_at(next, row));
@@ -131,12 +130,7 @@ impl Mesh {
 
     /// Takes the surface off `tile`, which holds `rect`.
     pub fn subtract_from(&self, rect: Rect, tile: &mut [f32]) {
-        self.rows(rect.columns()).level(rect.y, tile, 1.0);
-    }
-
-    /// The surface along `columns` of one row after another.
-    pub(crate) fn rows(&self, columns: Range<usize>) -> Rows<'_> {
-        Rows { mesh: self, columns, between: None, runs: Vec::new() }
+        self.level(rect, tile, 1.0);
     }
 
     #[inline(always)]
@@ -146,119 +140,26 @@ impl Mesh {
     }
 
     fn across(&self) -> Axis {
-        Axis { cells: self.cells.width, length: self.image.width }
+        self.axes[0]
     }
 
     fn down(&self) -> Axis {
-        Axis { cells: self.cells.height, length: self.image.height }
+        self.axes[1]
     }
 }
 
-/// Reads a [`Mesh`] by rows.
-pub(crate) struct Rows<'a> {
-    mesh: &'a Mesh,
-    columns: Range<usize>,
-    /// The first of the two rows of nodes that the last row lay between ...
-    between: Option<usize>,
-    /// ... and the surface between them.
-    runs: Vec<Run>,
-}
-
-/// The surface over a vector's columns: along one row of nodes, and its rise to the next.
-#[repr(align(64))]
-struct Run {
-    below: [f32; LANES],
-    rise: [f32; LANES],
-}
-
-impl Rows<'_> {
-    /// The surface along row `j` of the nodes. It is a straight line from each to the next.
-    #[inline(always)]
-    fn along(&self, j: usize) -> Vec<f32> {
-        let across = self.mesh.across();
-        let nodes = &self.mesh.values[j * across.cells..][..across.cells];
-        let (mut surface, mut first) =
-            (vec![0.0; self.columns.len().next_multiple_of(LANES)], self.columns.start);
-        while first < self.columns.end {
-            let (i, next, _) = across.locate(first as f64);
-            let end = if next + 1 < across.cells {
-                across.centre(next).ceil() as usize
-            } else {
-                across.length
-            };
-            let slope = (nodes[next] - nodes[i]) * across.cells as f32 / across.length as f32;
-            let (origin, end) = (across.centre(i) as f32, end.clamp(first + 1, self.columns.end));
-            let span = &mut surface[first - self.columns.start..end - self.columns.start];
-            for (step, level) in span.iter_mut().enumerate() {
-                *level = nodes[i] + slope * ((first as i32 + step as i32) as f32 - origin);
-            }
-            first = end;
-        }
-        surface
-    }
-
-    /// Sets each pixel of `rows`, which start at row `first`, to (pixel − surface) · `factor`.
-    pub fn level(&mut self, first: usize, rows: &mut [f32], factor: f32) {
-        let (width, down) = (self.columns.len().max(1), self.mesh.down());
-        let places = (first..first + rows.len() / width).map(|y| down.locate(y as f64));
-        let (places, mut rest) = (Vec::from_iter(places), rows);
-        for places in places.chunk_by(|a, b| a.0 == b.0) {
-            let rows;
-            (rows, rest) = rest.split_at_mut(places.len() * width);
-            dispatch!(simd::level(), simd => {
-                self.move_between(places[0].0, places[0].1);
-                self.subtract(simd, rows, places, factor);
-            });
-        }
-    }
-
-    #[inline(always)]
-    fn move_between(&mut self, j: usize, next: usize) {
-        if self.between.replace(j) != Some(j) {
-            let (below, above) = (self.along(j), self.along(next));
-            let run = |(&below, above): (&[f32; LANES], &[f32; LANES])| Run {
-                below,
-                rise: std::array::from_fn(|i| above[i] - below[i]),
-            };
-            self.runs = below.as_chunks().0.iter().zip(above.as_chunks().0).map(run).collect();
-        }
-    }
-
-    #[inline(always)]
-    fn subtract<S: Simd>(
-        &self,
-        simd: S,
-        rows: &mut [f32],
-        places: &[(usize, usize, f32)],
-        factor: f32,
-    ) {
-        /// Columns whose surface stays in the first-level cache from one row to the next.
-        const STRIP: usize = 1024;
-        let width = self.columns.len();
-        for (x, strip) in (0..).step_by(STRIP).zip(self.runs.chunks(STRIP / LANES)) {
-            for (row, &(.., t)) in rows.chunks_exact_mut(width).zip(places) {
-                let (whole, rest) = row[x..width.min(x + STRIP)].as_chunks_mut::<LANES>();
-                for (pixels, run) in whole.iter_mut().zip(strip) {
-                    let load = |values: &_| f32x16::load_array_ref(simd, values);
-                    *pixels = *((load(pixels) - (load(&run.below) + load(&run.rise) * t)) * factor);
-                }
-                if let Some(Run { below, rise }) = strip.get(whole.len()) {
-                    for ((pixel, below), rise) in rest.iter_mut().zip(below).zip(rise) {
-                        *pixel = (*pixel - (below + rise * t)) * factor;
-                    }
-                }
-            }
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 struct Axis {
     cells: usize,
     length: usize,
+    cells_per_pixel: f64,
 }
 
 impl Axis {
+    fn new(cells: usize, length: usize) -> Self {
+        Self { cells, length, cells_per_pixel: cells as f64 / length as f64 }
+    }
+
     fn centre(self, cell: usize) -> f64 {
         (cell as f64 + 0.5) * self.length as f64 / self.cells as f64 - 0.5
     }
@@ -266,7 +167,7 @@ impl Axis {
     /// The two nodes around `position`, and how far it lies from the first to the second.
     #[inline(always)]
     fn locate(self, position: f64) -> (usize, usize, f32) {
-        let cell = (position + 0.5) * self.cells as f64 / self.length as f64 - 0.5;
+        let cell = (position + 0.5) * self.cells_per_pixel - 0.5;
         // A signed integer converts in one instruction.
         let first = ((cell as i32).max(0) as usize).min(self.cells.saturating_sub(2));
         (first, (first + 1).min(self.cells - 1), (cell - f64::from(first as i32)) as f32)
@@ -294,6 +195,28 @@ mod tests {
         let mut tile = vec![0.0; rect.area()];
         levelled.fill(rect, &mut tile, &mut Vec::new()).unwrap();
         assert!(tile.iter().all(|value| (value - 2.0).abs() < 1e-3));
+    }
+
+    #[test]
+    fn what_is_taken_off_a_pixel_is_the_surface_there_in_any_rectangle() {
+        let size = Size::new(2500, 9);
+        // Cells both wider and narrower than a vector.
+        for cells in [Size::new(19, 3), Size::new(500, 2), Size::new(1, 1)] {
+            let mesh = Mesh::from_cells(size, cells, |cell| ((cell.x * 7 + cell.y) % 11) as f32);
+            let taken = |rect: Rect| {
+                let mut tile = vec![0.0; rect.area()];
+                mesh.subtract_from(rect, &mut tile);
+                tile
+            };
+            let whole = taken(size.rect());
+            for piece in size.rect().split(Size::new(1111, 4)) {
+                for (index, value) in taken(piece).into_iter().enumerate() {
+                    let (x, y) = (piece.x + index % piece.width, piece.y + index / piece.width);
+                    assert_eq!(value, whole[y * size.width + x]);
+                    assert!((value + mesh.at([x as f64, y as f64])).abs() < 1e-4, "{x} {y}");
+                }
+            }
+        }
     }
 
     #[test]

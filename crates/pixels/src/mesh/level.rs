@@ -1,0 +1,92 @@
+//! Takes a mesh off pixels.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f32x16};
+
+use super::Mesh;
+use crate::simd::{self, LANES};
+use crate::{Rect, Size};
+
+/// Columns whose surface stays in the first-level cache from one row to the next.
+const STRIP: usize = 1024;
+
+impl Mesh {
+    /// Sets each pixel of `tile`, which holds `rect`, to (pixel − surface) · `factor`.
+    pub(crate) fn level(&self, rect: Rect, tile: &mut [f32], factor: f32) {
+        let mut strip = Strip::default();
+        let strips = rect.split(Size::new(STRIP, rect.rows().end.max(1)));
+        dispatch!(simd::level(), simd => {
+            for Rect { x, width, .. } in strips {
+                let mut between = None;
+                for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width)) {
+                    let (j, next, t) = self.down().locate(y as f64);
+                    if between.replace(j) != Some(j) {
+                        strip.trace(simd, self, x..x + width, [j, next]);
+                    }
+                    strip.subtract(simd, &mut row[x - rect.x..][..width], t, factor);
+                }
+            }
+        });
+    }
+}
+
+/// The surface over some columns: along one row of nodes, and its rise to the next.
+#[repr(align(64))]
+struct Strip {
+    below: [f32; STRIP + LANES],
+    rise: [f32; STRIP + LANES],
+}
+
+impl Default for Strip {
+    fn default() -> Self {
+        Self { below: [0.0; STRIP + LANES], rise: [0.0; STRIP + LANES] }
+    }
+}
+
+impl Strip {
+    /// Follows two `rows` of nodes over `columns`. Each is a straight line from node to node.
+    #[inline(always)]
+    fn trace<S: Simd>(&mut self, simd: S, mesh: &Mesh, columns: Range<usize>, rows: [usize; 2]) {
+        let (across, steps) = (mesh.across(), f32x16::from_fn(simd, |lane| lane as f32));
+        let mut first = columns.start;
+        while first < columns.end {
+            let (i, next, _) = across.locate(first as f64);
+            let end = if next + 1 < across.cells {
+                across.centre(next).ceil() as usize
+            } else {
+                columns.end
+            };
+            let (origin, end) = (across.centre(i) as f32, end.clamp(first + 1, columns.end));
+            let [lower, upper] = rows.map(|j| {
+                let [from, to] = [i, next].map(|i| mesh.values[j * across.cells + i]);
+                (from, (to - from) * across.cells as f32 / across.length as f32)
+            });
+            // What a vector writes past `end`, the next line overwrites.
+            for x in (first..end).step_by(LANES) {
+                let distance = steps + x as i32 as f32 - origin;
+                let (below, above) = (distance * lower.1 + lower.0, distance * upper.1 + upper.0);
+                below.store_slice(&mut self.below[x - columns.start..][..LANES]);
+                (above - below).store_slice(&mut self.rise[x - columns.start..][..LANES]);
+            }
+            first = end;
+        }
+    }
+
+    /// Levels a `row` that lies `t` of the way from one row of nodes to the next.
+    #[inline(always)]
+    fn subtract<S: Simd>(&self, simd: S, row: &mut [f32], t: f32, factor: f32) {
+        let (whole, rest) = row.as_chunks_mut::<LANES>();
+        let mut surface = self.below.as_chunks().0.iter().zip(self.rise.as_chunks().0);
+        for (pixels, (below, rise)) in whole.iter_mut().zip(surface.clone()) {
+            let load = |values: &_| f32x16::load_array_ref(simd, values);
+            *pixels = *((load(pixels) - (load(below) + load(rise) * t)) * factor);
+        }
+        if let Some((below, rise)) = surface.nth(whole.len()) {
+            for ((pixel, below), rise) in rest.iter_mut().zip(below).zip(rise) {
+                *pixel = (*pixel - (below + rise * t)) * factor;
+            }
+        }
+    }
+}
