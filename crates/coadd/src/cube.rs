@@ -83,6 +83,11 @@ impl Cube {
         Ok(fresh)
     }
 
+    /// The `rows` two at a time, from each even one.
+    pub fn pairs(&self, rows: Range<usize>) -> impl Iterator<Item = Rect> {
+        Rect { y: rows.start, height: rows.len(), ..self.rect }.bands(2)
+    }
+
     fn enter_noise(&mut self, frames: &[Frame<'_>], y: usize) {
         let unit = f64::from(self.unit);
         let block = |x| Rect { x, y: y - y % BLOCK.height, ..BLOCK.rect() };
@@ -115,22 +120,23 @@ impl Cube {
         rings.map(move |ring| ring[first..].first_chunk().expect("a ring has spare runs"))
     }
 
-    /// Row `y` of `frame`, likewise.
+    /// For each block along two `rows`, each frame's spans in them.
     #[inline(always)]
-    pub fn spans(&self, frame: usize, y: usize) -> &[Span] {
-        let length = self.rect.width.next_multiple_of(BLOCK.width);
-        self.samples[self.index(frame, self.rect.x, y)..][..length].as_chunks().0.as_chunks().0
+    pub fn blocks(
+        &self,
+        rows: [usize; 2],
+    ) -> impl Iterator<Item = impl Iterator<Item = [&Span; 2]>> {
+        let [lower, upper] = rows.map(|y| self.index(0, self.rect.x, y));
+        let rings = self.samples.chunks_exact(self.stride);
+        (0..self.rect.width).step_by(BLOCK.width).map(move |x| {
+            rings.clone().map(move |ring| [span(ring, lower + x), span(ring, upper + x)])
+        })
     }
 
-    /// For a walk through `frames` frames at a time, and then on by `rows` rows: the bytes from
-    /// row `y` of the `first` of them to what comes next.
+    /// The run from (`x`, `y`) in one `frame`.
     #[inline(always)]
-    pub fn step_after(&self, first: usize, y: usize, frames: usize, rows: usize) -> isize {
-        let (frame, row) =
-            if first + frames < self.frames { (first + frames, y) } else { (0, y + rows) };
-        let [from, to] =
-            [(first, y), (frame, row)].map(|(f, y)| self.index(f, self.rect.x, y) as isize);
-        (to - from) * size_of::<f32>() as isize
+    pub fn run(&self, frame: usize, x: usize, y: usize) -> &Lanes {
+        &span(&self.samples, self.index(frame, x, y))[0]
     }
 
     /// The column and row of a pixel and of its neighbours, as far as the cube has them.
@@ -149,4 +155,11 @@ impl Cube {
                 rect.columns().contains(&x) && !self.at(frame, x, y).is_nan()
             })
     }
+}
+
+#[inline(always)]
+fn span(samples: &[f32], first: usize) -> &Span {
+    bytemuck::cast_ref::<[f32; 2 * LANES], _>(
+        samples[first..].first_chunk().expect("a ring has spare runs"),
+    )
 }

@@ -57,9 +57,11 @@ impl SampleFlags {
 
     /// Sets `lanes` of the run from (`x`, `y`).
     pub fn add(&mut self, frame: usize, x: usize, y: usize, lanes: Bits) {
-        let run = self.run(x, y);
-        self.bits[run * self.frames + frame] |= lanes;
-        self.touched[run] |= lanes != 0;
+        if lanes != 0 {
+            let run = self.run(x, y);
+            self.bits[run * self.frames + frame] |= lanes;
+            self.touched[run] = true;
+        }
     }
 
     pub fn add_all(&mut self, frame: usize, rect: Rect) {

@@ -5,6 +5,7 @@
 //! stack are ever whole in memory.
 
 mod appendix_a;
+mod bins;
 mod blocks;
 mod cube;
 mod efficiency;

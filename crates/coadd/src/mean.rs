@@ -5,6 +5,7 @@ use fearless_simd::{dispatch, mask32x16};
 use pixels::Rect;
 use pixels::simd::{level, prefetch_at, set_lanes, vectorised};
 
+use crate::bins::{Bins, bin};
 use crate::blocks::{BLOCK, Blocks};
 use crate::cube::Cube;
 use crate::lanes::{Bits, LANES, Run, lanes_inside, load, present, runs};
@@ -12,8 +13,10 @@ use crate::ring::Ring;
 use crate::sums::{FullSums, Stored, Sums, Terms};
 use crate::{Tile, mask};
 
-/// Frames that are summed together, while the next so many are on their way to the cache.
-const GROUP: usize = 4;
+/// Memory is asked for the samples this many bytes further along each row.
+const AHEAD: isize = 256;
+/// And for the bins, which lie end to end.
+const BINS_AHEAD: isize = 4096;
 
 /// The mean of all samples, over the rows that the cube holds.
 pub(crate) struct Mean {
@@ -22,8 +25,9 @@ pub(crate) struct Mean {
     variance: Ring,
     /// The frames with data.
     pub count: Ring,
-    /// For each run of the row last averaged, the pixels that have a suspect sample.
-    pub suspects: Vec<Bits>,
+    /// For each run of the rows last averaged, the pixels that have a suspect sample.
+    pub suspects: Ring<Bits>,
+    pub bins: Bins,
     /// A sample this many sigma from the mean is suspect.
     suspect: f32,
     /// The factor on the sky's variance.
@@ -33,8 +37,8 @@ pub(crate) struct Mean {
     terms: Blocks<Terms>,
     /// For each block, the sum of the frames' sky variances.
     sky_variances: Blocks<f32>,
-    /// The sums of each span of one row, between one group of frames and the next.
-    partial: Vec<[Stored; 2]>,
+    /// The sums of each span, in the two rows in hand.
+    sums: [Vec<[Stored; 2]>; 2],
 }
 
 impl Mean {
@@ -43,28 +47,34 @@ impl Mean {
             image: Ring::default(),
             variance: Ring::default(),
             count: Ring::default(),
-            suspects: Vec::new(),
+            suspects: Ring::default(),
+            bins: Bins::default(),
             suspect,
             shared_noise,
             weights: weights.iter().map(|&u| u as f32).collect(),
             terms: Blocks::new(weights.len()),
             sky_variances: Blocks::new(1),
-            partial: Vec::new(),
+            sums: Default::default(),
         }
     }
 
-    /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
-    pub fn start(&mut self, rect: Rect, rows: usize) {
+    /// Starts at the first row of `rect`, with room for `rows` of its rows at a time, and for the
+    /// bins of `binned` rows.
+    pub fn start(&mut self, rect: Rect, rows: usize, binned: usize) {
         for ring in [&mut self.image, &mut self.variance, &mut self.count] {
             ring.cover(rect.columns(), rows);
         }
         self.terms.cover(rect, rows);
         self.sky_variances.cover(rect, rows);
-        self.suspects.resize(rect.width.div_ceil(LANES), 0);
-        self.partial.resize(rect.width.div_ceil(BLOCK.width), Default::default());
+        self.suspects.cover(0..rect.width.div_ceil(LANES), 2);
+        let blocks = rect.width.div_ceil(BLOCK.width);
+        self.sums.iter_mut().for_each(|row| row.resize(blocks, Default::default()));
+        self.bins.cover(rect, binned, self.weights.len());
     }
 
-    pub fn average_row(&mut self, cube: &Cube, y: usize) {
+    /// Averages and bins one of the [pairs](Cube::pairs) of rows.
+    pub fn average(&mut self, cube: &Cube, pair: Rect) {
+        let y = pair.y;
         let noises = cube.noise.along(y).flat_map(|block| block.iter().zip(&self.weights));
         let terms = noises.map(|(noise, &u)| Terms {
             weight: u,
@@ -76,60 +86,46 @@ impl Mean {
         let sum = |block: &[Terms]| block.iter().map(|terms| terms.sky_variance).sum();
         self.sky_variances.enter(y, self.terms.along(y).map(sum));
         dispatch!(level(), simd => {
-            self.sum_row(simd, cube, y);
-            self.divide_row(simd, cube, y);
+            // A lone row stands in for its partner.
+            self.sum_rows(simd, cube, [y, pair.rows().end - 1]);
+            for (which, y) in pair.rows().enumerate() {
+                self.divide_row(simd, cube, which, y);
+            }
         });
     }
 
-    /// Sums row `y` as if no sample were missing. One that is makes its run's sum NaN.
+    /// Sums the `rows` as if no sample were missing. One that is makes its run's sum NaN.
     #[inline(always)]
-    fn sum_row<S: Simd>(&mut self, simd: S, cube: &Cube, y: usize) {
-        self.partial.fill([Sums::none(simd).stored(); 2]);
-        let grouped = cube.frames / GROUP * GROUP;
-        for first in (0..grouped).step_by(GROUP) {
-            self.add_frames::<S, GROUP>(simd, cube, first, y);
-        }
-        for first in grouped..cube.frames {
-            self.add_frames::<S, 1>(simd, cube, first, y);
-        }
-    }
-
-    /// Adds row `y` of the `N` frames from the `first` on.
-    #[inline(always)]
-    fn add_frames<S: Simd, const N: usize>(
-        &mut self,
-        simd: S,
-        cube: &Cube,
-        first: usize,
-        y: usize,
-    ) {
-        let count = self.partial.len();
-        let rows: [_; N] = std::array::from_fn(
-            #[inline(always)]
-            |k| &cube.spans(first + k, y)[..count],
-        );
-        let ahead = cube.step_after(first, y, N, 1);
-        for (span, (partial, terms)) in self.partial.iter_mut().zip(self.terms.along(y)).enumerate()
-        {
-            let mut sums = [Sums::load(simd, &partial[0]), Sums::load(simd, &partial[1])];
-            for (row, terms) in rows.iter().zip(&terms[first..][..N]) {
-                for (sums, samples) in sums.iter_mut().zip(&row[span]) {
-                    prefetch_at(samples, ahead);
-                    *sums = sums.with(load(simd, samples), terms);
+    fn sum_rows<S: Simd>(&mut self, simd: S, cube: &Cube, rows: [usize; 2]) {
+        let bins = self.bins.row_mut(rows[0]).chunks_exact_mut(cube.frames);
+        let blocks = cube.blocks(rows).zip(self.terms.along(rows[0])).zip(bins);
+        let [lower, upper] = &mut self.sums;
+        for (((frames, terms), bins), stored) in blocks.zip(lower.iter_mut().zip(upper)) {
+            let mut sums = [[Sums::none(simd); 2]; 2];
+            for ((spans, terms), bins) in frames.zip(terms).zip(bins) {
+                for (sums, span) in sums.iter_mut().zip(spans) {
+                    for (sums, samples) in sums.iter_mut().zip(span) {
+                        prefetch_at(samples, AHEAD);
+                        *sums = sums.with(load(simd, samples), terms);
+                    }
                 }
+                prefetch_at(bins, BINS_AHEAD);
+                bins.0 = *bin(simd, spans);
             }
-            *partial = [sums[0].stored(), sums[1].stored()];
+            *stored.0 = [sums[0][0].stored(), sums[0][1].stored()];
+            *stored.1 = [sums[1][0].stored(), sums[1][1].stored()];
         }
     }
 
+    /// Makes row `y` from its sums, `which` of the two they are.
     #[inline(always)]
-    fn divide_row<S: Simd>(&mut self, simd: S, cube: &Cube, y: usize) {
+    fn divide_row<S: Simd>(&mut self, simd: S, cube: &Cube, which: usize, y: usize) {
         let (weight, frames) = (self.weights.iter().sum(), self.weights.len() as f32);
-        let (partial, sky_variances) = (self.partial.as_flattened(), self.sky_variances.row(y));
+        let (stored, sky_variances) = (self.sums[which].as_flattened(), self.sky_variances.row(y));
         let (image, variance) = (self.image.runs_mut(y), self.variance.runs_mut(y));
-        let count = self.count.runs_mut(y);
+        let (count, suspects) = (self.count.runs_mut(y), self.suspects.row_mut(y));
         for (run, x) in runs(cube.rect).enumerate() {
-            let (sums, inside) = (Sums::load(simd, &partial[run]), lanes_inside(cube.rect, x));
+            let (sums, inside) = (Sums::load(simd, &stored[run]), lanes_inside(cube.rect, x));
             let all = match present(sums.value).to_bitmask() as Bits & inside == inside {
                 true => FullSums {
                     sums,
@@ -142,7 +138,7 @@ impl Mean {
             let mean = all.mean();
             (image[run], variance[run], count[run]) = (*mean, *all.variance(cube.unit), *all.count);
             let suspect = all.sums.highest.simd_gt(mean) | all.sums.lowest.simd_lt(mean);
-            self.suspects[run] = suspect.to_bitmask() as Bits & inside;
+            suspects[run] = suspect.to_bitmask() as Bits & inside;
         }
     }
 

@@ -76,7 +76,9 @@ impl Tiling {
         let student = bytes(studied, frames) * 9 / 10;
         let bytes = |tile: Size| {
             let width = (tile.width + 2 * margin.width).min(image.width);
-            bytes(Size::new(width, (tile.height + 2 * margin.height).min(image.height)), frames)
+            // The bins, a quarter of the samples, otherwise fit in the rows of one margin.
+            let height = (tile.height + 2 * margin.height).min(image.height + image.height / 4);
+            bytes(Size::new(width, height), frames)
         };
         let needed = bytes(SMALLEST).max(student);
         if needed > budget {

@@ -8,12 +8,13 @@ use pixels::Rect;
 use pixels::simd::{level, prefetch_at, set_lanes};
 
 use super::expectation::{Evidence, Expectation};
+use crate::bins::Bins;
 use crate::blocks::BLOCK;
 use crate::flags::SampleFlags;
-use crate::lanes::{Aligned, Bits, Lanes, Run, Span, load, present};
+use crate::lanes::{Aligned, Bits, Lanes, Run, load, present};
 
-/// Frames that are walked together, while the next so many are on their way to the cache.
-const GROUP: usize = 2;
+/// Memory is asked for this many bytes before it is read.
+const AHEAD: isize = 4096;
 /// Pixels along a side of a box.
 pub(super) const SIDE: usize = 6;
 /// No bin adds more than this many times a pixel's noise, so that a ray alone condemns no box.
@@ -25,11 +26,10 @@ const MARGIN: f32 = 1.1;
 pub(super) struct Boxes {
     /// Even in its first row.
     rect: Rect,
-    /// For each block along the present row of bins.
-    expected: Vec<Aligned<[Lanes; 7]>>,
-    /// The excesses of the last two rows of bins, in units of a box's noise. They lie in the
-    /// order of the walk: by group, block, frame and row.
-    excesses: Vec<Aligned<[Lanes; 2]>>,
+    /// The excesses of the last two rows of bins, in units of a box's noise, by block and frame.
+    excesses: [Vec<Aligned<Lanes>>; 2],
+    /// For each frame, the sums down each column of three bins in the block before.
+    before: Vec<Aligned<Lanes>>,
     /// The frame, the block and the lanes of the boxes that fail in the present row.
     failures: Vec<(usize, usize, Bits)>,
 }
@@ -39,24 +39,21 @@ impl Boxes {
     pub fn start(&mut self, rect: Rect, frames: usize) {
         let blocks = rect.width.div_ceil(BLOCK.width);
         self.rect = rect;
-        self.expected.resize(blocks, Default::default());
-        self.excesses.resize(blocks * frames, Default::default());
+        self.excesses.iter_mut().for_each(|row| row.resize(blocks * frames, Default::default()));
+        self.before.resize(frames, Default::default());
     }
 
-    /// Takes in rows `y` and `y + 1`, and flags the boxes that end there.
-    pub fn add(&mut self, evidence: &Evidence<'_>, y: usize, rejected: &mut SampleFlags) {
-        let frames = evidence.cube.frames;
-        let grouped = frames / GROUP * GROUP;
+    /// Takes in the `bins` of rows `y` and `y + 1`, and flags the boxes that end there.
+    pub fn add(
+        &mut self,
+        evidence: &Evidence<'_>,
+        bins: &Bins,
+        y: usize,
+        rejected: &mut SampleFlags,
+    ) {
         self.failures.clear();
-        dispatch!(level(), simd => {
-            self.expect(simd, evidence, y);
-            for first in (0..grouped).step_by(GROUP) {
-                self.measure::<_, GROUP>(simd, evidence, first, y);
-            }
-            for first in grouped..frames {
-                self.measure::<_, 1>(simd, evidence, first, y);
-            }
-        });
+        dispatch!(level(), simd => self.measure(simd, evidence, bins.row(y), y));
+        self.excesses.reverse();
         let Some(top) = (y + 2).checked_sub(SIDE).filter(|&top| top >= self.rect.y) else { return };
         for &(frame, block, lanes) in &self.failures {
             let column = |lane| self.rect.x + block * BLOCK.width + 2 * lane;
@@ -64,66 +61,44 @@ impl Boxes {
         }
     }
 
+    /// Walks along a row of `bins`, whose excesses take the place of the older row's.
     #[inline(always)]
-    fn expect<S: Simd>(&mut self, simd: S, evidence: &Evidence<'_>, y: usize) {
-        for (part, ring) in evidence.rings().into_iter().enumerate() {
-            let spans = ring.spans(y).iter().zip(ring.spans(y + 1));
-            for (expected, (lower, upper)) in self.expected.iter_mut().zip(spans) {
-                expected.0[part] = *bin(simd, lower, upper);
-            }
-        }
-        for (block, Aligned([.., strictness])) in self.expected.iter_mut().enumerate() {
-            let bins = (self.rect.width - block * BLOCK.width).min(BLOCK.width) / 2;
-            let inside = mask32x16::from_bitmask(simd, (1 << bins) - 1);
-            *strictness = *inside.select(load(simd, strictness) * 0.25, Run::splat(simd, f32::NAN));
-        }
-    }
-
-    /// Walks along the row of bins in the `N` frames from the `first` on.
-    #[inline(always)]
-    fn measure<S: Simd, const N: usize>(
+    fn measure<S: Simd>(
         &mut self,
         simd: S,
         evidence: &Evidence<'_>,
-        first: usize,
+        bins: &[Aligned<Lanes>],
         y: usize,
     ) {
-        let Evidence { cube, estimate, rules, .. } = *evidence;
-        let (blocks, zero) = (self.expected.len(), Run::splat(simd, 0.0));
-        let rows: [_; N] = std::array::from_fn(
-            #[inline(always)]
-            |k| [&cube.spans(first + k, y)[..blocks], &cube.spans(first + k, y + 1)[..blocks]],
-        );
-        let (responses, ahead) = (&rules.responses[first..][..N], cube.step_after(first, y, N, 2));
-        let limit = rules.threshold * MARGIN;
-        let excesses = self.excesses[first * blocks..].as_chunks_mut::<N>().0;
-        let along = self.expected.iter().zip(excesses).zip(estimate.factors.along(y));
-        // The sums down each column of three bins, in the block before.
-        let mut before = [zero; N];
-        for (block, ((expected, excesses), factors)) in along.enumerate() {
-            let (expected, factors) =
-                (Expectation::load(simd, expected.0.each_ref()), &factors[first..][..N]);
-            for k in 0..N {
-                let (lower, upper) = (&rows[k][0][block], &rows[k][1][block]);
-                for run in [&lower[0], &lower[1], &upper[0], &upper[1]] {
-                    prefetch_at(run, ahead);
-                }
+        let Self { rect, excesses: [older, newer], before, failures } = self;
+        let (responses, limit) = (&evidence.rules.responses[..], evidence.rules.threshold * MARGIN);
+        let (frames, zero) = (responses.len(), Run::splat(simd, 0.0));
+        let rows = evidence.rings().map(|ring| [ring.spans(y), ring.spans(y + 1)]);
+        for (block, factors) in evidence.estimate.factors.along(y).enumerate() {
+            let whole = (rect.width - block * BLOCK.width).min(BLOCK.width) / 2;
+            let inside = mask32x16::from_bitmask(simd, (1 << whole) - 1);
+            let expected = Expectation::of_bins(simd, &rows, block, inside);
+            let here = block * frames..(block + 1) * frames;
+            let excesses = older[here.clone()].iter_mut().zip(&newer[here.clone()]);
+            let judged = bins[here].iter().zip(responses).zip(factors);
+            for (frame, ((((bins, response), factors), (older, newer)), before)) in
+                judged.zip(excesses).zip(before.iter_mut()).enumerate()
+            {
+                [bins, older, newer].into_iter().for_each(|run| prefetch_at(run, AHEAD));
+                let excess = expected.excess(load(simd, &bins.0), response, factors.per_rms);
                 let excess =
-                    expected.excess(bin(simd, lower, upper), &responses[k], factors[k].per_rms);
-                let excess =
-                    present(excess).select(excess.max(-CAP).min(CAP) * factors[k].per_box, zero);
-                let Aligned(earlier) = &mut excesses[k];
-                let columns = load(simd, &earlier[0]) + load(simd, &earlier[1]) + excess;
-                earlier[y / 2 % 2] = *excess;
-                let lanes = failing(before[k], columns, limit);
+                    present(excess).select(excess.max(-CAP).min(CAP) * factors.per_box, zero);
+                let columns = load(simd, &older.0) + load(simd, &newer.0) + excess;
+                let lanes = failing(load(simd, &before.0), columns, limit);
+                (older.0, before.0) = (*excess, *columns);
                 if lanes != 0 && block > 0 {
-                    note(&mut self.failures, (first + k, block - 1, lanes));
+                    note(failures, (frame, block - 1, lanes));
                 }
-                before[k] = columns;
             }
         }
-        for (frame, columns) in (first..).zip(before) {
-            self.failures.push((frame, blocks - 1, failing(columns, zero, limit)));
+        let last = rect.width.div_ceil(BLOCK.width) - 1;
+        for (frame, columns) in before.iter().enumerate() {
+            failures.push((frame, last, failing(load(simd, &columns.0), zero, limit)));
         }
     }
 
@@ -149,11 +124,4 @@ fn note<T>(failures: &mut Vec<T>, failure: T) {
 fn failing<S: Simd>(columns: Run<S>, next: Run<S>, limit: f32) -> Bits {
     let sums = columns + columns.slide::<1>(next) + columns.slide::<2>(next);
     sums.abs().simd_gt(limit).to_bitmask() as Bits
-}
-
-#[inline(always)]
-fn bin<S: Simd>(simd: S, lower: &Span, upper: &Span) -> Run<S> {
-    let left = load(simd, &lower[0]) + load(simd, &upper[0]);
-    let right = load(simd, &lower[1]) + load(simd, &upper[1]);
-    left.unzip_low(right) + left.unzip_high(right)
 }

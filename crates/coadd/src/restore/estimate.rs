@@ -85,13 +85,15 @@ impl Estimate {
 
     /// Makes `mean` too, and sorts each row's suspects while its samples are still in the cache.
     pub fn make(&mut self, cube: &Cube, mean: &mut Mean, rows: Range<usize>) {
-        for y in rows {
-            self.enter_noise(cube, y);
-            mean.average_row(cube, y);
-            self.suspects.row_mut(y).copy_from_slice(&mean.suspects);
-            dispatch!(level(), simd => self.copy_row(simd, mean, y));
-            for (x, &suspects) in runs(cube.rect).zip(&mean.suspects) {
-                set_lanes(suspects).for_each(|lane| self.queue(cube, mean, x + lane, y));
+        for pair in cube.pairs(rows) {
+            self.enter_noise(cube, pair.y);
+            mean.average(cube, pair);
+            for y in pair.rows() {
+                self.suspects.row_mut(y).copy_from_slice(mean.suspects.row(y));
+                dispatch!(level(), simd => self.copy_row(simd, mean, y));
+                for (x, &suspects) in runs(cube.rect).zip(mean.suspects.row(y)) {
+                    set_lanes(suspects).for_each(|lane| self.queue(cube, mean, x + lane, y));
+                }
             }
         }
         self.trim_waiting();

@@ -1,13 +1,15 @@
 //! What each frame should show, and by how much its samples miss that.
 
+use fearless_simd::mask32x16;
 use fearless_simd::prelude::*;
 
 use super::Rules;
 use super::detail::Details;
 use super::estimate::Estimate;
 use super::response::Response;
+use crate::bins::bin;
 use crate::cube::Cube;
-use crate::lanes::{LANES, Lanes, Run, load};
+use crate::lanes::{LANES, Run, Span, load};
 use crate::ring::Ring;
 
 /// Everything that a sample is judged by.
@@ -29,7 +31,7 @@ impl Evidence<'_> {
     /// The [excess](Expectation::excess) of the run of `frame` that holds (`x`, `y`).
     #[inline(always)]
     pub fn excess<S: Simd>(&self, simd: S, frame: usize, x: usize, y: usize) -> Run<S> {
-        let samples = &self.cube.spans(frame, y).as_flattened()[(x - self.cube.rect.x) / LANES];
+        let samples = self.cube.run(frame, x - x % LANES, y);
         let per_rms = self.estimate.factors.at(x, y)[frame].per_rms;
         let expected = Expectation::at(simd, self, x, y);
         expected.excess(load(simd, samples), &self.rules.responses[frame], per_rms)
@@ -44,21 +46,23 @@ impl<S: Simd> Expectation<S> {
     #[inline(always)]
     pub fn at(simd: S, evidence: &Evidence<'_>, x: usize, y: usize) -> Self {
         let run = (x - evidence.cube.rect.x) / LANES;
-        let rings = evidence.rings();
-        let stored = std::array::from_fn(
-            #[inline(always)]
-            |part| &rings[part].runs(y)[run],
-        );
-        Self::load(simd, stored)
+        let mut parts = [Run::splat(simd, 0.0); 7];
+        for (part, ring) in parts.iter_mut().zip(evidence.rings()) {
+            *part = load(simd, &ring.runs(y)[run]);
+        }
+        Self(parts)
     }
 
+    /// For the bins across `block`, from two `rows` of each ring. NaN for those not `inside`.
     #[inline(always)]
-    pub fn load(simd: S, stored: [&Lanes; 7]) -> Self {
-        let mut runs = [Run::splat(simd, 0.0); 7];
-        for (run, lanes) in runs.iter_mut().zip(stored) {
-            *run = load(simd, lanes);
+    pub fn of_bins(simd: S, rows: &[[&[Span]; 2]; 7], block: usize, inside: mask32x16<S>) -> Self {
+        let mut parts = [Run::splat(simd, 0.0); 7];
+        for (part, [lower, upper]) in parts.iter_mut().zip(rows) {
+            *part = bin(simd, [&lower[block], &upper[block]]);
         }
-        Self(runs)
+        let [.., strictness] = &mut parts;
+        *strictness = inside.select(*strictness * 0.25, Run::splat(simd, f32::NAN));
+        Self(parts)
     }
 
     /// How far each sample lies from its prediction, beyond the tolerance for seeing and scale, in

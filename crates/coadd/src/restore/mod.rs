@@ -21,6 +21,7 @@ use fearless_simd::dispatch;
 use pixels::simd::level;
 use pixels::{Rect, Size};
 
+use crate::bins::Bins;
 use crate::blocks::BLOCK;
 use crate::cube::Cube;
 use crate::flags::SampleFlags;
@@ -32,6 +33,7 @@ use boxes::Boxes;
 use detail::Details;
 use estimate::Estimate;
 use expectation::Evidence;
+use rays::RaySearch;
 use response::Response;
 pub(crate) use study::Student;
 
@@ -93,6 +95,7 @@ pub(crate) struct Restorer<'r> {
     estimate: Estimate,
     details: Details,
     boxes: Boxes,
+    rays: RaySearch,
     /// The first rows that have not been searched for boxes, and for rays.
     next_boxes: usize,
     next_rays: usize,
@@ -100,13 +103,13 @@ pub(crate) struct Restorer<'r> {
 
 impl<'r> Restorer<'r> {
     pub fn new(rules: &'r Rules, weights: &[f64]) -> Self {
-        let (estimate, (details, boxes)) =
+        let (estimate, (details, boxes, rays)) =
             (Estimate::new(rules.clipping, weights), Default::default());
-        Self { rules, estimate, details, boxes, next_boxes: 0, next_rays: 0 }
+        Self { rules, estimate, details, boxes, rays, next_boxes: 0, next_rays: 0 }
     }
 
     /// Makes ready to judge `column` from the even row `first`, which lies `reach` inside it.
-    /// No tile has more than `rows` rows.
+    /// No more than `rows` rows are estimated at a time.
     pub fn start(&mut self, column: Rect, first: usize, rows: usize) {
         (self.next_boxes, self.next_rays) =
             (first.saturating_sub(FLAG_REACH), first.saturating_sub(1));
@@ -122,9 +125,15 @@ impl<'r> Restorer<'r> {
     }
 
     /// Sets the flags of the next `row`. The estimate must be made to `reach` rows past it.
-    pub fn flag_outliers(&mut self, cube: &Cube, row: Rect, rejected: &mut SampleFlags) {
+    pub fn flag_outliers(
+        &mut self,
+        cube: &Cube,
+        bins: &Bins,
+        row: Rect,
+        rejected: &mut SampleFlags,
+    ) {
         while self.next_boxes <= row.y + FLAG_REACH {
-            self.search_two_rows(cube, rejected);
+            self.search_two_rows(cube, bins, rejected);
         }
         let Self { rules, estimate, details, .. } = self;
         let evidence = Evidence { rules, cube, estimate, details };
@@ -141,21 +150,19 @@ impl<'r> Restorer<'r> {
         pair::flag(rules, cube, disputed, rejected);
     }
 
-    /// The search for boxes brings the samples into the cache, so that for rays follows closely.
-    fn search_two_rows(&mut self, cube: &Cube, rejected: &mut SampleFlags) {
-        let Self { rules, estimate, details, boxes, next_boxes, next_rays } = self;
+    fn search_two_rows(&mut self, cube: &Cube, bins: &Bins, rejected: &mut SampleFlags) {
+        let Self { rules, estimate, details, boxes, rays, next_boxes, next_rays } = self;
         let (y, bottom) = (*next_boxes, cube.rect.rows().end);
         *next_boxes += 2;
         (y + 1..=y + 2).for_each(|y| rejected.clear_row(y));
         details.split_to(&estimate.image, y + 2, |y| estimate.wide_rms(y));
         let evidence = Evidence { rules, cube, estimate, details };
         if y + 1 < bottom {
-            boxes.add(&evidence, y, rejected);
+            boxes.add(&evidence, bins, y, rejected);
         }
         // The wings of a ray need the details of the row after it.
-        while *next_rays < bottom.min(y + 1) {
-            rays::flag(&evidence, *next_rays, rejected);
-            *next_rays += 1;
-        }
+        let rows = *next_rays..bottom.min(y + 1).max(*next_rays);
+        *next_rays = rows.end;
+        rays.flag(&evidence, rows, rejected);
     }
 }

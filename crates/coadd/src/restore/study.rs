@@ -70,7 +70,7 @@ impl<'r> Student<'r> {
         let rect = on_blocks(star.grown(reach, size));
         self.cube.start(rect, rect.height);
         let (rows, cube) = (self.cube.read_to(frames, rect.rows().end)?, &self.cube);
-        self.mean.start(rect, rect.height);
+        self.mean.start(rect, rect.height, 0);
         estimate.start(rect, rect.height);
         estimate.make(cube, &mut self.mean, rows);
         details.start(rect, star.y, star.height, rules.spacing);

@@ -14,12 +14,17 @@ use crate::restore::{FLAG_REACH, Restorer};
 use crate::trimmer::Trimmer;
 use crate::{Tile, mask};
 
+/// Rows that are averaged at a time: few, so that the later stages find them in the cache.
+const STEP: usize = 16;
+
 /// One thread's buffers.
 pub(super) struct Worker<'s> {
     stacker: &'s Stacker<'s>,
     /// No tile has more rows.
     tallest: usize,
     cube: Cube,
+    /// The first row that has not been averaged.
+    next: usize,
     mean: Mean,
     tile: Tile,
     tools: Tools<'s>,
@@ -50,6 +55,7 @@ impl<'s> Worker<'s> {
             stacker,
             tallest,
             cube: Cube::new(frames, stacker.unit),
+            next: 0,
             mean: Mean::new(weights, suspect, stacker.shared_noise),
             tile: Tile::default(),
             tools,
@@ -62,9 +68,13 @@ impl<'s> Worker<'s> {
         if (last.columns(), last.rows().end) != (rect.columns(), rect.y) {
             self.start(rect)?;
         }
-        self.read_to(rect.rows().end + self.stacker.margin().height)?;
+        let margin = self.stacker.margin().height;
+        self.cube.read_to(&self.stacker.frames, rect.rows().end + margin)?;
         self.tile.cover(rect);
-        rect.rows().for_each(|y| self.finish(Rect { y, height: 1, ..rect }));
+        for band in rect.bands(STEP) {
+            self.average_to(band.rows().end + margin);
+            band.bands(1).for_each(|row| self.finish(row));
+        }
         self.totals.covered += self.tile.used().iter().filter(|&&used| used > 0).count() as u64;
         Ok(&self.tile)
     }
@@ -77,31 +87,36 @@ impl<'s> Worker<'s> {
         let y = first.saturating_sub(margin.height);
         let column = Rect { y, height: size.height - y, ..rect.grown(margin.width, size) };
         // A tile needs its margin after it, and the start of any box before it.
-        let rows = self.tallest + margin.height + FLAG_REACH.min(margin.height);
-        self.cube.start(column, rows);
-        self.mean.start(column, rows);
+        let around = margin.height + FLAG_REACH.min(margin.height);
+        self.cube.start(column, self.tallest + around);
+        let binned = if matches!(self.tools, Tools::Restored(_)) { STEP + around } else { 0 };
+        self.mean.start(column, STEP + around, binned);
+        self.next = y;
         // Flags are set from one reach before a tile to two after it.
         self.tile.rejected.cover(column, self.tallest + 3 * FLAG_REACH, self.cube.frames);
         if let Tools::Restored(restorer) = &mut self.tools {
-            restorer.start(column, first, self.tallest);
+            restorer.start(column, first, STEP);
         }
-        self.read_to(rect.y)
+        self.cube.read_to(&self.stacker.frames, rect.y)?;
+        self.average_to(rect.y);
+        Ok(())
     }
 
-    fn read_to(&mut self, end: usize) -> Result<(), SourceError> {
-        let rows = self.cube.read_to(&self.stacker.frames, end)?;
+    /// Averages on to row `end`, or to the last.
+    fn average_to(&mut self, end: usize) {
+        let rows = self.next..end.min(self.cube.rect.rows().end);
+        self.next = rows.end;
         match &mut self.tools {
             Tools::Restored(restorer) => restorer.estimate(&self.cube, &mut self.mean, rows),
-            _ => rows.for_each(|y| self.mean.average_row(&self.cube, y)),
+            _ => self.cube.pairs(rows).for_each(|pair| self.mean.average(&self.cube, pair)),
         }
-        Ok(())
     }
 
     /// Fills one `row` of the tile.
     fn finish(&mut self, row: Rect) {
         let Self { cube, mean, tile, tools, totals, .. } = self;
         if let Tools::Restored(restorer) = tools {
-            restorer.flag_outliers(cube, row, &mut tile.rejected);
+            restorer.flag_outliers(cube, &mean.bins, row, &mut tile.rejected);
         }
         mean.finish_row(cube, row, tile, &mut totals.rejected);
         if let Tools::Trimmed(trimmer, inflations) = tools {
