@@ -131,6 +131,7 @@ fn noise<'a>(
     let correlation = (rms.psf_scale / rms.pixel).powi(2);
     // Earlier interpolation has smoothed the photon noise as it has the sky's.
     let photon = frame.detector.gain().map_or(0.0, |gain| 1.0 / (gain * scale * correlation));
+    let (pixel_rms, wide_rms) = (rms.pixel / scale, rms.psf_scale / scale);
     move |block| {
         let at = match view.motion {
             Motion::None => block.centre(),
@@ -145,8 +146,8 @@ fn noise<'a>(
             Motion::None | Motion::WholePixels => [1.0; 3],
         };
         BlockNoise {
-            pixel: rms.pixel / scale * (variance * pixel).sqrt(),
-            wide: rms.psf_scale / scale * (variance * wide).sqrt(),
+            pixel: pixel_rms * (variance * pixel).sqrt(),
+            wide: wide_rms * (variance * wide).sqrt(),
             photon: photon * photons / response,
         }
     }

@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use align::{Kernel, Rays, Resampling, Transform};
 use coadd::{Tile, mask};
 use pixels::{FWHM_PER_SIGMA, InMemory, Rect, Size, stats};
+use rayon::prelude::*;
 use statrs::function::erf::erf;
 
 use super::Stack;
@@ -83,7 +84,7 @@ impl Gatherer {
     /// `weights` are those with which each frame's stars reached the stack.
     pub fn finish(mut self, stack: &Stack<'_>, weights: &[f64]) -> Psf {
         let cutouts = std::mem::take(&mut self.cutouts);
-        let mut stars: Vec<_> = cutouts.into_iter().filter_map(|c| self.centred(c)).collect();
+        let mut stars: Vec<_> = cutouts.into_par_iter().filter_map(|c| self.centred(c)).collect();
         // The median would have the noise of the fainter stars.
         let brightest = stars.get(LEAST_STARS - 1).map_or(f32::INFINITY, |star| star.0);
         stars.retain(|&(flux, _)| flux > 0.2 * brightest || flux.is_infinite());
@@ -95,7 +96,7 @@ impl Gatherer {
                 let column = stars.iter().map(|(_, star)| star[index]).filter(|v| v.is_finite());
                 stats::median(&mut Vec::from_iter(column)).unwrap_or(0.0) as f32
             };
-            (0..self.size().area()).map(median).collect()
+            (0..self.size().area()).into_par_iter().map(median).collect()
         };
         let total: f64 = values.iter().map(|&value| f64::from(value)).sum();
         values.iter_mut().for_each(|value| *value = (f64::from(*value) / total) as f32);

@@ -1,6 +1,7 @@
 //! Puts the frames on the reference's flux scale, and sets aside those that cloud has dimmed.
 
 use pixels::stats;
+use rayon::prelude::*;
 
 use super::Ledger;
 use super::member::{Member, reference};
@@ -24,7 +25,7 @@ pub(super) fn set(members: &mut Vec<Member>, ledger: &mut Ledger) -> bool {
         measure::wing_corrections(&Vec::from_iter(members.iter().map(|m| &m.frame.measured)));
     members.iter_mut().zip(wings).for_each(|(member, wings)| member.wings = wings);
     let reference = reference(&*members);
-    let by_stars: Vec<_> = members.iter().map(|member| by_stars(reference, member)).collect();
+    let by_stars: Vec<_> = members.par_iter().map(|member| by_stars(reference, member)).collect();
     let reference = &reference.frame;
     let measured = by_stars.iter().flatten().count();
     let has_seeing = reference.measured.seeing.is_some()

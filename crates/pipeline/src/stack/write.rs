@@ -41,11 +41,11 @@ pub(super) fn products(
     let totals = stacker.run(tiling, |tile| {
         bench.check_cancelled()?;
         writer.write(0, tile.rect(), tile.image())?;
+        preview.add(tile);
         writer.write(1, tile.rect(), tile.variance())?;
         writer.write(2, tile.rect(), tile.used())?;
         writer.write(3, tile.rect(), tile.mask())?;
         masks.as_ref().map(|masks| masks.write(tile)).transpose()?;
-        preview.add(tile);
         stars.add(tile);
         job.progress.advance();
         Ok(())
