@@ -41,13 +41,15 @@ impl Cards<'_> {
         Ok(())
     }
 
-    /// Degrees per pixel along the header's own axes. PC outranks CD, and CD outranks CROTA.
+    /// Degrees per pixel along the header's own axes. PC outranks CD if it has its CDELT, and
+    /// both outrank CROTA.
     fn matrix(&self, [longitude, latitude]: [usize; 2]) -> Result<Matrix2<f64>, WcsError> {
         let cdelt = [self.optional("CDELT1")?, self.optional("CDELT2")?];
         let scales = Matrix2::from_diagonal(&cdelt.map(|value| value.unwrap_or(1.0)).into());
         let pc = self.elements(|i, j| format!("PC{i}_{j}"), Matrix2::identity())?;
         let cd = self.elements(|i, j| format!("CD{i}_{j}"), Matrix2::zeros())?;
         let old_pc = self.elements(|i, j| format!("PC00{i}00{j}"), Matrix2::identity())?;
+        let pc = pc.filter(|_| cd.is_none() || cdelt[0].is_some_and(|step| step != 0.0));
         let matrix = match (pc, cd, old_pc) {
             (Some(pc), ..) | (None, None, Some(pc)) => scales * pc,
             (None, Some(cd), _) => cd,

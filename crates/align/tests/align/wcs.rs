@@ -61,6 +61,13 @@ fn agrees_with_astropy() {
 }
 
 #[test]
+fn a_pc_matrix_without_its_scale_gives_way_to_cd() {
+    let cards = "CTYPE1=RA---TAN CTYPE2=DEC--TAN CRVAL1=83 CRVAL2=-5 CRPIX1=1 CRPIX2=1 \
+        CD1_1=-0.0003 CD2_2=0.0003";
+    assert_eq!(wcs(&format!("{cards} PC1_1=1 PC2_2=1")), wcs(cards));
+}
+
+#[test]
 fn headers_without_a_sky_have_no_wcs() {
     for cards in ["", "CTYPE1=PIXEL CTYPE2=PIXEL CRPIX1=1", "CTYPE1=LINEAR CRVAL1=3 CDELT1=1"] {
         assert_eq!(read(cards), Ok(None));

@@ -1,5 +1,7 @@
 //! Families of keywords that the FITS standard reserves.
 
+use super::Header;
+
 /// Whether cards of `key` hold free text and no value.
 pub(crate) fn is_commentary(key: &str) -> bool {
     matches!(key, "" | "COMMENT" | "HISTORY")
@@ -38,6 +40,18 @@ pub(crate) fn is_among(word: &str, words: &str) -> bool {
 /// Whether `key` is one of the space-separated `roots` followed by a digit.
 fn is_indexed(key: &str, roots: &str) -> bool {
     key.find(|c: char| c.is_ascii_digit()).is_some_and(|digit| is_among(&key[..digit], roots))
+}
+
+/// The matrix that gives the rotation in a coordinate `system`: PC or CD, if there is either.
+///
+/// The standard allows only one. Of both, PC holds if it has its CDELT, as it does in `align`.
+pub(crate) fn matrix_in_use(header: &Header, system: &str) -> Option<&'static str> {
+    let number = |key: &str| header.number(&format!("{key}{system}"));
+    let has = |root: &str| {
+        ["1_1", "1_2", "2_1", "2_2"].iter().any(|ij| number(&format!("{root}{ij}")).is_some())
+    };
+    let is_scaled = number("CDELT1").is_some_and(|step| step != 0.0);
+    (if is_scaled { ["PC", "CD"] } else { ["CD", "PC"] }).into_iter().find(|root| has(root))
 }
 
 /// A keyword of a world coordinate system that belongs to an axis, such as `CRPIX1` or `CD1_2A`.

@@ -3,6 +3,7 @@
 use pixels::Size;
 
 use crate::Header;
+use crate::header::keywords::matrix_in_use;
 use crate::time::sexagesimal;
 
 /// Right ascension and declination of the centre, in degrees.
@@ -44,16 +45,16 @@ fn from_wcs(header: &Header, size: Size) -> Option<[f64; 2]> {
     let number = |root: &str, i: usize| header.number(&format!("{root}{i}"));
     let centre = size.rect().centre();
     let offset = |j: usize| number("CRPIX", j).map_or(0.0, |pixel| centre[j - 1] + 1.0 - pixel);
-    let has_matrix = |root: &str| (1..=2).any(|j| header.contains(&format!("{root}1_{j}")));
+    let matrix = matrix_in_use(header, "");
     let (sin, cos) = header.number("CROTA2").unwrap_or(0.0).to_radians().sin_cos();
     let degrees_per_pixel = |i: usize, j: usize| {
         let element = |root: &str| header.number(&format!("{root}{i}_{j}"));
-        if has_matrix("CD") {
-            element("CD").unwrap_or(0.0)
-        } else if has_matrix("PC") {
-            element("PC").unwrap_or(f64::from(i == j)) * number("CDELT", i).unwrap_or(1.0)
-        } else {
-            [[cos, -sin], [sin, cos]][i - 1][j - 1] * number("CDELT", j).unwrap_or(0.0)
+        match matrix {
+            Some("CD") => element("CD").unwrap_or(0.0),
+            Some(_) => {
+                element("PC").unwrap_or(f64::from(i == j)) * number("CDELT", i).unwrap_or(1.0)
+            }
+            None => [[cos, -sin], [sin, cos]][i - 1][j - 1] * number("CDELT", j).unwrap_or(0.0),
         }
     };
     let standard = |i| (1..=2).map(|j| degrees_per_pixel(i, j) * offset(j)).sum::<f64>();

@@ -1,6 +1,6 @@
 //! Mends or drops the cards of a sloppy header that would make a new file break the standard.
 
-use crate::header::keywords::{AxisKey, is_among, is_structural};
+use crate::header::keywords::{AxisKey, is_among, is_structural, matrix_in_use};
 use crate::time::Moment;
 use crate::{Card, Header, Value, mjd_to_iso};
 
@@ -72,10 +72,6 @@ fn iso_date(text: &str) -> Option<String> {
 }
 
 fn mended_axis_value(header: &Header, key: &AxisKey, value: &Value, axes: usize) -> Option<Value> {
-    let has_matrix = |root: &str| {
-        let has = |ij: &&str| header.number(&format!("{root}{ij}{}", key.system)).is_some();
-        ["1_1", "1_2", "2_1", "2_2"].iter().any(has)
-    };
     if key.axes[0] == 0 || key.axes[1] > axes {
         return None;
     }
@@ -83,8 +79,8 @@ fn mended_axis_value(header: &Header, key: &AxisKey, value: &Value, axes: usize)
     match key.root {
         "CTYPE" | "CUNIT" | "CNAME" | "PS" => return Some(Value::Text(value.to_string())),
         // The standard allows only one way of giving the rotation.
-        "PC" => number.filter(|_| !has_matrix("CD")),
-        "CROTA" => number.filter(|_| !has_matrix("CD") && !has_matrix("PC")),
+        "PC" | "CD" => number.filter(|_| matrix_in_use(header, key.system) == Some(key.root)),
+        "CROTA" => number.filter(|_| matrix_in_use(header, key.system).is_none()),
         "CDELT" => number.filter(|&step| step != 0.0),
         "CRDER" | "CSYER" => number.filter(|&error| error >= 0.0),
         _ => number,

@@ -24,10 +24,6 @@ const KEPT: &str = "OBJECT FILTER FILTERS FILTER1 FILTER2 FILTER01 FILTER02 FILT
 pub(super) fn wcs_cards(frame: &Frame, origin: [f64; 2]) -> Header {
     let cards = frame.image.header().cards().iter();
     let mut header: Header = cards.filter(|c| align::is_wcs_keyword(c.key())).cloned().collect();
-    // PC outranks CD in aligning, as in astropy, and the writer would keep CD.
-    if header.contains("CDELT1") && ["PC1_1", "PC1_2"].iter().any(|key| header.contains(key)) {
-        ["CD1_1", "CD1_2", "CD2_1", "CD2_2"].iter().for_each(|key| header.remove(key));
-    }
     let kept = frame.recipe.readout.kept;
     for (key, shift) in
         [("CRPIX1", origin[0] + kept.x as f64), ("CRPIX2", origin[1] + kept.y as f64)]

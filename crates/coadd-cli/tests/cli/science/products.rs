@@ -124,7 +124,7 @@ fn a_stale_cd_matrix_gives_way_to_pc() {
         }
         assert!(header.contains("CD1_1"));
     });
-    // Our own writer would not put PC beside CD.
+    // Our own writer would not keep both.
     for name in (1..=3).map(|number| format!("raw/frame-00{number}.fits")) {
         let mut file = sandbox.read(&name);
         let cards = file.chunks_mut(80).take_while(|card| !card.starts_with(b"END "));
