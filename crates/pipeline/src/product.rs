@@ -48,28 +48,42 @@ pub(crate) fn is_side_product(path: &Path) -> bool {
 pub(crate) fn holds_kept_image(path: &Path, is_kept: impl Fn(&Header) -> bool) -> bool {
     match fits_io::open(path, &HduChoice::Auto) {
         Ok(images) => images.iter().any(|image| is_kept(image.header())),
-        Err(_) => {
-            primary_cards(path).any(|card| card.starts_with(b"NAXIS2  ="))
-                && !names_us_as_creator(path)
-        }
+        Err(_) => may_hold_image(path) && !names_us_as_creator(path),
     }
 }
 
-fn names_us_as_creator(path: &Path) -> bool {
-    primary_cards(path).any(|card| card.starts_with(b"CREATOR = 'coadd "))
+/// Whether the file is compressed, or declares an image in one of its first two headers.
+fn may_hold_image(path: &Path) -> bool {
+    const GZIP: &[u8] = &[0x1f, 0x8b];
+    let has = |header: usize, starts: &[&[u8]]| {
+        cards(path, header).any(|card| starts.iter().any(|start| card.starts_with(start)))
+    };
+    records(path).next().is_some_and(|first| first.starts_with(GZIP))
+        || has(0, &[b"NAXIS2  ="])
+        || has(1, &[b"XTENSION= 'IMAGE", b"ZIMAGE  ="])
 }
 
-/// The cards of a file that need have no image, or none that can be read. None if it is not FITS.
-fn primary_cards(path: &Path) -> impl Iterator<Item = [u8; 80]> {
+fn names_us_as_creator(path: &Path) -> bool {
+    cards(path, 0).any(|card| card.starts_with(b"CREATOR = 'coadd "))
+}
+
+/// The cards of a `header`, counted from 0, that no data precede. The file need have no image that
+/// can be read. None if it is not FITS.
+fn cards(path: &Path, header: usize) -> impl Iterator<Item = [u8; 80]> {
+    let mut records = records(path).take(fits_io::MAX_HEADER_CARDS);
+    let is_fits = records.next().is_some_and(|first| first.starts_with(b"SIMPLE"));
+    let is_end = |card: &[u8; 80]| card.starts_with(b"END     ");
+    (0..header).for_each(|_| _ = records.find(is_end));
+    records.take_while(move |card| is_fits && !is_end(card))
+}
+
+fn records(path: &Path) -> impl Iterator<Item = [u8; 80]> + use<> {
     // Opening a FIFO would block.
     let mut file = path.is_file().then(|| File::open(path).ok()).flatten().map(BufReader::new);
-    let cards = std::iter::from_fn(move || {
-        let mut card = [0; 80];
-        file.as_mut()?.read_exact(&mut card).ok().map(|()| card)
-    });
-    let mut cards = cards.take(fits_io::MAX_HEADER_CARDS);
-    let is_fits = cards.next().is_some_and(|first| first.starts_with(b"SIMPLE"));
-    cards.take_while(move |card| is_fits && !card.starts_with(b"END     "))
+    std::iter::from_fn(move || {
+        let mut record = [0; 80];
+        file.as_mut()?.read_exact(&mut record).ok().map(|()| record)
+    })
 }
 
 /// The report beside `stack`, if it is still there.

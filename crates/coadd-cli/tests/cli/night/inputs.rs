@@ -67,10 +67,24 @@ fn no_frame_is_overwritten_under_any_name() {
     night.run("run --set output.dir=raw --set output.name=frame-001").exits(1);
     night.run("stack -o raw/frame-001.fits raw/frame-002.fits").exits(1).complains("no stack");
     assert!(night.read("raw/frame-001.fits") == frame);
-    night.write("cut.fits", &frame[..frame.len() / 2]);
-    night.run("stack -o cut.fits raw/frame-002.fits").exits(1).complains("no stack");
-    night.run("detect raw/frame-002.fits -o cut.fits").exits(2).complains("is an image");
-    assert!(night.read("cut.fits") == frame[..frame.len() / 2]);
+    let header = |cards: &[&str]| {
+        format!("{:2880}", String::from_iter(cards.iter().map(|card| format!("{card:80}"))))
+    };
+    let extended = |cards: &[&str]| header(&["SIMPLE  = T", "NAXIS   = 0", "END"]) + &header(cards);
+    let unreadable = [
+        frame[..frame.len() / 2].to_vec(),
+        extended(&["XTENSION= 'IMAGE   '", "END"]).into_bytes(),
+        extended(&["XTENSION= 'BINTABLE'", "ZIMAGE  = T", "END"]).into_bytes(),
+        [&[0x1f, 0x8b], &frame[..999]].concat(),
+    ];
+    for bytes in unreadable {
+        night.write("cut.fits", &bytes);
+        night.run("stack -o cut.fits raw/frame-002.fits").exits(1).complains("no stack");
+        night.run("detect raw/frame-002.fits -o cut.fits").exits(2).complains("is an image");
+        assert!(night.read("cut.fits") == bytes);
+    }
+    night.write("table.fits", extended(&["XTENSION= 'BINTABLE'", "NAXIS2  = 9", "END"]));
+    night.run("detect raw/frame-002.fits -o table.fits").succeeds();
 }
 
 #[test]
