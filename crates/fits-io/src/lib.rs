@@ -32,11 +32,12 @@ pub use decode::Scratch;
 pub use error::Error;
 pub use header::{Card, Header, Value};
 pub use limits::{MAX_AREA, MAX_FILE_CARDS, MAX_HDUS, MAX_HEADER_CARDS, MAX_SIDE, MAX_TILE_AREA};
-pub use metadata::{Applied, Kind, Metadata, Sourced};
+pub use metadata::{Applied, Kind, Metadata, Sourced, is_same_unit};
 pub use read::{HduChoice, Image, Reader, open};
 pub use time::mjd_to_iso;
 pub use write::{
-    Column, ColumnValues, Format, Plane, Sample, Staged, Table, Writer, is_partial, write_image,
+    Column, ColumnValues, Format, Plane, Sample, Staged, Table, Writer, folder_of, is_partial,
+    write_image,
 };
 
 /// Bytes in a header card.

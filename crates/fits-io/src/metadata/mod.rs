@@ -95,6 +95,11 @@ impl Metadata {
     }
 }
 
+/// Whether two values of BUNIT count the same thing, however they are spelt.
+pub fn is_same_unit(a: &str, b: &str) -> bool {
+    Unit::parse(a) == Unit::parse(b)
+}
+
 /// An image's header, and the primary header for where the first holds only a placeholder.
 #[derive(Clone, Copy)]
 struct Cards<'a>([&'a Header; 2]);

@@ -13,7 +13,7 @@ use std::path::Path;
 use pixels::Size;
 
 pub use sample::{Format, Sample};
-pub use staged::{Staged, is_partial};
+pub use staged::{Staged, folder_of, is_partial};
 pub use table::{Column, ColumnValues, Table};
 pub use writer::{Plane, Writer};
 

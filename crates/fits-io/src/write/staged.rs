@@ -68,7 +68,8 @@ impl Staged {
     }
 }
 
-fn folder_of(path: &Path) -> &Path {
+/// The folder that holds `path`, and so its staged file: `.` for a bare name.
+pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

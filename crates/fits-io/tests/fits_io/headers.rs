@@ -148,6 +148,8 @@ fn the_pointing_comes_from_the_wcs_or_else_from_the_mount() {
     for cards in [
         &format!("{wcs}|CD1_1=-0.001|CD2_2=0.001|RA=10|DEC=10"),
         &format!("{wcs}|CDELT1=-0.001|CDELT2=0.001"),
+        &format!("{wcs}|CD2_2=0.001|PC2_2=1"),
+        &format!("{wcs}|CD2_2=0.007|PC2_2=2|CDELT1=-0.001|CDELT2=0.0005"),
         "RA='10:00:00'|DEC='-00:30:00'",
         "RA=0|DEC=0|OBJCTRA='10 00 00'|OBJCTDEC='-00 30 00'",
         "RA=10.0 / [hours]|DEC=-0.5",
@@ -155,6 +157,15 @@ fn the_pointing_comes_from_the_wcs_or_else_from_the_mount() {
     ] {
         let [ra, dec] = metadata(cards).pointing.unwrap();
         assert!((ra - 150.0).abs() + (dec + 0.5).abs() < 1e-6, "{cards}: {ra}, {dec}");
+    }
+}
+
+#[test]
+fn a_unit_is_known_in_any_spelling() {
+    let kinds =
+        [["ADU", "DN/pixel"], ["adu/s", "cps"], ["e-", "ELECTRONS"], ["erg/s", "Jy"], ["e/s"; 2]];
+    for (a, b) in (0..kinds.len()).flat_map(|a| (0..kinds.len()).map(move |b| (a, b))) {
+        assert_eq!(fits_io::is_same_unit(kinds[a][0], kinds[b][1]), a == b, "{a} {b}");
     }
 }
 

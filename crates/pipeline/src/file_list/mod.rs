@@ -147,11 +147,6 @@ pub(crate) fn resolve(base: &Path, path: &Path) -> PathBuf {
     resolved.components().collect()
 }
 
-/// The folder that holds `file`.
-pub(crate) fn folder_of(file: &Path) -> &Path {
-    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 /// Whether `name` ends as FITS files do, in either case, compressed or not.
 pub(crate) fn has_fits_ending(name: &str) -> bool {
     let name = name.to_ascii_lowercase();

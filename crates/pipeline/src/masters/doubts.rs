@@ -56,13 +56,10 @@ pub(super) fn check(recipe: &mut Recipe, light: &Entry) -> Result<(), SourceErro
     Ok(())
 }
 
-/// Spellings of one unit are many, so this tells only electrons and rates from plain counts.
 fn same_unit(master: &Master, light: &Entry) -> Result<(), SourceError> {
     let [theirs, own] =
         [&master.unit, &light.metadata.unit].map(|unit| unit.as_deref().unwrap_or("adu"));
-    let kind =
-        |unit: &str| (unit.starts_with(['e', 'E']), unit.contains('/') || unit.contains("-1"));
-    if kind(theirs) == kind(own) || master.unit.is_none() {
+    if master.unit.is_none() || fits_io::is_same_unit(theirs, own) {
         return Ok(());
     }
     Err(format!("it is in {own} and {} in {theirs}; give a master in {own}", master.label).into())

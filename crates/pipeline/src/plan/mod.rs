@@ -9,10 +9,9 @@ mod sort;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use fits_io::HduChoice;
+use fits_io::{HduChoice, folder_of};
 
 use crate::Settings;
-use crate::file_list::folder_of;
 use crate::stamp::{FileId, Stamp};
 use crate::summary::SetAside;
 use group::{Group, group};

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use fits_io::Kind;
+use fits_io::{Kind, folder_of};
 
 use super::PlanError;
 use super::scan::{Exposure, Input, scan};
-use crate::file_list::{Expansion, NOTHING, folder_of};
+use crate::file_list::{Expansion, NOTHING};
 use crate::masters::may_serve_as;
 use crate::product::{MASTERS, is_product, is_side_product, report_of};
 use crate::settings::Mask;

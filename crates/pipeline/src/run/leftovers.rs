@@ -5,10 +5,11 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
+use fits_io::folder_of;
+
 use super::lock::Lock;
 use super::record::Record;
 use crate::Plan;
-use crate::file_list::folder_of;
 use crate::product::{MASTERS, RECORDS, family};
 
 /// Clears what was to become the stack at `output`, the files beside it, or its record.

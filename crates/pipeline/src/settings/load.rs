@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use fits_io::folder_of;
 use jiff::civil::Date;
 use serde::Deserialize;
 use toml::Spanned;
@@ -10,7 +11,6 @@ use toml::de::{DeTable, DeValue, ValueDeserializer};
 use super::Settings;
 use super::keys::KEYS;
 use super::value::Value;
-use crate::file_list::folder_of;
 use crate::text::{self, line_after};
 
 /// A setting that cannot be used. The message gives its place, and what would be right.

@@ -27,10 +27,9 @@ mod write;
 use std::fmt;
 use std::path::Path;
 
-use fits_io::{Image, Staged};
+use fits_io::{Image, Staged, folder_of};
 use pixels::{InMemory, SourceError};
 
-use crate::file_list::folder_of;
 use crate::frame::Bench;
 use crate::masters::Library;
 use crate::report::{FrameReport, Report};
