@@ -159,7 +159,5 @@ impl Cube {
 
 #[inline(always)]
 fn span(samples: &[f32], first: usize) -> &Span {
-    bytemuck::cast_ref::<[f32; 2 * LANES], _>(
-        samples[first..].first_chunk().expect("a ring has spare runs"),
-    )
+    samples[first..].as_chunks().0.first_chunk().expect("a ring has spare runs")
 }

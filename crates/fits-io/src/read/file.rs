@@ -1,4 +1,4 @@
-//! A file that is not held open, and must not change between one use and the next.
+//! A file that is opened as it is needed, and must not change between one use and the next.
 
 use std::cell::Cell;
 use std::fs::{self, File, Metadata};
@@ -39,17 +39,8 @@ impl InputFile {
         }
         file.read_exact_at(&mut magic, 0).map_err(unreadable)?;
         let (length, modified) = (metadata.len(), metadata.modified().ok());
-        let serial = INSPECTED.fetch_add(1, Relaxed);
-        Ok((
-            Self {
-                path: path.to_owned(),
-                length,
-                is_gzip: magic == [0x1f, 0x8b],
-                modified,
-                serial,
-            },
-            file,
-        ))
+        let (is_gzip, serial) = (magic == [0x1f, 0x8b], INSPECTED.fetch_add(1, Relaxed));
+        Ok((Self { path: path.to_owned(), length, is_gzip, modified, serial }, file))
     }
 
     pub fn reopen(&self) -> Result<File, String> {
