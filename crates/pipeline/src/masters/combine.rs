@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use calibrate::{Calibrated, MaskedDark, NormalisedFlat, Trim};
 use coadd::{BlockNoise, Clipping, Method, Stacker};
-use fits_io::{Format, Header, Image, Kind, Plane, Writer};
+use fits_io::{Format, Header, Image, Kind, Plane, Writer, is_same_unit};
 use pixels::{Levelled, Mesh, Size, SourceError, TileSource, stats};
 
+use super::doubts::ADU;
 use super::shelf::{self, Entry};
 use super::store::Store;
 use super::{Master, Recipe, is_ready_flat};
@@ -89,6 +90,11 @@ pub(super) fn master(
         (first.holds_bias, first.is_overscanned, Vec::new());
     if ingredients.iter().any(|other| other.holds_bias != holds_bias) {
         return Err("some frames have their bias off and some do not; give one kind".into());
+    }
+    let unit_of = |frame: &Ingredient| frame.identity.text("BUNIT").unwrap_or(ADU.to_owned());
+    let unit = unit_of(first);
+    if let Some(other) = ingredients.iter().map(unit_of).find(|other| !is_same_unit(other, &unit)) {
+        return Err(format!("some frames are in {unit} and some in {other}; give one kind").into());
     }
     let is_raw = count > 1 || !is_ready_flat(&first.image);
     if kind == Kind::Flat && is_raw && holds_bias && !is_overscanned {

@@ -3,11 +3,14 @@
 //! A level that comes off twice, or not at all, leaves the stars alone and prints the flat's
 //! pattern on the sky.
 
+use fits_io::is_same_unit;
 use pixels::SourceError;
 
 use super::shelf::Entry;
 use super::{Master, Recipe};
 
+/// The unit of a frame that states none.
+pub(super) const ADU: &str = "adu";
 /// A bias level under this many ADU has been taken off; one over the next has not.
 const NO_LEVEL: f64 = 2.0;
 const LEVEL: f64 = 20.0;
@@ -18,9 +21,7 @@ const WARMER: f64 = 2.5;
 pub(super) fn check(recipe: &mut Recipe, light: &Entry) -> Result<(), SourceError> {
     let dark = recipe.dark.as_ref().map(|(dark, _)| &**dark);
     let bias = recipe.bias.as_deref();
-    for master in bias.into_iter().chain(dark) {
-        same_unit(master, light)?;
-    }
+    check_units(recipe, light)?;
     let applied = light.metadata.applied;
     let level_is_off = recipe.readout.overscan.is_some() || applied.overscan || applied.bias;
     // The master through which the bias level would come off.
@@ -34,6 +35,12 @@ pub(super) fn check(recipe: &mut Recipe, light: &Entry) -> Result<(), SourceErro
             master.label
         )
         .into());
+    }
+    let is_in_adu = light.metadata.unit.as_deref().is_none_or(|unit| is_same_unit(unit, ADU));
+    if !is_in_adu && bias.into_iter().chain(dark).any(|master| master.unit.is_none()) {
+        notes.push(
+            "it is not in ADU, and the bias or dark has no BUNIT; check that their units agree",
+        );
     }
     let keeps_level = !level_is_off && holder.is_none_or(|master| master.levels.mean() < NO_LEVEL);
     let is_raw = light.image.is_integer() || bias.or(dark).is_some();
@@ -56,11 +63,17 @@ pub(super) fn check(recipe: &mut Recipe, light: &Entry) -> Result<(), SourceErro
     Ok(())
 }
 
-fn same_unit(master: &Master, light: &Entry) -> Result<(), SourceError> {
-    let [theirs, own] =
-        [&master.unit, &light.metadata.unit].map(|unit| unit.as_deref().unwrap_or("adu"));
-    if master.unit.is_none() || fits_io::is_same_unit(theirs, own) {
-        return Ok(());
+/// Refuses a bias or a dark that states another unit than that of `frame`.
+pub(super) fn check_units(recipe: &Recipe, frame: &Entry) -> Result<(), SourceError> {
+    let own = frame.metadata.unit.as_deref().unwrap_or(ADU);
+    for Master { label, unit, .. } in
+        recipe.bias.iter().chain(recipe.dark.iter().map(|dark| &dark.0)).map(|master| &**master)
+    {
+        if let Some(theirs) = unit.as_deref().filter(|theirs| !is_same_unit(theirs, own)) {
+            return Err(
+                format!("it is in {own} and {label} in {theirs}; give a master in {own}").into()
+            );
+        }
     }
-    Err(format!("it is in {own} and {} in {theirs}; give a master in {own}", master.label).into())
+    Ok(())
 }

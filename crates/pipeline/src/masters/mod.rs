@@ -213,6 +213,9 @@ impl Library {
             } else {
                 self.add_bias_and_dark(&mut recipe, entry, kind, bench)?;
             }
+            if entry.metadata.unit.is_some() {
+                doubts::check_units(&recipe, entry)?;
+            }
             Ingredient::new(kind, entry, recipe, is_alone, bench)
         };
         let mut faults =

@@ -178,3 +178,26 @@ fn a_lone_raw_flat_that_keeps_its_bias_is_warned_of() {
     let flat = format!("calibration.flat=raw/flat/{}", sandbox.list("raw/flat")[0]);
     sandbox.stack("raw/*.fits", &[SECTIONS[1], &flat]).assert_warns("still hold their bias");
 }
+
+#[test]
+fn calibration_frames_in_another_unit_are_refused_and_unlabelled_ones_warned_of() {
+    let (sandbox, night) = (Sandbox::new(), even_night(1, 5e4));
+    let write = |name: &str, unit: Option<&str>, values: &[f32]| {
+        let mut header = Header::default();
+        unit.inspect(|&unit| header.set("BUNIT", unit, ""));
+        header.set("EXPTIME", 60.0, "");
+        write_named(&sandbox, &format!("{name}.fits"), None, header, values);
+    };
+    write("light", Some("electrons"), &night.render(0));
+    for (name, unit) in [("b1", Some("e-")), ("b2", Some("ADU")), ("plain", None)] {
+        write(name, unit, &vec![40.0; SIZE.area()]);
+    }
+    let refuses = |settings: &str, words: &str| {
+        let run = sandbox.run(&format!("stack light.fits -o s.fits --set calibration.{settings}"));
+        run.exits(1).complains(words);
+    };
+    refuses("bias=b2.fits", "b2.fits in ADU");
+    refuses("bias=b?.fits", "some frames are in e- and some in ADU");
+    refuses("bias=b1.fits --set calibration.dark=b2.fits", "it is in ADU and b1.fits in e-");
+    sandbox.stack("light.fits", &["calibration.bias=plain.fits"]).assert_warns("has no BUNIT");
+}
