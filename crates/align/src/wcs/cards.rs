@@ -6,6 +6,9 @@ use super::distortion::{TPV_TERMS, Tpv};
 use super::{Wcs, WcsError};
 use crate::polynomial::Polynomial;
 
+/// In degrees. A matrix with larger pixels lacks its scale. `fits-io` writes by the same rule.
+const COARSEST_PIXEL: f64 = 0.5;
+
 const HIGHEST_SIP_ORDER: f64 = 20.0;
 
 pub(super) struct Cards<'a> {
@@ -41,15 +44,16 @@ impl Cards<'_> {
         Ok(())
     }
 
-    /// Degrees per pixel along the header's own axes. PC outranks CD if it has its CDELT, and
-    /// both outrank CROTA.
+    /// Degrees per pixel along the header's own axes. PC outranks CD unless it is a bare rotation,
+    /// and both outrank CROTA.
     fn matrix(&self, [longitude, latitude]: [usize; 2]) -> Result<Matrix2<f64>, WcsError> {
         let cdelt = [self.optional("CDELT1")?, self.optional("CDELT2")?];
         let scales = Matrix2::from_diagonal(&cdelt.map(|value| value.unwrap_or(1.0)).into());
         let pc = self.elements(|i, j| format!("PC{i}_{j}"), Matrix2::identity())?;
         let cd = self.elements(|i, j| format!("CD{i}_{j}"), Matrix2::zeros())?;
         let old_pc = self.elements(|i, j| format!("PC00{i}00{j}"), Matrix2::identity())?;
-        let pc = pc.filter(|_| cd.is_none() || cdelt[0].is_some_and(|step| step != 0.0));
+        let step = cdelt[0].filter(|&step| step != 0.0).unwrap_or(1.0);
+        let pc = pc.filter(|pc| cd.is_none() || (step * pc.row(0).norm()).abs() < COARSEST_PIXEL);
         let matrix = match (pc, cd, old_pc) {
             (Some(pc), ..) | (None, None, Some(pc)) => scales * pc,
             (None, Some(cd), _) => cd,

@@ -61,10 +61,13 @@ fn agrees_with_astropy() {
 }
 
 #[test]
-fn a_pc_matrix_without_its_scale_gives_way_to_cd() {
+fn pc_gives_way_to_cd_only_if_it_has_no_scale() {
     let cards = "CTYPE1=RA---TAN CTYPE2=DEC--TAN CRVAL1=83 CRVAL2=-5 CRPIX1=1 CRPIX2=1 \
         CD1_1=-0.0003 CD2_2=0.0003";
     assert_eq!(wcs(&format!("{cards} PC1_1=1 PC2_2=1")), wcs(cards));
+    assert_eq!(wcs(&format!("{cards} PC1_1=1 CDELT1=1 CDELT2=1")), wcs(cards));
+    let scaled = format!("{cards} PC1_1=-0.0002 PC2_2=0.0002");
+    assert_eq!(wcs(&scaled), wcs(&cards.replace("0.0003", "0.0002")));
 }
 
 #[test]

@@ -42,15 +42,20 @@ fn is_indexed(key: &str, roots: &str) -> bool {
     key.find(|c: char| c.is_ascii_digit()).is_some_and(|digit| is_among(&key[..digit], roots))
 }
 
+/// In degrees. A matrix with larger pixels lacks its scale.
+const COARSEST_PIXEL: f64 = 0.5;
+
 /// The matrix that gives the rotation in a coordinate `system`: PC or CD, if there is either.
 ///
-/// The standard allows only one. Of both, PC holds if it has its CDELT, as it does in `align`.
+/// The standard allows only one. Of both, PC holds unless it is a bare rotation, as in `align`.
 pub(crate) fn matrix_in_use(header: &Header, system: &str) -> Option<&'static str> {
     let number = |key: &str| header.number(&format!("{key}{system}"));
     let has = |root: &str| {
         ["1_1", "1_2", "2_1", "2_2"].iter().any(|ij| number(&format!("{root}{ij}")).is_some())
     };
-    let is_scaled = number("CDELT1").is_some_and(|step| step != 0.0);
+    let step = number("CDELT1").filter(|&step| step != 0.0).unwrap_or(1.0);
+    let row = number("PC1_1").unwrap_or(1.0).hypot(number("PC1_2").unwrap_or(0.0));
+    let is_scaled = (step * row).abs() < COARSEST_PIXEL;
     (if is_scaled { ["PC", "CD"] } else { ["CD", "PC"] }).into_iter().find(|root| has(root))
 }
 

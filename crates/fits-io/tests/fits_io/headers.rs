@@ -149,6 +149,7 @@ fn the_pointing_comes_from_the_wcs_or_else_from_the_mount() {
         &format!("{wcs}|CD1_1=-0.001|CD2_2=0.001|RA=10|DEC=10"),
         &format!("{wcs}|CDELT1=-0.001|CDELT2=0.001"),
         &format!("{wcs}|CD2_2=0.001|PC2_2=1"),
+        &format!("{wcs}|CD2_2=0.007|PC1_1=-0.001|PC2_2=0.001"),
         &format!("{wcs}|CD2_2=0.007|PC2_2=2|CDELT1=-0.001|CDELT2=0.0005"),
         "RA='10:00:00'|DEC='-00:30:00'",
         "RA=0|DEC=0|OBJCTRA='10 00 00'|OBJCTDEC='-00 30 00'",
