@@ -48,36 +48,37 @@ pub(crate) fn is_side_product(path: &Path) -> bool {
 pub(crate) fn holds_kept_image(path: &Path, is_kept: impl Fn(&Header) -> bool) -> bool {
     match fits_io::open(path, &HduChoice::Auto) {
         Ok(images) => images.iter().any(|image| is_kept(image.header())),
-        Err(_) => may_hold_image(path) && !names_us_as_creator(path),
+        Err(_) => !names_us_as_creator(path) && may_hold_image(path),
     }
 }
 
-/// Whether the file is compressed, or declares an image in one of its first two headers.
+/// Whether the file is compressed, or declares an image anywhere.
 fn may_hold_image(path: &Path) -> bool {
     const GZIP: &[u8] = &[0x1f, 0x8b];
-    let has = |header: usize, starts: &[&[u8]]| {
-        cards(path, header).any(|card| starts.iter().any(|start| card.starts_with(start)))
-    };
-    records(path).next().is_some_and(|first| first.starts_with(GZIP))
-        || has(0, &[b"NAXIS2  ="])
-        || has(1, &[b"XTENSION= 'IMAGE", b"ZIMAGE  ="])
+    let extends =
+        |card: [u8; 80]| card.starts_with(b"XTENSION= 'IMAGE") || card.starts_with(b"ZIMAGE  =");
+    match records(path).next() {
+        Some(first) if first.starts_with(b"SIMPLE") => {
+            primary_cards(path).any(|card| card.starts_with(b"NAXIS2  ="))
+                || records(path).any(extends)
+        }
+        first => first.is_some_and(|first| first.starts_with(GZIP)),
+    }
 }
 
 fn names_us_as_creator(path: &Path) -> bool {
-    cards(path, 0).any(|card| card.starts_with(b"CREATOR = 'coadd "))
+    primary_cards(path).any(|card| card.starts_with(b"CREATOR = 'coadd "))
 }
 
-/// The cards of a `header`, counted from 0, that no data precede. The file need have no image that
-/// can be read. None if it is not FITS.
-fn cards(path: &Path, header: usize) -> impl Iterator<Item = [u8; 80]> {
-    let mut records = records(path).take(fits_io::MAX_HEADER_CARDS);
-    let is_fits = records.next().is_some_and(|first| first.starts_with(b"SIMPLE"));
-    let is_end = |card: &[u8; 80]| card.starts_with(b"END     ");
-    (0..header).for_each(|_| _ = records.find(is_end));
-    records.take_while(move |card| is_fits && !is_end(card))
+/// The cards of a file that need have no image, or none that can be read. None if it is not FITS.
+fn primary_cards(path: &Path) -> impl Iterator<Item = [u8; 80]> {
+    let mut cards = records(path).take(fits_io::MAX_HEADER_CARDS);
+    let is_fits = cards.next().is_some_and(|first| first.starts_with(b"SIMPLE"));
+    cards.take_while(move |card| is_fits && !card.starts_with(b"END     "))
 }
 
-fn records(path: &Path) -> impl Iterator<Item = [u8; 80]> + use<> {
+/// The file in pieces as long as a card.
+fn records(path: &Path) -> impl Iterator<Item = [u8; 80]> {
     // Opening a FIFO would block.
     let mut file = path.is_file().then(|| File::open(path).ok()).flatten().map(BufReader::new);
     std::iter::from_fn(move || {

@@ -71,9 +71,10 @@ fn no_frame_is_overwritten_under_any_name() {
         format!("{:2880}", String::from_iter(cards.iter().map(|card| format!("{card:80}"))))
     };
     let extended = |cards: &[&str]| header(&["SIMPLE  = T", "NAXIS   = 0", "END"]) + &header(cards);
+    let table = extended(&["XTENSION= 'BINTABLE'", "NAXIS2  = 9", "END"]);
     let unreadable = [
         frame[..frame.len() / 2].to_vec(),
-        extended(&["XTENSION= 'IMAGE   '", "END"]).into_bytes(),
+        (table.clone() + &header(&["XTENSION= 'IMAGE   '", "END"])).into_bytes(),
         extended(&["XTENSION= 'BINTABLE'", "ZIMAGE  = T", "END"]).into_bytes(),
         [&[0x1f, 0x8b], &frame[..999]].concat(),
     ];
@@ -83,7 +84,7 @@ fn no_frame_is_overwritten_under_any_name() {
         night.run("detect raw/frame-002.fits -o cut.fits").exits(2).complains("is an image");
         assert!(night.read("cut.fits") == bytes);
     }
-    night.write("table.fits", extended(&["XTENSION= 'BINTABLE'", "NAXIS2  = 9", "END"]));
+    night.write("table.fits", table);
     night.run("detect raw/frame-002.fits -o table.fits").succeeds();
 }
 
