@@ -67,7 +67,10 @@ fn runs(
     (0..count).flat_map(move |row| {
         (0..length).step_by(longest).map(move |start| {
             let first = (rect.y + row) * width + rect.x + start;
-            (first as u64, row * length + start..row * length + length.min(start + longest))
+            (
+                first as u64,
+                row * length + start..row * length + length.min(start.saturating_add(longest)),
+            )
         })
     })
 }

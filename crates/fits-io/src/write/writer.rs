@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::atomic::AtomicU64;
@@ -82,7 +83,7 @@ impl Writer {
         check_tile(rect, values.len(), plane.size).map_err(misuse)?;
         let sample = plane.format.bytes();
         with_chunk(|chunk| {
-            runs(rect, plane.size.width, CHUNK / sample).try_for_each(|(first, range)| {
+            plane.pieces(rect).try_for_each(|(first, range)| {
                 let (offset, bytes) = (first * sample as u64, &mut chunk[..range.len() * sample]);
                 let sum = vectorised(
                     #[inline(always)]
@@ -158,7 +159,7 @@ impl Writer {
     }
 
     /// Moves `range` towards the end of the file, last bytes first.
-    fn move_along(&self, mut range: std::ops::Range<u64>, distance: u64) -> io::Result<()> {
+    fn move_along(&self, mut range: Range<u64>, distance: u64) -> io::Result<()> {
         with_chunk(|chunk| {
             while !range.is_empty() {
                 let bytes = &mut chunk[..(range.end - range.start).min(CHUNK as u64) as usize];
@@ -167,6 +168,23 @@ impl Writer {
                 self.file.write_all_at(bytes, range.end + distance)?;
             }
             Ok(())
+        })
+    }
+}
+
+impl Placed {
+    /// The [`runs`] of `rect`, cut where the file reaches a whole number of chunks. The kernel then
+    /// caches each chunk as one large page, which is faster both to write and to read.
+    fn pieces(&self, rect: Rect) -> impl Iterator<Item = (u64, Range<usize>)> {
+        let (sample, chunk) = (self.format.bytes(), CHUNK / self.format.bytes());
+        runs(rect, self.size.width, usize::MAX).flat_map(move |(mut first, mut rest)| {
+            std::iter::from_fn(move || {
+                let begun = ((self.data_start / sample as u64 + first) % chunk as u64) as usize;
+                let piece = rest.start..rest.end.min(rest.start + chunk - begun);
+                let start = first;
+                (first, rest.start) = (first + piece.len() as u64, piece.end);
+                (!piece.is_empty()).then_some((start, piece))
+            })
         })
     }
 }
