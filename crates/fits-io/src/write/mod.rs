@@ -5,6 +5,7 @@ mod conform;
 mod render;
 mod sample;
 mod staged;
+mod syncer;
 mod table;
 mod writer;
 

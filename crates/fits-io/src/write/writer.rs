@@ -13,6 +13,7 @@ use pixels::{Rect, Size};
 
 use super::conform::conformed;
 use super::render::hdu_header;
+use super::syncer::Syncer;
 use super::{Format, Sample, Staged, Table, checksum};
 use crate::{BLOCK, CARD, CHUNK, Error, Header, check_tile, runs, with_chunk};
 
@@ -37,6 +38,7 @@ pub struct Plane<'a> {
 pub struct Writer {
     staged: Staged,
     file: File,
+    syncer: Syncer,
     planes: Vec<Placed>,
     length: u64,
 }
@@ -72,7 +74,7 @@ impl Writer {
         let planes = planes.iter().enumerate().map(place).collect();
         file.set_len(length).map_err(|error| Error::writing(staged.path(), error))?;
         allocate(&file, length);
-        Ok(Self { staged, file, planes, length })
+        Ok(Self { staged, file, syncer: Syncer::default(), planes, length })
     }
 
     /// Writes the pixels of `rect` in plane `index`. Each pixel must be written exactly once.
@@ -98,9 +100,9 @@ impl Writer {
         })
         .map_err(|error| Error::writing(self.staged.path(), error))?;
         plane.pixels_written.fetch_add(values.len() as u64, Relaxed);
+        // Parts of rows share their pages with other tiles, and would go to the disk twice.
         if rect.width == plane.size.width {
-            let start = plane.data_start + (rect.y * rect.width * sample) as u64;
-            start_writeback(&self.file, start, size_of_val(values));
+            self.syncer.note(&self.file, size_of_val(values));
         }
         Ok(())
     }
@@ -155,7 +157,7 @@ impl Writer {
             self.file.write_all_at(&bytes, data_start - plane.header_bytes as u64)?;
         }
         self.file.write_all_at(appended, self.length + moved)?;
-        self.file.sync_all()
+        self.syncer.finish(&self.file)
     }
 
     /// Moves `range` towards the end of the file, last bytes first.
@@ -234,17 +236,5 @@ fn allocate(file: &File, length: u64) {
     #[cfg(target_os = "linux")]
     unsafe {
         libc::fallocate(std::os::fd::AsRawFd::as_raw_fd(file), 0, 0, length as _);
-    }
-}
-
-/// Sends finished rows on their way to the disk, so that the final sync has little to wait for.
-#[allow(unsafe_code, unused_variables)]
-fn start_writeback(file: &File, offset: u64, length: usize) {
-    // SAFETY: the call takes no pointer, and the descriptor is open while `file` is borrowed.
-    // A failure shows in the final sync.
-    #[cfg(target_os = "linux")]
-    unsafe {
-        let descriptor = std::os::fd::AsRawFd::as_raw_fd(file);
-        libc::sync_file_range(descriptor, offset as _, length as _, libc::SYNC_FILE_RANGE_WRITE);
     }
 }
