@@ -173,9 +173,10 @@ fn clip(values: &mut [f32], guess: f32) -> f64 {
     let mut variance = f64::from(guess * guess);
     for slack in [1.5, 1.0] {
         let limit = slack * CLIP * variance.sqrt() as f32;
+        // To assign the NaN would make a masked store, which AMD's CPUs are slow at.
         vectorised(
             #[inline(always)]
-            || values.iter_mut().for_each(|v| *v = if v.abs() <= limit { *v } else { f32::NAN }),
+            || values.iter_mut().for_each(|v| *v += if v.abs() <= limit { 0.0 } else { f32::NAN }),
         );
         variance = covariance(values, 0).0;
     }
