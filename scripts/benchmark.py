@@ -20,8 +20,9 @@ from pathlib import Path
 import peers
 
 REPEATS = 7
-# A job that takes longer than this many seconds is run only once.
+# A job is run only once if it takes over QUICK seconds, and over CLOSE times as long as its rival.
 QUICK = 15
+CLOSE = 8
 MOVING = ("--dither", "20", "--rotation", "0.3", "--wcs")
 
 
@@ -63,9 +64,10 @@ def median(costs: Sequence[Cost]) -> Cost:
 def in_turn(*jobs: Job) -> list[Cost]:
     """The cost of each job. They take turns, so that a busy minute slows all of them alike."""
     costs = [[cost_of(job)] for job in jobs]
+    limit = max(QUICK, CLOSE * min(own[0].seconds for own in costs))
     for _ in range(REPEATS - 1):
         for job, own in zip(jobs, costs):
-            if own[0].seconds < QUICK:
+            if own[0].seconds < limit:
                 own.append(cost_of(job))
     return [median(own) for own in costs]
 
