@@ -14,7 +14,7 @@ use crate::sums::{FullSums, Stored, Sums, Terms};
 use crate::{Tile, mask};
 
 /// Memory is asked for the samples this many bytes further along each row.
-const AHEAD: isize = 256;
+const AHEAD: isize = 512;
 /// And for the bins, which lie end to end.
 const BINS_AHEAD: isize = 4096;
 

@@ -156,6 +156,9 @@ impl Estimate {
     }
 
     fn trim_waiting(&mut self) {
+        if self.waiting.is_empty() {
+            return;
+        }
         for ([x, y], signal) in self.waiting.drain(..).zip(self.trimmer.trim()) {
             let photon = self.noise.at(x, y)[0].photon;
             *self.image.at_mut(x, y) = signal;

@@ -15,7 +15,7 @@ use crate::trimmer::Trimmer;
 use crate::{Tile, mask};
 
 /// Rows that are averaged at a time: few, so that the later stages find them in the cache.
-const STEP: usize = 16;
+const STEP: usize = 4;
 
 /// One thread's buffers.
 pub(super) struct Worker<'s> {
