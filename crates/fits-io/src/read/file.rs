@@ -1,17 +1,12 @@
 //! A file that is opened as it is needed, and must not change between one use and the next.
 
-use std::cell::Cell;
 use std::fs::{self, File, Metadata};
 use std::io;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::SystemTime;
 
 use crate::error::{TRUNCATED, unreadable};
-
-static INSPECTED: AtomicU64 = AtomicU64::new(0);
 
 #[derive(Debug)]
 pub(crate) struct InputFile {
@@ -20,8 +15,6 @@ pub(crate) struct InputFile {
     pub length: u64,
     pub is_gzip: bool,
     modified: Option<SystemTime>,
-    /// No other has the same.
-    serial: u64,
 }
 
 impl InputFile {
@@ -39,8 +32,8 @@ impl InputFile {
         }
         file.read_exact_at(&mut magic, 0).map_err(unreadable)?;
         let (length, modified) = (metadata.len(), metadata.modified().ok());
-        let (is_gzip, serial) = (magic == [0x1f, 0x8b], INSPECTED.fetch_add(1, Relaxed));
-        Ok((Self { path: path.to_owned(), length, is_gzip, modified, serial }, file))
+        let is_gzip = magic == [0x1f, 0x8b];
+        Ok((Self { path: path.to_owned(), length, is_gzip, modified }, file))
     }
 
     pub fn reopen(&self) -> Result<File, String> {
@@ -51,23 +44,10 @@ impl InputFile {
         }
     }
 
-    /// Lends the file to `read`. A thread keeps the last one open, as it mostly reads on in it.
-    pub fn with<R>(&self, read: impl FnOnce(&File) -> Result<R, String>) -> Result<R, String> {
-        thread_local! {
-            static LAST: Cell<Option<(u64, File)>> = const { Cell::new(None) };
-        }
-        let serves = |(serial, file): &(u64, File)| {
-            // A file that has been removed or replaced has no link left.
-            let is_current = |now: Metadata| now.nlink() > 0 && self.is_unchanged(&now);
-            *serial == self.serial && file.metadata().is_ok_and(is_current)
-        };
-        let held = match LAST.take().filter(serves) {
-            Some(held) => held,
-            None => (self.serial, self.reopen()?),
-        };
-        let outcome = read(&held.1);
-        LAST.set(Some(held));
-        outcome
+    /// Whether a `file` from [`Self::reopen`] is as it was. One that has been removed or replaced
+    /// has no link left.
+    pub fn is_still(&self, file: &File) -> bool {
+        file.metadata().is_ok_and(|now| now.nlink() > 0 && self.is_unchanged(&now))
     }
 
     fn is_unchanged(&self, now: &Metadata) -> bool {

@@ -9,6 +9,7 @@ use pixels::Size;
 use super::choice::Contents;
 use super::encoding::Encoding;
 use super::file::InputFile;
+use super::handle::Handle;
 use super::reader::Store;
 use super::scan::{Hdu, scan};
 use crate::decode::{self, Tiling};
@@ -147,7 +148,12 @@ impl Image {
         let file = self.file().reopen()?;
         let data = self.0.data.clone();
         let stored = match (self.file().is_gzip, &self.0.tiling) {
-            (false, None) => return Ok(Store::InFile { offset: data.start }),
+            (false, None) => {
+                return Ok(Store::InFile {
+                    offset: data.start,
+                    handle: Arc::new(Handle::new(file)),
+                });
+            }
             (false, Some(_)) => decode::Region::new(Arc::new(file), data),
             (true, _) => decode::inflate(file, data, scratch)?,
         };

@@ -3,6 +3,7 @@
 mod choice;
 pub(crate) mod encoding;
 pub(crate) mod file;
+mod handle;
 mod image;
 mod reader;
 pub(crate) mod scan;

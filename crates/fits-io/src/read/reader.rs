@@ -2,10 +2,12 @@
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 
 use pixels::{Rect, Size, SourceError, TileSource};
 
 use super::encoding::Encoding;
+use super::handle::Handle;
 use crate::decode::Region;
 use crate::error::unreadable;
 use crate::{CHUNK, Image, check_tile, runs, with_chunk};
@@ -13,7 +15,7 @@ use crate::{CHUNK, Image, check_tile, runs, with_chunk};
 /// Where the uncompressed samples lie.
 #[derive(Clone, Debug)]
 pub(super) enum Store {
-    InFile { offset: u64 },
+    InFile { offset: u64, handle: Arc<Handle> },
     Decoded(Region),
 }
 
@@ -35,8 +37,8 @@ impl Reader {
     fn read(&self, rect: Rect, tile: &mut [f32]) -> Result<(), String> {
         check_tile(rect, tile.len(), self.size())?;
         match &self.store {
-            Store::InFile { offset } => {
-                self.image.file().with(|file| self.read_from(file, *offset, rect, tile))
+            Store::InFile { offset, handle } => {
+                handle.with(self.image.file(), |file| self.read_from(file, *offset, rect, tile))
             }
             Store::Decoded(region) => self.read_from(region.file(), region.start(), rect, tile),
         }

@@ -122,6 +122,9 @@ fn a_file_name_that_is_not_utf8_is_stacked() {
 #[test]
 fn thousands_of_frames_need_few_descriptors() {
     let night = observed(&Night::field(Size::new(32, 32), 2100, 1));
-    night.run_under("ulimit -n 64", "run --set align.method=none").succeeds();
-    assert_eq!(night.tally("out/field_R.json"), (2100, 0));
+    // Under the higher limit, some frames are kept open.
+    for limit in ["ulimit -n 64", "ulimit -n 128"] {
+        night.run_under(limit, "run --force --set align.method=none").succeeds();
+        assert_eq!(night.tally("out/field_R.json"), (2100, 0));
+    }
 }
