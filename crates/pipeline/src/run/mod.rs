@@ -169,6 +169,7 @@ impl<'a> Run<'a> {
             images: &images,
             refused: stack.unreadable().iter().chain(&unopened).map(refused).collect(),
             output: stack.output(),
+            needs_preview: self.plan.is_night,
             settings: &self.plan.settings,
             masters: &self.masters,
             progress,

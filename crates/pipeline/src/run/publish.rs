@@ -60,10 +60,11 @@ pub(super) fn publish(
     }
     let json = serde_json::to_string_pretty(&report)? + "\n";
     files.push(Staged::bytes(stack.output().with_extension("json"), json.as_bytes())?);
-    if !plan.is_night {
+    // Only the stacks of a night have a page and a record.
+    let Some(preview) = preview else {
         files.into_iter().try_for_each(Staged::commit)?;
         return Ok(report);
-    }
+    };
 
     let picture = Picture::stretch(&preview);
     let (page, thumbnail) = rayon::join(

@@ -47,6 +47,8 @@ pub(crate) struct Job<'a> {
     pub refused: Vec<FrameReport>,
     /// Where the stack will be.
     pub output: &'a Path,
+    /// Whether it is to be shown on a page.
+    pub needs_preview: bool,
     pub settings: &'a Settings,
     pub masters: &'a Library,
     pub progress: &'a dyn Progress,
@@ -57,8 +59,8 @@ pub(crate) struct Products {
     pub report: Report,
     /// The stack first.
     pub files: Vec<Staged>,
-    /// The stack, binned to fit a page.
-    pub preview: InMemory,
+    /// The stack, binned to fit a page, if the job needs that.
+    pub preview: Option<InMemory>,
 }
 
 /// Why there is no stack.

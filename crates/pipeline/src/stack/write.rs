@@ -18,7 +18,8 @@ pub(super) fn products(
     ledger: &mut Ledger,
 ) -> Result<Products, SourceError> {
     let (job, size, stacker) = (stack.job, stack.grid.size, &stack.plan.stacker);
-    let (preview, stars) = (Preview::new(size), psf::Gatherer::new(stack));
+    let preview = job.needs_preview.then(|| Preview::new(size));
+    let stars = psf::Gatherer::new(stack);
     let mut headers = header::of_planes(stack);
     let layout = [
         (None, size, Format::F32),
@@ -41,7 +42,7 @@ pub(super) fn products(
     let totals = stacker.run(tiling, |tile| {
         bench.check_cancelled()?;
         writer.write(0, tile.rect(), tile.image())?;
-        preview.add(tile);
+        preview.iter().for_each(|preview| preview.add(tile));
         writer.write(1, tile.rect(), tile.variance())?;
         writer.write(2, tile.rect(), tile.used())?;
         writer.write(3, tile.rect(), tile.mask())?;
@@ -61,7 +62,7 @@ pub(super) fn products(
     header::add_results(&mut headers, &report, &psf);
     let mut files = vec![writer.finish(&headers, &[table::of(&report)])?];
     files.extend(masks.map(RejectionMasks::finish).transpose()?);
-    Ok(Products { report, files, preview: preview.finish() })
+    Ok(Products { report, files, preview: preview.map(Preview::finish) })
 }
 
 /// `NAME.rejected.fits`: the number of frames rejected at each pixel, and then each frame's mask.
