@@ -5,6 +5,8 @@ use std::ops::{Deref, DerefMut};
 
 use memmap2::MmapMut;
 
+const HUGE_PAGE: usize = 2 << 20;
+
 /// A large buffer that is used again and again. It starts on a page, where copies and vectors are
 /// fastest, and asks for huge pages, which cost less to hand out and to find.
 #[derive(Debug, Default)]
@@ -24,10 +26,13 @@ impl Buffer {
             let out_of_memory = |_| {
                 handle_alloc_error(Layout::array::<f32>(length).unwrap_or(Layout::new::<f32>()))
             };
-            let pages = MmapMut::map_anon(bytes).unwrap_or_else(out_of_memory);
+            let mut pages = MmapMut::map_anon(bytes).unwrap_or_else(out_of_memory);
             // A kernel without huge pages refuses, and small ones serve.
             #[cfg(target_os = "linux")]
             pages.advise(memmap2::Advice::HugePage).ok();
+            // A page that is first touched inside `read` locks the whole address space while it
+            // is cleared, and other threads wait to allocate.
+            pages.iter_mut().step_by(HUGE_PAGE).for_each(|byte| *byte = 0);
             self.pages = Some(pages);
         }
         self.length = length;
