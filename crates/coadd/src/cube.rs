@@ -61,10 +61,13 @@ impl Cube {
         end: usize,
     ) -> Result<Range<usize>, SourceError> {
         let fresh = self.next..end.clamp(self.next, self.rect.rows().end);
+        if fresh.is_empty() {
+            return Ok(fresh);
+        }
         self.next = fresh.end;
         self.saturated.retain(|&[y, ..]| y as usize + self.rows >= fresh.end);
         let rect = Rect { y: fresh.start, height: fresh.len(), ..self.rect };
-        let mut saturated = Vec::new();
+        let (mut saturated, first_row) = (Vec::new(), self.rect.y);
         for (number, frame) in frames.iter().enumerate() {
             for piece in rect.bands(self.rows) {
                 let first = self.index(number, piece.x, piece.y);
@@ -79,7 +82,8 @@ impl Cube {
             }
         }
         self.saturated.sort();
-        fresh.clone().for_each(|y| self.enter_noise(frames, y));
+        let firsts = fresh.clone().filter(|&y| y == first_row || y % BLOCK.height == 0);
+        firsts.for_each(|y| self.enter_noise(frames, y));
         Ok(fresh)
     }
 
@@ -91,9 +95,13 @@ impl Cube {
     fn enter_noise(&mut self, frames: &[Frame<'_>], y: usize) {
         let unit = f64::from(self.unit);
         let block = |x| Rect { x, y: y - y % BLOCK.height, ..BLOCK.rect() };
-        let blocks = self.rect.columns().step_by(BLOCK.width).map(block);
-        let all = blocks.flat_map(|block| frames.iter().map(move |frame| (frame.noise)(block)));
-        let scaled = all.map(|noise| Noise {
+        // With a loop for each step, the CPU works on several blocks at once.
+        let blocks = Vec::from_iter(self.rect.columns().step_by(BLOCK.width).map(block));
+        let mut all = Vec::with_capacity(blocks.len() * frames.len());
+        for block in &blocks {
+            all.extend(frames.iter().map(|frame| (frame.noise)(*block)));
+        }
+        let scaled = all.iter().map(|noise| Noise {
             variance: (noise.pixel / unit).powi(2) as f32,
             wide_variance: (noise.wide / unit).powi(2) as f32,
             photon: (noise.photon / (unit * unit)) as f32,

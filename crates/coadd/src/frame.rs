@@ -27,6 +27,9 @@ pub struct Frame<'a> {
     /// How far a star may differ from a round one of that width in its right place, as a share
     /// of its peak: from trailing, from focus that varies over the field, and from registration.
     pub shape_error: f64,
+    /// Whether the source fills a few rows as fast, for each pixel, as it fills many. One that
+    /// interpolates does not. This has no effect on the result.
+    pub streams: bool,
 }
 
 impl<'a> Frame<'a> {
@@ -42,6 +45,7 @@ impl<'a> Frame<'a> {
             weight,
             sigma: 1.5,
             shape_error: 0.0,
+            streams: false,
         }
     }
 

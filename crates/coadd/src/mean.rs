@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, mask32x16};
 use pixels::Rect;
-use pixels::simd::{level, prefetch_at, set_lanes, vectorised};
+use pixels::simd::{level, prefetch_at, prefetch_close, set_lanes, vectorised};
 
 use crate::bins::{Bins, bin};
 use crate::blocks::{BLOCK, Blocks};
@@ -14,7 +14,7 @@ use crate::sums::{FullSums, Stored, Sums, Terms};
 use crate::{Tile, mask};
 
 /// Memory is asked for the samples this many bytes further along each row.
-const AHEAD: isize = 512;
+const AHEAD: isize = 256;
 /// And for the bins, which lie end to end.
 const BINS_AHEAD: isize = 4096;
 
@@ -105,7 +105,7 @@ impl Mean {
             for ((spans, terms), bins) in frames.zip(terms).zip(bins) {
                 for (sums, span) in sums.iter_mut().zip(spans) {
                     for (sums, samples) in sums.iter_mut().zip(span) {
-                        prefetch_at(samples, AHEAD);
+                        prefetch_close(samples, AHEAD);
                         *sums = sums.with(load(simd, samples), terms);
                     }
                 }

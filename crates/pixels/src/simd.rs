@@ -55,7 +55,13 @@ pub fn prefetch_beyond<T>(here: &T) {
 /// Asks the cache for the memory `bytes` from `here`.
 #[inline(always)]
 pub fn prefetch_at<T>(here: &T, bytes: isize) {
-    prefetch_line(std::ptr::from_ref(here).cast::<i8>().wrapping_offset(bytes));
+    prefetch_line(std::ptr::from_ref(here).cast::<i8>().wrapping_offset(bytes), false);
+}
+
+/// The same into the first level, for memory that is likely to be in the last one already.
+#[inline(always)]
+pub fn prefetch_close<T>(here: &T, bytes: isize) {
+    prefetch_line(std::ptr::from_ref(here).cast::<i8>().wrapping_offset(bytes), true);
 }
 
 /// Asks the cache for `values`, which will be read soon.
@@ -63,16 +69,20 @@ pub fn prefetch_at<T>(here: &T, bytes: isize) {
 pub fn prefetch<T>(values: &[T]) {
     let first = values.as_ptr().cast::<i8>();
     let lines = (first.addr() % LINE + size_of_val(values)).div_ceil(LINE);
-    (0..lines).for_each(|line| prefetch_line(first.wrapping_add(line * LINE)));
+    (0..lines).for_each(|line| prefetch_line(first.wrapping_add(line * LINE), false));
 }
 
-/// The line goes to the second level, which can wait for more lines at once than the first.
+/// The second level can wait for more lines at once than the first.
 #[inline(always)]
 #[allow(unsafe_code, unused_variables)]
-fn prefetch_line(address: *const i8) {
+fn prefetch_line(address: *const i8, to_first_level: bool) {
     // SAFETY: every x86-64 CPU has the instruction, and it cannot fault at any address.
     #[cfg(target_arch = "x86_64")]
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address);
+        use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
+        match to_first_level {
+            true => _mm_prefetch::<_MM_HINT_T0>(address),
+            false => _mm_prefetch::<_MM_HINT_T1>(address),
+        }
     }
 }

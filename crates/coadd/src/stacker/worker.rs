@@ -16,12 +16,18 @@ use crate::{Tile, mask};
 
 /// Rows that are averaged at a time: few, so that the later stages find them in the cache.
 const STEP: usize = 4;
+/// Fewer pixels than this from one frame are not worth a read of their own.
+const LEAST_READ: usize = 32 << 10;
+/// The samples that stay in the last-level cache from their read until they are averaged.
+const CACHED_SAMPLES: usize = 2 << 20;
 
 /// One thread's buffers.
 pub(super) struct Worker<'s> {
     stacker: &'s Stacker<'s>,
     /// No tile has more rows.
     tallest: usize,
+    /// The rows that are read at a time, where that is not a whole tile.
+    strip: Option<usize>,
     cube: Cube,
     /// The first row that has not been averaged.
     next: usize,
@@ -54,6 +60,7 @@ impl<'s> Worker<'s> {
         Self {
             stacker,
             tallest,
+            strip: None,
             cube: Cube::new(frames, stacker.unit),
             next: 0,
             mean: Mean::new(weights, suspect, stacker.shared_noise),
@@ -69,10 +76,12 @@ impl<'s> Worker<'s> {
             self.start(rect)?;
         }
         let margin = self.stacker.margin().height;
-        self.cube.read_to(&self.stacker.frames, rect.rows().end + margin)?;
         self.tile.cover(rect);
         for band in rect.bands(STEP) {
-            self.average_to(band.rows().end + margin);
+            let needed = band.rows().end + margin;
+            let end = self.strip.map_or(rect.rows().end + margin, |n| needed.next_multiple_of(n));
+            self.cube.read_to(&self.stacker.frames, end)?;
+            self.average_to(needed);
             band.bands(1).for_each(|row| self.finish(row));
         }
         self.totals.covered += self.tile.used().iter().filter(|&&used| used > 0).count() as u64;
@@ -88,7 +97,10 @@ impl<'s> Worker<'s> {
         let column = Rect { y, height: size.height - y, ..rect.grown(margin.width, size) };
         // A tile needs its margin after it, and the start of any box before it.
         let around = margin.height + FLAG_REACH.min(margin.height);
-        self.cube.start(column, self.tallest + around);
+        self.strip = self.strip_for(column.width);
+        // Margins are even, so a strip runs at most `strip - 2` rows past those that are needed.
+        let whole_strips = |strip: usize| (STEP + around + strip - 2).next_multiple_of(strip);
+        self.cube.start(column, self.strip.map_or(self.tallest + around, whole_strips));
         let binned = if matches!(self.tools, Tools::Restored(_)) { STEP + around } else { 0 };
         self.mean.start(column, STEP + around, binned);
         self.next = y;
@@ -100,6 +112,16 @@ impl<'s> Worker<'s> {
         self.cube.read_to(&self.stacker.frames, rect.y)?;
         self.average_to(rect.y);
         Ok(())
+    }
+
+    /// The rows to read at a time, if so few would be averaged before they leave the cache.
+    /// They are at most half a tile, so that they never take more memory than one.
+    fn strip_for(&self, width: usize) -> Option<usize> {
+        let (frames, rows) = (&self.stacker.frames, LEAST_READ.div_ceil(width.max(1)));
+        let rows = rows.next_multiple_of(STEP);
+        let is_cached = frames.len() * rows * width <= CACHED_SAMPLES;
+        let streams = frames.iter().all(|frame| frame.streams);
+        (streams && is_cached && 2 * rows <= self.tallest).then_some(rows)
     }
 
     /// Averages on to row `end`, or to the last.

@@ -109,6 +109,27 @@ fn the_tiling_changes_no_bit() {
 }
 
 #[test]
+fn reading_in_strips_changes_no_bit() {
+    let mut night = Night::mixed(Size::new(4201, 151), 5, 2);
+    night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = 2000);
+    night.frames[2].trail = Some(Trail { peak: 90.0, line: [[0.0, 1.0], [4200.0, 150.0]] });
+    let bits = |(widening, clips): (f64, bool), streams: bool, width: usize| {
+        let mut frames = frames_of(&night, |_, _| ());
+        frames.iter_mut().for_each(|f| (f.sigma, f.streams) = (f.sigma * widening, streams));
+        let method = if clips { restored(&frames) } else { Method::Mean };
+        let made = stack_in_tiles(frames, method, Tiling::new(Size::new(width, 64), 2));
+        (Vec::from_iter(made.image.iter().chain(&made.variance).map(|v| v.to_bits())), made.mask)
+    };
+    for case in [(1.0, true), (5.0, true), (1.0, false)] {
+        let whole = bits(case, false, 4201);
+        // Strips of 8, 12 and 28 rows.
+        for width in [4201, 2800, 1200] {
+            assert!(bits(case, true, width) == whole, "{case:?} {width}");
+        }
+    }
+}
+
+#[test]
 fn a_last_tile_of_one_row_or_column_is_judged_as_any_other() {
     let mut night = Night::mixed(Size::new(65, 65), 7, 2);
     night.frames[2].trail = Some(Trail { peak: 120.0, line: [[0.0, 62.0], [64.0, 63.0]] });

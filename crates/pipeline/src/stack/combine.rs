@@ -38,6 +38,7 @@ impl<'a> Plan<'a> {
             let mut frame =
                 coadd::Frame::new(source(view, sky, masks_rays), noise(view, sky), weight);
             (frame.sigma, frame.shape_error) = (view.sigma(), shape_error(view));
+            frame.streams = view.motion == Motion::None;
             frame
         };
         let frames = views.iter().zip(skies).zip(weights).map(describe).collect();
