@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use pixels::{Buffer, Rect, Size, SourceError};
 
-use crate::Frame;
 use crate::blocks::{BLOCK, Blocks};
 use crate::lanes::{LANES, Lanes, Span};
+use crate::{BlockNoise, Frame};
 
 /// A frame's noise over one block, in the cube's `unit`.
 #[derive(Clone, Copy, Default)]
@@ -67,7 +67,7 @@ impl Cube {
         self.next = fresh.end;
         self.saturated.retain(|&[y, ..]| y as usize + self.rows >= fresh.end);
         let rect = Rect { y: fresh.start, height: fresh.len(), ..self.rect };
-        let (mut saturated, first_row) = (Vec::new(), self.rect.y);
+        let mut saturated = Vec::new();
         for (number, frame) in frames.iter().enumerate() {
             for piece in rect.bands(self.rows) {
                 let first = self.index(number, piece.x, piece.y);
@@ -82,8 +82,7 @@ impl Cube {
             }
         }
         self.saturated.sort();
-        let firsts = fresh.clone().filter(|&y| y == first_row || y % BLOCK.height == 0);
-        firsts.for_each(|y| self.enter_noise(frames, y));
+        fresh.clone().for_each(|y| self.enter_noise(frames, y));
         Ok(fresh)
     }
 
@@ -95,13 +94,9 @@ impl Cube {
     fn enter_noise(&mut self, frames: &[Frame<'_>], y: usize) {
         let unit = f64::from(self.unit);
         let block = |x| Rect { x, y: y - y % BLOCK.height, ..BLOCK.rect() };
-        // With a loop for each step, the CPU works on several blocks at once.
-        let blocks = Vec::from_iter(self.rect.columns().step_by(BLOCK.width).map(block));
-        let mut all = Vec::with_capacity(blocks.len() * frames.len());
-        for block in &blocks {
-            all.extend(frames.iter().map(|frame| (frame.noise)(*block)));
-        }
-        let scaled = all.iter().map(|noise| Noise {
+        let blocks = self.rect.columns().step_by(BLOCK.width).map(block);
+        let all = std::iter::once_with(|| noise_over(blocks, frames)).flatten();
+        let scaled = all.map(|noise| Noise {
             variance: (noise.pixel / unit).powi(2) as f32,
             wide_variance: (noise.wide / unit).powi(2) as f32,
             photon: (noise.photon / (unit * unit)) as f32,
@@ -163,6 +158,17 @@ impl Cube {
                 rect.columns().contains(&x) && !self.at(frame, x, y).is_nan()
             })
     }
+}
+
+/// For each of `blocks`, each frame's noise. With a loop for each step, the CPU works on several
+/// at once.
+fn noise_over(blocks: impl Iterator<Item = Rect>, frames: &[Frame<'_>]) -> Vec<BlockNoise> {
+    let blocks = Vec::from_iter(blocks);
+    let mut all = Vec::with_capacity(blocks.len() * frames.len());
+    for block in &blocks {
+        all.extend(frames.iter().map(|frame| (frame.noise)(*block)));
+    }
+    all
 }
 
 #[inline(always)]
