@@ -229,12 +229,9 @@ pub(super) fn opening(extension: Option<&str>, bitpix: i32, axes: &[usize]) -> H
 }
 
 /// Claims the file's blocks in one step, which costs less than one by one as they are written.
-#[allow(unsafe_code, unused_variables)]
+#[allow(unused_variables)]
 fn allocate(file: &File, length: u64) {
-    // SAFETY: the call takes no pointer, and the descriptor is open while `file` is borrowed.
     // If it fails, the writes claim the blocks or report why they cannot.
     #[cfg(target_os = "linux")]
-    unsafe {
-        libc::fallocate(std::os::fd::AsRawFd::as_raw_fd(file), 0, 0, length as _);
-    }
+    rustix::fs::fallocate(file, rustix::fs::FallocateFlags::empty(), 0, length).ok();
 }
