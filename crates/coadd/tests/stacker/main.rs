@@ -19,6 +19,13 @@ struct Stack {
     mask: Vec<u8>,
 }
 
+impl Stack {
+    /// The image, the variance and the mask, in a form in which NaN equals itself.
+    fn bits(self) -> (Vec<u32>, Vec<u8>) {
+        (self.image.iter().chain(&self.variance).map(|v| v.to_bits()).collect(), self.mask)
+    }
+}
+
 fn stack(frames: Vec<Frame<'_>>, method: Method) -> Stack {
     stack_in_tiles(frames, method, Tiling::new(Size::new(256, 128), 2))
 }

@@ -97,8 +97,7 @@ fn the_tiling_changes_no_bit() {
         let mut frames = frames_of(&night, |_, _| ());
         frames.iter_mut().for_each(|frame| frame.sigma *= widening);
         let method = restored(&frames);
-        let made = stack_in_tiles(frames, method, Tiling::new(tile, workers));
-        (Vec::from_iter(made.image.iter().chain(&made.variance).map(|v| v.to_bits())), made.mask)
+        stack_in_tiles(frames, method, Tiling::new(tile, workers)).bits()
     };
     // Wide stars make a tile's margin taller than the tile.
     for widening in [1.0, 5.0] {
@@ -117,8 +116,7 @@ fn reading_in_strips_changes_no_bit() {
         let mut frames = frames_of(&night, |_, _| ());
         frames.iter_mut().for_each(|f| (f.sigma, f.streams) = (f.sigma * widening, streams));
         let method = if clips { restored(&frames) } else { Method::Mean };
-        let made = stack_in_tiles(frames, method, Tiling::new(Size::new(width, 64), 2));
-        (Vec::from_iter(made.image.iter().chain(&made.variance).map(|v| v.to_bits())), made.mask)
+        stack_in_tiles(frames, method, Tiling::new(Size::new(width, 64), 2)).bits()
     };
     for case in [(1.0, true), (5.0, true), (1.0, false)] {
         let whole = bits(case, false, 4201);
