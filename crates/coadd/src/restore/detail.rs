@@ -3,6 +3,8 @@
 //! Seeing moves light between these scales and leaves smoother light alone. On empty sky and on
 //! a smooth galaxy the details are zero, and every frame should show the estimate itself.
 
+use std::ops::Range;
+
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 use pixels::Rect;
@@ -18,6 +20,11 @@ pub(super) const REACH: usize = 2 + 4 + 8;
 const NOISE_GAIN: [f32; SCALES] = [0.89, 0.2, 0.086];
 /// Detail is shrunk toward zero by this many times its noise.
 const SHRINK: f32 = 2.0;
+
+/// By how much shrinking and noise can spoil this `mix` of the details, in units of the noise.
+pub(super) fn error_of(mix: [f32; SCALES]) -> f32 {
+    mix.iter().zip(NOISE_GAIN).map(|(mix, gain)| (SHRINK + 1.0) * gain * mix.abs()).sum()
+}
 
 #[derive(Default)]
 pub(super) struct Details {
@@ -56,6 +63,11 @@ impl Details {
         (REACH + 2 - (4 << scale)) * self.spacing
     }
 
+    /// The rows that are still to be split, before row `end`.
+    pub fn rows_to(&self, end: usize) -> Range<usize> {
+        self.next[SCALES - 1]..end.min(self.rect.rows().end)
+    }
+
     /// Splits `image` on to row `end`, or to the last. `rms` gives the noise of a row's runs.
     pub fn split_to<R: Fn(usize) -> f32>(
         &mut self,
@@ -65,7 +77,7 @@ impl Details {
     ) {
         let bottom = self.rect.rows().end;
         dispatch!(level(), simd => {
-            for y in self.next[SCALES - 1]..end.min(bottom) {
+            for y in self.rows_to(end) {
                 for scale in 0..SCALES {
                     while self.next[scale] < bottom.min(y + 1 + self.lead(scale)) {
                         self.smooth_row(image, scale);

@@ -11,8 +11,9 @@ use fearless_simd::prelude::*;
 use pixels::Rect;
 use pixels::simd::{level, set_lanes};
 
-use super::boxes;
-use crate::Clipping;
+use super::detail::Details;
+use super::gaps::Gaps;
+use super::{Rules, boxes};
 use crate::blocks::{BLOCK, Blocks};
 use crate::cube::{Cube, Noise};
 use crate::lanes::{Bits, LANES, Run, load, runs};
@@ -51,6 +52,7 @@ pub(super) struct Estimate {
     pub suspects: Ring<Bits>,
     /// For each block, each frame's.
     pub factors: Blocks<Factors>,
+    gaps: Gaps,
     noise: Blocks<EstimateNoise>,
     weights: Vec<f32>,
     trimmer: Trimmer,
@@ -59,16 +61,18 @@ pub(super) struct Estimate {
 }
 
 impl Estimate {
-    pub fn new(clipping: Clipping, weights: &[f64]) -> Self {
+    pub fn new(rules: &Rules, weights: &[f64]) -> Self {
+        let mut trimmer = Trimmer::new(rules.clipping, weights);
         Self {
             image: Ring::default(),
             strictness: Ring::default(),
             disputed_pairs: VecDeque::new(),
             suspects: Ring::default(),
             factors: Blocks::new(weights.len()),
+            gaps: Gaps::new(rules, &mut trimmer),
             noise: Blocks::new(1),
             weights: weights.iter().map(|&u| u as f32).collect(),
-            trimmer: Trimmer::new(clipping, weights),
+            trimmer,
             waiting: Vec::new(),
         }
     }
@@ -80,12 +84,13 @@ impl Estimate {
         self.suspects.cover(0..rect.width.div_ceil(LANES), rows);
         self.factors.cover(rect, rows);
         self.noise.cover(rect, rows);
+        self.gaps.start(rect, rows);
         self.disputed_pairs.clear();
     }
 
     /// Makes `mean` too, and sorts each row's suspects while its samples are still in the cache.
     pub fn make(&mut self, cube: &Cube, mean: &mut Mean, rows: Range<usize>) {
-        for pair in cube.pairs(rows) {
+        for pair in cube.pairs(rows.clone()) {
             self.enter_noise(cube, pair.y);
             mean.average(cube, pair);
             for y in pair.rows() {
@@ -97,6 +102,14 @@ impl Estimate {
             }
         }
         self.trim_waiting();
+        rows.for_each(|y| self.gaps.note(cube, &mean.count, y, &mut self.trimmer));
+    }
+
+    /// Takes its `details` on to row `end`, or to the last.
+    pub fn split_to(&mut self, details: &mut Details, end: usize) {
+        let rows = details.rows_to(end);
+        details.split_to(&self.image, end, |y| self.wide_rms(y));
+        rows.for_each(|y| self.gaps.widen(details, y));
     }
 
     /// The rms of sums over many pixels, for each run of row `y`.

@@ -12,6 +12,9 @@ use crate::cube::Cube;
 use crate::lanes::{LANES, Run, Span, load};
 use crate::ring::Ring;
 
+/// A star is there in full once its coarser details reach this share of the estimate's noise.
+const EVIDENT: f32 = 0.25;
+
 /// Everything that a sample is judged by.
 pub(super) struct Evidence<'a> {
     pub rules: &'a Rules,
@@ -38,8 +41,14 @@ impl Evidence<'_> {
     }
 }
 
-/// Each of [`Evidence::rings`] at one run.
-pub(super) struct Expectation<S: Simd>([Run<S>; 7]);
+/// What the frames should show along one run.
+pub(super) struct Expectation<S: Simd> {
+    /// Each of [`Evidence::rings`].
+    parts: [Run<S>; 7],
+    /// The estimate's noise where it shows a star, and 0 on empty sky. Bins need none, since the
+    /// details that noise hides sum to nothing.
+    star_noise: Option<Run<S>>,
+}
 
 impl<S: Simd> Expectation<S> {
     /// At the run that holds (`x`, `y`).
@@ -50,7 +59,9 @@ impl<S: Simd> Expectation<S> {
         for (part, ring) in parts.iter_mut().zip(evidence.rings()) {
             *part = load(simd, &ring.runs(y)[run]);
         }
-        Self(parts)
+        let [_, _, middle, coarse, ..] = parts;
+        let star = (middle.abs() + coarse.abs()) * EVIDENT.recip();
+        Self { parts, star_noise: Some(star.min(evidence.estimate.wide_rms(y)(run))) }
     }
 
     /// For the bins across `block`, from two `rows` of each ring. NaN for those not `inside`.
@@ -62,7 +73,7 @@ impl<S: Simd> Expectation<S> {
         }
         let [.., strictness] = &mut parts;
         *strictness = inside.select(*strictness * 0.25, Run::splat(simd, f32::NAN));
-        Self(parts)
+        Self { parts, star_noise: None }
     }
 
     /// How far each sample lies from its prediction, beyond the tolerance for seeing and scale, in
@@ -70,11 +81,14 @@ impl<S: Simd> Expectation<S> {
     #[inline(always)]
     pub fn excess(&self, samples: Run<S>, response: &Response, per_rms: f32) -> Run<S> {
         let ([estimate, fine, middle, coarse, cores, wings, strictness], mix) =
-            (self.0, response.mix);
+            (self.parts, response.mix);
         let residual = samples - (estimate + fine * mix[0] + middle * mix[1] + coarse * mix[2]);
-        let tolerance = estimate.abs() * response.signal_tolerance
+        let mut tolerance = estimate.abs() * response.signal_tolerance
             + cores * response.core_tolerance
             + wings * response.wing_tolerance;
+        if let Some(noise) = self.star_noise {
+            tolerance += noise * response.noise_tolerance;
+        }
         (residual - residual.max(-tolerance).min(tolerance)) * strictness * per_rms
     }
 }

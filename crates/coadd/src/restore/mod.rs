@@ -2,7 +2,8 @@
 //!
 //! 1. [`estimate`]: Appendix A's stack is the robust picture of the sky.
 //! 2. [`detail`] splits it into scales, from which [`response`] predicts what a frame of any
-//!    seeing shows, and how far that prediction can be trusted. [`study`] checks that on real stars.
+//!    seeing shows, and how far that prediction can be trusted. [`study`] checks that on real
+//!    stars, and [`gaps`] allows for frames without data.
 //! 3. [`rays`] and [`boxes`] flag samples far from that [`expectation`], alone or as a faint patch.
 //! 4. [`pair`] decides where only two frames have data, and no stack can.
 
@@ -10,6 +11,7 @@ mod boxes;
 mod detail;
 mod estimate;
 mod expectation;
+mod gaps;
 mod pair;
 mod rays;
 mod response;
@@ -104,7 +106,7 @@ pub(crate) struct Restorer<'r> {
 impl<'r> Restorer<'r> {
     pub fn new(rules: &'r Rules, weights: &[f64]) -> Self {
         let (estimate, (details, boxes, rays)) =
-            (Estimate::new(rules.clipping, weights), Default::default());
+            (Estimate::new(rules, weights), Default::default());
         Self { rules, estimate, details, boxes, rays, next_boxes: 0, next_rays: 0 }
     }
 
@@ -155,7 +157,7 @@ impl<'r> Restorer<'r> {
         let (y, bottom) = (*next_boxes, cube.rect.rows().end);
         *next_boxes += 2;
         (y + 1..=y + 2).for_each(|y| rejected.clear_row(y));
-        details.split_to(&estimate.image, y + 2, |y| estimate.wide_rms(y));
+        estimate.split_to(details, y + 2);
         let evidence = Evidence { rules, cube, estimate, details };
         if y + 1 < bottom {
             boxes.add(&evidence, bins, y, rejected);

@@ -7,7 +7,7 @@
 use nalgebra::{Matrix3, Vector3};
 use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect};
 
-use super::detail::{Details, SCALES};
+use super::detail::{Details, SCALES, error_of};
 use crate::Frame;
 use crate::lanes::{LANES, runs};
 use crate::ring::Ring;
@@ -32,8 +32,10 @@ pub(super) struct Response {
     pub signal_tolerance: f32,
     /// ... this multiple of `Details::cores` ...
     pub core_tolerance: f32,
-    /// ... and this multiple of `Details::wings`.
+    /// ... this multiple of `Details::wings` ...
     pub wing_tolerance: f32,
+    /// ... and on a star this multiple of the estimate's noise, which hides its finer details.
+    pub noise_tolerance: f32,
 }
 
 /// One pixel of a model star.
@@ -78,6 +80,7 @@ fn respond(points: &[Point], shape_error: f32) -> Response {
         signal_tolerance: SCALE_SLACK + (5.0 * shape_error * shape_error).min(0.5),
         core_tolerance: core + CORE_SLACK + stretch + shape_error,
         wing_tolerance: wing.min(8.0) + WING_SLACK + stretch + 3.0 * shape_error,
+        noise_tolerance: error_of(mix.into()),
     }
 }
 

@@ -74,7 +74,7 @@ impl<'r> Student<'r> {
         estimate.start(rect, rect.height);
         estimate.make(cube, &mut self.mean, rows);
         details.start(rect, star.y, star.height, rules.spacing);
-        details.split_to(&estimate.image, star.rows().end, |y| estimate.wide_rms(y));
+        estimate.split_to(details, star.rows().end);
 
         let evidence = Evidence { rules, cube, estimate, details };
         let (slight, mut misses) = (SLIGHT * details.cores.at(x, y), Ring::default());

@@ -1,6 +1,7 @@
 //! The stacker, against plain arithmetic and against simulated skies.
 
 mod appendix_a;
+mod gaps;
 mod restore;
 mod variance;
 
