@@ -1,6 +1,7 @@
 //! One light frame: its pixels as a tile source, and what was measured from them.
 
 mod detector;
+mod filler;
 mod layers;
 mod mask;
 mod survey;

@@ -6,6 +6,7 @@ use measure::{Border, Highlights, Measurement};
 use ndarray::ArrayView2;
 use pixels::{Buffer, Rect, Size, SourceError, TileSource, stats};
 
+use super::filler::{self, scattered};
 use super::{Bench, Detector, Frame, Layers, Masks};
 use crate::masters::Recipe;
 use crate::product;
@@ -36,7 +37,7 @@ pub(super) fn frame(
     let values = &mut **buffer;
     let highlights = by_bands(size, values, |band, rows| raw.fill(band, rows, &mut Vec::new()))?;
 
-    let fingerprint = fingerprint(values);
+    let fingerprint = Vec::from_iter(scattered(size, FINGERPRINT).map(|index| values[index]));
     let mut sample: Vec<f32> = fingerprint.iter().copied().filter(|v| v.is_finite()).collect();
     let (raw_sky, spread) = stats::median_and_sigma(&mut sample).unwrap_or_default();
     if input.saturation.is_none() {
@@ -55,7 +56,7 @@ pub(super) fn frame(
         raw,
         saturation: level.filter(|_| !saturated.is_empty()),
         border: Border::find(view(size, values)),
-        filler: filler(&mut sample),
+        filler: filler::find(size, values, &mut sample),
         unlit: recipe.readout.unlit(),
         mask: masks.of(image, recipe.readout.kept)?,
         calibration,
@@ -137,24 +138,6 @@ fn by_bands(
 
 fn view(size: Size, values: &[f32]) -> ArrayView2<'_, f32> {
     ArrayView2::from_shape((size.height, size.width), values).expect("the values fill the size")
-}
-
-/// Steps of the golden ratio spread the pixels over the frame, whatever its width.
-fn fingerprint(values: &[f32]) -> Vec<f32> {
-    let place = |k: usize| (k as f64 * 0.618_033_988_749_895).fract() * values.len() as f64;
-    (1..=FINGERPRINT).map(|k| values[place(k) as usize]).collect()
-}
-
-/// A value that a `sample` of the pixels repeats, far below all the others.
-fn filler(sample: &mut [f32]) -> Option<f32> {
-    stats::sort(sample);
-    let lowest = *sample.first()?;
-    let (repeats, others) = sample.split_at_mut(sample.partition_point(|&value| value == lowest));
-    let (sky, spread) = stats::median_and_sigma(others)?;
-    let next = others.iter().copied().fold(f32::INFINITY, f32::min);
-    let is_apart = spread > 0.0
-        && f64::from(lowest) < (sky - 8.0 * spread).min(f64::from(next) - 2.0 * spread);
-    (repeats.len() >= 3 && is_apart).then_some(lowest)
 }
 
 /// The rms that stands in for that of a frame without noise, so that it can still be weighted.

@@ -166,6 +166,20 @@ fn a_gap_that_is_filled_with_a_constant_is_masked() {
 }
 
 #[test]
+fn a_gap_of_zeros_in_sky_subtracted_frames_dims_no_star() {
+    let (sandbox, night) = (Sandbox::new(), even_night(5, 3e4).dithered(30.0, 0.0));
+    sandbox.write_edited(&night, |frame, values, _| {
+        values.iter_mut().for_each(|value| *value -= night.frames[frame].sky as f32);
+        values.chunks_mut(SIZE.width).for_each(|row| row[170..200].fill(0.0));
+    });
+    let stack = sandbox.stack("raw", &["stack.method=mean", "align.reference=raw/frame-001.fits"]);
+    let fluxes = night.stars.iter().map(|star| stack.flux([star.x, star.y], 6.0));
+    let fluxes: Vec<f64> = fluxes.filter(|flux| flux.is_finite()).collect();
+    assert!(fluxes.len() + 8 >= night.stars.len());
+    fluxes.into_iter().for_each(|flux| assert_within(0.04, flux, 3e4));
+}
+
+#[test]
 fn patchy_cloud_is_warned_of() {
     let (sandbox, night) = (Sandbox::new(), even_night(5, 1e5));
     sandbox.write_edited(&night, |frame, values, _| {

@@ -1,0 +1,106 @@
+//! The constant with which another program has filled a gap, such as that between two chips.
+
+use pixels::{Size, stats};
+
+/// Pixels that are looked at. About six of them lie in a gap of 0.3%.
+const PROBES: usize = 2048;
+/// Equal pixels in a line that noise cannot explain.
+const TELLING_RUN: usize = 12;
+/// This share of the other pixels must lie on each side of the filler.
+const FLANK: f64 = 0.02;
+
+/// The filler of a frame, from its `values` and a `sample` of the finite ones.
+pub(super) fn find(size: Size, values: &[f32], sample: &mut [f32]) -> Option<f32> {
+    far_below(sample).or_else(|| in_runs(size, values))
+}
+
+/// The indices of `count` pixels. Steps of the golden ratio spread them, whatever the width.
+pub(super) fn scattered(size: Size, count: usize) -> impl Iterator<Item = usize> {
+    (1..=count)
+        .map(move |k| ((k as f64 * 0.618_033_988_749_895).fract() * size.area() as f64) as usize)
+}
+
+/// A value that a `sample` of the pixels repeats, far below all the others.
+fn far_below(sample: &mut [f32]) -> Option<f32> {
+    stats::sort(sample);
+    let lowest = *sample.first()?;
+    let (repeats, others) = sample.split_at_mut(sample.partition_point(|&value| value == lowest));
+    let (sky, spread) = stats::median_and_sigma(others)?;
+    let next = others.iter().copied().fold(f32::INFINITY, f32::min);
+    let is_apart = spread > 0.0
+        && f64::from(lowest) < (sky - 8.0 * spread).min(f64::from(next) - 2.0 * spread);
+    (repeats.len() >= 3 && is_apart).then_some(lowest)
+}
+
+/// A value within the sky's noise that only its runs give away, as zero in a sky-subtracted frame.
+fn in_runs(size: Size, values: &[f32]) -> Option<f32> {
+    let probes = || scattered(size, PROBES.min(size.area()));
+    let mut flat: Vec<f32> = probes()
+        .filter(|&index| is_in_run(size, values, index))
+        .map(|index| values[index])
+        .collect();
+    stats::sort(&mut flat);
+    let &[filler, _, ref more @ ..] = flat.chunk_by(|a, b| a == b).max_by_key(|same| same.len())?
+    else {
+        return None;
+    };
+    let hits = 2 + more.len();
+    let count =
+        |test: fn(&f32, &f32) -> bool| probes().filter(|&i| test(&values[i], &filler)).count();
+    let (below, equal, above) = (count(f32::lt), count(f32::eq), count(f32::gt));
+    let others = below + above;
+    // The lowest value may be a sky without counts, and the highest is saturation.
+    let is_amid = below.min(above) as f64 >= FLANK * others as f64;
+    // In a frame with little or no noise, real pixels make runs too.
+    let stands_out = 2 * hits >= equal && equal < others && 10 * (flat.len() - hits) < others;
+    (is_amid && stands_out).then_some(filler)
+}
+
+/// Whether a pixel is one of a telling run along its row or its column.
+fn is_in_run(size: Size, values: &[f32], index: usize) -> bool {
+    let (x, y, value) = (index % size.width, index / size.width, values[index]);
+    [(1, x, size.width), (size.width, y, size.height)].into_iter().any(|(step, at, length)| {
+        let before = (1..=at).take_while(|k| values[index - k * step] == value);
+        let from = (0..length - at).take_while(|k| values[index + k * step] == value);
+        before.chain(from).nth(TELLING_RUN - 1).is_some()
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SIZE: Size = Size::new(300, 200);
+
+    /// The filler of a frame whose pixels follow from their column, row and a noise of rms 1.
+    fn filler_of(pixel: impl Fn(usize, usize, f32) -> f32) -> Option<f32> {
+        let mut state = 1u64;
+        let mut uniform = || {
+            state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            (state >> 40) as f32 / (1 << 24) as f32 - 0.5
+        };
+        let mut noise = || (0..12).map(|_| uniform()).sum();
+        let values = (0..SIZE.area()).map(|i| pixel(i % SIZE.width, i / SIZE.width, noise()));
+        in_runs(SIZE, &Vec::from_iter(values))
+    }
+
+    #[test]
+    fn a_gap_at_the_level_of_the_sky_is_found() {
+        assert_eq!(filler_of(|x, _, noise| if x / 2 == 70 { 0.0 } else { noise }), Some(0.0));
+        let counts = |noise: f32| (500.0 + 15.0 * noise).round();
+        assert_eq!(filler_of(|_, y, n| if y / 10 == 9 { 490.0 } else { counts(n) }), Some(490.0));
+    }
+
+    #[test]
+    fn real_pixels_that_repeat_are_no_gap() {
+        for rms in [0.1, 0.2, 0.25, 0.3, 0.35, 0.5, 1.0] {
+            for slope in [0.0, 0.003, 0.01, 0.05] {
+                let coarse = |x: usize, _, noise: f32| (slope * x as f32 + rms * noise).round();
+                assert_eq!(filler_of(coarse), None, "rms {rms}, slope {slope}");
+            }
+        }
+        let dark_sky = |x, _, noise: f32| if x < 100 { 0.0 } else { (9.0 + 3.0 * noise).abs() };
+        let saturated = |x, _, noise| if x < 30 { 9.0 } else { noise };
+        assert_eq!([filler_of(dark_sky), filler_of(saturated)], [None; 2]);
+    }
+}
