@@ -38,8 +38,17 @@ impl InputFile {
 
     pub fn reopen(&self) -> Result<File, String> {
         let (file, metadata) = open(&self.path).map_err(unreadable)?;
-        match self.is_unchanged(&metadata) {
-            true => Ok(file),
+        self.check_state(&metadata).map(|()| file)
+    }
+
+    /// Refuses a `file` from [`Self::reopen`] that has been written to since.
+    pub fn check(&self, file: &File) -> Result<(), String> {
+        self.check_state(&file.metadata().map_err(unreadable)?)
+    }
+
+    fn check_state(&self, now: &Metadata) -> Result<(), String> {
+        match self.is_unchanged(now) {
+            true => Ok(()),
             false => Err("the file changed while in use; run again once it is complete".to_owned()),
         }
     }

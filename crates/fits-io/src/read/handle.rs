@@ -31,17 +31,40 @@ impl Handle {
     pub fn with<R>(
         &self,
         input: &InputFile,
-        read: impl FnOnce(&File) -> Result<R, String>,
+        mut read: impl FnMut(&File) -> Result<R, String>,
     ) -> Result<R, String> {
-        match &self.0 {
-            Some(file) if input.is_still(file) => read(file),
-            _ => read(&input.reopen()?),
+        // Each check follows its read, or a change during the last read would go unseen.
+        if let Some(file) = &self.0 {
+            let result = read(file);
+            if input.is_still(file) {
+                return result;
+            }
         }
+        let file = input.reopen()?;
+        let result = read(&file);
+        input.check(&file).and(result)
     }
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
         KEPT.fetch_sub(self.0.is_some().into(), Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_changes_during_a_read_is_an_error() {
+        for is_kept_open in [true, false] {
+            let frame = tempfile::NamedTempFile::new().unwrap();
+            std::fs::write(&frame, "before").unwrap();
+            let (input, file) = InputFile::inspect(frame.path()).unwrap();
+            let handle = if is_kept_open { Handle::new(file) } else { Handle(None) };
+            let read = |_: &File| std::fs::write(&frame, "meanwhile").map_err(|e| e.to_string());
+            assert!(handle.with(&input, read).unwrap_err().contains("changed while in use"));
+        }
     }
 }
