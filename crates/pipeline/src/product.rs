@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use fits_io::{HduChoice, Header};
+use fits_io::{HduChoice, Header, Image};
 
 use crate::report::Report;
 
@@ -44,10 +44,10 @@ pub(crate) fn is_side_product(path: &Path) -> bool {
 }
 
 /// Whether `path` holds an image that must not be replaced: one that `is_kept`, or another
-/// program's that cannot be opened, such as a cube or a truncated frame.
-pub(crate) fn holds_kept_image(path: &Path, is_kept: impl Fn(&Header) -> bool) -> bool {
+/// program's that cannot be opened, such as a cube, a spectrum or a truncated frame.
+pub(crate) fn holds_kept_image(path: &Path, is_kept: impl Fn(&Image) -> bool) -> bool {
     match fits_io::open(path, &HduChoice::Auto) {
-        Ok(images) => images.iter().any(|image| is_kept(image.header())),
+        Ok(images) => images.iter().any(is_kept),
         Err(_) => !names_us_as_creator(path) && may_hold_image(path),
     }
 }
@@ -57,9 +57,12 @@ fn may_hold_image(path: &Path) -> bool {
     const GZIP: &[u8] = &[0x1f, 0x8b];
     let extends =
         |card: [u8; 80]| card.starts_with(b"XTENSION= 'IMAGE") || card.starts_with(b"ZIMAGE  =");
+    let is_line = |card: [u8; 80]| {
+        card.starts_with(b"NAXIS1  =") && !card[9..].trim_ascii_start().starts_with(b"0 ")
+    };
     match records(path).next() {
         Some(first) if first.starts_with(b"SIMPLE") => {
-            primary_cards(path).any(|card| card.starts_with(b"NAXIS2  ="))
+            primary_cards(path).any(|card| card.starts_with(b"NAXIS2  =") || is_line(card))
                 || records(path).any(extends)
         }
         first => first.is_some_and(|first| first.starts_with(GZIP)),

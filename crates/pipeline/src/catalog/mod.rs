@@ -110,7 +110,7 @@ impl Detection {
 
 /// Whether `path` holds an image that a search could not make again, and so must not replace.
 pub fn holds_image(path: &Path) -> bool {
-    crate::product::holds_kept_image(path, |header| !header.contains(fits::NOISE_SCALE))
+    crate::product::holds_kept_image(path, |image| !image.header().contains(fits::NOISE_SCALE))
 }
 
 /// The catalogue of a finished `stack`, by the measurement that its weights are best for, and any

@@ -44,6 +44,8 @@ pub(crate) struct Expansion {
     pub matches: Vec<Vec<PathBuf>>,
     /// The globs, folders and lists that gave nothing.
     pub unmatched: Vec<PathBuf>,
+    /// The list files that were read.
+    pub lists: Vec<PathBuf>,
 }
 
 impl FileList {
@@ -89,6 +91,7 @@ impl FileList {
     /// A list holds an entry on each line. Relative ones start at the list's own folder.
     fn add_list(&self, list: &Path, found: &mut Expansion) -> Result<(), FileListError> {
         let content = text::read(list).map_err(|cause| FileListError::new(list, cause))?;
+        found.lists.push(list.to_owned());
         let folder = list.parent().unwrap_or(Path::new(""));
         let lines = content.lines().map(str::trim);
         let mut lines = lines.filter(|line| !line.is_empty() && !line.starts_with('#')).peekable();

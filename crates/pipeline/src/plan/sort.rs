@@ -116,6 +116,7 @@ impl Sorted {
         let found = list.expansion().map_err(|error| PlanError(format!("{key}: {error}")))?;
         let nothing = |path: &PathBuf| format!("{key}: {}: {NOTHING}", path.display());
         self.warnings.extend(found.unmatched.iter().map(nothing));
+        self.protected.extend(found.lists.iter().filter_map(|list| FileId::of(list)));
         Ok(found)
     }
 }

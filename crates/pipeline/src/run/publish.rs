@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use fits_io::{Header, Staged};
+use fits_io::{Image, Kind, Metadata, Staged};
 
 use super::Fault;
 use super::record::{Made, Record, digest};
@@ -15,17 +15,19 @@ use crate::stamp::{FileId, Stamp};
 use crate::summary::as_text;
 use crate::{Plan, PlannedStack, Summary};
 
-/// Refuses a stack whose files would replace an input, or what looks like a raw frame.
+/// Refuses a stack whose files would replace an input, a raw frame or a master.
 pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Fault> {
     let is_input = |path: &PathBuf| FileId::of(path).is_some_and(|id| plan.protected.contains(&id));
     if let Some(path) = family(stack.output()).into_iter().find(is_input) {
         return Err(overwrites_input(&path));
     }
     // `coadd stack -o *.fits` names the first frame as the output.
-    let is_frame = |header: &Header| {
-        header.number("NCOMBINE").is_none_or(|n| n <= 1.0) && !is_product(stack.output())
+    let is_no_stack = |image: &Image| {
+        let is_single = image.header().number("NCOMBINE").is_none_or(|n| n <= 1.0);
+        matches!(Metadata::of(image).kind, Kind::Bias | Kind::Dark | Kind::Flat)
+            || is_single && !is_product(stack.output())
     };
-    if holds_kept_image(stack.output(), is_frame) {
+    if holds_kept_image(stack.output(), is_no_stack) {
         let path = stack.output().display();
         return Err(
             format!("{path} is an image but no stack; move it, or choose another name").into()

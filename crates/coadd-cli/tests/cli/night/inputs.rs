@@ -77,6 +77,9 @@ fn no_frame_is_overwritten_under_any_name() {
         (table.clone() + &header(&["XTENSION= 'IMAGE   '", "END"])).into_bytes(),
         extended(&["XTENSION= 'BINTABLE'", "ZIMAGE  = T", "END"]).into_bytes(),
         [&[0x1f, 0x8b], &frame[..999]].concat(),
+        header(&["SIMPLE  = T", "BITPIX  = 8", "NAXIS   = 1", "NAXIS1  = 9", "END"])
+            .repeat(2)
+            .into(),
     ];
     for bytes in unreadable {
         night.write("cut.fits", &bytes);
@@ -86,6 +89,21 @@ fn no_frame_is_overwritten_under_any_name() {
     }
     night.write("table.fits", table);
     night.run("detect raw/frame-002.fits -o table.fits").succeeds();
+}
+
+#[test]
+fn no_list_of_frames_and_no_master_is_overwritten() {
+    let night = observed(&small_night());
+    night.write("list.txt", "raw");
+    night.run("stack @list.txt -o list.txt").exits(1).complains("is an input");
+    assert_eq!(night.text("list.txt"), "raw");
+    for (label, code) in [("Master Flat", 1), ("Master Light", 0)] {
+        let mut header = fits_io::Header::default();
+        header.set("IMAGETYP", label, "");
+        header.set("NCOMBINE", 20, "");
+        fits_io::write_image(night.path("m.fits"), &header, Size::new(2, 2), &[1f32; 4]).unwrap();
+        night.run("stack raw -o m.fits").exits(code);
+    }
 }
 
 #[test]
