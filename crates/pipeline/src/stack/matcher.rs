@@ -3,7 +3,7 @@
 use align::{Field, MatchError, Registration, Transform, Wcs};
 use rayon::prelude::*;
 
-use super::{Ledger, reference, verify};
+use super::{Ledger, astrometry, reference, verify};
 use crate::frame::Frame;
 use crate::settings::AlignMethod;
 
@@ -49,7 +49,7 @@ impl<'a> Matcher<'a> {
     }
 
     /// The reference's own entry is None.
-    pub fn all_against(&self, reference: usize) -> Vec<Option<Match>> {
+    fn all_against(&self, reference: usize) -> Vec<Option<Match>> {
         let one = |frame: usize| {
             let guess = self.by_wcs(reference, frame);
             let found =
@@ -62,8 +62,35 @@ impl<'a> Matcher<'a> {
         (0..self.frames.len()).into_par_iter().map(|i| (i != reference).then(|| one(i))).collect()
     }
 
-    pub fn choose_reference(&self) -> (usize, Vec<Option<Match>>) {
-        let candidates = reference::candidates(self.frames, |index| self.wcs[index].is_some());
+    /// The reference, which is the `given` one if there is one, and the matches against it.
+    pub fn reference(
+        &self,
+        given: Option<usize>,
+        ledger: &mut Ledger,
+    ) -> (usize, Vec<Option<Match>>) {
+        let mut candidates = match given {
+            Some(index) => vec![(index, 1.0)],
+            None => reference::candidates(self.frames, |index| self.wcs[index].is_some()),
+        };
+        let (first, matches) = self.choose_among(&candidates);
+        let frame = &self.frames[first];
+        let strays = astrometry::strays(&self.wcs, &transforms(&matches), first, frame.size());
+        if !strays[first] {
+            return (first, matches);
+        }
+        candidates.retain(|&(index, _)| !strays[index] && matches!(matches[index], Some(Ok(_))));
+        let doubt = "its WCS puts the stars far from where most frames' do";
+        if candidates.is_empty() {
+            ledger
+                .warn_of([frame], &format!("{doubt}, and the stack has it; check the coordinates"));
+            return (first, matches);
+        }
+        let remedy = "name it in align.reference if it is the true one";
+        ledger.warn_of([frame], &format!("{doubt}, so another is the reference; {remedy}"));
+        self.choose_among(&candidates)
+    }
+
+    fn choose_among(&self, candidates: &[(usize, f64)]) -> (usize, Vec<Option<Match>>) {
         let matched = |all: &[Option<Match>]| all.iter().flatten().flatten().count();
         let mut best = (candidates[0].0, self.all_against(candidates[0].0));
         let failed = |index: usize| matches!(best.1[index], Some(Err(MatchError::NoMatch { .. })));
@@ -77,13 +104,7 @@ impl<'a> Matcher<'a> {
                 best = (other, matches);
             }
         }
-        let identity = Transform::identity();
-        let transforms: Vec<Option<&Transform>> = (best.1.iter())
-            .map(|found| {
-                found.as_ref().map_or(Some(&identity), |m| Some(&m.as_ref().ok()?.transform))
-            })
-            .collect();
-        match reference::most_central(self.frames, &candidates, &transforms) {
+        match reference::most_central(self.frames, candidates, &transforms(&best.1)) {
             Some(central) if central != best.0 => {
                 let matches = self.all_against(central);
                 if matched(&matches) >= matched(&best.1) { (central, matches) } else { best }
@@ -91,4 +112,13 @@ impl<'a> Matcher<'a> {
             _ => best,
         }
     }
+}
+
+/// From the reference to each frame that matched, and to itself.
+fn transforms(matches: &[Option<Match>]) -> Vec<Option<Transform>> {
+    let transform = |found: &Option<Match>| match found {
+        Some(found) => found.as_ref().ok().map(|found| found.transform.clone()),
+        None => Some(Transform::identity()),
+    };
+    matches.iter().map(transform).collect()
 }

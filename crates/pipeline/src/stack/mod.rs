@@ -2,6 +2,7 @@
 //!
 //! measure → screen → register → scale → grid → weigh → sky → combine → write
 
+mod astrometry;
 mod combine;
 mod grid;
 mod header;

@@ -79,9 +79,9 @@ pub(super) fn candidates(frames: &[Frame], has_wcs: impl Fn(usize) -> bool) -> V
 pub(super) fn most_central(
     frames: &[Frame],
     candidates: &[(usize, f64)],
-    transforms: &[Option<&Transform>],
+    transforms: &[Option<Transform>],
 ) -> Option<usize> {
-    let centre = |i: usize| transforms[i]?.invert_point(frames[i].size().rect().centre());
+    let centre = |i: usize| transforms[i].as_ref()?.invert_point(frames[i].size().rect().centre());
     let centres: Vec<[f64; 2]> = (0..frames.len()).filter_map(centre).collect();
     let middle = |axis: usize| stats::median(&mut Vec::from_iter(centres.iter().map(|c| c[axis])));
     let middle = [middle(0)?, middle(1)?];

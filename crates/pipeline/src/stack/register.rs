@@ -27,10 +27,7 @@ pub(super) fn place(
 ) -> Result<Vec<Member>, SourceError> {
     let matcher = Matcher::new(&frames, settings.method, ledger);
     let given = settings.reference.as_ref().map(|path| reference::given(&frames, path, ledger));
-    let (reference, matches) = match given.transpose()?.flatten() {
-        Some(index) => (index, matcher.all_against(index)),
-        None => matcher.choose_reference(),
-    };
+    let (reference, matches) = matcher.reference(given.transpose()?.flatten(), ledger);
     if settings.method == AlignMethod::Wcs && matcher.wcs[reference].is_none() {
         let path = frames[reference].path().display();
         return Err(format!("{path} has no usable WCS; set align.method = \"auto\"").into());

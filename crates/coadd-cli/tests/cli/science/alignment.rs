@@ -144,6 +144,22 @@ fn the_wcs_registers_a_field_without_stars() {
 }
 
 #[test]
+fn the_stack_does_not_take_a_wcs_that_the_other_frames_contradict() {
+    let pointing = Some(Pointing { ra: 0.0, ..Pointing::default() });
+    let mut night = Night { pointing, ..even_night(4, 5e4) }.dithered(3.0, 0.2);
+    night.frames[0].sky = 100.0;
+    let sound = stack_of(&night, &[]);
+    assert_eq!((sound.reference(), sound.report["warnings"].to_string()), (0, "[]".into()));
+    for (key, value) in [("CRPIX1", "210"), ("CRVAL1", "180"), ("CD1_1", "0.000111")] {
+        night.frames[0].cards = vec![(key.into(), value.into())];
+        let stack = stack_of(&night, &[]);
+        stack.assert_warns("frame-001.fits: its WCS puts the stars far");
+        assert!(stack.reference() != 0 && stack.set_aside().is_empty(), "{key}");
+    }
+    stack_of(&night, &[FIRST]).assert_warns("the stack has it");
+}
+
+#[test]
 fn clumps_of_hot_pixels_do_not_outvote_a_few_stars() {
     let corners = HotPixel::scattered(Size::new(SIZE.width - 1, SIZE.height - 1), 60, 5);
     let clump =
