@@ -97,7 +97,7 @@ fn stages(job: &Job<'_>, ledger: &mut Ledger) -> Result<Products, SourceError> {
     let grid = grid::Grid::new(&members, &settings.align)?;
     let views: Vec<grid::View<'_>> = members.iter().map(|member| grid.view(member)).collect();
     let weighting = weigh::Weighting::new(&views, has_seeing, &settings.weights)?;
-    let skies = sky::surfaces(&views, weighting.weights(), settings.stack.sky);
+    let skies = sky::surfaces(&views, weighting.weights(), &bench)?;
     let mut plan = combine::Plan::new(&views, &skies, weighting.weights(), &settings.stack, ledger);
     let tiling = bench.budget.tiling(&plan.stacker)?;
     plan.stacker.study(&grid.model_stars(member::reference(&members)), tiling)?;

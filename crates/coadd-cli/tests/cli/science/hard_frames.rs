@@ -1,10 +1,10 @@
-//! Frames that have been through other hands, and skies that are not flat.
+//! Frames that have been through other hands, or have met saturation or cloud.
 
 use fits_io::Header;
-use pixels::{InMemory, Size};
-use simulate::{Galaxy, Night, Profile};
+use pixels::Size;
+use simulate::Night;
 
-use super::{SIZE, Stack, assert_within, even_night, largest, rms, stack_of};
+use super::{SIZE, assert_within, even_night, largest, rms, stack_of};
 use crate::harness::Sandbox;
 
 fn weights_after(night: &Night, edit: impl Fn(usize, &mut Vec<f32>, &mut Header)) -> Vec<f64> {
@@ -50,43 +50,6 @@ fn weights_rest_on_the_pixels_and_not_on_their_history() {
     let share =
         |weights: &[f64], frame: usize| weights[frame] / (weights[0] + weights[2] + weights[4]);
     assert!([1, 3, 5].iter().all(|&frame| share(&bilinear, frame) <= share(&usual, frame)));
-}
-
-#[test]
-fn a_large_galaxy_keeps_its_flux_under_differing_gradients() {
-    let (size, centre, radius) = (Size::new(600, 600), [290.0, 310.0], 196.0);
-    let (profile, [x, y]) = (Profile::Exponential, centre);
-    let galaxy = Galaxy { x, y, flux: 6e6, profile, size: 28.0, ellipticity: 0.2, angle: 30.0 };
-    let mut night = Night { galaxies: vec![galaxy], ..Night::mixed(size, 7, 3) }.dithered(6.0, 0.0);
-    night.stars.retain(|star| (star.x - x).hypot(star.y - y) > radius + 30.0);
-    for (k, frame) in night.frames.iter_mut().enumerate() {
-        frame.gradient = [90.0 * (k as f64 - 2.0), 400.0 - 130.0 * k as f64];
-    }
-    let sandbox = Sandbox::new();
-    sandbox.write_night("raw", &night);
-    let stack = sandbox.stack("raw", &["align.reference=raw/frame-001.fits"]);
-    let mut alone = Night { noise: false, stars: Vec::new(), ..night.clone() };
-    (alone.frames[0].sky, alone.frames[0].gradient) = (0.0, [0.0; 2]);
-    let truth =
-        Stack { image: InMemory::new(size, alone.render(0)), ..sandbox.read_stack("out/s") };
-    assert_within(0.01, stack.flux(centre, radius), truth.flux(centre, radius));
-    let rejected: f64 = stack.column("rejected_pixels").iter().sum();
-    assert!(rejected < 500.0, "{rejected}");
-}
-
-#[test]
-fn each_sky_mode_leaves_what_it_should_of_a_gradient() {
-    let (sandbox, mut night) = (Sandbox::new(), even_night(5, 3e4));
-    night.frames.iter_mut().skip(1).for_each(|frame| frame.gradient = [120.0, 0.0]);
-    sandbox.write_night("raw", &night);
-    let slope = |mode: &str| {
-        let stack = sandbox.stack("raw", &[mode, "stack.method=mean"]);
-        let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
-        mean(stack.empty_sky(&night, |[x, _]| x > 360.0))
-            - mean(stack.empty_sky(&night, |[x, _]| x < 40.0))
-    };
-    assert!(slope("stack.sky=constant") > 9.0);
-    assert!(slope("stack.sky=match").abs() < 0.2 && slope("stack.sky=subtract").abs() < 0.2);
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod hard_frames;
 mod limits;
 mod products;
 mod real;
+mod sky;
 
 use fits_io::{HduChoice, Header};
 use pixels::{InMemory, Size, TileSource, stats};

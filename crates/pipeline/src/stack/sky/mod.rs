@@ -3,54 +3,70 @@
 //! To `match`, only *differences* between frames are modelled. A galaxy is the same in all of
 //! them, so none of it can be taken for sky.
 
-use nalgebra::{DMatrix, DVector};
-use pixels::{Mesh, Size, stats};
+mod mosaic;
+mod probe;
+mod trend;
+
+use pixels::{Mesh, SourceError, stats};
 use rayon::prelude::*;
 
-use super::grid::View;
+use super::grid::{Motion, View};
+use crate::frame::Bench;
 use crate::settings::SkyMode;
 
 /// Where the scene bends by this share of a frame's noise from node to node, frames sample it
 /// differently, and their difference counts half.
 const BENT: f64 = 0.1;
+/// Where this share of the scene is bent, the cells of frames that move cannot be compared.
+const ROUGH: f64 = 0.1;
 /// A gradient whose rms is this share of a frame's noise may be an error of the fit.
 const SLIGHT: f64 = 0.05;
-/// A quadratic is not carried further beyond the overlap than this leaves.
-const QUADRATIC_OVERLAP: f64 = 0.8;
+/// With this share of a frame in the overlap, a fit there holds for all of it.
+const AMPLE_OVERLAP: f64 = 0.8;
 
 /// For each frame, its sky in its own pixels and units.
-pub(super) fn surfaces(views: &[View<'_>], weights: &[f64], mode: SkyMode) -> Vec<Mesh> {
+pub(super) fn surfaces(
+    views: &[View<'_>],
+    weights: &[f64],
+    bench: &Bench<'_>,
+) -> Result<Vec<Mesh>, SourceError> {
     let skies =
         views.iter().map(|view| (view.member.frame.size(), &view.member.frame.measured.sky));
-    match mode {
+    match bench.settings.stack.sky {
         SkyMode::Constant => {
-            skies.map(|(size, sky)| Mesh::constant(size, sky.level as f32)).collect()
+            Ok(skies.map(|(size, sky)| Mesh::constant(size, sky.level as f32)).collect())
         }
-        SkyMode::Subtract => skies.map(|(_, sky)| sky.mesh.clone()).collect(),
-        SkyMode::Match => matched(views, weights),
+        SkyMode::Subtract => Ok(skies.map(|(_, sky)| sky.mesh.clone()).collect()),
+        SkyMode::Match => matched(views, weights, bench),
     }
 }
 
-fn matched(views: &[View<'_>], weights: &[f64]) -> Vec<Mesh> {
+fn matched(
+    views: &[View<'_>],
+    weights: &[f64],
+    bench: &Bench<'_>,
+) -> Result<Vec<Mesh>, SourceError> {
     let size = views[0].resampling.output();
     let nodes = Mesh::from_cells(size, measure::sky_cells(size), |_| 0.0);
     // Each frame's background at the nodes, in the stack's units; NaN where it has no data.
-    let seen: Vec<Mesh> = views.par_iter().map(|view| background(view, &nodes)).collect();
+    let mut seen: Vec<Mesh> = views.par_iter().map(|view| background(view, &nodes)).collect();
     let flattest = (0..views.len()).min_by(|&a, &b| spread(&seen[a]).total_cmp(&spread(&seen[b])));
     let flattest = flattest.unwrap_or(0);
     let rms = views[flattest].sky_variance().wide.sqrt();
-    let trust = smoothness(&seen[flattest], rms);
+    let mut trust = smoothness(&seen[flattest], rms);
+    if is_rough(&seen[flattest], &trust) && views.iter().any(|view| view.motion != Motion::None) {
+        let probed = views.par_iter().map(|view| probe::background(view, &nodes, bench));
+        seen = probed.collect::<Result<_, _>>()?;
+        trust = probe::trust(&views[flattest], &seen[flattest]);
+    }
 
-    let trend = |(view, own): (&View<'_>, &Mesh)| {
+    let trend = |own: &Mesh| {
         let differences = own.zip(&seen[flattest], |own, target| own - target);
-        let covered = |mesh: &Mesh| mesh.values().iter().filter(|v| v.is_finite()).count() as f64;
-        let bends = covered(&differences) >= QUADRATIC_OVERLAP * covered(own);
-        fit(&differences, &trust, size, bends).unwrap_or_else(|| {
-            let level = |v: &View<'_>| v.member.frame.measured.sky.level * v.brightness_factor();
-            nodes.map(|_, _| (level(view) - level(&views[flattest])) as f32)
-        })
+        let is_ample = overlap(own, &seen[flattest]) >= AMPLE_OVERLAP;
+        is_ample.then(|| trend::fit(&differences, &trust, size))?
     };
-    let mut trends: Vec<Mesh> = views.par_iter().zip(&seen).map(trend).collect();
+    let trends = seen.par_iter().map(trend).collect();
+    let mut trends = mosaic::complete(trends, views, &views[flattest], &nodes, bench)?;
     // Where no frame has a gradient to speak of, their mean is a better pattern than any one.
     let common = weighted_mean(&trends, weights);
     let level = common.mean() as f32;
@@ -61,9 +77,7 @@ fn matched(views: &[View<'_>], weights: &[f64]) -> Vec<Mesh> {
     let evened: Vec<Mesh> = seen.iter().zip(&trends).map(|(a, b)| a.zip(b, |a, b| a - b)).collect();
     let scene = weighted_mean(&evened, weights);
     let mut levels: Vec<f32> = scene.values().iter().copied().filter(|v| v.is_finite()).collect();
-    let floor = measure::floor_level(&mut levels).unwrap_or_else(|| {
-        views[flattest].member.frame.measured.sky.level * views[flattest].brightness_factor()
-    });
+    let floor = measure::floor_level(&mut levels).unwrap_or_else(|| sky_level(&views[flattest]));
 
     let trust = smoothness(&scene, rms);
     let surface = |((view, trend), evened): ((&View<'_>, &Mesh), &Mesh)| {
@@ -78,12 +92,30 @@ fn matched(views: &[View<'_>], weights: &[f64]) -> Vec<Mesh> {
             None => sky.level as f32,
         })
     };
-    views.par_iter().zip(&trends).zip(&evened).map(surface).collect()
+    Ok(views.par_iter().zip(&trends).zip(&evened).map(surface).collect())
+}
+
+/// In the stack's units.
+fn sky_level(view: &View<'_>) -> f64 {
+    view.member.frame.measured.sky.level * view.brightness_factor()
+}
+
+/// The share of the nodes known in `own` that `other` has too.
+fn overlap(own: &Mesh, other: &Mesh) -> f64 {
+    let known = own.values().iter().zip(other.values()).filter(|(own, _)| own.is_finite());
+    let shared = known.clone().filter(|(_, other)| other.is_finite()).count();
+    shared as f64 / known.count().max(1) as f64
 }
 
 /// From 1 where `scene` is a plane to 0 where it bends by more than the noise.
 fn smoothness(scene: &Mesh, rms: f64) -> Mesh {
     scene.curvature().map(|_, bend| (1.0 / (1.0 + (f64::from(bend) / (BENT * rms)).powi(2))) as f32)
+}
+
+fn is_rough(scene: &Mesh, smoothness: &Mesh) -> bool {
+    let known = scene.values().iter().filter(|value| value.is_finite()).count();
+    let bent = smoothness.values().iter().filter(|&&smoothness| smoothness < 0.5).count();
+    bent as f64 > ROUGH * known as f64
 }
 
 fn background(view: &View<'_>, nodes: &Mesh) -> Mesh {
@@ -114,48 +146,4 @@ fn weighted_mean(meshes: &[Mesh], weights: &[f64]) -> Mesh {
         node += 1;
         (sum / total) as f32
     })
-}
-
-/// The constant, plane or quadratic through `differences`, whichever their number supports.
-fn fit(differences: &Mesh, trust: &Mesh, size: Size, may_bend: bool) -> Option<Mesh> {
-    let basis = |[x, y]: [f64; 2]| {
-        let (x, y) = (2.0 * x / size.width as f64 - 1.0, 2.0 * y / size.height as f64 - 1.0);
-        [1.0, x, y, x * x, x * y, y * y]
-    };
-    let samples: Vec<([f64; 6], f64, f64)> = (differences.nodes().zip(trust.values()))
-        .filter(|((_, value), _)| value.is_finite())
-        .map(|((point, value), &trust)| (basis(point), value.into(), f64::from(trust).max(1e-4)))
-        .collect();
-    let terms = match samples.len() {
-        0 => return None,
-        1..6 => 1,
-        25.. if may_bend => 6,
-        _ => 3,
-    };
-    let model =
-        |terms: &DVector<f64>, at: &[f64; 6]| terms.iter().zip(at).map(|(a, b)| a * b).sum::<f64>();
-    let mut solution = DVector::zeros(terms);
-    solution[0] = stats::median(&mut Vec::from_iter(samples.iter().map(|sample| sample.1)))?;
-    // Each round weights down the nodes that the last one missed by far.
-    for _ in 0..4 {
-        let misses: Vec<f64> =
-            samples.iter().map(|(at, value, _)| value - model(&solution, at)).collect();
-        let typical = stats::median(&mut Vec::from_iter(misses.iter().map(|miss| miss.abs())))?;
-        if typical == 0.0 {
-            break;
-        }
-        let (mut normal, mut projected) = (DMatrix::zeros(terms, terms), DVector::zeros(terms));
-        for ((at, _, trust), miss) in samples.iter().zip(misses) {
-            let weight = trust / (1.0 + (miss / (4.0 * typical)).powi(2));
-            for i in 0..terms {
-                projected[i] += weight * at[i] * miss;
-                (0..terms).for_each(|j| normal[(i, j)] += weight * at[i] * at[j]);
-            }
-        }
-        // Nodes in one row leave the slope across it free, and this holds it at zero.
-        let ridge = 1e-6 * normal[(0, 0)];
-        (1..terms).for_each(|i| normal[(i, i)] += ridge);
-        solution += normal.cholesky()?.solve(&projected);
-    }
-    Some(differences.map(|point, _| model(&solution, &basis(point)) as f32))
 }

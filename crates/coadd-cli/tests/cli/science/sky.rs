@@ -1,0 +1,103 @@
+//! What is taken off the frames as sky, and what stays.
+
+use pixels::{InMemory, Size, TileSource, stats};
+use simulate::{Exposure, Galaxy, Night, Pointing, Profile, random_stars};
+
+use super::{Stack, assert_within, even_night};
+use crate::harness::Sandbox;
+
+#[test]
+fn a_large_galaxy_keeps_its_flux_under_differing_gradients() {
+    let (size, centre, radius) = (Size::new(600, 600), [290.0, 310.0], 196.0);
+    let (profile, [x, y]) = (Profile::Exponential, centre);
+    let galaxy = Galaxy { x, y, flux: 6e6, profile, size: 28.0, ellipticity: 0.2, angle: 30.0 };
+    let mut night = Night { galaxies: vec![galaxy], ..Night::mixed(size, 7, 3) }.dithered(6.0, 0.0);
+    night.stars.retain(|star| (star.x - x).hypot(star.y - y) > radius + 30.0);
+    for (k, frame) in night.frames.iter_mut().enumerate() {
+        frame.gradient = [90.0 * (k as f64 - 2.0), 400.0 - 130.0 * k as f64];
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write_night("raw", &night);
+    let stack = sandbox.stack("raw", &["align.reference=raw/frame-001.fits"]);
+    let mut alone = Night { noise: false, stars: Vec::new(), ..night.clone() };
+    (alone.frames[0].sky, alone.frames[0].gradient) = (0.0, [0.0; 2]);
+    let truth =
+        Stack { image: InMemory::new(size, alone.render(0)), ..sandbox.read_stack("out/s") };
+    assert_within(0.01, stack.flux(centre, radius), truth.flux(centre, radius));
+    let rejected: f64 = stack.column("rejected_pixels").iter().sum();
+    assert!(rejected < 500.0, "{rejected}");
+}
+
+#[test]
+fn each_sky_mode_leaves_what_it_should_of_a_gradient() {
+    let (sandbox, mut night) = (Sandbox::new(), even_night(5, 3e4));
+    night.frames.iter_mut().skip(1).for_each(|frame| frame.gradient = [120.0, 0.0]);
+    sandbox.write_night("raw", &night);
+    let slope = |mode: &str| {
+        let stack = sandbox.stack("raw", &[mode, "stack.method=mean"]);
+        let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
+        mean(stack.empty_sky(&night, |[x, _]| x > 360.0))
+            - mean(stack.empty_sky(&night, |[x, _]| x < 40.0))
+    };
+    assert!(slope("stack.sky=constant") > 9.0);
+    assert!(slope("stack.sky=match").abs() < 0.2 && slope("stack.sky=subtract").abs() < 0.2);
+}
+
+/// Frames of 512² at each of the `corners` of a field that clouds of nebula fill. The skies differ in
+/// level, and the stack's should be even: this is its range, in units of one frame's noise.
+fn unevenness_of_sky(corners: &[[f64; 2]], gradient: impl Fn(usize) -> [f64; 2]) -> f64 {
+    const CELL: usize = 32;
+    let far = |axis: usize| 512 + corners.iter().map(|at| at[axis] as usize).max().unwrap();
+    let field = Size::new(far(0), far(1));
+    let cloud =
+        |simulate::Star { x, y, flux }| Galaxy { x, y, flux, size: 28.0, ..Galaxy::default() };
+    let frame = |(k, &[x, y]): (usize, &[f64; 2])| Exposure {
+        shift: [-x, -y],
+        sky: 1000.0 + 40.0 * k as f64,
+        gradient: gradient(k),
+        ..Exposure::default()
+    };
+    let night = Night {
+        pointing: Some(Pointing::default()),
+        stars: random_stars(field, field.area() / 2000, [4e3, 4e4], 1),
+        galaxies: random_stars(field, field.area() / 8000, [1e5, 1e6], 2)
+            .into_iter()
+            .map(cloud)
+            .collect(),
+        frames: corners.iter().enumerate().map(frame).collect(),
+        ..Night::default()
+    };
+    let sandbox = Sandbox::new();
+    sandbox.write_night("raw", &night);
+    let stack =
+        sandbox.stack("raw", &["align.reference=raw/frame-001.fits", "align.footprint=union"]);
+    assert_eq!(stack.set_aside(), []);
+    let frames = vec![Exposure { sky: 0.0, ..Exposure::default() }];
+    let truth = Night { size: field, noise: false, frames, ..night }.render(0);
+    let size = stack.image.size();
+    let level = |cell: pixels::Rect| {
+        let pixels = cell.rows().flat_map(|y| cell.columns().map(move |x| (x, y)));
+        let errors = pixels
+            .map(|(x, y)| stack.image.values()[y * size.width + x] - truth[y * field.width + x]);
+        let mut errors = Vec::from_iter(errors.filter(|error| error.is_finite()));
+        stats::median(&mut errors).filter(|_| errors.len() == CELL * CELL)
+    };
+    let levels = Vec::from_iter(size.rect().split(Size::new(CELL, CELL)).filter_map(level));
+    let range = levels.iter().copied().fold(f64::MIN, f64::max)
+        - levels.iter().copied().fold(f64::MAX, f64::min);
+    range / (1000.0f64 / 3.0).sqrt()
+}
+
+#[test]
+fn a_nebula_leaves_no_mark_on_the_sky_of_dithered_frames() {
+    let corners = [[0.0, 0.0], [50.0, 10.0], [20.0, 45.0], [35.0, 25.0], [9.0, 17.0]];
+    let range = unevenness_of_sky(&corners, |_| [0.0; 2]);
+    assert!(range < 0.5, "{range}");
+}
+
+#[test]
+fn the_panels_of_a_mosaic_meet_on_a_nebula() {
+    let corners = [[330.0, 0.0], [337.0, 3.0], [0.0, 0.0], [6.0, 9.0], [660.0, 4.0], [666.0, 8.0]];
+    let range = unevenness_of_sky(&corners, |k| if k < 2 { [0.0; 2] } else { [30.0, -20.0] });
+    assert!(range < 0.5, "{range}");
+}
