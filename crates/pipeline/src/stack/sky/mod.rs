@@ -49,16 +49,21 @@ fn matched(
     let size = views[0].resampling.output();
     let nodes = Mesh::from_cells(size, measure::sky_cells(size), |_| 0.0);
     // Each frame's background at the nodes, in the stack's units; NaN where it has no data.
-    let mut seen: Vec<Mesh> = views.par_iter().map(|view| background(view, &nodes)).collect();
-    let flattest = (0..views.len()).min_by(|&a, &b| spread(&seen[a]).total_cmp(&spread(&seen[b])));
+    let cells: Vec<Mesh> = views.par_iter().map(|view| background(view, &nodes)).collect();
+    let flattest =
+        (0..views.len()).min_by(|&a, &b| spread(&cells[a]).total_cmp(&spread(&cells[b])));
     let flattest = flattest.unwrap_or(0);
     let rms = views[flattest].sky_variance().wide.sqrt();
-    let mut trust = smoothness(&seen[flattest], rms);
-    if is_rough(&seen[flattest], &trust) && views.iter().any(|view| view.motion != Motion::None) {
-        let probed = views.par_iter().map(|view| probe::background(view, &nodes, bench));
-        seen = probed.collect::<Result<_, _>>()?;
-        trust = probe::trust(&views[flattest], &seen[flattest]);
-    }
+    let smooth = smoothness(&cells[flattest], rms);
+    let moves = views.iter().any(|view| view.motion != Motion::None);
+    let probe = |view| probe::background(view, &nodes, bench);
+    let probed = (moves && is_rough(&cells[flattest], &smooth))
+        .then(|| views.par_iter().map(probe).collect::<Result<Vec<_>, _>>())
+        .transpose()?;
+    let (seen, trust) = match &probed {
+        Some(probed) => (probed, probe::trust(&views[flattest], &probed[flattest])),
+        None => (&cells, smooth),
+    };
 
     let trend = |own: &Mesh| {
         let differences = own.zip(&seen[flattest], |own, target| own - target);
@@ -67,23 +72,22 @@ fn matched(
     };
     let trends = seen.par_iter().map(trend).collect();
     let mut trends = mosaic::complete(trends, views, &views[flattest], &nodes, bench)?;
-    // Where no frame has a gradient to speak of, their mean is a better pattern than any one.
-    let common = weighted_mean(&trends, weights);
-    let level = common.mean() as f32;
-    let ripple = common.map(|_, value| ((f64::from(value - level) / rms).powi(2)) as f32).mean();
-    if ripple.sqrt() < SLIGHT {
-        trends.iter_mut().for_each(|trend| *trend = trend.zip(&common, |own, all| own - all));
-    }
-    let evened: Vec<Mesh> = seen.iter().zip(&trends).map(|(a, b)| a.zip(b, |a, b| a - b)).collect();
-    let scene = weighted_mean(&evened, weights);
+    centre_if_slight(&mut trends, weights, rms);
+    let even = |all: &[Mesh]| -> Vec<Mesh> {
+        all.iter().zip(&trends).map(|(own, trend)| own.zip(trend, |a, b| a - b)).collect()
+    };
+    let scene = weighted_mean(&even(&cells), weights);
     let mut levels: Vec<f32> = scene.values().iter().copied().filter(|v| v.is_finite()).collect();
     let floor = measure::floor_level(&mut levels).unwrap_or_else(|| sky_level(&views[flattest]));
 
-    let trust = smoothness(&scene, rms);
+    let (trust, evened) = (smoothness(&scene, rms), even(seen));
+    let usual = weighted_mean(&evened, weights);
     let surface = |((view, trend), evened): ((&View<'_>, &Mesh), &Mesh)| {
         // What the trend misses, as under patchy cloud. Over the frames it averages to zero.
-        let patches =
-            evened.zip(&scene, |own, all| own - all).zip(&trust, |own, trust| own * trust);
+        let missed = evened.zip(&usual, |own, all| own - all);
+        // Cells are smoothed already, but a probe holds any ray or trail that crosses it.
+        let missed = if probed.is_some() { missed.median_filtered() } else { missed };
+        let patches = missed.zip(&trust, |own, trust| own * trust);
         let on_grid =
             trend.zip(&patches, |trend, patch| trend + if patch.is_finite() { patch } else { 0.0 });
         let sky = &view.member.frame.measured.sky;
@@ -93,6 +97,16 @@ fn matched(
         })
     };
     Ok(views.par_iter().zip(&trends).zip(&evened).map(surface).collect())
+}
+
+/// Where no frame has a gradient to speak of, their mean is a better pattern than any one.
+fn centre_if_slight(trends: &mut [Mesh], weights: &[f64], rms: f64) {
+    let common = weighted_mean(trends, weights);
+    let level = common.mean() as f32;
+    let ripple = common.map(|_, value| ((f64::from(value - level) / rms).powi(2)) as f32).mean();
+    if ripple.sqrt() < SLIGHT {
+        trends.iter_mut().for_each(|trend| *trend = trend.zip(&common, |own, all| own - all));
+    }
 }
 
 /// In the stack's units.

@@ -1,4 +1,4 @@
-//! Reads a frame's background in small patches of the stack's grid.
+//! Reads a frame's light in small patches of the stack's grid.
 //!
 //! The cells in which frames were measured move with them, so each cuts a nebula differently.
 //! A patch holds the same sky in every frame, and the nebula drops out of their differences.
@@ -17,7 +17,9 @@ const FILLED: f64 = 0.9;
 /// The share of a galaxy's light by which frames differ, through their flux scales and flats.
 const SCALE_ERROR: f64 = 0.02;
 
-/// The background in `patch` over the frame's level, in the stack's units, if the frame covers it.
+/// The mean of `patch` over the frame's level, in the stack's units, if the frame covers it.
+///
+/// The stars stay in: seeing raises the floor of a crowded field, and leaves its mean alone.
 pub(super) fn light(view: &View<'_>, patch: Rect) -> Result<Option<f64>, SourceError> {
     let frame = &view.member.frame;
     if !outline(patch).all(|point| frame.size().holds(view.transform.apply(point))) {
@@ -29,7 +31,7 @@ pub(super) fn light(view: &View<'_>, patch: Rect) -> Result<Option<f64>, SourceE
     view.resampling.apply(levelled, Rays::Ignore).fill(patch, &mut values, &mut Vec::new())?;
     values.retain(|value| value.is_finite());
     let is_filled = values.len() as f64 >= FILLED * patch.area() as f64;
-    Ok(measure::floor_level(&mut values).filter(|_| is_filled))
+    Ok(is_filled.then(|| values.iter().copied().map(f64::from).sum::<f64>() / values.len() as f64))
 }
 
 /// How well that `light` is known in a patch of this `side`.
@@ -37,7 +39,7 @@ pub(super) fn error(view: &View<'_>, side: usize, light: f64) -> f64 {
     (view.sky_variance().wide.sqrt() / side as f64).hypot(SCALE_ERROR * light)
 }
 
-/// The background around each of the `nodes`, in the stack's units; NaN where there is no data.
+/// The mean around each of the `nodes`, in the stack's units; NaN where there is no data.
 pub(super) fn background(
     view: &View<'_>,
     nodes: &Mesh,
