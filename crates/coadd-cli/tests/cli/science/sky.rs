@@ -101,3 +101,33 @@ fn the_panels_of_a_mosaic_meet_on_a_nebula() {
     let range = unevenness_of_sky(&corners, |k| if k < 2 { [0.0; 2] } else { [30.0, -20.0] });
     assert!(range < 0.5, "{range}");
 }
+
+#[test]
+fn vignetting_does_not_tilt_a_row_of_panels() {
+    const STEP: f64 = 350.0;
+    let field = Size::new(512 + 2 * STEP as usize, 512);
+    let frame = |k: usize| Exposure { shift: [-STEP * (k / 2) as f64, 0.0], ..Exposure::default() };
+    let night = Night {
+        pointing: Some(Pointing::default()),
+        stars: random_stars(field, field.area() / 2000, [4e3, 4e4], 1),
+        frames: (0..6).map(frame).collect(),
+        ..Night::default()
+    };
+    let sandbox = Sandbox::new();
+    sandbox.write_edited(&night, |_, values, _| {
+        for (index, value) in values.iter_mut().enumerate() {
+            let radius = ((index % 512) as f32 - 255.5).hypot((index / 512) as f32 - 255.5);
+            *value *= 1.0 - 0.02 * (radius / 362.0).powi(2);
+        }
+    });
+    let stack =
+        sandbox.stack("raw", &["align.reference=raw/frame-003.fits", "align.footprint=union"]);
+    assert_eq!(stack.set_aside(), []);
+    let middle = |panel: u8| {
+        let pixels = stack.ring([256.0 + STEP * f64::from(panel), 256.0], 0.0, 60.0);
+        stats::median(&mut Vec::from_iter(pixels.map(|i| stack.image.values()[i]))).unwrap()
+    };
+    let levels = [0, 1, 2].map(middle);
+    let noise = (1000.0f64 / 3.0).sqrt();
+    assert!(levels.iter().all(|level| (level - levels[0]).abs() < 0.1 * noise), "{levels:?}");
+}

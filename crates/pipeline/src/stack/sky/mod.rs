@@ -4,6 +4,7 @@
 //! them, so none of it can be taken for sky.
 
 mod mosaic;
+mod plane;
 mod probe;
 mod trend;
 
@@ -71,7 +72,7 @@ fn matched(
         is_ample.then(|| trend::fit(&differences, &trust, size))?
     };
     let trends = seen.par_iter().map(trend).collect();
-    let mut trends = mosaic::complete(trends, views, &views[flattest], &nodes, bench)?;
+    let mut trends = mosaic::complete(trends, views, &cells, flattest, bench)?;
     centre_if_slight(&mut trends, weights, rms);
     let even = |all: &[Mesh]| -> Vec<Mesh> {
         all.iter().zip(&trends).map(|(own, trend)| own.zip(trend, |a, b| a - b)).collect()

@@ -1,14 +1,14 @@
 //! Matches the skies of frames that lie well off the flattest one, as the panels of a mosaic do.
 //!
 //! A plane through a narrow overlap carries its errors across the frame. So the overlap is probed
-//! closely, and a slope that it leaves in doubt is held near zero.
+//! closely, and each frame is joined to all that were matched before it.
 
 use std::collections::BTreeMap;
 
-use nalgebra::{Matrix3, Vector3};
-use pixels::{Mesh, Rect, Size, SourceError, stats};
+use pixels::{Mesh, Rect, Size, SourceError};
 use rayon::prelude::*;
 
+use super::plane::{self, Difference, Panel};
 use super::{AMPLE_OVERLAP, probe, sky_level};
 use crate::frame::Bench;
 use crate::stack::grid::View;
@@ -17,10 +17,6 @@ use crate::stack::grid::View;
 const PATCHES: usize = 32;
 /// Pixels from one patch to the next, at least.
 const LEAST_SPACING: usize = 12;
-/// Before the overlap is seen, a sky may rise by this many times its noise over half a frame.
-const LIKELY_RISE: f64 = 1.0;
-/// A patch that misses the plane by this many times its error counts half.
-const OUTLYING: f64 = 3.0;
 
 /// The background of one frame in one patch of the grid, in the stack's units.
 struct Patch {
@@ -35,16 +31,16 @@ struct Patch {
 #[derive(Default)]
 struct Scene(BTreeMap<[usize; 2], [f64; 2]>);
 
-/// Finds the `trends` that are missing, on the same `nodes`, outward from the frames that have one.
+/// Finds the `trends` that are missing, outward from the frames that have one.
 pub(super) fn complete(
     mut trends: Vec<Option<Mesh>>,
     views: &[View<'_>],
-    flattest: &View<'_>,
-    nodes: &Mesh,
+    cells: &[Mesh],
+    flattest: usize,
     bench: &Bench<'_>,
 ) -> Result<Vec<Mesh>, SourceError> {
     if trends.iter().any(Option::is_none) {
-        let Size { width, height } = flattest.member.frame.size();
+        let Size { width, height } = views[flattest].member.frame.size();
         let spacing = (width.min(height) / PATCHES).max(LEAST_SPACING);
         let read = |view| bench.check_cancelled().and_then(|()| patches(view, spacing));
         let patches: Vec<Vec<Patch>> = views.par_iter().map(read).collect::<Result<_, _>>()?;
@@ -52,11 +48,12 @@ pub(super) fn complete(
         for (own, trend) in patches.iter().zip(&trends) {
             trend.iter().for_each(|trend| scene.join(own, trend));
         }
+        let panel = |i: usize| Panel { view: &views[i], cells: &cells[i] };
         while let Some(batch) = scene.covers_best(&patches, &trends) {
             for i in batch {
-                let step = sky_level(&views[i]) - sky_level(flattest);
-                let plane = scene.plane_to(&patches[i], &views[i], step);
-                let trend = trends[i].insert(nodes.map(|point, _| plane(point) as f32));
+                let step = (sky_level(&views[i]) - sky_level(&views[flattest])) as f32;
+                let plane = plane::fit(&scene.differences(&patches[i]), panel(i), panel(flattest));
+                let trend = trends[i].insert(plane.unwrap_or_else(|| cells[i].map(|_, _| step)));
                 scene.join(&patches[i], trend);
             }
         }
@@ -105,41 +102,13 @@ impl Scene {
         Some(ready.map(|&(i, _)| i).collect())
     }
 
-    /// The likeliest plane from the scene to a frame's `patches`; just `step` if it has none of them.
-    fn plane_to<'v>(
-        &self,
-        patches: &[Patch],
-        view: &'v View<'_>,
-        step: f64,
-    ) -> impl Fn([f64; 2]) -> f64 + use<'v> {
-        let (Size { width, height }, transform) = (view.member.frame.size(), &view.transform);
-        let basis = move |point: [f64; 2]| {
-            let [x, y] = transform.apply(point);
-            Vector3::new(1.0, 2.0 * x / width as f64 - 1.0, 2.0 * y / height as f64 - 1.0)
-        };
+    /// How a frame's `patches` differ from the scene, where it has them.
+    fn differences(&self, patches: &[Patch]) -> Vec<Difference> {
         let compare = |patch: &Patch| {
             let [total, sum] = self.0.get(&patch.corner)?;
-            Some((
-                basis(patch.centre),
-                patch.level - sum / total,
-                patch.error.powi(2) + 1.0 / total,
-            ))
+            let variance = patch.error.powi(2) + 1.0 / total;
+            Some(Difference { point: patch.centre, value: patch.level - sum / total, variance })
         };
-        let shared: Vec<(Vector3<f64>, f64, f64)> = patches.iter().filter_map(compare).collect();
-        let level = stats::median(&mut Vec::from_iter(shared.iter().map(|patch| patch.1)));
-        let mut plane = Vector3::new(level.unwrap_or(step), 0.0, 0.0);
-        let stiffness = 1.0 / (LIKELY_RISE.powi(2) * view.sky_variance().wide);
-        // Each round weights down the patches that the last one missed by far.
-        for _ in 0..8 {
-            let mut normal = Matrix3::from_diagonal(&Vector3::new(0.0, stiffness, stiffness));
-            let mut projected = Vector3::zeros();
-            for (at, difference, variance) in &shared {
-                let weight = 1.0 / (variance + ((difference - plane.dot(at)) / OUTLYING).powi(2));
-                normal += weight * at * at.transpose();
-                projected += weight * difference * at;
-            }
-            plane = normal.cholesky().map_or(plane, |normal| normal.solve(&projected));
-        }
-        move |point| plane.dot(&basis(point))
+        patches.iter().filter_map(compare).collect()
     }
 }
