@@ -6,8 +6,12 @@ use pixels::{Size, stats};
 const PROBES: usize = 2048;
 /// Equal pixels in a line that noise cannot explain.
 const TELLING_RUN: usize = 12;
-/// This share of the other pixels must lie on each side of the filler.
+/// With this share of the other pixels on each side of it, a value is amid the sky's.
 const FLANK: f64 = 0.02;
+/// A sky without counts fades out through this faintest share of the pixels. A gap ends abruptly.
+const FAINT: f64 = 0.1;
+/// Places at which the end of a gap is looked at.
+const EDGES: usize = 32;
 
 /// The filler of a frame, from its `values` and a `sample` of the finite ones.
 pub(super) fn find(size: Size, values: &[f32], sample: &mut [f32]) -> Option<f32> {
@@ -32,19 +36,14 @@ fn far_below(sample: &mut [f32]) -> Option<f32> {
     (repeats.len() >= 3 && is_apart).then_some(lowest)
 }
 
-/// A value within the sky's noise that only its runs give away, as zero in a sky-subtracted frame.
+/// A value near the sky that only its runs give away, as zero in a sky-subtracted frame.
 fn in_runs(size: Size, values: &[f32]) -> Option<f32> {
     let probes = || scattered(size, PROBES.min(size.area()));
-    let mut flat: Vec<f32> = probes()
-        .filter(|&index| is_in_run(size, values, index))
-        .map(|index| values[index])
-        .collect();
-    stats::sort(&mut flat);
-    let &[filler, _, ref more @ ..] = flat.chunk_by(|a, b| a == b).max_by_key(|same| same.len())?
-    else {
-        return None;
-    };
-    let hits = 2 + more.len();
+    let mut flat = Vec::from_iter(probes().filter(|&index| is_in_run(size, values, index)));
+    flat.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+    let same = flat.chunk_by(|&a, &b| values[a] == values[b]).max_by_key(|same| same.len());
+    let gap = same.filter(|same| same.len() >= 2)?;
+    let (filler, hits) = (values[gap[0]], gap.len());
     let count =
         |test: fn(&f32, &f32) -> bool| probes().filter(|&i| test(&values[i], &filler)).count();
     let (below, equal, above) = (count(f32::lt), count(f32::eq), count(f32::gt));
@@ -53,7 +52,26 @@ fn in_runs(size: Size, values: &[f32]) -> Option<f32> {
     let is_amid = below.min(above) as f64 >= FLANK * others as f64;
     // In a frame with little or no noise, real pixels make runs too.
     let stands_out = 2 * hits >= equal && equal < others && 10 * (flat.len() - hits) < others;
-    (is_amid && stands_out).then_some(filler)
+    let is_cut_out = || {
+        let mut all = Vec::from_iter(probes().map(|i| values[i]).filter(|&value| value > filler));
+        let edges = gap.iter().step_by(hits.div_ceil(EDGES)).filter_map(|&i| edge(size, values, i));
+        let (edge, faint) =
+            (stats::median(&mut Vec::from_iter(edges)), stats::quantile(&mut all, FAINT));
+        below < above && edge.zip(faint).is_some_and(|(edge, faint)| edge > faint)
+    };
+    (stands_out && (is_amid || is_cut_out())).then_some(filler)
+}
+
+/// The nearest other value along the row or the column of a pixel.
+fn edge(size: Size, values: &[f32], index: usize) -> Option<f32> {
+    let (x, y) = (index % size.width, index / size.width);
+    let around =
+        |k: usize| [(x + k, y), (x.wrapping_sub(k), y), (x, y + k), (x, y.wrapping_sub(k))];
+    (1..size.width.max(size.height))
+        .flat_map(around)
+        .filter(|&(x, y)| x < size.width && y < size.height)
+        .map(|(x, y)| values[y * size.width + x])
+        .find(|&value| value.is_finite() && value != values[index])
 }
 
 /// Whether a pixel is one of a telling run along its row or its column.
@@ -92,6 +110,14 @@ mod tests {
     }
 
     #[test]
+    fn a_gap_a_little_below_the_sky_is_found() {
+        for sky in [1.0, 2.5, 4.0, 7.0] {
+            let gapped = |x, _, noise: f32| if x / 10 == 14 { 0.0 } else { sky + noise };
+            assert_eq!(filler_of(gapped), Some(0.0), "{sky}");
+        }
+    }
+
+    #[test]
     fn real_pixels_that_repeat_are_no_gap() {
         for rms in [0.1, 0.2, 0.25, 0.3, 0.35, 0.5, 1.0] {
             for slope in [0.0, 0.003, 0.01, 0.05] {
@@ -99,8 +125,11 @@ mod tests {
                 assert_eq!(filler_of(coarse), None, "rms {rms}, slope {slope}");
             }
         }
-        let dark_sky = |x, _, noise: f32| if x < 100 { 0.0 } else { (9.0 + 3.0 * noise).abs() };
-        let saturated = |x, _, noise| if x < 30 { 9.0 } else { noise };
-        assert_eq!([filler_of(dark_sky), filler_of(saturated)], [None; 2]);
+        for rise in [0.03, 0.1, 0.5, 3.0] {
+            let light = |x: usize| rise * x.saturating_sub(100) as f32;
+            let dark_sky = |x, _, noise: f32| (light(x) + light(x).sqrt() * noise).round().max(0.0);
+            assert_eq!(filler_of(dark_sky), None, "rise {rise}");
+        }
+        assert_eq!(filler_of(|x, _, noise| if x < 30 { 9.0 } else { noise }), None);
     }
 }
