@@ -57,11 +57,13 @@ pub(super) fn fit(differences: &[Difference], panel: Panel<'_>, target: Panel<'_
     let level = stats::median(&mut Vec::from_iter(differences.iter().map(|at| at.value)))?;
     let mut plane = Vector3::new(level, 0.0, 0.0);
     let likely = LIKELY_RISE.powi(2) * panel.view.sky_variance().wide;
+    let samples =
+        Vec::from_iter(differences.iter().map(|at| (basis(at.point), at.value, at.variance)));
     // Each round weights down the samples that the last one missed by far.
     for _ in 0..8 {
-        let weighted = differences.iter().map(|&Difference { point, value, variance }| {
-            let miss = (value - plane.dot(&basis(point))) / OUTLYING;
-            (basis(point), value, 1.0 / (variance + miss * miss))
+        let weighted = samples.iter().map(|&(at, value, variance)| {
+            let miss = (value - plane.dot(&at)) / OUTLYING;
+            (at, value, 1.0 / (variance + miss * miss))
         });
         plane = solve(weighted, 1.0 / likely).unwrap_or(plane);
     }
@@ -69,7 +71,7 @@ pub(super) fn fit(differences: &[Difference], panel: Panel<'_>, target: Panel<'_
     // the whole frame bears it out, unless the scene is too rough to tell.
     if let Some(((own, a), (wanted, b))) = panel.tilt(panel).zip(target.tilt(panel)) {
         let belief = likely / (likely + SCENE_SLOPE.powi(2) * (a + b));
-        let seam: Vector3<f64> = differences.iter().map(|at| basis(at.point) / at.variance).sum();
+        let seam: Vector3<f64> = samples.iter().map(|&(at, _, variance)| at / variance).sum();
         for axis in [1, 2] {
             let slope = plane[axis];
             let borne_out = (own - wanted)[axis].clamp(slope.min(0.0), slope.max(0.0));
