@@ -44,22 +44,25 @@ fn in_runs(size: Size, values: &[f32]) -> Option<f32> {
     let same = flat.chunk_by(|&a, &b| values[a] == values[b]).max_by_key(|same| same.len());
     let gap = same.filter(|same| same.len() >= 2)?;
     let (filler, hits) = (values[gap[0]], gap.len());
-    let count =
-        |test: fn(&f32, &f32) -> bool| probes().filter(|&i| test(&values[i], &filler)).count();
+    let mut probed = Vec::from_iter(probes().map(|index| values[index]));
+    let count = |test: fn(&f32, &f32) -> bool| probed.iter().filter(|v| test(v, &filler)).count();
     let (below, equal, above) = (count(f32::lt), count(f32::eq), count(f32::gt));
     let others = below + above;
     // The lowest value may be a sky without counts, and the highest is saturation.
     let is_amid = below.min(above) as f64 >= FLANK * others as f64;
     // In a frame with little or no noise, real pixels make runs too.
     let stands_out = 2 * hits >= equal && equal < others && 10 * (flat.len() - hits) < others;
-    let is_cut_out = || {
-        let mut all = Vec::from_iter(probes().map(|i| values[i]).filter(|&value| value > filler));
-        let edges = gap.iter().step_by(hits.div_ceil(EDGES)).filter_map(|&i| edge(size, values, i));
-        let (edge, faint) =
-            (stats::median(&mut Vec::from_iter(edges)), stats::quantile(&mut all, FAINT));
-        below < above && edge.zip(faint).is_some_and(|(edge, faint)| edge > faint)
-    };
-    (stands_out && (is_amid || is_cut_out())).then_some(filler)
+    probed.retain(|&value| value > filler);
+    (stands_out && (is_amid || below < above && ends_abruptly(size, values, gap, &mut probed)))
+        .then_some(filler)
+}
+
+/// Whether the pixels beside those of a `gap` pass the faintest of the values `above` it.
+fn ends_abruptly(size: Size, values: &[f32], gap: &[usize], above: &mut [f32]) -> bool {
+    let starts = gap.iter().step_by(gap.len().div_ceil(EDGES));
+    let mut edges = Vec::from_iter(starts.filter_map(|&index| edge(size, values, index)));
+    let levels = stats::median(&mut edges).zip(stats::quantile(above, FAINT));
+    levels.is_some_and(|(edge, faint)| edge > faint)
 }
 
 /// The nearest other value along the row or the column of a pixel.
@@ -115,6 +118,9 @@ mod tests {
             let gapped = |x, _, noise: f32| if x / 10 == 14 { 0.0 } else { sky + noise };
             assert_eq!(filler_of(gapped), Some(0.0), "{sky}");
         }
+        // A sky without counts that ends as abruptly cannot be told from a gap.
+        let step = |x, _, noise: f32| if x < 100 { 0.0 } else { (9.0 + 3.0 * noise).abs() };
+        assert_eq!(filler_of(step), Some(0.0));
     }
 
     #[test]
