@@ -5,8 +5,8 @@ use std::ops::Range;
 use pixels::{Buffer, Rect, Size, SourceError};
 
 use crate::blocks::{BLOCK, Blocks};
+use crate::frame::{BlockNoise, Frame};
 use crate::lanes::{LANES, Lanes, Span};
-use crate::{BlockNoise, Frame};
 
 /// A frame's noise over one block, in the cube's `unit`.
 #[derive(Clone, Copy, Default)]

@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 
-use crate::Clipping;
+use crate::appendix_a::Clipping;
 use crate::lanes::LANES;
 use crate::trimmer::Trimmer;
 

@@ -11,7 +11,7 @@ use crate::cube::Cube;
 use crate::lanes::{Bits, LANES, Run, lanes_inside, load, present, runs};
 use crate::ring::Ring;
 use crate::sums::{FullSums, Stored, Sums, Terms};
-use crate::{Tile, mask};
+use crate::tile::{Tile, mask};
 
 /// Memory is asked for the samples this many bytes further along each row.
 const AHEAD: isize = 256;

@@ -14,7 +14,7 @@ use fearless_simd::{dispatch, i32x16};
 use pixels::SortingNetwork;
 use pixels::simd::level;
 
-use crate::Clipping;
+use crate::appendix_a::Clipping;
 use crate::lanes::{LANES, Lanes, Run, present};
 
 /// Rounding in sums of weights stays below this share of their total.

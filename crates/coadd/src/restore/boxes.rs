@@ -8,6 +8,7 @@ use pixels::Rect;
 use pixels::simd::{level, prefetch_at, set_lanes};
 
 use super::expectation::{Evidence, Expectation};
+use super::model::BOX_SIDE;
 use crate::bins::Bins;
 use crate::blocks::BLOCK;
 use crate::flags::SampleFlags;
@@ -15,8 +16,6 @@ use crate::lanes::{Aligned, Bits, Lanes, Run, load, present};
 
 /// Memory is asked for this many bytes before it is read.
 const AHEAD: isize = 4096;
-/// Pixels along a side of a box.
-pub(super) const SIDE: usize = 6;
 /// No bin adds more than this many times a pixel's noise, so that a ray alone condemns no box.
 const CAP: f32 = 9.0;
 /// The sum over a box must pass the threshold by this factor, as there are many boxes to lose.
@@ -54,7 +53,9 @@ impl Boxes {
         self.failures.clear();
         dispatch!(level(), simd => self.measure(simd, evidence, bins.row(y), y));
         self.excesses.reverse();
-        let Some(top) = (y + 2).checked_sub(SIDE).filter(|&top| top >= self.rect.y) else { return };
+        let Some(top) = (y + 2).checked_sub(BOX_SIDE).filter(|&top| top >= self.rect.y) else {
+            return;
+        };
         for &(frame, block, lanes) in &self.failures {
             let column = |lane| self.rect.x + block * BLOCK.width + 2 * lane;
             set_lanes(lanes).for_each(|lane| self.condemn(frame, column(lane), top, rejected));
@@ -104,10 +105,11 @@ impl Boxes {
 
     fn condemn(&self, frame: usize, x: usize, y: usize, rejected: &mut SampleFlags) {
         // An odd last row or column is in no bin, and goes with the box beside it.
-        let length =
-            |first: usize, end: usize| if first + SIDE + 1 == end { SIDE + 1 } else { SIDE };
+        let length = |first: usize, end: usize| {
+            if first + BOX_SIDE + 1 == end { BOX_SIDE + 1 } else { BOX_SIDE }
+        };
         let (right, bottom) = (self.rect.columns().end, self.rect.rows().end);
-        if x + SIDE <= right {
+        if x + BOX_SIDE <= right {
             rejected.add_all(frame, Rect::new(x, y, length(x, right), length(y, bottom)));
         }
     }

@@ -13,7 +13,7 @@ use pixels::simd::{level, set_lanes};
 
 use super::detail::Details;
 use super::gaps::Gaps;
-use super::{Rules, boxes};
+use super::model::{BOX_SIDE, Rules};
 use crate::blocks::{BLOCK, Blocks};
 use crate::cube::{Cube, Noise};
 use crate::lanes::{Bits, LANES, Run, load, runs};
@@ -128,8 +128,7 @@ impl Estimate {
             block.iter().map(move |noise| Factors {
                 // The estimate holds the sample itself, which cancels part of its own noise.
                 per_rms: 1.0 / ((noise.variance + 0.5 * variance).sqrt() * cube.unit),
-                per_box: (noise.variance / noise.wide_variance).sqrt().min(1.0)
-                    / boxes::SIDE as f32,
+                per_box: (noise.variance / noise.wide_variance).sqrt().min(1.0) / BOX_SIDE as f32,
             })
         });
         self.factors.enter(y, factors);

@@ -3,9 +3,9 @@
 use fearless_simd::mask32x16;
 use fearless_simd::prelude::*;
 
-use super::Rules;
 use super::detail::Details;
 use super::estimate::Estimate;
+use super::model::Rules;
 use super::response::Response;
 use crate::bins::bin;
 use crate::cube::Cube;

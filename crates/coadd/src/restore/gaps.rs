@@ -11,8 +11,8 @@ use fearless_simd::prelude::*;
 use pixels::simd::{level, set_lanes, vectorised};
 use pixels::{PIXEL_VARIANCE, Rect};
 
-use super::Rules;
 use super::detail::{Details, REACH};
+use super::model::Rules;
 use crate::cube::Cube;
 use crate::lanes::{Bits, LANES, lanes_inside, load, present, runs};
 use crate::ring::Ring;

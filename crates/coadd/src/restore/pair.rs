@@ -2,7 +2,7 @@
 
 use pixels::{RayTest, Rect};
 
-use super::Rules;
+use super::model::Rules;
 use crate::cube::Cube;
 use crate::flags::SampleFlags;
 

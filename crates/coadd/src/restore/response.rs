@@ -8,7 +8,7 @@ use nalgebra::{Matrix3, Vector3};
 use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect};
 
 use super::detail::{Details, SCALES, error_of};
-use crate::Frame;
+use crate::frame::Frame;
 use crate::lanes::{LANES, runs};
 use crate::ring::Ring;
 use crate::trimmer::Trimmer;

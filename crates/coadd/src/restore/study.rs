@@ -8,11 +8,13 @@ use fearless_simd::prelude::*;
 use pixels::simd::level;
 use pixels::{Rect, Size, SourceError, stats};
 
+use super::detail;
 use super::expectation::Evidence;
-use super::{Restorer, Rules, detail};
-use crate::Frame;
+use super::model::Rules;
+use super::restorer::Restorer;
 use crate::blocks::BLOCK;
 use crate::cube::Cube;
+use crate::frame::Frame;
 use crate::lanes::{Run, runs};
 use crate::mean::Mean;
 use crate::ring::Ring;

@@ -1,15 +1,22 @@
 //! Runs the chosen method over every tile.
 
+mod plan;
+mod totals;
 mod worker;
 
 use pixels::{Size, SourceError};
 use rayon::prelude::*;
 
+use crate::appendix_a::Clipping;
 use crate::blocks::BLOCK;
 use crate::efficiency::Efficiency;
+use crate::frame::Frame;
 use crate::restore::{Rules, Student};
 use crate::share::Shares;
-use crate::{Clipping, Frame, Tile, Tiling, TooLittleMemory};
+use crate::tile::Tile;
+use crate::tiling::{Tiling, TooLittleMemory};
+use plan::{Job, Plan};
+pub use totals::Totals;
 use worker::Worker;
 
 /// How a pixel's samples become one value.
@@ -29,16 +36,6 @@ pub enum Method {
     },
 }
 
-/// Counts over the whole stack.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Totals {
-    /// For each frame, the samples left out as outliers.
-    pub rejected: Vec<u64>,
-    /// Pixels with data.
-    pub covered: u64,
-}
-
 /// A stack that is ready to be made.
 pub struct Stacker<'a> {
     frames: Vec<Frame<'a>>,
@@ -48,12 +45,6 @@ pub struct Stacker<'a> {
     unit: f32,
     shared_noise: f32,
     plan: Plan,
-}
-
-enum Plan {
-    Mean,
-    Trimmed(Clipping, Efficiency),
-    Restored(Rules),
 }
 
 impl<'a> Stacker<'a> {
@@ -154,7 +145,7 @@ impl<'a> Stacker<'a> {
         let tiles = tiling.tiles(self.size);
         let left = Shares::new(tiles.len(), tiling.workers);
         let work = |number| {
-            let mut worker = Worker::new(self, tiles[0].height);
+            let mut worker = Worker::new(self.job(), tiles[0].height);
             while let Some(tile) = left.next(number) {
                 worker.make(tiles[tile]).and_then(&accept).inspect_err(|_| left.abandon())?;
             }
@@ -167,6 +158,11 @@ impl<'a> Stacker<'a> {
             rejected: (0..self.frames.len()).map(rejected).collect(),
             covered: shares.iter().map(|share| share.covered).sum(),
         })
+    }
+
+    fn job(&self) -> Job<'_> {
+        let Self { ref frames, size, ref weights, unit, shared_noise, ref plan } = *self;
+        Job { frames, size, weights, unit, shared_noise, plan, margin: self.margin() }
     }
 
     /// The pixels around a tile that its result depends on. Sideways it is whole blocks.

@@ -5,14 +5,15 @@
 
 use pixels::{Rect, SourceError};
 
-use super::{Plan, Stacker, Totals};
+use super::plan::{Job, Plan};
+use super::totals::Totals;
 use crate::cube::Cube;
 use crate::efficiency::Efficiency;
 use crate::lanes::{LANES, runs};
 use crate::mean::Mean;
 use crate::restore::{FLAG_REACH, Restorer};
+use crate::tile::{Tile, mask};
 use crate::trimmer::Trimmer;
-use crate::{Tile, mask};
 
 /// Rows that are averaged at a time: few, so that the later stages find them in the cache.
 const STEP: usize = 4;
@@ -23,7 +24,7 @@ const CACHED_SAMPLES: usize = 2 << 20;
 
 /// One thread's buffers.
 pub(super) struct Worker<'s> {
-    stacker: &'s Stacker<'s>,
+    job: Job<'s>,
     /// No tile has more rows.
     tallest: usize,
     /// The rows that are read at a time, where that is not a whole tile.
@@ -45,25 +46,25 @@ enum Tools<'s> {
 }
 
 impl<'s> Worker<'s> {
-    pub fn new(stacker: &'s Stacker<'s>, tallest: usize) -> Self {
-        let (frames, weights) = (stacker.frames.len(), &stacker.weights);
+    pub fn new(job: Job<'s>, tallest: usize) -> Self {
+        let (frames, weights) = (job.frames.len(), job.weights);
         let inflations =
             |efficiency: &Efficiency| (0..=frames).map(|n| efficiency.inflation(n)).collect();
-        let tools = match &stacker.plan {
+        let tools = match job.plan {
             Plan::Mean => Tools::Mean,
             Plan::Trimmed(clipping, efficiency) => {
                 Tools::Trimmed(Box::new(Trimmer::new(*clipping, weights)), inflations(efficiency))
             }
             Plan::Restored(rules) => Tools::Restored(Box::new(Restorer::new(rules, weights))),
         };
-        let suspect = if let Plan::Restored(rules) = &stacker.plan { rules.suspect() } else { 0.0 };
+        let suspect = if let Plan::Restored(rules) = job.plan { rules.suspect() } else { 0.0 };
         Self {
-            stacker,
+            job,
             tallest,
             strip: None,
-            cube: Cube::new(frames, stacker.unit),
+            cube: Cube::new(frames, job.unit),
             next: 0,
-            mean: Mean::new(weights, suspect, stacker.shared_noise),
+            mean: Mean::new(weights, suspect, job.shared_noise),
             tile: Tile::default(),
             tools,
             totals: Totals { rejected: vec![0; frames], covered: 0 },
@@ -75,12 +76,12 @@ impl<'s> Worker<'s> {
         if (last.columns(), last.rows().end) != (rect.columns(), rect.y) {
             self.start(rect)?;
         }
-        let margin = self.stacker.margin().height;
+        let margin = self.job.margin.height;
         self.tile.cover(rect);
         for band in rect.bands(STEP) {
             let needed = band.rows().end + margin;
             let end = self.strip.map_or(rect.rows().end + margin, |n| needed.next_multiple_of(n));
-            self.cube.read_to(&self.stacker.frames, end)?;
+            self.cube.read_to(self.job.frames, end)?;
             self.average_to(needed);
             band.bands(1).for_each(|row| self.finish(row));
         }
@@ -90,7 +91,7 @@ impl<'s> Worker<'s> {
 
     /// Makes ready to go down from the tile at `rect`.
     fn start(&mut self, rect: Rect) -> Result<(), SourceError> {
-        let (size, margin) = (self.stacker.size, self.stacker.margin());
+        let (size, margin) = (self.job.size, self.job.margin);
         // An odd last row goes with the boxes of the two before it.
         let first = if rect.y + 1 == size.height { rect.y.saturating_sub(2) } else { rect.y };
         let y = first.saturating_sub(margin.height);
@@ -109,7 +110,7 @@ impl<'s> Worker<'s> {
         if let Tools::Restored(restorer) = &mut self.tools {
             restorer.start(column, first, STEP);
         }
-        self.cube.read_to(&self.stacker.frames, rect.y)?;
+        self.cube.read_to(self.job.frames, rect.y)?;
         self.average_to(rect.y);
         Ok(())
     }
@@ -117,7 +118,7 @@ impl<'s> Worker<'s> {
     /// The rows to read at a time, if so few would be averaged before they leave the cache.
     /// They are at most half a tile, so that they never take more memory than one.
     fn strip_for(&self, width: usize) -> Option<usize> {
-        let (frames, rows) = (&self.stacker.frames, LEAST_READ.div_ceil(width.max(1)));
+        let (frames, rows) = (self.job.frames, LEAST_READ.div_ceil(width.max(1)));
         let rows = rows.next_multiple_of(STEP);
         let is_cached = frames.len() * rows * width <= CACHED_SAMPLES;
         let streams = frames.iter().all(|frame| frame.streams);

@@ -1,0 +1,32 @@
+//! What every worker is told about the stack.
+
+use pixels::Size;
+
+use crate::appendix_a::Clipping;
+use crate::efficiency::Efficiency;
+use crate::frame::Frame;
+use crate::restore::Rules;
+
+/// The stacking method, with what has been computed for it in advance.
+pub(super) enum Plan {
+    Mean,
+    Trimmed(Clipping, Efficiency),
+    Restored(Rules),
+}
+
+/// The read-only inputs that all workers share.
+#[derive(Clone, Copy)]
+pub(super) struct Job<'s> {
+    pub frames: &'s [Frame<'s>],
+    /// The size of the output grid.
+    pub size: Size,
+    /// Each frame's weight. They sum to 1.
+    pub weights: &'s [f64],
+    /// A typical sky rms, in whose square the variances are kept.
+    pub unit: f32,
+    /// The factor on the sky's variance, for noise that the frames share.
+    pub shared_noise: f32,
+    pub plan: &'s Plan,
+    /// The pixels around a tile that its result depends on.
+    pub margin: Size,
+}
