@@ -5,7 +5,8 @@ use std::sync::Arc;
 use pixels::simd::vectorised;
 use pixels::{Rect, Size, SourceError, TileSource};
 
-use crate::{Error, Overscan};
+use crate::error::Error;
+use crate::overscan::Overscan;
 
 /// Pixels calibrated at a time: they and a master's stay in the L2 cache.
 const PIECE: usize = 16 << 10;

@@ -4,7 +4,7 @@ use pixels::simd::vectorised;
 use pixels::stats::{median, quantile};
 use pixels::{Rect, Size, SourceError, TileSource};
 
-use crate::Error;
+use crate::error::Error;
 use crate::robust::{clipped_mean, level_and_noise};
 
 /// A pixel is compared with a square of this side: far wider than a bad column, and narrower than

@@ -2,8 +2,9 @@
 
 use pixels::{Rect, Size, TileSource};
 
+use crate::error::Error;
 use crate::robust::clipped_mean;
-use crate::{Error, Section};
+use crate::section::Section;
 
 /// How closely the overscan is followed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -2,7 +2,8 @@
 
 use pixels::{Rect, Size, SourceError, TileSource};
 
-use crate::{Error, Section};
+use crate::error::Error;
+use crate::section::Section;
 
 /// Part of a source, as an image of its own.
 #[derive(Clone, Debug)]

@@ -41,3 +41,21 @@ impl<S: TileSource> TileSource for Levelled<S> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::InMemory;
+
+    #[test]
+    fn a_slope_is_removed_out_to_the_edges() {
+        let (size, rect) = (Size::new(101, 70), Rect::new(3, 0, 98, 70));
+        let slope = |[x, y]: [f64; 2]| (100.0 + 0.25 * x - 0.5 * y) as f32;
+        let mesh = Mesh::from_cells(size, Size::new(5, 4), |_| 0.0).map(|at, _| slope(at));
+        let values = (0..size.area()).map(|i| slope([(i % 101) as f64, (i / 101) as f64]) + 1.0);
+        let levelled = Levelled::new(InMemory::new(size, values.collect()), mesh, 2.0);
+        let mut tile = vec![0.0; rect.area()];
+        levelled.fill(rect, &mut tile, &mut Vec::new()).unwrap();
+        assert!(tile.iter().all(|value| (value - 2.0).abs() < 1e-3));
+    }
+}

@@ -7,6 +7,7 @@ mod geometry;
 mod levelled;
 mod mesh;
 mod network;
+mod profile;
 mod ray;
 pub mod simd;
 mod source;
@@ -17,10 +18,6 @@ pub use geometry::{Rect, Size};
 pub use levelled::Levelled;
 pub use mesh::Mesh;
 pub use network::SortingNetwork;
+pub use profile::{FWHM_PER_SIGMA, PIXEL_VARIANCE};
 pub use ray::RayTest;
 pub use source::{InMemory, SourceError, TileSource};
-
-/// FWHM of a Gaussian, in units of its sigma.
-pub const FWHM_PER_SIGMA: f64 = 2.354_820_045_030_949;
-/// What integration over the pixel adds to a profile's variance along each axis, in px².
-pub const PIXEL_VARIANCE: f64 = 1.0 / 12.0;

@@ -1,5 +1,7 @@
 //! Tells a struck pixel from a star.
 
+use crate::profile::PIXEL_VARIANCE;
+
 /// Appendix B's star/cosmic-ray discriminator D = αA − B, on three pixels in a line.
 ///
 /// A is the star's profile (a, 1, a) and B is one hot pixel (0, 1, 0). Both are scaled to the
@@ -21,7 +23,7 @@ impl RayTest {
 
     /// The test for stars of width `sigma` (pixels) on a sky of rms `noise`.
     pub fn new(sigma: f64, noise: f32) -> Self {
-        let a = (-0.5 / (sigma * sigma + crate::PIXEL_VARIANCE)).exp();
+        let a = (-0.5 / (sigma * sigma + PIXEL_VARIANCE)).exp();
         let shoulder = ((1.0 + 2.0 * a * a).sqrt() - 1.0) / (2.0 * a);
         Self { shoulder: shoulder as f32, floor: Self::THRESHOLD * noise, margin: noise }
     }

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use statrs::function::factorial::ln_factorial;
 
-use super::grow::{Match, Matcher, Pair};
+use super::matcher::{Match, Matcher, Pair};
 use crate::transform::Transform;
 
 /// The greatest probability with which a frame of another field may be accepted.

@@ -1,6 +1,6 @@
 //! Checks that a match holds wherever both fields have stars.
 
-use super::grow::{Match, Matcher};
+use super::matcher::{Match, Matcher};
 
 /// Cells along each side of the frame.
 const CELLS: usize = 6;

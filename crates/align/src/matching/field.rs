@@ -5,33 +5,8 @@ use std::sync::OnceLock;
 use pixels::Size;
 
 use super::grid::Grid;
+use super::star::Star;
 use super::triangles::Triangles;
-use crate::transform::squared_distance;
-
-/// A source in a frame.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Star {
-    /// Column of the centre.
-    pub x: f64,
-    /// Row of the centre.
-    pub y: f64,
-    /// Brightness in any unit; it is compared only within one frame.
-    pub flux: f64,
-    /// The standard error of the position along each axis, in pixels.
-    pub error: f64,
-}
-
-impl Star {
-    /// A source at (`x`, `y`).
-    pub const fn new(x: f64, y: f64, flux: f64, error: f64) -> Self {
-        Self { x, y, flux, error }
-    }
-
-    pub(super) const fn position(&self) -> [f64; 2] {
-        [self.x, self.y]
-    }
-}
 
 /// The stars of one frame, ready to be matched.
 ///
@@ -94,23 +69,7 @@ impl Field {
     }
 
     pub(super) fn triangles(&self) -> &Triangles {
-        self.triangles.get_or_init(|| Triangles::of(self))
-    }
-
-    /// The `count` stars nearest to `anchor` among the `depth` brightest, nearest first.
-    pub(super) fn neighbours(&self, anchor: usize, depth: usize, count: usize) -> Vec<usize> {
-        let centre = self.position(anchor);
-        // The bits of numbers that are not negative sort as the numbers do.
-        let mut others: Vec<_> = (0..depth)
-            .filter(|&rank| rank != anchor)
-            .map(|rank| (squared_distance(self.position(rank), centre).to_bits(), rank))
-            .collect();
-        if others.len() > count {
-            others.select_nth_unstable(count);
-            others.truncate(count);
-        }
-        others.sort_unstable();
-        others.into_iter().map(|(_, rank)| rank).collect()
+        self.triangles.get_or_init(|| Triangles::of(&self.stars))
     }
 }
 

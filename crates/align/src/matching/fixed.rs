@@ -2,8 +2,9 @@
 
 use statrs::distribution::{Binomial, DiscreteCDF};
 
-use super::field::{Field, Star};
-use super::grow::{Matcher, Pair};
+use super::field::Field;
+use super::matcher::{Matcher, Pair};
+use super::star::Star;
 
 /// How far from the centre of its pixel a hot pixel may be measured, along each axis.
 const CENTRED: f64 = 0.2;

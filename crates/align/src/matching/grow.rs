@@ -1,38 +1,16 @@
 //! Grows a few pairs, or a rough transform, into a match of the whole field.
 
 use super::field::Field;
-use super::select::{Choice, Selector};
+use super::matcher::{FEWEST_PAIRS, Match, Matcher, Pair};
+use super::select::Selector;
 use crate::least_squares::{Tie, best_similarity};
 use crate::transform::{Model, Transform, distance, lattice, squared_distance};
 
-/// The fewest pairs that can confirm a transform.
-pub(super) const FEWEST_PAIRS: usize = 3;
 const MOST_ROUNDS: usize = 12;
 /// The χ² at which a pair has half its weight.
 const DOUBTFUL: f64 = 12.0;
 /// The χ² at which a pair is cast out.
 const WRONG: f64 = 36.0;
-
-/// One star, by its rank in each field.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Pair {
-    pub reference: usize,
-    pub frame: usize,
-}
-
-/// A transform that chance does not explain.
-pub(super) struct Match {
-    pub choice: Choice,
-    pub pairs: Vec<Pair>,
-}
-
-/// Two fields to be matched.
-#[derive(Clone, Copy)]
-pub(super) struct Matcher<'a> {
-    pub reference: &'a Field,
-    pub frame: &'a Field,
-    pub guess: Option<&'a Transform>,
-}
 
 #[derive(Clone, Copy)]
 enum Stage<'a> {
@@ -119,27 +97,6 @@ impl Matcher<'_> {
             .min(area_per_star(self.frame));
         let radius = self.radius(transform);
         (STRANGERS * area / std::f64::consts::PI).sqrt().min(WIDEST * radius).max(radius)
-    }
-
-    /// How far from its expected place a star may lie in the end, in the frame's pixels.
-    pub fn radius(&self, transform: &Transform) -> f64 {
-        2.0 * self.scale(transform).max(1.0)
-    }
-
-    fn scale(&self, transform: &Transform) -> f64 {
-        transform.scale(self.reference.size.rect().centre())
-    }
-
-    /// How far `transform` misses this pair, squared.
-    pub fn squared_miss(&self, transform: &Transform, pair: Pair) -> f64 {
-        let expected = transform.apply(self.reference.position(pair.reference));
-        squared_distance(expected, self.frame.position(pair.frame))
-    }
-
-    /// The rms miss, in the frame's pixels.
-    pub fn residual(&self, Match { choice, pairs }: &Match) -> f64 {
-        let misses = pairs.iter().map(|&pair| self.squared_miss(&choice.transform, pair));
-        (misses.sum::<f64>() / pairs.len() as f64).sqrt()
     }
 
     /// Pairs each `chosen` star of the reference with the nearest of the frame, using none twice.

@@ -10,30 +10,21 @@ mod field;
 mod fixed;
 mod grid;
 mod grow;
+mod matcher;
+mod registration;
 mod rivals;
 mod search;
 mod select;
+mod star;
 mod triangles;
 
-pub use field::{Field, Star};
+pub use field::Field;
 use fixed::Fixed;
-use grow::{FEWEST_PAIRS, Match, Matcher, Pair};
+use matcher::{FEWEST_PAIRS, Matcher};
+pub use registration::Registration;
+pub use star::Star;
 
 use crate::transform::Transform;
-
-/// How a frame lies on the reference.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Registration {
-    /// From the reference's pixels to the frame's.
-    pub transform: Transform,
-    /// The stars of the fit, as indices into the reference's list and the frame's, in rising order.
-    pub pairs: Vec<(usize, usize)>,
-    /// The rms distance by which the transform misses those stars, in the frame's pixels.
-    pub residual: f64,
-    /// Whether the stars rule out the identity, at 99.9% confidence.
-    pub offset_is_significant: bool,
-}
 
 /// Why a frame cannot be registered.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -99,21 +90,4 @@ pub fn register(
         matcher.despite(&fixed)
     };
     found.ok_or(MatchError::NoMatch { reference, frame })
-}
-
-impl Matcher<'_> {
-    fn report(&self, found: Match) -> Registration {
-        let residual = self.residual(&found);
-        let Match { choice, pairs } = found;
-        let labels =
-            |pair: &Pair| (self.reference.labels[pair.reference], self.frame.labels[pair.frame]);
-        let mut pairs: Vec<_> = pairs.iter().map(labels).collect();
-        pairs.sort_unstable();
-        Registration {
-            transform: choice.transform,
-            pairs,
-            residual,
-            offset_is_significant: choice.moves,
-        }
-    }
 }

@@ -1,9 +1,9 @@
 //! Decides whether the stars are the sources that move or those that stay put.
 
-use super::Registration;
 use super::field::Field;
 use super::fixed::{self, Fixed};
-use super::grow::{FEWEST_PAIRS, Match, Matcher, Pair};
+use super::matcher::{FEWEST_PAIRS, Match, Matcher, Pair};
+use super::registration::Registration;
 use crate::transform::{Transform, distance};
 
 impl Matcher<'_> {

@@ -8,8 +8,8 @@ use nalgebra::{Complex, ComplexField};
 use super::chance::ln_poisson_tail;
 use super::field::Field;
 use super::grid::Grid;
-use super::grow::{Match, Matcher, Pair};
-use super::triangles::{Outline, Triangle, anchors};
+use super::matcher::{Match, Matcher, Pair};
+use super::triangles::{Outline, Triangle, anchors, nearest_neighbours};
 use crate::least_squares::{Tie, complex, shift};
 use crate::transform::{Transform, distance};
 
@@ -69,10 +69,10 @@ impl Matcher<'_> {
         let mut seen = HashSet::new();
         let mut work = 0;
         let cost_of_growing = 100 + self.reference.len() + self.frame.len();
-        for (anchor, depth) in anchors(self.frame) {
-            let nearby = self.frame.neighbours(anchor, depth, WITNESSES);
+        for (anchor, depth) in anchors(&self.frame.stars) {
+            let nearby = nearest_neighbours(&self.frame.stars, anchor, depth, WITNESSES);
             let nearest = &nearby[..nearby.len().min(NEIGHBOURS)];
-            for triangle in Triangle::around(self.frame, anchor, nearest) {
+            for triangle in Triangle::around(&self.frame.stars, anchor, nearest) {
                 if !seen.insert(triangle) {
                     continue;
                 }
@@ -106,7 +106,7 @@ impl Matcher<'_> {
         const LUCK: f64 = 3e-4;
         const LOOSEST: f64 = 0.02;
         const LARGEST_SCALE: f64 = 16.0;
-        let outline = triangle.outline(self.frame);
+        let outline = triangle.outline(&self.frame.stars);
         let length = outline.base.modulus();
         let error = triangle.0.iter().map(|&k| self.frame.stars[k].error.powi(2)).sum::<f64>();
         let tolerance = (DISTORTION + 2.5 * error.sqrt() / length).min(LOOSEST);

@@ -2,8 +2,8 @@
 
 use nalgebra::Complex;
 
-use super::field::Field;
 use super::grid::Grid;
+use super::star::Star;
 use crate::least_squares::complex;
 use crate::transform::squared_distance;
 
@@ -15,26 +15,26 @@ pub(super) struct Triangle(pub [usize; 3]);
 impl Triangle {
     /// Every triangle of `anchor` and two of its `neighbours`.
     pub fn around(
-        field: &Field,
+        stars: &[Star],
         anchor: usize,
         neighbours: &[usize],
     ) -> impl Iterator<Item = Self> {
         let couples = (0..neighbours.len()).flat_map(|j| (0..j).map(move |i| (i, j)));
-        couples.filter_map(move |(i, j)| Self::new(field, [anchor, neighbours[i], neighbours[j]]))
+        couples.filter_map(move |(i, j)| Self::new(stars, [anchor, neighbours[i], neighbours[j]]))
     }
 
     /// None if two of the stars are too close to give a direction.
-    fn new(field: &Field, [a, b, c]: [usize; 3]) -> Option<Self> {
+    fn new(stars: &[Star], [a, b, c]: [usize; 3]) -> Option<Self> {
         const SHORTEST_SIDE: f64 = 2.0;
-        let side = |p, q| squared_distance(field.position(p), field.position(q));
+        let side = |p: usize, q: usize| squared_distance(stars[p].position(), stars[q].position());
         let mut facing = [(side(b, c), a), (side(a, c), b), (side(a, b), c)];
         facing.sort_unstable_by_key(|&(squared, rank)| (squared.to_bits(), rank));
         let [shortest, middle, longest] = facing;
         (shortest.0 >= SHORTEST_SIDE.powi(2)).then_some(Self([middle.1, shortest.1, longest.1]))
     }
 
-    pub fn outline(self, field: &Field) -> Outline {
-        let [origin, end, apex] = self.0.map(|rank| complex(field.position(rank)));
+    pub fn outline(self, stars: &[Star]) -> Outline {
+        let [origin, end, apex] = self.0.map(|rank| complex(stars[rank].position()));
         Outline { origin, base: end - origin, apex: (apex - origin) / (end - origin) }
     }
 }
@@ -62,16 +62,16 @@ pub(super) struct Triangles {
 }
 
 impl Triangles {
-    pub fn of(field: &Field) -> Self {
+    pub fn of(stars: &[Star]) -> Self {
         const NEIGHBOURS: usize = 7;
         let mut found = Vec::new();
-        for (anchor, depth) in anchors(field) {
-            let neighbours = field.neighbours(anchor, depth, NEIGHBOURS);
-            found.extend(Triangle::around(field, anchor, &neighbours));
+        for (anchor, depth) in anchors(stars) {
+            let neighbours = nearest_neighbours(stars, anchor, depth, NEIGHBOURS);
+            found.extend(Triangle::around(stars, anchor, &neighbours));
         }
         found.sort_unstable();
         found.dedup();
-        let all: Vec<_> = found.into_iter().map(|found| (found, found.outline(field))).collect();
+        let all: Vec<_> = found.into_iter().map(|found| (found, found.outline(stars))).collect();
         Self { shapes: Grid::new(all.iter().map(|(_, outline)| outline.shape())), all }
     }
 
@@ -91,13 +91,34 @@ impl Triangles {
 ///
 /// The depths double, so that whatever the exposures and scales of two frames, some depth of one
 /// has about as many stars per area of sky as some depth of the other.
-pub(super) fn anchors(field: &Field) -> impl Iterator<Item = (usize, usize)> {
+pub(super) fn anchors(stars: &[Star]) -> impl Iterator<Item = (usize, usize)> {
     const SHALLOWEST: usize = 8;
     const DEEPEST: usize = 1024;
-    let deepest = field.len().min(DEEPEST);
+    let deepest = stars.len().min(DEEPEST);
     let halve = |&depth: &usize| (depth > SHALLOWEST).then_some(depth / 2);
     (0..deepest).flat_map(move |anchor| {
         let depths = std::iter::successors(Some(deepest), halve);
         depths.take_while(move |&depth| depth > anchor).map(move |depth| (anchor, depth))
     })
+}
+
+/// The `count` stars nearest to `anchor` among the `depth` brightest, nearest first.
+pub(super) fn nearest_neighbours(
+    stars: &[Star],
+    anchor: usize,
+    depth: usize,
+    count: usize,
+) -> Vec<usize> {
+    let centre = stars[anchor].position();
+    // The bits of numbers that are not negative sort as the numbers do.
+    let mut others: Vec<_> = (0..depth)
+        .filter(|&rank| rank != anchor)
+        .map(|rank| (squared_distance(stars[rank].position(), centre).to_bits(), rank))
+        .collect();
+    if others.len() > count {
+        others.select_nth_unstable(count);
+        others.truncate(count);
+    }
+    others.sort_unstable();
+    others.into_iter().map(|(_, rank)| rank).collect()
 }

@@ -13,7 +13,7 @@ use fearless_simd::dispatch;
 use pixels::simd::level;
 use pixels::{PIXEL_VARIANCE, Rect, Size, SourceError, TileSource};
 
-use crate::Transform;
+use crate::transform::Transform;
 use binned::Binned;
 use cell::{CELL, Cell, Linear};
 pub use kernel::Kernel;

@@ -2,7 +2,7 @@
 
 use pixels::Size;
 
-use super::Wcs;
+use super::projection::Wcs;
 use crate::least_squares::{PolynomialFit, Tie, best_similarity, shift};
 use crate::transform::{Transform, distance, lattice};
 

@@ -3,7 +3,8 @@
 use nalgebra::{Matrix2, Rotation3, Vector2, Vector3};
 
 use super::distortion::{TPV_TERMS, Tpv};
-use super::{Wcs, WcsError};
+use super::error::WcsError;
+use super::projection::Wcs;
 use crate::polynomial::Polynomial;
 
 /// In degrees. A matrix with larger pixels lacks its scale. `fits-io` writes by the same rule.
@@ -11,13 +12,25 @@ const COARSEST_PIXEL: f64 = 0.5;
 
 const HIGHEST_SIP_ORDER: f64 = 20.0;
 
-pub(super) struct Cards<'a> {
-    pub number: &'a dyn Fn(&str) -> Option<f64>,
-    pub text: &'a dyn Fn(&str) -> Option<String>,
+impl Wcs {
+    /// Reads the primary WCS from a header, given ways to look up its numbers and its strings.
+    ///
+    /// None if the header has no celestial axes.
+    pub fn from_cards(
+        number: impl Fn(&str) -> Option<f64>,
+        text: impl Fn(&str) -> Option<String>,
+    ) -> Result<Option<Self>, WcsError> {
+        Cards { number: &number, text: &text }.wcs()
+    }
+}
+
+struct Cards<'a> {
+    number: &'a dyn Fn(&str) -> Option<f64>,
+    text: &'a dyn Fn(&str) -> Option<String>,
 }
 
 impl Cards<'_> {
-    pub fn wcs(&self) -> Result<Option<Wcs>, WcsError> {
+    fn wcs(&self) -> Result<Option<Wcs>, WcsError> {
         let types = [1, 2].map(|axis| self.word(&format!("CTYPE{axis}")).unwrap_or_default());
         let Some((axes, projection)) = celestial_axes(&types)? else { return Ok(None) };
         self.refuse_other_conventions()?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 
-use super::Mesh;
+use super::surface::Mesh;
 use crate::simd::{self, LANES};
 use crate::{Rect, Size};
 
@@ -13,6 +13,11 @@ use crate::{Rect, Size};
 const STRIP: usize = 1024;
 
 impl Mesh {
+    /// Takes the surface off `tile`, which holds `rect`.
+    pub fn subtract_from(&self, rect: Rect, tile: &mut [f32]) {
+        self.level(rect, tile, 1.0);
+    }
+
     /// Sets each pixel of `tile`, which holds `rect`, to (pixel − surface) · `factor`.
     pub(crate) fn level(&self, rect: Rect, tile: &mut [f32], factor: f32) {
         let mut strip = Strip::default();
@@ -86,6 +91,33 @@ impl Strip {
         if let Some((below, rise)) = surface.nth(whole.len()) {
             for ((pixel, below), rise) in rest.iter_mut().zip(below).zip(rise) {
                 *pixel = (*pixel - (below + rise * t)) * factor;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_taken_off_a_pixel_is_the_surface_there_in_any_rectangle() {
+        let size = Size::new(2500, 9);
+        // Cells both wider and narrower than a vector.
+        for cells in [Size::new(19, 3), Size::new(500, 2), Size::new(1, 1)] {
+            let mesh = Mesh::from_cells(size, cells, |cell| ((cell.x * 7 + cell.y) % 11) as f32);
+            let taken = |rect: Rect| {
+                let mut tile = vec![0.0; rect.area()];
+                mesh.subtract_from(rect, &mut tile);
+                tile
+            };
+            let whole = taken(size.rect());
+            for piece in size.rect().split(Size::new(1111, 4)) {
+                for (index, value) in taken(piece).into_iter().enumerate() {
+                    let (x, y) = (piece.x + index % piece.width, piece.y + index / piece.width);
+                    assert_eq!(value, whole[y * size.width + x]);
+                    assert!((value + mesh.at([x as f64, y as f64])).abs() < 1e-4, "{x} {y}");
+                }
             }
         }
     }

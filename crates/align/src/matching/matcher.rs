@@ -1,0 +1,52 @@
+//! The two fields being matched, and the pairs of stars found in them.
+
+use super::field::Field;
+use super::select::Choice;
+use crate::transform::{Transform, squared_distance};
+
+/// The fewest pairs that can confirm a transform.
+pub(super) const FEWEST_PAIRS: usize = 3;
+
+/// One star, by its rank in each field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Pair {
+    pub reference: usize,
+    pub frame: usize,
+}
+
+/// A transform that chance does not explain.
+pub(super) struct Match {
+    pub choice: Choice,
+    pub pairs: Vec<Pair>,
+}
+
+/// Two fields to be matched.
+#[derive(Clone, Copy)]
+pub(super) struct Matcher<'a> {
+    pub reference: &'a Field,
+    pub frame: &'a Field,
+    pub guess: Option<&'a Transform>,
+}
+
+impl Matcher<'_> {
+    /// How far from its expected place a star may lie in the end, in the frame's pixels.
+    pub fn radius(&self, transform: &Transform) -> f64 {
+        2.0 * self.scale(transform).max(1.0)
+    }
+
+    pub fn scale(&self, transform: &Transform) -> f64 {
+        transform.scale(self.reference.size.rect().centre())
+    }
+
+    /// How far `transform` misses this pair, squared.
+    pub fn squared_miss(&self, transform: &Transform, pair: Pair) -> f64 {
+        let expected = transform.apply(self.reference.position(pair.reference));
+        squared_distance(expected, self.frame.position(pair.frame))
+    }
+
+    /// The rms miss, in the frame's pixels.
+    pub fn residual(&self, Match { choice, pairs }: &Match) -> f64 {
+        let misses = pairs.iter().map(|&pair| self.squared_miss(&choice.transform, pair));
+        (misses.sum::<f64>() / pairs.len() as f64).sqrt()
+    }
+}
