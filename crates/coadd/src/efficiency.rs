@@ -12,7 +12,7 @@ use crate::lanes::LANES;
 use crate::trimmer::Trimmer;
 
 /// Samples drawn for each number of frames present. They fix the variance to about 1%.
-const SAMPLES: usize = 300_000;
+const SAMPLES_PER_TRIAL: usize = 300_000;
 
 pub(crate) struct Efficiency {
     /// (frames present, variance of the trimmed mean over that of the weighted mean), rising.
@@ -28,7 +28,7 @@ impl Efficiency {
     pub fn simulate(clipping: Clipping, weights: &[f64], rms: &[f64]) -> Self {
         let frames = weights.len();
         let rms: Vec<f64> = rms.iter().map(|s| s / rms[0]).collect();
-        let mut trial = Trial { trimmer: Trimmer::new(clipping, weights), weights, rms: &rms };
+        let mut trial = MonteCarlo { trimmer: Trimmer::new(clipping, weights), weights, rms: &rms };
         // Few frames differ from one count to the next; many change slowly.
         let counts = std::iter::successors(Some(3), |&n| Some(if n < 8 { n + 1 } else { n * 2 }));
         let mut inflation = vec![(2, 1.0)];
@@ -52,13 +52,13 @@ impl Efficiency {
     }
 }
 
-struct Trial<'a> {
+struct MonteCarlo<'a> {
     trimmer: Trimmer,
     weights: &'a [f64],
     rms: &'a [f64],
 }
 
-impl Trial<'_> {
+impl MonteCarlo<'_> {
     /// The inflation with `present` frames drawn at random, and the effective weights.
     fn run(&mut self, present: usize) -> (f64, Vec<f64>) {
         let frames = self.weights.len();
@@ -66,7 +66,7 @@ impl Trial<'_> {
         let mut order: Vec<usize> = (0..frames).collect();
         let (mut trimmed_power, mut mean_power) = (0.0, 0.0);
         let mut excess_response = vec![0.0; frames];
-        let runs = (SAMPLES / (frames * LANES)).max(64);
+        let runs = (SAMPLES_PER_TRIAL / (frames * LANES)).max(64);
         for _ in 0..runs {
             let chosen = &*order.partial_shuffle(&mut random, present).0;
             let total: f64 = chosen.iter().map(|&frame| self.weights[frame]).sum();

@@ -7,7 +7,6 @@
 mod appendix_a;
 mod bins;
 mod blocks;
-mod cube;
 mod efficiency;
 mod flags;
 mod frame;
@@ -15,10 +14,11 @@ mod lanes;
 mod mean;
 mod restore;
 mod ring;
-mod share;
+mod sample_ring;
 mod stacker;
 mod sums;
 mod tile;
+mod tile_queue;
 mod tiling;
 mod trimmer;
 

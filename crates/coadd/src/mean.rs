@@ -7,16 +7,16 @@ use pixels::simd::{level, prefetch_at, prefetch_close, set_lanes, vectorised};
 
 use crate::bins::{Bins, bin};
 use crate::blocks::{BLOCK, Blocks};
-use crate::cube::Cube;
 use crate::lanes::{Bits, LANES, Run, lanes_inside, load, present, runs};
 use crate::ring::Ring;
-use crate::sums::{FullSums, Stored, Sums, Terms};
+use crate::sample_ring::SampleRing;
+use crate::sums::{FrameTerms, FullSums, Stored, Sums};
 use crate::tile::{Tile, mask};
 
 /// Memory is asked for the samples this many bytes further along each row.
-const AHEAD: isize = 256;
+const SAMPLE_PREFETCH_BYTES: isize = 256;
 /// And for the bins, which lie end to end.
-const BINS_AHEAD: isize = 4096;
+const BIN_PREFETCH_BYTES: isize = 4096;
 
 /// The mean of all samples, over the rows that the cube holds.
 pub(crate) struct Mean {
@@ -29,12 +29,12 @@ pub(crate) struct Mean {
     pub suspects: Ring<Bits>,
     pub bins: Bins,
     /// A sample this many sigma from the mean is suspect.
-    suspect: f32,
+    suspect_sigma: f32,
     /// The factor on the sky's variance.
     shared_noise: f32,
     weights: Vec<f32>,
     /// For each block, each frame's.
-    terms: Blocks<Terms>,
+    terms: Blocks<FrameTerms>,
     /// For each block, the sum of the frames' sky variances.
     sky_variances: Blocks<f32>,
     /// The sums of each span, in the two rows in hand.
@@ -42,14 +42,14 @@ pub(crate) struct Mean {
 }
 
 impl Mean {
-    pub fn new(weights: &[f64], suspect: f32, shared_noise: f32) -> Self {
+    pub fn new(weights: &[f64], suspect_sigma: f32, shared_noise: f32) -> Self {
         Self {
             image: Ring::default(),
             variance: Ring::default(),
             count: Ring::default(),
             suspects: Ring::default(),
             bins: Bins::default(),
-            suspect,
+            suspect_sigma,
             shared_noise,
             weights: weights.iter().map(|&u| u as f32).collect(),
             terms: Blocks::new(weights.len()),
@@ -61,8 +61,8 @@ impl Mean {
     /// Starts at the first row of `rect`, with room for `rows` of its rows at a time, and for the
     /// bins of `binned` rows.
     pub fn start(&mut self, rect: Rect, rows: usize, binned: usize) {
-        for ring in [&mut self.image, &mut self.variance, &mut self.count] {
-            ring.cover(rect.columns(), rows);
+        for plane in [&mut self.image, &mut self.variance, &mut self.count] {
+            plane.cover(rect.columns(), rows);
         }
         self.terms.cover(rect, rows);
         self.sky_variances.cover(rect, rows);
@@ -73,43 +73,43 @@ impl Mean {
     }
 
     /// Averages and bins one of the [pairs](Cube::pairs) of rows.
-    pub fn average(&mut self, cube: &Cube, pair: Rect) {
+    pub fn average(&mut self, ring: &SampleRing, pair: Rect) {
         let y = pair.y;
-        let noises = cube.noise.along(y).flat_map(|block| block.iter().zip(&self.weights));
-        let terms = noises.map(|(noise, &u)| Terms {
+        let noises = ring.noise.along(y).flat_map(|block| block.iter().zip(&self.weights));
+        let terms = noises.map(|(noise, &u)| FrameTerms {
             weight: u,
             sky_variance: u * u * noise.variance * self.shared_noise,
             photon: u * u * noise.photon,
-            suspect_distance: self.suspect * noise.variance.sqrt() * cube.unit,
+            suspect_distance: self.suspect_sigma * noise.variance.sqrt() * ring.unit,
         });
         self.terms.enter(y, terms);
-        let sum = |block: &[Terms]| block.iter().map(|terms| terms.sky_variance).sum();
+        let sum = |block: &[FrameTerms]| block.iter().map(|terms| terms.sky_variance).sum();
         self.sky_variances.enter(y, self.terms.along(y).map(sum));
         dispatch!(level(), simd => {
             // A lone row stands in for its partner.
-            self.sum_rows(simd, cube, [y, pair.rows().end - 1]);
+            self.sum_rows(simd, ring, [y, pair.rows().end - 1]);
             for (which, y) in pair.rows().enumerate() {
-                self.divide_row(simd, cube, which, y);
+                self.divide_row(simd, ring, which, y);
             }
         });
     }
 
     /// Sums the `rows` as if no sample were missing. One that is makes its run's sum NaN.
     #[inline(always)]
-    fn sum_rows<S: Simd>(&mut self, simd: S, cube: &Cube, rows: [usize; 2]) {
-        let bins = self.bins.row_mut(rows[0]).chunks_exact_mut(cube.frames);
-        let blocks = cube.blocks(rows).zip(self.terms.along(rows[0])).zip(bins);
+    fn sum_rows<S: Simd>(&mut self, simd: S, ring: &SampleRing, rows: [usize; 2]) {
+        let bins = self.bins.row_mut(rows[0]).chunks_exact_mut(ring.frames);
+        let blocks = ring.blocks(rows).zip(self.terms.along(rows[0])).zip(bins);
         let [lower, upper] = &mut self.sums;
         for (((frames, terms), bins), stored) in blocks.zip(lower.iter_mut().zip(upper)) {
             let mut sums = [[Sums::none(simd); 2]; 2];
             for ((spans, terms), bins) in frames.zip(terms).zip(bins) {
                 for (sums, span) in sums.iter_mut().zip(spans) {
                     for (sums, samples) in sums.iter_mut().zip(span) {
-                        prefetch_close(samples, AHEAD);
+                        prefetch_close(samples, SAMPLE_PREFETCH_BYTES);
                         *sums = sums.with(load(simd, samples), terms);
                     }
                 }
-                prefetch_at(bins, BINS_AHEAD);
+                prefetch_at(bins, BIN_PREFETCH_BYTES);
                 bins.0 = *bin(simd, spans);
             }
             *stored.0 = [sums[0][0].stored(), sums[0][1].stored()];
@@ -119,13 +119,13 @@ impl Mean {
 
     /// Makes row `y` from its sums, `which` of the two they are.
     #[inline(always)]
-    fn divide_row<S: Simd>(&mut self, simd: S, cube: &Cube, which: usize, y: usize) {
+    fn divide_row<S: Simd>(&mut self, simd: S, ring: &SampleRing, which: usize, y: usize) {
         let (weight, frames) = (self.weights.iter().sum(), self.weights.len() as f32);
         let (stored, sky_variances) = (self.sums[which].as_flattened(), self.sky_variances.row(y));
         let (image, variance) = (self.image.runs_mut(y), self.variance.runs_mut(y));
         let (count, suspects) = (self.count.runs_mut(y), self.suspects.row_mut(y));
-        for (run, x) in runs(cube.rect).enumerate() {
-            let (sums, inside) = (Sums::load(simd, &stored[run]), lanes_inside(cube.rect, x));
+        for (run, x) in runs(ring.rect).enumerate() {
+            let (sums, inside) = (Sums::load(simd, &stored[run]), lanes_inside(ring.rect, x));
             let all = match present(sums.value).to_bitmask() as Bits & inside == inside {
                 true => FullSums {
                     sums,
@@ -133,28 +133,34 @@ impl Mean {
                     sky_variance: Run::splat(simd, sky_variances[run * LANES / BLOCK.width]),
                     count: Run::splat(simd, frames),
                 },
-                false => full_sums(simd, cube, &self.terms, std::iter::repeat(0), x, y),
+                false => full_sums(simd, ring, &self.terms, std::iter::repeat(0), x, y),
             };
             let mean = all.mean();
-            (image[run], variance[run], count[run]) = (*mean, *all.variance(cube.unit), *all.count);
+            (image[run], variance[run], count[run]) = (*mean, *all.variance(ring.unit), *all.count);
             let suspect = all.sums.highest.simd_gt(mean) | all.sums.lowest.simd_lt(mean);
             suspects[run] = suspect.to_bitmask() as Bits & inside;
         }
     }
 
     /// Fills one `row` of every plane of `tile`, without the samples that it flags, and counts those.
-    pub fn finish_row(&mut self, cube: &Cube, row: Rect, tile: &mut Tile, rejected: &mut [u64]) {
+    pub fn finish_row(
+        &mut self,
+        ring: &SampleRing,
+        row: Rect,
+        tile: &mut Tile,
+        rejected: &mut [u64],
+    ) {
         let (y, pixels) = (row.y, tile.indices_of(row.y));
         let (used, masks) = (&mut tile.used[pixels.clone()], &mut tile.mask[pixels.clone()]);
         masks.fill(0);
         for (x, flags) in tile.rejected.runs_in(y).filter(|(x, _)| row.columns().contains(x)) {
-            let struck = dispatch!(level(), simd => self.leave_out(simd, cube, flags, x, y));
+            let struck = dispatch!(level(), simd => self.leave_out(simd, ring, flags, x, y));
             set_lanes(struck).for_each(|lane| masks[x - row.x + lane] = mask::REJECTED);
             for (count, flags) in rejected.iter_mut().zip(flags).filter(|(_, flags)| **flags != 0) {
                 *count += u64::from(flags.count_ones());
             }
         }
-        let columns = row.x - cube.rect.x..row.columns().end - cube.rect.x;
+        let columns = row.x - ring.rect.x..row.columns().end - ring.rect.x;
         tile.image[pixels.clone()].copy_from_slice(&self.image.row(y)[columns.clone()]);
         tile.variance[pixels].copy_from_slice(&self.variance.row(y)[columns.clone()]);
         let counts = &self.count.row(y)[columns];
@@ -176,22 +182,22 @@ impl Mean {
     fn leave_out<S: Simd>(
         &mut self,
         simd: S,
-        cube: &Cube,
+        ring: &SampleRing,
         flags: &mut [Bits],
         x: usize,
         y: usize,
     ) -> Bits {
-        let (mut survives, inside) = (0, lanes_inside(cube.rect, x));
-        for (samples, flags) in cube.through(x, y).zip(&mut *flags) {
+        let (mut survives, inside) = (0, lanes_inside(ring.rect, x));
+        for (samples, flags) in ring.through(x, y).zip(&mut *flags) {
             let present = present(load(simd, samples)).to_bitmask() as Bits;
             survives |= present & !*flags;
             *flags &= present & inside;
         }
         flags.iter_mut().for_each(|flags| *flags &= survives);
-        let all = full_sums(simd, cube, &self.terms, flags.iter().copied(), x, y);
-        let run = (x - cube.rect.x) / LANES;
+        let all = full_sums(simd, ring, &self.terms, flags.iter().copied(), x, y);
+        let run = (x - ring.rect.x) / LANES;
         self.image.runs_mut(y)[run] = *all.mean();
-        self.variance.runs_mut(y)[run] = *all.variance(cube.unit);
+        self.variance.runs_mut(y)[run] = *all.variance(ring.unit);
         self.count.runs_mut(y)[run] = *all.count;
         flags.iter().fold(0, |struck, flags| struck | flags)
     }
@@ -201,8 +207,8 @@ impl Mean {
 #[inline(always)]
 fn full_sums<S: Simd>(
     simd: S,
-    cube: &Cube,
-    terms: &Blocks<Terms>,
+    ring: &SampleRing,
+    terms: &Blocks<FrameTerms>,
     flags: impl Iterator<Item = Bits>,
     x: usize,
     y: usize,
@@ -210,7 +216,7 @@ fn full_sums<S: Simd>(
     let zero = Run::splat(simd, 0.0);
     let mut all =
         FullSums { sums: Sums::none(simd), weight: zero, sky_variance: zero, count: zero };
-    for ((samples, flags), terms) in cube.through(x, y).zip(flags).zip(terms.at(x, y)) {
+    for ((samples, flags), terms) in ring.through(x, y).zip(flags).zip(terms.at(x, y)) {
         let samples = load(simd, samples);
         all.add(samples, present(samples) & !mask32x16::from_bitmask(simd, flags.into()), terms);
     }

@@ -7,7 +7,7 @@ use crate::lanes::{Aligned, Lanes, Run};
 
 /// What one frame adds over one block. Variances are in the cube's unit, and weighted.
 #[derive(Clone, Copy)]
-pub(crate) struct Terms {
+pub(crate) struct FrameTerms {
     pub weight: f32,
     pub sky_variance: f32,
     pub photon: f32,
@@ -35,7 +35,7 @@ impl<S: Simd> Sums<S> {
     }
 
     #[inline(always)]
-    pub fn with(self, samples: Run<S>, terms: &Terms) -> Self {
+    pub fn with(self, samples: Run<S>, terms: &FrameTerms) -> Self {
         Self {
             value: self.value + samples * terms.weight,
             photon: self.photon + samples * terms.photon,
@@ -71,7 +71,7 @@ pub(crate) struct FullSums<S: Simd> {
 
 impl<S: Simd> FullSums<S> {
     #[inline(always)]
-    pub fn add(&mut self, samples: Run<S>, kept: mask32x16<S>, terms: &Terms) {
+    pub fn add(&mut self, samples: Run<S>, kept: mask32x16<S>, terms: &FrameTerms) {
         let (old, new) = (self.sums, self.sums.with(samples, terms));
         self.sums = Sums {
             value: kept.select(new.value, old.value),

@@ -6,10 +6,10 @@ use pixels::{Rect, Size};
 
 use crate::blocks::BLOCK;
 
-const SMALLEST: Size = Size::new(64, 64);
+const MIN_TILE: Size = Size::new(64, 64);
 /// Rows this long are read as fast as any, and a larger tile gains nothing from being wider.
-const LONG_ROW: usize = 2048;
-const LARGE_TILE: u64 = 180 << 20;
+const LONG_ROW_PX: usize = 2048;
+const LARGE_TILE_BYTES: u64 = 180 << 20;
 /// Bytes for each sample: itself, and its share of the flags, boxes and tables of noise.
 const SAMPLE_BYTES: f64 = 4.8;
 /// Bytes for each pixel: the working planes, the output, and the sources' own buffers.
@@ -21,7 +21,7 @@ pub struct Tiling {
     tile: Size,
     pub(crate) workers: usize,
     /// The threads that study stars beforehand.
-    pub(crate) students: usize,
+    pub(crate) fitters: usize,
 }
 
 /// Not even the smallest tile fits.
@@ -45,7 +45,7 @@ impl Tiling {
     pub fn new(tile: Size, workers: usize) -> Self {
         let whole = |length: usize, block: usize| length.max(1).next_multiple_of(block);
         let tile = Size::new(whole(tile.width, BLOCK.width), whole(tile.height, BLOCK.height));
-        Self { tile, workers: workers.max(1), students: workers.max(1) }
+        Self { tile, workers: workers.max(1), fitters: workers.max(1) }
     }
 
     /// The tiles of `image`, down one column after another.
@@ -57,7 +57,7 @@ impl Tiling {
     /// The bytes that the smallest tile takes, for stars of up to 10 pixels in FWHM.
     pub fn usual_least_memory(frames: usize) -> u64 {
         bytes(
-            Size::new(SMALLEST.width + 2 * BLOCK.width, SMALLEST.height + 2 * BLOCK.height),
+            Size::new(MIN_TILE.width + 2 * BLOCK.width, MIN_TILE.height + 2 * BLOCK.height),
             frames,
         )
     }
@@ -70,37 +70,37 @@ impl Tiling {
         image: Size,
         frames: usize,
         margin: Size,
-        studied: Size,
+        fit_stamp: Size,
     ) -> Result<Self, TooLittleMemory> {
         // A student has no flags, no boxes and no output.
-        let student = bytes(studied, frames) * 9 / 10;
+        let fitter_bytes = bytes(fit_stamp, frames) * 9 / 10;
         let bytes = |tile: Size| {
             let width = (tile.width + 2 * margin.width).min(image.width);
             // The bins, a quarter of the samples, otherwise fit in the rows of one margin.
             let height = (tile.height + 2 * margin.height).min(image.height + image.height / 4);
             bytes(Size::new(width, height), frames)
         };
-        let needed = bytes(SMALLEST).max(student);
+        let needed = bytes(MIN_TILE).max(fitter_bytes);
         if needed > budget {
             return Err(TooLittleMemory { needed });
         }
         let widths =
             (1..).map(|columns| image.width.div_ceil(columns).next_multiple_of(BLOCK.width));
         let mut shapes = widths
-            .take_while(|&width| width >= SMALLEST.width)
-            .map(|width| Size::new(width, SMALLEST.height));
+            .take_while(|&width| width >= MIN_TILE.width)
+            .map(|width| Size::new(width, MIN_TILE.height));
         let serves = |&tile: &Size| {
             let count = image.width.div_ceil(tile.width) * image.height.div_ceil(tile.height);
             count >= threads
                 && bytes(tile) * threads as u64 <= budget
-                && (tile.width <= LONG_ROW || bytes(tile) <= LARGE_TILE)
+                && (tile.width <= LONG_ROW_PX || bytes(tile) <= LARGE_TILE_BYTES)
         };
         let fitting = |each: u64| threads.min((budget / each.max(1)) as usize);
         let tiling = match shapes.find(serves) {
             Some(tile) => Self::new(tile, threads),
-            None => Self::new(SMALLEST, fitting(bytes(SMALLEST))),
+            None => Self::new(MIN_TILE, fitting(bytes(MIN_TILE))),
         };
-        Ok(Self { students: tiling.workers.min(fitting(student)), ..tiling })
+        Ok(Self { fitters: tiling.workers.min(fitting(fitter_bytes)), ..tiling })
     }
 }
 

@@ -18,7 +18,7 @@ use crate::appendix_a::Clipping;
 use crate::lanes::{LANES, Lanes, Run, present};
 
 /// Rounding in sums of weights stays below this share of their total.
-const SLACK: f32 = 4e-6;
+const WEIGHT_ROUNDING_SHARE: f32 = 4e-6;
 
 pub(crate) struct Trimmer {
     /// The input: a run of samples from each frame, NaN where it has none.
@@ -70,7 +70,7 @@ impl Trimmer {
         }
         let (kept, range) = (total - tail * 2.0, high - low);
         let mean = ((above_low - tail * range) / kept).max(0.0).min(range);
-        low + kept.simd_gt(total * (25.0 * SLACK)).select(mean, range * 0.5)
+        low + kept.simd_gt(total * (25.0 * WEIGHT_ROUNDING_SHARE)).select(mean, range * 0.5)
     }
 
     /// The weight of the frames present, and the weight to cut from each tail.
@@ -113,7 +113,8 @@ impl Trimmer {
         tail: Run<S>,
     ) -> Run<S> {
         let frame_of = |key: i32| key as usize & (self.weights.len() - 1);
-        let mut left = total.simd_gt(0.0).select(tail + total * SLACK, Run::splat(simd, -1.0));
+        let mut left =
+            total.simd_gt(0.0).select(tail + total * WEIGHT_ROUNDING_SHARE, Run::splat(simd, -1.0));
         let mut chosen = i32x16::splat(simd, i32::MAX);
         for keys in ranks {
             let walking = left.simd_ge(0.0);

@@ -11,14 +11,14 @@ use fearless_simd::prelude::*;
 use pixels::Rect;
 use pixels::simd::{level, set_lanes};
 
-use super::detail::Details;
-use super::gaps::Gaps;
-use super::model::{BOX_SIDE, Rules};
+use super::gaps::GapTolerance;
+use super::model::{BOX_SIDE_PX, RejectionModel};
+use super::wavelets::WaveletDetails;
 use crate::blocks::{BLOCK, Blocks};
-use crate::cube::{Cube, Noise};
 use crate::lanes::{Bits, LANES, Run, load, runs};
 use crate::mean::Mean;
 use crate::ring::Ring;
+use crate::sample_ring::{Noise, SampleRing};
 use crate::trimmer::Trimmer;
 
 /// The noise of the estimate over one block.
@@ -33,26 +33,26 @@ struct EstimateNoise {
 
 /// What puts one frame's residuals over one block in units of their noise.
 #[derive(Clone, Copy)]
-pub(super) struct Factors {
+pub(super) struct NoiseScaling {
     /// 1 over the rms of one residual.
     pub per_rms: f32,
     /// The further factor for their sum over a box.
     pub per_box: f32,
 }
 
-pub(super) struct Estimate {
+pub(super) struct RobustEstimate {
     /// 0 where there is no data.
     pub image: Ring,
     /// The sky rms over the rms with photon noise added; 0 where under three frames have data,
     /// so that no sample is judged there.
-    pub strictness: Ring,
+    pub rms_ratio: Ring,
     /// The pixels at which two frames have data, and disagree. They come row by row.
     pub disputed_pairs: VecDeque<[usize; 2]>,
     /// For each run, the pixels that have a suspect sample.
     pub suspects: Ring<Bits>,
     /// For each block, each frame's.
-    pub factors: Blocks<Factors>,
-    gaps: Gaps,
+    pub scaling: Blocks<NoiseScaling>,
+    gaps: GapTolerance,
     noise: Blocks<EstimateNoise>,
     weights: Vec<f32>,
     trimmer: Trimmer,
@@ -60,16 +60,16 @@ pub(super) struct Estimate {
     waiting: Vec<[usize; 2]>,
 }
 
-impl Estimate {
-    pub fn new(rules: &Rules, weights: &[f64]) -> Self {
-        let mut trimmer = Trimmer::new(rules.clipping, weights);
+impl RobustEstimate {
+    pub fn new(model: &RejectionModel, weights: &[f64]) -> Self {
+        let mut trimmer = Trimmer::new(model.clipping, weights);
         Self {
             image: Ring::default(),
-            strictness: Ring::default(),
+            rms_ratio: Ring::default(),
             disputed_pairs: VecDeque::new(),
             suspects: Ring::default(),
-            factors: Blocks::new(weights.len()),
-            gaps: Gaps::new(rules, &mut trimmer),
+            scaling: Blocks::new(weights.len()),
+            gaps: GapTolerance::new(model, &mut trimmer),
             noise: Blocks::new(1),
             weights: weights.iter().map(|&u| u as f32).collect(),
             trimmer,
@@ -80,33 +80,33 @@ impl Estimate {
     /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
     pub fn start(&mut self, rect: Rect, rows: usize) {
         self.image.cover(rect.columns(), rows);
-        self.strictness.cover(rect.columns(), rows);
+        self.rms_ratio.cover(rect.columns(), rows);
         self.suspects.cover(0..rect.width.div_ceil(LANES), rows);
-        self.factors.cover(rect, rows);
+        self.scaling.cover(rect, rows);
         self.noise.cover(rect, rows);
         self.gaps.start(rect, rows);
         self.disputed_pairs.clear();
     }
 
     /// Makes `mean` too, and sorts each row's suspects while its samples are still in the cache.
-    pub fn make(&mut self, cube: &Cube, mean: &mut Mean, rows: Range<usize>) {
-        for pair in cube.pairs(rows.clone()) {
-            self.enter_noise(cube, pair.y);
-            mean.average(cube, pair);
+    pub fn make(&mut self, ring: &SampleRing, mean: &mut Mean, rows: Range<usize>) {
+        for pair in ring.pairs(rows.clone()) {
+            self.enter_noise(ring, pair.y);
+            mean.average(ring, pair);
             for y in pair.rows() {
                 self.suspects.row_mut(y).copy_from_slice(mean.suspects.row(y));
                 dispatch!(level(), simd => self.copy_row(simd, mean, y));
-                for (x, &suspects) in runs(cube.rect).zip(mean.suspects.row(y)) {
-                    set_lanes(suspects).for_each(|lane| self.queue(cube, mean, x + lane, y));
+                for (x, &suspects) in runs(ring.rect).zip(mean.suspects.row(y)) {
+                    set_lanes(suspects).for_each(|lane| self.queue(ring, mean, x + lane, y));
                 }
             }
         }
         self.trim_waiting();
-        rows.for_each(|y| self.gaps.note(cube, &mean.count, y, &mut self.trimmer));
+        rows.for_each(|y| self.gaps.measure_row(ring, &mean.count, y, &mut self.trimmer));
     }
 
     /// Takes its `details` on to row `end`, or to the last.
-    pub fn split_to(&mut self, details: &mut Details, end: usize) {
+    pub fn split_to(&mut self, details: &mut WaveletDetails, end: usize) {
         let rows = details.rows_to(end);
         details.split_to(&self.image, end, |y| self.wide_rms(y));
         rows.for_each(|y| self.gaps.widen(details, y));
@@ -119,21 +119,22 @@ impl Estimate {
         move |run| blocks[run * LANES / BLOCK.width].wide_rms
     }
 
-    fn enter_noise(&mut self, cube: &Cube, y: usize) {
+    fn enter_noise(&mut self, ring: &SampleRing, y: usize) {
         let of_mean = |block: &[Noise], variance: fn(&Noise) -> f32| -> f32 {
             self.weights.iter().zip(block).map(|(u, noise)| u * u * variance(noise)).sum()
         };
-        let factors = cube.noise.along(y).flat_map(|block| {
+        let scaling = ring.noise.along(y).flat_map(|block| {
             let variance = of_mean(block, |noise| noise.variance);
-            block.iter().map(move |noise| Factors {
+            block.iter().map(move |noise| NoiseScaling {
                 // The estimate holds the sample itself, which cancels part of its own noise.
-                per_rms: 1.0 / ((noise.variance + 0.5 * variance).sqrt() * cube.unit),
-                per_box: (noise.variance / noise.wide_variance).sqrt().min(1.0) / BOX_SIDE as f32,
+                per_rms: 1.0 / ((noise.variance + 0.5 * variance).sqrt() * ring.unit),
+                per_box: (noise.variance / noise.wide_variance).sqrt().min(1.0)
+                    / BOX_SIDE_PX as f32,
             })
         });
-        self.factors.enter(y, factors);
-        let noise = cube.noise.along(y).map(|block| EstimateNoise {
-            wide_rms: of_mean(block, |noise| noise.wide_variance).sqrt() * cube.unit,
+        self.scaling.enter(y, scaling);
+        let noise = ring.noise.along(y).map(|block| EstimateNoise {
+            wide_rms: of_mean(block, |noise| noise.wide_variance).sqrt() * ring.unit,
             photon: block.iter().map(|noise| noise.photon / noise.variance).fold(0.0, f32::max),
         });
         self.noise.enter(y, noise);
@@ -143,22 +144,22 @@ impl Estimate {
     fn copy_row<S: Simd>(&mut self, simd: S, mean: &Mean, y: usize) {
         let (zero, one) = (Run::splat(simd, 0.0), Run::splat(simd, 1.0));
         let (noise, means) = (self.noise.row(y), mean.image.runs(y).iter().zip(mean.count.runs(y)));
-        let own = self.image.runs_mut(y).iter_mut().zip(self.strictness.runs_mut(y));
-        for (run, ((image, strictness), (mean, count))) in own.zip(means).enumerate() {
+        let own = self.image.runs_mut(y).iter_mut().zip(self.rms_ratio.runs_mut(y));
+        for (run, ((image, rms_ratio), (mean, count))) in own.zip(means).enumerate() {
             let (count, photon) = (load(simd, count), noise[run * LANES / BLOCK.width].photon);
             let signal = count.simd_gt(0.0).select(load(simd, mean), zero);
             *image = *signal;
-            *strictness =
+            *rms_ratio =
                 *count.simd_gt(2.0).select(one / (signal.max(zero) * photon + one).sqrt(), zero);
         }
     }
 
-    fn queue(&mut self, cube: &Cube, mean: &Mean, x: usize, y: usize) {
+    fn queue(&mut self, ring: &SampleRing, mean: &Mean, x: usize, y: usize) {
         if mean.count.at(x, y) < 3.0 {
             return self.disputed_pairs.push_back([x, y]);
         }
         let lane = self.waiting.len() % LANES;
-        for (samples, run) in self.trimmer.samples.iter_mut().zip(cube.through(x, y)) {
+        for (samples, run) in self.trimmer.samples.iter_mut().zip(ring.through(x, y)) {
             samples[lane] = run[0];
         }
         self.waiting.push([x, y]);
@@ -174,7 +175,7 @@ impl Estimate {
         for ([x, y], signal) in self.waiting.drain(..).zip(self.trimmer.trim()) {
             let photon = self.noise.at(x, y)[0].photon;
             *self.image.at_mut(x, y) = signal;
-            *self.strictness.at_mut(x, y) = 1.0 / (signal.max(0.0) * photon + 1.0).sqrt();
+            *self.rms_ratio.at_mut(x, y) = 1.0 / (signal.max(0.0) * photon + 1.0).sqrt();
         }
     }
 }

@@ -11,27 +11,27 @@ use fearless_simd::prelude::*;
 use pixels::simd::{level, set_lanes, vectorised};
 use pixels::{PIXEL_VARIANCE, Rect};
 
-use super::detail::{Details, REACH};
-use super::model::Rules;
-use crate::cube::Cube;
+use super::model::RejectionModel;
+use super::wavelets::{REACH_IN_SPACINGS, WaveletDetails};
 use crate::lanes::{Bits, LANES, lanes_inside, load, present, runs};
 use crate::ring::Ring;
+use crate::sample_ring::SampleRing;
 use crate::trimmer::Trimmer;
 
 /// The tolerance grows by this many times the doubt, since it is about a tenth of what a
 /// prediction adds to the estimate.
-const WIDENING: f32 = 10.0;
+const WIDENING_PER_PEAK_ERROR: f32 = 10.0;
 /// The doubt of a hole, which lacks the whole star.
-const HOLE: f32 = 1.0;
+const PEAK_ERROR_WITHOUT_DATA: f32 = 1.0;
 
 #[derive(Default)]
-pub(super) struct Gaps {
+pub(super) struct GapTolerance {
     /// A star's peak in each frame, and in the estimate from all of them.
     peaks: Vec<f32>,
-    whole_peak: f32,
-    doubts: Ring,
+    full_peak: f32,
+    peak_errors: Ring,
     /// The details of the doubts, which reach as far as the errors in those of the estimate.
-    spread: Details,
+    error_details: WaveletDetails,
     rect: Rect,
     spacing: usize,
     /// The columns that lack the same frames, in the row in hand.
@@ -42,51 +42,61 @@ pub(super) struct Gaps {
     next: Option<usize>,
 }
 
-impl Gaps {
-    pub fn new(rules: &Rules, trimmer: &mut Trimmer) -> Self {
+impl GapTolerance {
+    pub fn new(model: &RejectionModel, trimmer: &mut Trimmer) -> Self {
         let peak = |sigma: &f64| (sigma * sigma + PIXEL_VARIANCE).recip() as f32;
-        let peaks = Vec::from_iter(rules.sigmas.iter().map(peak));
+        let peaks = Vec::from_iter(model.sigmas.iter().map(peak));
         trimmer.samples.iter_mut().zip(&peaks).for_each(|(samples, &peak)| samples.fill(peak));
-        Self { peaks, whole_peak: trimmer.trim()[0], spacing: rules.spacing, ..Self::default() }
+        Self { peaks, full_peak: trimmer.trim()[0], spacing: model.spacing, ..Self::default() }
     }
 
     /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
     pub fn start(&mut self, rect: Rect, rows: usize) {
         (self.rect, self.clear_from, self.next) = (rect, 0, None);
-        self.doubts.cover(rect.columns(), rows);
+        self.peak_errors.cover(rect.columns(), rows);
     }
 
     /// Sets the doubts of row `y`, from the `counts` of frames with data.
-    pub fn note(&mut self, cube: &Cube, counts: &Ring, y: usize, trimmer: &mut Trimmer) {
-        dispatch!(level(), simd => self.find_stretches(simd, cube, counts, y));
-        let doubts = self.doubts.row_mut(y);
-        doubts.fill(0.0);
+    pub fn measure_row(
+        &mut self,
+        ring: &SampleRing,
+        counts: &Ring,
+        y: usize,
+        trimmer: &mut Trimmer,
+    ) {
+        dispatch!(level(), simd => self.find_stretches(simd, ring, counts, y));
+        let peak_errors = self.peak_errors.row_mut(y);
+        peak_errors.fill(0.0);
         for stretches in self.stretches.chunks(LANES) {
             for (lane, stretch) in stretches.iter().enumerate() {
-                let frames = cube.through(self.rect.x + stretch.start, y).zip(&self.peaks);
+                let frames = ring.through(self.rect.x + stretch.start, y).zip(&self.peaks);
                 for (samples, (run, &peak)) in trimmer.samples.iter_mut().zip(frames) {
                     samples[lane] = if run[0].is_nan() { f32::NAN } else { peak };
                 }
             }
             for (stretch, peak) in stretches.iter().zip(trimmer.trim()) {
-                let doubt = (self.whole_peak / peak - 1.0).abs();
-                doubts[stretch.clone()].fill(if doubt.is_nan() { HOLE } else { doubt });
+                let error = (self.full_peak / peak - 1.0).abs();
+                peak_errors[stretch.clone()].fill(if error.is_nan() {
+                    PEAK_ERROR_WITHOUT_DATA
+                } else {
+                    error
+                });
             }
-            self.clear_from = y + REACH * self.spacing + 1;
+            self.clear_from = y + REACH_IN_SPACINGS * self.spacing + 1;
         }
     }
 
     #[inline(always)]
-    fn find_stretches<S: Simd>(&mut self, simd: S, cube: &Cube, counts: &Ring, y: usize) {
+    fn find_stretches<S: Simd>(&mut self, simd: S, ring: &SampleRing, counts: &Ring, y: usize) {
         self.stretches.clear();
         for (x, counts) in runs(self.rect).zip(counts.runs(y)) {
-            let short = load(simd, counts).simd_lt(cube.frames as f32).to_bitmask() as Bits;
+            let short = load(simd, counts).simd_lt(ring.frames as f32).to_bitmask() as Bits;
             let short = short & lanes_inside(self.rect, x);
             if short == 0 {
                 continue;
             }
             let mut starts = 1 | short ^ short << 1;
-            for samples in cube.through(x, y) {
+            for samples in ring.through(x, y) {
                 let present = present(load(simd, samples)).to_bitmask() as Bits;
                 starts |= present ^ present << 1;
             }
@@ -99,22 +109,22 @@ impl Gaps {
     }
 
     /// Widens the cores and wings along row `y` of `details`, which has just been split.
-    pub fn widen(&mut self, details: &mut Details, y: usize) {
+    pub fn widen(&mut self, details: &mut WaveletDetails, y: usize) {
         if y >= self.clear_from {
             return;
         }
         if self.next.replace(y + 1) != Some(y) {
-            self.spread.start(self.rect, y, 1, self.spacing);
+            self.error_details.start(self.rect, y, 1, self.spacing);
         }
-        self.spread.split_to(&self.doubts, y + 1, |_| |_| 0.0);
-        let around = self.spread.cores.row(y).iter().zip(self.spread.wings.row(y));
-        let doubts = self.doubts.row(y).iter().zip(around);
+        self.error_details.split_to(&self.peak_errors, y + 1, |_| |_| 0.0);
+        let around = self.error_details.cores.row(y).iter().zip(self.error_details.wings.row(y));
+        let peak_errors = self.peak_errors.row(y).iter().zip(around);
         let sums = details.cores.row_mut(y).iter_mut().zip(details.wings.row_mut(y));
         vectorised(
             #[inline(always)]
             || {
-                for ((cores, wings), (own, (over, under))) in sums.zip(doubts) {
-                    let factor = 1.0 + WIDENING * (own + over + under);
+                for ((cores, wings), (own, (over, under))) in sums.zip(peak_errors) {
+                    let factor = 1.0 + WIDENING_PER_PEAK_ERROR * (own + over + under);
                     (*cores, *wings) = (*cores * factor, *wings * factor);
                 }
             },

@@ -7,18 +7,18 @@
 //! 3. [`rays`] and [`boxes`] flag samples far from that [`expectation`], alone or as a faint patch.
 //! 4. [`pair`] decides where only two frames have data, and no stack can.
 
-mod boxes;
-mod detail;
+mod cosmic_rays;
 mod estimate;
-mod expectation;
 mod gaps;
 mod model;
-mod pair;
-mod rays;
-mod response;
+mod psf_match;
+mod residuals;
 mod restorer;
-mod study;
+mod tolerance_fit;
+mod trails;
+mod two_frames;
+mod wavelets;
 
-pub(crate) use model::{FLAG_REACH, Rules};
+pub(crate) use model::{FLAG_REACH_PX, RejectionModel};
 pub(crate) use restorer::Restorer;
-pub(crate) use study::Student;
+pub(crate) use tolerance_fit::ToleranceFitter;

@@ -6,96 +6,96 @@ use fearless_simd::dispatch;
 use pixels::Rect;
 use pixels::simd::level;
 
-use super::boxes::Boxes;
-use super::detail::Details;
-use super::estimate::Estimate;
-use super::expectation::Evidence;
-use super::model::{BOX_SIDE, FLAG_REACH, Rules};
-use super::pair;
-use super::rays::RaySearch;
+use super::cosmic_rays::CosmicRaySearch;
+use super::estimate::RobustEstimate;
+use super::model::{BOX_SIDE_PX, FLAG_REACH_PX, RejectionModel};
+use super::residuals::Residuals;
+use super::trails::TrailSearch;
+use super::two_frames;
+use super::wavelets::WaveletDetails;
 use crate::bins::Bins;
-use crate::cube::Cube;
 use crate::flags::SampleFlags;
 use crate::lanes::LANES;
 use crate::mean::Mean;
+use crate::sample_ring::SampleRing;
 
 /// The rows of a box, from the one being finished to the last that has been searched.
-const DETAILED_ROWS: usize = BOX_SIDE;
+const DETAIL_ROWS: usize = BOX_SIDE_PX;
 
 /// One thread's buffers.
 pub(crate) struct Restorer<'r> {
-    pub(super) rules: &'r Rules,
-    pub(super) estimate: Estimate,
-    pub(super) details: Details,
-    boxes: Boxes,
-    rays: RaySearch,
+    pub(super) model: &'r RejectionModel,
+    pub(super) estimate: RobustEstimate,
+    pub(super) details: WaveletDetails,
+    trails: TrailSearch,
+    rays: CosmicRaySearch,
     /// The first rows that have not been searched for boxes, and for rays.
-    next_boxes: usize,
+    next_trails: usize,
     next_rays: usize,
 }
 
 impl<'r> Restorer<'r> {
-    pub fn new(rules: &'r Rules, weights: &[f64]) -> Self {
-        let (estimate, (details, boxes, rays)) =
-            (Estimate::new(rules, weights), Default::default());
-        Self { rules, estimate, details, boxes, rays, next_boxes: 0, next_rays: 0 }
+    pub fn new(model: &'r RejectionModel, weights: &[f64]) -> Self {
+        let (estimate, (details, trails, rays)) =
+            (RobustEstimate::new(model, weights), Default::default());
+        Self { model, estimate, details, trails, rays, next_trails: 0, next_rays: 0 }
     }
 
     /// Makes ready to judge `column` from the even row `first`, which lies `reach` inside it.
     /// No more than `rows` rows are estimated at a time.
     pub fn start(&mut self, column: Rect, first: usize, rows: usize) {
-        (self.next_boxes, self.next_rays) =
-            (first.saturating_sub(FLAG_REACH), first.saturating_sub(1));
-        let (y, bottom) = (self.next_boxes, column.rows().end);
-        self.estimate.start(column, rows + 2 * self.rules.reach());
-        self.details.start(column, y, DETAILED_ROWS, self.rules.spacing);
-        self.boxes.start(Rect { y, height: bottom - y, ..column }, self.rules.responses.len());
+        (self.next_trails, self.next_rays) =
+            (first.saturating_sub(FLAG_REACH_PX), first.saturating_sub(1));
+        let (y, bottom) = (self.next_trails, column.rows().end);
+        self.estimate.start(column, rows + 2 * self.model.reach());
+        self.details.start(column, y, DETAIL_ROWS, self.model.spacing);
+        self.trails.start(Rect { y, height: bottom - y, ..column }, self.model.psf_matches.len());
     }
 
     /// Takes in the `rows` that `cube` has just read, and makes their `mean`.
-    pub fn estimate(&mut self, cube: &Cube, mean: &mut Mean, rows: Range<usize>) {
-        self.estimate.make(cube, mean, rows);
+    pub fn estimate(&mut self, ring: &SampleRing, mean: &mut Mean, rows: Range<usize>) {
+        self.estimate.make(ring, mean, rows);
     }
 
     /// Sets the flags of the next `row`. The estimate must be made to `reach` rows past it.
     pub fn flag_outliers(
         &mut self,
-        cube: &Cube,
+        ring: &SampleRing,
         bins: &Bins,
         row: Rect,
         rejected: &mut SampleFlags,
     ) {
-        while self.next_boxes <= row.y + FLAG_REACH {
-            self.search_two_rows(cube, bins, rejected);
+        while self.next_trails <= row.y + FLAG_REACH_PX {
+            self.search_two_rows(ring, bins, rejected);
         }
-        let Self { rules, estimate, details, .. } = self;
-        let evidence = Evidence { rules, cube, estimate, details };
+        let Self { model, estimate, details, .. } = self;
+        let residuals = Residuals { model, ring, estimate, details };
         // A saturated sample is only a lower bound, so it cannot be too low.
-        for (frame, x, y) in cube.saturated_in(row) {
+        for (frame, x, y) in ring.saturated_in(row) {
             let excess =
-                || dispatch!(level(), simd => evidence.excess(simd, frame, x, y)[x % LANES]);
-            if rejected.get(frame, x, y) && excess() < rules.threshold {
+                || dispatch!(level(), simd => residuals.excess(simd, frame, x, y)[x % LANES]);
+            if rejected.get(frame, x, y) && excess() < model.threshold {
                 rejected.remove(frame, x, y);
             }
         }
         let due = estimate.disputed_pairs.partition_point(|&[_, y]| y <= row.y);
         let disputed = estimate.disputed_pairs.drain(..due).filter(|&[_, y]| y == row.y);
-        pair::flag(rules, cube, disputed, rejected);
+        two_frames::flag(model, ring, disputed, rejected);
     }
 
-    fn search_two_rows(&mut self, cube: &Cube, bins: &Bins, rejected: &mut SampleFlags) {
-        let Self { rules, estimate, details, boxes, rays, next_boxes, next_rays } = self;
-        let (y, bottom) = (*next_boxes, cube.rect.rows().end);
-        *next_boxes += 2;
+    fn search_two_rows(&mut self, ring: &SampleRing, bins: &Bins, rejected: &mut SampleFlags) {
+        let Self { model, estimate, details, trails, rays, next_trails, next_rays } = self;
+        let (y, bottom) = (*next_trails, ring.rect.rows().end);
+        *next_trails += 2;
         (y + 1..=y + 2).for_each(|y| rejected.clear_row(y));
         estimate.split_to(details, y + 2);
-        let evidence = Evidence { rules, cube, estimate, details };
+        let residuals = Residuals { model, ring, estimate, details };
         if y + 1 < bottom {
-            boxes.add(&evidence, bins, y, rejected);
+            trails.add(&residuals, bins, y, rejected);
         }
         // The wings of a ray need the details of the row after it.
         let rows = *next_rays..bottom.min(y + 1).max(*next_rays);
         *next_rays = rows.end;
-        rays.flag(&evidence, rows, rejected);
+        rays.flag(&residuals, rows, rejected);
     }
 }

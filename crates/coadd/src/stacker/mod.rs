@@ -11,9 +11,9 @@ use crate::appendix_a::Clipping;
 use crate::blocks::BLOCK;
 use crate::efficiency::Efficiency;
 use crate::frame::Frame;
-use crate::restore::{Rules, Student};
-use crate::share::Shares;
+use crate::restore::{RejectionModel, ToleranceFitter};
 use crate::tile::Tile;
+use crate::tile_queue::TileQueue;
 use crate::tiling::{Tiling, TooLittleMemory};
 use plan::{Job, Plan};
 pub use totals::Totals;
@@ -84,7 +84,7 @@ impl<'a> Stacker<'a> {
                 Plan::Trimmed(clipping, Efficiency::simulate(clipping, &weights, &rms))
             }
             Method::Restored { clipping, threshold } => {
-                Plan::Restored(Rules::new(&frames, &weights, clipping, threshold))
+                Plan::Restored(RejectionModel::new(&frames, &weights, clipping, threshold))
             }
         };
         Self { frames, size, weights, unit: rms[0] as f32, shared_noise: 1.0, plan }
@@ -109,29 +109,29 @@ impl<'a> Stacker<'a> {
     /// The fastest tiling for the current thread pool that takes at most `budget` bytes.
     pub fn tiling_within(&self, budget: u64) -> Result<Tiling, TooLittleMemory> {
         let (threads, frames) = (rayon::current_num_threads(), self.frames.len());
-        let studied = match &self.plan {
-            Plan::Restored(rules) => rules.studied().rect().intersection(self.size.rect()).size(),
+        let fit_stamp = match &self.plan {
+            Plan::Restored(model) => model.fit_stamp().rect().intersection(self.size.rect()).size(),
             Plan::Mean | Plan::Trimmed(..) => Size::default(),
         };
-        Tiling::within(budget, threads, self.size, frames, self.margin(), studied)
+        Tiling::within(budget, threads, self.size, frames, self.margin(), fit_stamp)
     }
 
     /// Learns from a few bright `stars` how odd each frame's are in shape, so that restoring
     /// spares them. It keeps to the budget that `tiling` was made for.
     pub fn study(&mut self, stars: &[[f64; 2]], tiling: Tiling) -> Result<(), SourceError> {
-        let Self { frames, size, weights, unit, plan: Plan::Restored(rules), .. } = self else {
+        let Self { frames, size, weights, unit, plan: Plan::Restored(model), .. } = self else {
             return Ok(());
         };
         let on_grid = stars.iter().filter(|&&star| size.holds(star));
         let stars: Vec<[usize; 2]> =
             on_grid.map(|star| star.map(|at| at.round() as usize)).collect();
         let share = |stars: &[[usize; 2]]| -> Result<Vec<_>, SourceError> {
-            let mut student = Student::new(rules, weights, *unit);
-            stars.iter().map(|&star| student.study(frames, star)).collect()
+            let mut fitter = ToleranceFitter::new(model, weights, *unit);
+            stars.iter().map(|&star| fitter.shortfalls_on(frames, star)).collect()
         };
-        let shares = stars.par_chunks(stars.len().div_ceil(tiling.students).max(1)).map(share);
+        let shares = stars.par_chunks(stars.len().div_ceil(tiling.fitters).max(1)).map(share);
         let shortfalls = shares.collect::<Result<Vec<_>, _>>()?.concat();
-        rules.widen(&shortfalls);
+        model.widen(&shortfalls);
         Ok(())
     }
 
@@ -143,11 +143,11 @@ impl<'a> Stacker<'a> {
     ) -> Result<Totals, SourceError> {
         // A worker that goes down a column keeps the rows that one tile shares with the next.
         let tiles = tiling.tiles(self.size);
-        let left = Shares::new(tiles.len(), tiling.workers);
+        let queue = TileQueue::new(tiles.len(), tiling.workers);
         let work = |number| {
             let mut worker = Worker::new(self.job(), tiles[0].height);
-            while let Some(tile) = left.next(number) {
-                worker.make(tiles[tile]).and_then(&accept).inspect_err(|_| left.abandon())?;
+            while let Some(tile) = queue.next(number) {
+                worker.make(tiles[tile]).and_then(&accept).inspect_err(|_| queue.abandon())?;
             }
             Ok(worker.totals)
         };
@@ -168,10 +168,10 @@ impl<'a> Stacker<'a> {
     /// The pixels around a tile that its result depends on. Sideways it is whole blocks.
     fn margin(&self) -> Size {
         match &self.plan {
-            Plan::Restored(rules) => {
+            Plan::Restored(model) => {
                 // An odd last column goes with the boxes of the two before it.
                 let odd = if self.size.width % BLOCK.width == 1 { 2 } else { 0 };
-                Size::new((rules.reach() + odd).next_multiple_of(BLOCK.width), rules.reach())
+                Size::new((model.reach() + odd).next_multiple_of(BLOCK.width), model.reach())
             }
             Plan::Mean | Plan::Trimmed(..) => Size::default(),
         }

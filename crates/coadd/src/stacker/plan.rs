@@ -5,13 +5,13 @@ use pixels::Size;
 use crate::appendix_a::Clipping;
 use crate::efficiency::Efficiency;
 use crate::frame::Frame;
-use crate::restore::Rules;
+use crate::restore::RejectionModel;
 
 /// The stacking method, with what has been computed for it in advance.
 pub(super) enum Plan {
     Mean,
     Trimmed(Clipping, Efficiency),
-    Restored(Rules),
+    Restored(RejectionModel),
 }
 
 /// The read-only inputs that all workers share.

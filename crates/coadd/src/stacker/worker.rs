@@ -7,38 +7,38 @@ use pixels::{Rect, SourceError};
 
 use super::plan::{Job, Plan};
 use super::totals::Totals;
-use crate::cube::Cube;
 use crate::efficiency::Efficiency;
 use crate::lanes::{LANES, runs};
 use crate::mean::Mean;
-use crate::restore::{FLAG_REACH, Restorer};
+use crate::restore::{FLAG_REACH_PX, Restorer};
+use crate::sample_ring::SampleRing;
 use crate::tile::{Tile, mask};
 use crate::trimmer::Trimmer;
 
 /// Rows that are averaged at a time: few, so that the later stages find them in the cache.
-const STEP: usize = 4;
+const ROWS_PER_STEP: usize = 4;
 /// Fewer pixels than this from one frame are not worth a read of their own.
-const LEAST_READ: usize = 32 << 10;
+const MIN_READ_PIXELS: usize = 32 << 10;
 /// The samples that stay in the last-level cache from their read until they are averaged.
-const CACHED_SAMPLES: usize = 2 << 20;
+const MAX_CACHED_SAMPLES: usize = 2 << 20;
 
 /// One thread's buffers.
 pub(super) struct Worker<'s> {
     job: Job<'s>,
     /// No tile has more rows.
-    tallest: usize,
+    max_tile_rows: usize,
     /// The rows that are read at a time, where that is not a whole tile.
     strip: Option<usize>,
-    cube: Cube,
+    ring: SampleRing,
     /// The first row that has not been averaged.
     next: usize,
     mean: Mean,
     tile: Tile,
-    tools: Tools<'s>,
+    method: MethodState<'s>,
     pub totals: Totals,
 }
 
-enum Tools<'s> {
+enum MethodState<'s> {
     Mean,
     /// With the factor on the variance for each count of frames.
     Trimmed(Box<Trimmer>, Vec<f32>),
@@ -46,27 +46,29 @@ enum Tools<'s> {
 }
 
 impl<'s> Worker<'s> {
-    pub fn new(job: Job<'s>, tallest: usize) -> Self {
+    pub fn new(job: Job<'s>, max_tile_rows: usize) -> Self {
         let (frames, weights) = (job.frames.len(), job.weights);
         let inflations =
             |efficiency: &Efficiency| (0..=frames).map(|n| efficiency.inflation(n)).collect();
-        let tools = match job.plan {
-            Plan::Mean => Tools::Mean,
-            Plan::Trimmed(clipping, efficiency) => {
-                Tools::Trimmed(Box::new(Trimmer::new(*clipping, weights)), inflations(efficiency))
-            }
-            Plan::Restored(rules) => Tools::Restored(Box::new(Restorer::new(rules, weights))),
+        let method = match job.plan {
+            Plan::Mean => MethodState::Mean,
+            Plan::Trimmed(clipping, efficiency) => MethodState::Trimmed(
+                Box::new(Trimmer::new(*clipping, weights)),
+                inflations(efficiency),
+            ),
+            Plan::Restored(model) => MethodState::Restored(Box::new(Restorer::new(model, weights))),
         };
-        let suspect = if let Plan::Restored(rules) = job.plan { rules.suspect() } else { 0.0 };
+        let suspect_sigma =
+            if let Plan::Restored(model) = job.plan { model.suspect_sigma() } else { 0.0 };
         Self {
             job,
-            tallest,
+            max_tile_rows,
             strip: None,
-            cube: Cube::new(frames, job.unit),
+            ring: SampleRing::new(frames, job.unit),
             next: 0,
-            mean: Mean::new(weights, suspect, job.shared_noise),
+            mean: Mean::new(weights, suspect_sigma, job.shared_noise),
             tile: Tile::default(),
-            tools,
+            method,
             totals: Totals { rejected: vec![0; frames], covered: 0 },
         }
     }
@@ -78,10 +80,10 @@ impl<'s> Worker<'s> {
         }
         let margin = self.job.margin.height;
         self.tile.cover(rect);
-        for band in rect.bands(STEP) {
+        for band in rect.bands(ROWS_PER_STEP) {
             let needed = band.rows().end + margin;
             let end = self.strip.map_or(rect.rows().end + margin, |n| needed.next_multiple_of(n));
-            self.cube.read_to(self.job.frames, end)?;
+            self.ring.read_to(self.job.frames, end)?;
             self.average_to(needed);
             band.bands(1).for_each(|row| self.finish(row));
         }
@@ -97,20 +99,25 @@ impl<'s> Worker<'s> {
         let y = first.saturating_sub(margin.height);
         let column = Rect { y, height: size.height - y, ..rect.grown(margin.width, size) };
         // A tile needs its margin after it, and the start of any box before it.
-        let around = margin.height + FLAG_REACH.min(margin.height);
+        let around = margin.height + FLAG_REACH_PX.min(margin.height);
         self.strip = self.strip_for(column.width);
         // Margins are even, so a strip runs at most `strip - 2` rows past those that are needed.
-        let whole_strips = |strip: usize| (STEP + around + strip - 2).next_multiple_of(strip);
-        self.cube.start(column, self.strip.map_or(self.tallest + around, whole_strips));
-        let binned = if matches!(self.tools, Tools::Restored(_)) { STEP + around } else { 0 };
-        self.mean.start(column, STEP + around, binned);
+        let whole_strips =
+            |strip: usize| (ROWS_PER_STEP + around + strip - 2).next_multiple_of(strip);
+        self.ring.start(column, self.strip.map_or(self.max_tile_rows + around, whole_strips));
+        let binned = if matches!(self.method, MethodState::Restored(_)) {
+            ROWS_PER_STEP + around
+        } else {
+            0
+        };
+        self.mean.start(column, ROWS_PER_STEP + around, binned);
         self.next = y;
         // Flags are set from one reach before a tile to two after it.
-        self.tile.rejected.cover(column, self.tallest + 3 * FLAG_REACH, self.cube.frames);
-        if let Tools::Restored(restorer) = &mut self.tools {
-            restorer.start(column, first, STEP);
+        self.tile.rejected.cover(column, self.max_tile_rows + 3 * FLAG_REACH_PX, self.ring.frames);
+        if let MethodState::Restored(restorer) = &mut self.method {
+            restorer.start(column, first, ROWS_PER_STEP);
         }
-        self.cube.read_to(self.job.frames, rect.y)?;
+        self.ring.read_to(self.job.frames, rect.y)?;
         self.average_to(rect.y);
         Ok(())
     }
@@ -118,38 +125,38 @@ impl<'s> Worker<'s> {
     /// The rows to read at a time, if so few would be averaged before they leave the cache.
     /// They are at most half a tile, so that they never take more memory than one.
     fn strip_for(&self, width: usize) -> Option<usize> {
-        let (frames, rows) = (self.job.frames, LEAST_READ.div_ceil(width.max(1)));
-        let rows = rows.next_multiple_of(STEP);
-        let is_cached = frames.len() * rows * width <= CACHED_SAMPLES;
+        let (frames, rows) = (self.job.frames, MIN_READ_PIXELS.div_ceil(width.max(1)));
+        let rows = rows.next_multiple_of(ROWS_PER_STEP);
+        let is_cached = frames.len() * rows * width <= MAX_CACHED_SAMPLES;
         let streams = frames.iter().all(|frame| frame.streams);
-        (streams && is_cached && 2 * rows <= self.tallest).then_some(rows)
+        (streams && is_cached && 2 * rows <= self.max_tile_rows).then_some(rows)
     }
 
     /// Averages on to row `end`, or to the last.
     fn average_to(&mut self, end: usize) {
-        let rows = self.next..end.min(self.cube.rect.rows().end);
+        let rows = self.next..end.min(self.ring.rect.rows().end);
         self.next = rows.end;
-        match &mut self.tools {
-            Tools::Restored(restorer) => restorer.estimate(&self.cube, &mut self.mean, rows),
-            _ => self.cube.pairs(rows).for_each(|pair| self.mean.average(&self.cube, pair)),
+        match &mut self.method {
+            MethodState::Restored(restorer) => restorer.estimate(&self.ring, &mut self.mean, rows),
+            _ => self.ring.pairs(rows).for_each(|pair| self.mean.average(&self.ring, pair)),
         }
     }
 
     /// Fills one `row` of the tile.
     fn finish(&mut self, row: Rect) {
-        let Self { cube, mean, tile, tools, totals, .. } = self;
-        if let Tools::Restored(restorer) = tools {
-            restorer.flag_outliers(cube, &mean.bins, row, &mut tile.rejected);
+        let Self { ring, mean, tile, method, totals, .. } = self;
+        if let MethodState::Restored(restorer) = method {
+            restorer.flag_outliers(ring, &mean.bins, row, &mut tile.rejected);
         }
-        mean.finish_row(cube, row, tile, &mut totals.rejected);
-        if let Tools::Trimmed(trimmer, inflations) = tools {
-            trim(cube, trimmer, inflations, row, tile);
+        mean.finish_row(ring, row, tile, &mut totals.rejected);
+        if let MethodState::Trimmed(trimmer, inflations) = method {
+            trim(ring, trimmer, inflations, row, tile);
         }
-        for (frame, x, y) in cube.saturated_in(row) {
+        for (frame, x, y) in ring.saturated_in(row) {
             let index = tile.rect().index(x, y);
             // Trimming flags nothing, but a ray that it removed stands far above the result.
-            let trimmed = matches!(tools, Tools::Trimmed(..))
-                && cube.at(frame, x, y) > 5.0 * tile.image[index];
+            let trimmed = matches!(method, MethodState::Trimmed(..))
+                && ring.at(frame, x, y) > 5.0 * tile.image[index];
             if !trimmed && !tile.rejected.get(frame, x, y) {
                 tile.mask[index] |= mask::SATURATED;
             }
@@ -158,10 +165,10 @@ impl<'s> Worker<'s> {
 }
 
 /// Turns the weighted mean in one `row` of `tile` into the trimmed one.
-fn trim(cube: &Cube, trimmer: &mut Trimmer, inflations: &[f32], row: Rect, tile: &mut Tile) {
+fn trim(ring: &SampleRing, trimmer: &mut Trimmer, inflations: &[f32], row: Rect, tile: &mut Tile) {
     let pixels = tile.indices_of(row.y);
     for (x, image) in runs(row).zip(tile.image[pixels.clone()].chunks_mut(LANES)) {
-        for (samples, run) in trimmer.samples.iter_mut().zip(cube.through(x, row.y)) {
+        for (samples, run) in trimmer.samples.iter_mut().zip(ring.through(x, row.y)) {
             *samples = *run;
         }
         image.copy_from_slice(&trimmer.trim()[..image.len()]);

@@ -15,19 +15,22 @@ use crate::ring::Ring;
 
 pub(super) const SCALES: usize = 3;
 /// How far the three smoothings reach together, in units of the finest spacing.
-pub(super) const REACH: usize = 2 + 4 + 8;
+pub(super) const REACH_IN_SPACINGS: usize = 2 + 4 + 8;
 /// The rms that unit white noise has at each scale.
 const NOISE_GAIN: [f32; SCALES] = [0.89, 0.2, 0.086];
 /// Detail is shrunk toward zero by this many times its noise.
-const SHRINK: f32 = 2.0;
+const SOFT_THRESHOLD_SIGMA: f32 = 2.0;
 
 /// By how much shrinking and noise can spoil this `mix` of the details, in units of the noise.
-pub(super) fn error_of(mix: [f32; SCALES]) -> f32 {
-    mix.iter().zip(NOISE_GAIN).map(|(mix, gain)| (SHRINK + 1.0) * gain * mix.abs()).sum()
+pub(super) fn thresholding_error(mix: [f32; SCALES]) -> f32 {
+    mix.iter()
+        .zip(NOISE_GAIN)
+        .map(|(mix, gain)| (SOFT_THRESHOLD_SIGMA + 1.0) * gain * mix.abs())
+        .sum()
 }
 
 #[derive(Default)]
-pub(super) struct Details {
+pub(super) struct WaveletDetails {
     /// Finest first.
     pub scales: [Ring; SCALES],
     /// The sum of the positive details, which is high on the core of a star.
@@ -45,22 +48,22 @@ pub(super) struct Details {
     padded_row: Vec<f32>,
 }
 
-impl Details {
+impl WaveletDetails {
     /// Starts at row `first` of an image over `rect`, with room for the details of `rows` rows.
     pub fn start(&mut self, rect: Rect, first: usize, rows: usize, spacing: usize) {
         (self.rect, self.spacing) = (rect, spacing);
-        let rings = self.scales.iter_mut().chain([&mut self.cores, &mut self.wings]);
-        rings.for_each(|ring| ring.cover(rect.columns(), rows));
+        let planes = self.scales.iter_mut().chain([&mut self.cores, &mut self.wings]);
+        planes.for_each(|plane| plane.cover(rect.columns(), rows));
         for scale in 0..SCALES {
-            let lead = self.lead(scale);
-            self.smooth[scale].cover(rect.columns(), 2 * lead + 1);
-            self.next[scale] = first.saturating_sub(lead).max(rect.y);
+            let rows_ahead = self.rows_ahead(scale);
+            self.smooth[scale].cover(rect.columns(), 2 * rows_ahead + 1);
+            self.next[scale] = first.saturating_sub(rows_ahead).max(rect.y);
         }
     }
 
     /// How far the coarser smoothings reach for the rows of this one.
-    fn lead(&self, scale: usize) -> usize {
-        (REACH + 2 - (4 << scale)) * self.spacing
+    fn rows_ahead(&self, scale: usize) -> usize {
+        (REACH_IN_SPACINGS + 2 - (4 << scale)) * self.spacing
     }
 
     /// The rows that are still to be split, before row `end`.
@@ -79,7 +82,7 @@ impl Details {
         dispatch!(level(), simd => {
             for y in self.rows_to(end) {
                 for scale in 0..SCALES {
-                    while self.next[scale] < bottom.min(y + 1 + self.lead(scale)) {
+                    while self.next[scale] < bottom.min(y + 1 + self.rows_ahead(scale)) {
                         self.smooth_row(image, scale);
                     }
                 }
@@ -116,7 +119,8 @@ impl Details {
             let (mut cores, mut wings) = (Run::splat(simd, 0.0), Run::splat(simd, 0.0));
             let (mut sharper, rms) = (load(simd, image), rms(run));
             for ((scale, smoother), gain) in scales.iter_mut().zip(smooth).zip(NOISE_GAIN) {
-                let (smoother, noise) = (load(simd, &smoother[run]), SHRINK * gain * rms);
+                let (smoother, noise) =
+                    (load(simd, &smoother[run]), SOFT_THRESHOLD_SIGMA * gain * rms);
                 let detail = sharper - smoother;
                 let detail = detail - detail.max(-noise).min(noise);
                 (cores, wings) = (cores + detail.max(0.0), wings - detail.min(0.0));

@@ -7,7 +7,7 @@
 use nalgebra::{Matrix3, Vector3};
 use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect};
 
-use super::detail::{Details, SCALES, error_of};
+use super::wavelets::{SCALES, WaveletDetails, thresholding_error};
 use crate::frame::Frame;
 use crate::lanes::{LANES, runs};
 use crate::ring::Ring;
@@ -16,16 +16,16 @@ use crate::trimmer::Trimmer;
 /// A quarter of a star would do, but the smoothing needs it whole.
 const STAMP: Rect = Rect::new(0, 0, 2 * LANES, 2 * LANES);
 /// Real stars are neither Gaussian nor Moffat. They get these shares of the detail as slack.
-const CORE_SLACK: f32 = 0.15;
-const WING_SLACK: f32 = 0.4;
+const CORE_TOLERANCE_FLOOR: f32 = 0.15;
+const WING_TOLERANCE_FLOOR: f32 = 0.4;
 /// Flux scales and flat fields differ between frames by up to this share of the signal.
-const SCALE_SLACK: f32 = 0.05;
+const FLUX_SCALE_TOLERANCE: f32 = 0.05;
 /// Keeps the three similar details from cancelling each other with large factors.
-const RIDGE: f32 = 0.003;
+const RIDGE_FACTOR: f32 = 0.003;
 
 /// The prediction for one frame, and how far it may be wrong.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Response {
+pub(super) struct PsfMatch {
     /// The frame shows the estimate plus these multiples of its details ...
     pub mix: [f32; SCALES],
     /// ... give or take this multiple of the estimate ...
@@ -39,7 +39,7 @@ pub(super) struct Response {
 }
 
 /// One pixel of a model star.
-struct Point {
+struct StarPixel {
     /// The frame's value minus the estimate's.
     difference: f32,
     details: Vector3<f32>,
@@ -47,40 +47,40 @@ struct Point {
     wings: f32,
 }
 
-pub(super) fn fit(frames: &[Frame<'_>], trimmer: &mut Trimmer, spacing: usize) -> Vec<Response> {
+pub(super) fn fit(frames: &[Frame<'_>], trimmer: &mut Trimmer, spacing: usize) -> Vec<PsfMatch> {
     // In units of the spacing, as the pixels show them.
     let widths: Vec<f32> = (frames.iter())
         .map(|frame| ((frame.sigma.powi(2) + PIXEL_VARIANCE).sqrt() / spacing as f64) as f32)
         .collect();
-    let models = [gaussian, moffat].map(|profile| Model::new(profile, &widths, trimmer));
-    let respond = |(frame, &width): (&Frame<'_>, &f32)| {
-        let points: Vec<Point> = models.iter().flat_map(|model| model.points(width)).collect();
-        respond(&points, frame.shape_error as f32)
+    let models = [gaussian, moffat].map(|profile| ModelStar::new(profile, &widths, trimmer));
+    let fit_frame = |(frame, &width): (&Frame<'_>, &f32)| {
+        let points: Vec<StarPixel> = models.iter().flat_map(|model| model.points(width)).collect();
+        fit_frame(&points, frame.shape_error as f32)
     };
-    frames.iter().zip(&widths).map(respond).collect()
+    frames.iter().zip(&widths).map(fit_frame).collect()
 }
 
-fn respond(points: &[Point], shape_error: f32) -> Response {
+fn fit_frame(points: &[StarPixel], shape_error: f32) -> PsfMatch {
     let normal: Matrix3<f32> = points.iter().map(|p| p.details * p.details.transpose()).sum();
     let projected: Vector3<f32> = points.iter().map(|p| p.details * p.difference).sum();
-    let damped = normal + Matrix3::from_diagonal(&normal.diagonal()) * RIDGE;
+    let damped = normal + Matrix3::from_diagonal(&normal.diagonal()) * RIDGE_FACTOR;
     let mix = damped.try_inverse().map_or(Vector3::zeros(), |inverse| inverse * projected);
 
-    let missed = |p: &Point| (p.difference - mix.dot(&p.details)).abs();
+    let missed = |p: &StarPixel| (p.difference - mix.dot(&p.details)).abs();
     let on_cores = points.iter().filter(|p| p.cores > p.wings);
     let core = on_cores.map(|p| missed(p) / (p.cores + p.wings)).fold(0.0, f32::max);
     let peak = points.iter().map(|p| p.cores).fold(0.0, f32::max);
     let on_wings = points.iter().filter(|p| p.wings > 1e-4 * peak);
     let wing = on_wings.map(|p| (missed(p) - core * p.cores) / p.wings).fold(0.0, f32::max);
     // The more a prediction adds to the estimate, the more it rests on the measured seeing.
-    let stretch = 0.1 * mix.abs().max();
-    Response {
+    let seeing_error = 0.1 * mix.abs().max();
+    PsfMatch {
         mix: mix.into(),
         // The ends of a trailed star lie between core and wings, where the details are near zero.
-        signal_tolerance: SCALE_SLACK + (5.0 * shape_error * shape_error).min(0.5),
-        core_tolerance: core + CORE_SLACK + stretch + shape_error,
-        wing_tolerance: wing.min(8.0) + WING_SLACK + stretch + 3.0 * shape_error,
-        noise_tolerance: error_of(mix.into()),
+        signal_tolerance: FLUX_SCALE_TOLERANCE + (5.0 * shape_error * shape_error).min(0.5),
+        core_tolerance: core + CORE_TOLERANCE_FLOOR + seeing_error + shape_error,
+        wing_tolerance: wing.min(8.0) + WING_TOLERANCE_FLOOR + seeing_error + 3.0 * shape_error,
+        noise_tolerance: thresholding_error(mix.into()),
     }
 }
 
@@ -98,13 +98,13 @@ fn moffat(r2: f32, sigma: f32) -> f32 {
 }
 
 /// A model star as the robust estimate shows it.
-struct Model {
+struct ModelStar {
     profile: Profile,
     clipped: Ring,
-    details: Details,
+    details: WaveletDetails,
 }
 
-impl Model {
+impl ModelStar {
     const CENTRE: usize = STAMP.width / 2;
 
     fn new(profile: Profile, widths: &[f32], trimmer: &mut Trimmer) -> Self {
@@ -116,7 +116,7 @@ impl Model {
             }
             clipped.runs_mut(y)[x / LANES] = trimmer.trim();
         }
-        let mut details = Details::default();
+        let mut details = WaveletDetails::default();
         details.start(STAMP, 0, STAMP.height, 1);
         details.split_to(&clipped, STAMP.height, |_| |_| 0.0);
         Self { profile, clipped, details }
@@ -127,9 +127,9 @@ impl Model {
     }
 
     /// The pixels of one quadrant, against a frame whose stars have `width`.
-    fn points(&self, width: f32) -> impl Iterator<Item = Point> {
+    fn points(&self, width: f32) -> impl Iterator<Item = StarPixel> {
         let quadrant = || Self::CENTRE..STAMP.width - 2;
-        quadrant().flat_map(move |y| quadrant().map(move |x| (x, y))).map(move |(x, y)| Point {
+        quadrant().flat_map(move |y| quadrant().map(move |x| (x, y))).map(move |(x, y)| StarPixel {
             difference: (self.profile)(Self::radius_squared(x, y), width) - self.clipped.at(x, y),
             details: self.details.scales.each_ref().map(|scale| scale.at(x, y)).into(),
             cores: self.details.cores.at(x, y),

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// For each worker, the numbers of the tiles that it has left.
-pub(crate) struct Shares(Mutex<Vec<Range<usize>>>);
+pub(crate) struct TileQueue(Mutex<Vec<Range<usize>>>);
 
-impl Shares {
+impl TileQueue {
     pub fn new(tiles: usize, workers: usize) -> Self {
         let share = |worker: usize| worker * tiles / workers..(worker + 1) * tiles / workers;
         Self(Mutex::new((0..workers).map(share).collect()))

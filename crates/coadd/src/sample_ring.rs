@@ -17,7 +17,7 @@ pub(crate) struct Noise {
     pub photon: f32,
 }
 
-pub(crate) struct Cube {
+pub(crate) struct SampleRing {
     /// The pixels that it is to go through, from the first row down.
     pub rect: Rect,
     /// A typical sky rms. Variances are kept in its square, which keeps them within the range
@@ -37,7 +37,7 @@ pub(crate) struct Cube {
     saturated: Vec<[u32; 3]>,
 }
 
-impl Cube {
+impl SampleRing {
     pub fn new(frames: usize, unit: f32) -> Self {
         let (rect, samples, saturated) = Default::default();
         let noise = Blocks::new(frames);

@@ -7,58 +7,58 @@ use fearless_simd::{dispatch, mask32x16};
 use pixels::Rect;
 use pixels::simd::{level, prefetch_at, set_lanes};
 
-use super::expectation::{Evidence, Expectation};
-use super::model::BOX_SIDE;
+use super::model::BOX_SIDE_PX;
+use super::residuals::{Prediction, Residuals};
 use crate::bins::Bins;
 use crate::blocks::BLOCK;
 use crate::flags::SampleFlags;
 use crate::lanes::{Aligned, Bits, Lanes, Run, load, present};
 
 /// Memory is asked for this many bytes before it is read.
-const AHEAD: isize = 4096;
+const PREFETCH_BYTES: isize = 4096;
 /// No bin adds more than this many times a pixel's noise, so that a ray alone condemns no box.
-const CAP: f32 = 9.0;
+const MAX_BIN_EXCESS_SIGMA: f32 = 9.0;
 /// The sum over a box must pass the threshold by this factor, as there are many boxes to lose.
-const MARGIN: f32 = 1.1;
+const BOX_THRESHOLD_FACTOR: f32 = 1.1;
 
 #[derive(Default)]
-pub(super) struct Boxes {
+pub(super) struct TrailSearch {
     /// Even in its first row.
     rect: Rect,
     /// The excesses of the last two rows of bins, in units of a box's noise, by block and frame.
     excesses: [Vec<Aligned<Lanes>>; 2],
     /// For each frame, the sums down each column of three bins in the block before.
-    before: Vec<Aligned<Lanes>>,
+    previous_columns: Vec<Aligned<Lanes>>,
     /// The frame, the block and the lanes of the boxes that fail in the present row.
     failures: Vec<(usize, usize, Bits)>,
 }
 
-impl Boxes {
+impl TrailSearch {
     /// Starts at the first row of `rect`.
     pub fn start(&mut self, rect: Rect, frames: usize) {
         let blocks = rect.width.div_ceil(BLOCK.width);
         self.rect = rect;
         self.excesses.iter_mut().for_each(|row| row.resize(blocks * frames, Default::default()));
-        self.before.resize(frames, Default::default());
+        self.previous_columns.resize(frames, Default::default());
     }
 
     /// Takes in the `bins` of rows `y` and `y + 1`, and flags the boxes that end there.
     pub fn add(
         &mut self,
-        evidence: &Evidence<'_>,
+        residuals: &Residuals<'_>,
         bins: &Bins,
         y: usize,
         rejected: &mut SampleFlags,
     ) {
         self.failures.clear();
-        dispatch!(level(), simd => self.measure(simd, evidence, bins.row(y), y));
+        dispatch!(level(), simd => self.measure(simd, residuals, bins.row(y), y));
         self.excesses.reverse();
-        let Some(top) = (y + 2).checked_sub(BOX_SIDE).filter(|&top| top >= self.rect.y) else {
+        let Some(top) = (y + 2).checked_sub(BOX_SIDE_PX).filter(|&top| top >= self.rect.y) else {
             return;
         };
         for &(frame, block, lanes) in &self.failures {
             let column = |lane| self.rect.x + block * BLOCK.width + 2 * lane;
-            set_lanes(lanes).for_each(|lane| self.condemn(frame, column(lane), top, rejected));
+            set_lanes(lanes).for_each(|lane| self.reject_box(frame, column(lane), top, rejected));
         }
     }
 
@@ -67,49 +67,52 @@ impl Boxes {
     fn measure<S: Simd>(
         &mut self,
         simd: S,
-        evidence: &Evidence<'_>,
+        residuals: &Residuals<'_>,
         bins: &[Aligned<Lanes>],
         y: usize,
     ) {
-        let Self { rect, excesses: [older, newer], before, failures } = self;
-        let (responses, limit) = (&evidence.rules.responses[..], evidence.rules.threshold * MARGIN);
-        let (frames, zero) = (responses.len(), Run::splat(simd, 0.0));
-        let rows = evidence.rings().map(|ring| [ring.spans(y), ring.spans(y + 1)]);
-        for (block, factors) in evidence.estimate.factors.along(y).enumerate() {
+        let Self { rect, excesses: [older, newer], previous_columns, failures } = self;
+        let (psf_matches, limit) =
+            (&residuals.model.psf_matches[..], residuals.model.threshold * BOX_THRESHOLD_FACTOR);
+        let (frames, zero) = (psf_matches.len(), Run::splat(simd, 0.0));
+        let rows = residuals.planes().map(|plane| [plane.spans(y), plane.spans(y + 1)]);
+        for (block, scaling) in residuals.estimate.scaling.along(y).enumerate() {
             let whole = (rect.width - block * BLOCK.width).min(BLOCK.width) / 2;
             let inside = mask32x16::from_bitmask(simd, (1 << whole) - 1);
-            let expected = Expectation::of_bins(simd, &rows, block, inside);
+            let predicted = Prediction::of_bins(simd, &rows, block, inside);
             let here = block * frames..(block + 1) * frames;
             let excesses = older[here.clone()].iter_mut().zip(&newer[here.clone()]);
-            let judged = bins[here].iter().zip(responses).zip(factors);
-            for (frame, ((((bins, response), factors), (older, newer)), before)) in
-                judged.zip(excesses).zip(before.iter_mut()).enumerate()
+            let judged = bins[here].iter().zip(psf_matches).zip(scaling);
+            for (frame, ((((bins, psf_match), scaling), (older, newer)), previous_columns)) in
+                judged.zip(excesses).zip(previous_columns.iter_mut()).enumerate()
             {
-                [bins, older, newer].into_iter().for_each(|run| prefetch_at(run, AHEAD));
-                let excess = expected.excess(load(simd, &bins.0), response, factors.per_rms);
-                let excess =
-                    present(excess).select(excess.max(-CAP).min(CAP) * factors.per_box, zero);
+                [bins, older, newer].into_iter().for_each(|run| prefetch_at(run, PREFETCH_BYTES));
+                let excess = predicted.excess(load(simd, &bins.0), psf_match, scaling.per_rms);
+                let excess = present(excess).select(
+                    excess.max(-MAX_BIN_EXCESS_SIGMA).min(MAX_BIN_EXCESS_SIGMA) * scaling.per_box,
+                    zero,
+                );
                 let columns = load(simd, &older.0) + load(simd, &newer.0) + excess;
-                let lanes = failing(load(simd, &before.0), columns, limit);
-                (older.0, before.0) = (*excess, *columns);
+                let lanes = boxes_over_limit(load(simd, &previous_columns.0), columns, limit);
+                (older.0, previous_columns.0) = (*excess, *columns);
                 if lanes != 0 && block > 0 {
-                    note(failures, (frame, block - 1, lanes));
+                    push_cold(failures, (frame, block - 1, lanes));
                 }
             }
         }
         let last = rect.width.div_ceil(BLOCK.width) - 1;
-        for (frame, columns) in before.iter().enumerate() {
-            failures.push((frame, last, failing(load(simd, &columns.0), zero, limit)));
+        for (frame, columns) in previous_columns.iter().enumerate() {
+            failures.push((frame, last, boxes_over_limit(load(simd, &columns.0), zero, limit)));
         }
     }
 
-    fn condemn(&self, frame: usize, x: usize, y: usize, rejected: &mut SampleFlags) {
+    fn reject_box(&self, frame: usize, x: usize, y: usize, rejected: &mut SampleFlags) {
         // An odd last row or column is in no bin, and goes with the box beside it.
         let length = |first: usize, end: usize| {
-            if first + BOX_SIDE + 1 == end { BOX_SIDE + 1 } else { BOX_SIDE }
+            if first + BOX_SIDE_PX + 1 == end { BOX_SIDE_PX + 1 } else { BOX_SIDE_PX }
         };
         let (right, bottom) = (self.rect.columns().end, self.rect.rows().end);
-        if x + BOX_SIDE <= right {
+        if x + BOX_SIDE_PX <= right {
             rejected.add_all(frame, Rect::new(x, y, length(x, right), length(y, bottom)));
         }
     }
@@ -117,13 +120,13 @@ impl Boxes {
 
 /// A call of its own, so that the walk can keep its vectors in registers.
 #[cold]
-fn note<T>(failures: &mut Vec<T>, failure: T) {
+fn push_cold<T>(failures: &mut Vec<T>, failure: T) {
     failures.push(failure);
 }
 
 /// The boxes that start in `columns`, end there or in the `next`, and pass the `limit`.
 #[inline(always)]
-fn failing<S: Simd>(columns: Run<S>, next: Run<S>, limit: f32) -> Bits {
+fn boxes_over_limit<S: Simd>(columns: Run<S>, next: Run<S>, limit: f32) -> Bits {
     let sums = columns + columns.slide::<1>(next) + columns.slide::<2>(next);
     sums.abs().simd_gt(limit).to_bitmask() as Bits
 }

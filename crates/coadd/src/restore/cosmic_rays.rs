@@ -6,62 +6,62 @@ use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 use pixels::simd::{level, prefetch_at};
 
-use super::expectation::{Evidence, Expectation};
-use crate::cube::Cube;
+use super::residuals::{Prediction, Residuals};
 use crate::flags::SampleFlags;
 use crate::lanes::{Bits, LANES, lanes_inside, load, runs};
+use crate::sample_ring::SampleRing;
 
 /// The excess at which the neighbour of a ray is taken for its wing.
-const WING: f32 = 2.0;
+const NEIGHBOUR_THRESHOLD_SIGMA: f32 = 2.0;
 
 /// The samples have left the cache by now. So each step makes a list, and the next step asks for
 /// an entry's samples some time before it needs them.
 #[derive(Default)]
-pub(super) struct RaySearch {
+pub(super) struct CosmicRaySearch {
     /// The first column, the row and the suspect lanes of each run that has any.
     suspects: Vec<(usize, usize, Bits)>,
-    found: Vec<Rays>,
+    found: Vec<RayHits>,
 }
 
-impl RaySearch {
+impl CosmicRaySearch {
     /// Flags the rays in `rows`. Only a pixel with a suspect sample can hold one.
     pub fn flag(
         &mut self,
-        evidence: &Evidence<'_>,
+        residuals: &Residuals<'_>,
         rows: Range<usize>,
         rejected: &mut SampleFlags,
     ) {
         self.suspects.clear();
         for y in rows {
-            let all = runs(evidence.cube.rect).zip(evidence.estimate.suspects.row(y));
+            let all = runs(residuals.ring.rect).zip(residuals.estimate.suspects.row(y));
             self.suspects.extend(all.filter(|run| *run.1 != 0).map(|(x, &lanes)| (x, y, lanes)));
         }
         dispatch!(level(), simd => {
-            self.find(simd, evidence);
+            self.find(simd, residuals);
             for rays in self.found.drain(..) {
-                flag_with_wings(simd, evidence, rays, rejected);
+                flag_with_neighbours(simd, residuals, rays, rejected);
             }
         });
     }
 
     #[inline(always)]
-    fn find<S: Simd>(&mut self, simd: S, evidence: &Evidence<'_>) {
-        let Evidence { rules, cube, estimate, .. } = *evidence;
+    fn find<S: Simd>(&mut self, simd: S, residuals: &Residuals<'_>) {
+        let Residuals { model, ring, estimate, .. } = *residuals;
         for (index, &(x, y, suspects)) in self.suspects.iter().enumerate() {
             let (later_x, later_y, _) = self.suspects[(index + 2).min(self.suspects.len() - 1)];
-            let expected = Expectation::at(simd, evidence, x, y);
-            let runs = cube.through(x, y).zip(cube.through(later_x, later_y));
-            let frames = runs.zip(&rules.responses).zip(estimate.factors.at(x, y));
-            for (frame, (((samples, later), response), factors)) in frames.enumerate() {
+            let predicted = Prediction::at(simd, residuals, x, y);
+            let runs = ring.through(x, y).zip(ring.through(later_x, later_y));
+            let frames = runs.zip(&model.psf_matches).zip(estimate.scaling.at(x, y));
+            for (frame, (((samples, later), psf_match), scaling)) in frames.enumerate() {
                 prefetch_at(later, 0);
-                let excess = expected.excess(load(simd, samples), response, factors.per_rms);
-                let struck = excess.abs().simd_gt(rules.threshold).to_bitmask() as Bits & suspects;
+                let excess = predicted.excess(load(simd, samples), psf_match, scaling.per_rms);
+                let struck = excess.abs().simd_gt(model.threshold).to_bitmask() as Bits & suspects;
                 if struck != 0 {
                     let high = excess.simd_gt(0.0).to_bitmask() as Bits;
-                    note(
+                    push_cold(
                         &mut self.found,
-                        cube,
-                        Rays { frame, x, y, high: struck & high, low: struck & !high },
+                        ring,
+                        RayHits { frame, x, y, high: struck & high, low: struck & !high },
                     );
                 }
             }
@@ -71,14 +71,14 @@ impl RaySearch {
 
 /// A call of its own, so that the search can keep its vectors in registers.
 #[cold]
-fn note(found: &mut Vec<Rays>, cube: &Cube, rays: Rays) {
-    rays.rows(cube).for_each(|y| prefetch_at(cube.run(rays.frame, rays.x, y), 0));
+fn push_cold(found: &mut Vec<RayHits>, ring: &SampleRing, rays: RayHits) {
+    rays.rows(ring).for_each(|y| prefetch_at(ring.run(rays.frame, rays.x, y), 0));
     found.push(rays);
 }
 
 /// The lanes of one frame's run from (`x`, `y`) that are far too high, and far too low.
 #[derive(Clone, Copy)]
-struct Rays {
+struct RayHits {
     frame: usize,
     x: usize,
     y: usize,
@@ -86,22 +86,22 @@ struct Rays {
     low: Bits,
 }
 
-impl Rays {
+impl RayHits {
     /// The rows of their wings.
-    fn rows(self, cube: &Cube) -> Range<usize> {
-        self.y.max(cube.rect.y + 1) - 1..cube.rect.rows().end.min(self.y + 2)
+    fn rows(self, ring: &SampleRing) -> Range<usize> {
+        self.y.max(ring.rect.y + 1) - 1..ring.rect.rows().end.min(self.y + 2)
     }
 }
 
 /// Flags the `rays`, and the neighbours that err the same way.
 #[inline(always)]
-fn flag_with_wings<S: Simd>(
+fn flag_with_neighbours<S: Simd>(
     simd: S,
-    evidence: &Evidence<'_>,
-    rays: Rays,
+    residuals: &Residuals<'_>,
+    rays: RayHits,
     rejected: &mut SampleFlags,
 ) {
-    let (Rays { frame, high, low, .. }, rect) = (rays, evidence.cube.rect);
+    let (RayHits { frame, high, low, .. }, rect) = (rays, residuals.ring.rect);
     rejected.add(frame, rays.x, rays.y, high | low);
     let spread =
         |lanes: Bits| [lanes << (LANES - 1), lanes << 1 | lanes | lanes >> 1, lanes >> (LANES - 1)];
@@ -110,11 +110,11 @@ fn flag_with_wings<S: Simd>(
         if high | low == 0 || !rect.columns().contains(&x) {
             continue;
         }
-        for y in rays.rows(evidence.cube) {
-            let excess = evidence.excess(simd, frame, x, y);
-            let wings = excess.simd_gt(WING).to_bitmask() as Bits & high
-                | excess.simd_lt(-WING).to_bitmask() as Bits & low;
-            rejected.add(frame, x, y, wings & lanes_inside(rect, x));
+        for y in rays.rows(residuals.ring) {
+            let excess = residuals.excess(simd, frame, x, y);
+            let neighbours = excess.simd_gt(NEIGHBOUR_THRESHOLD_SIGMA).to_bitmask() as Bits & high
+                | excess.simd_lt(-NEIGHBOUR_THRESHOLD_SIGMA).to_bitmask() as Bits & low;
+            rejected.add(frame, x, y, neighbours & lanes_inside(rect, x));
         }
     }
 }
