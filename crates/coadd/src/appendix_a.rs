@@ -15,10 +15,11 @@ pub fn coincident_rays(pixels: usize, frames: usize, struck: f64, spoilt: f64) -
 /// The share of the weight to cut from each tail of a pixel's samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Clipping {
-    /// f covers this many of the heaviest frames present (equation A2) ...
+    /// K: f is the sum of the K largest weights among the frames present (equation A2).
     pub(crate) heaviest: usize,
-    /// ... and is at least this.
+    /// A lower bound on f.
     pub(crate) least_fraction: f64,
+    /// γ: each weight u is replaced by u^γ.
     pub(crate) exponent: f64,
 }
 
@@ -38,11 +39,12 @@ impl Clipping {
     /// their median.
     pub fn against_rays(k: usize, weights: &[f64]) -> Self {
         let with = |exponent| Self { heaviest: k, least_fraction: 0.0, exponent };
-        // At exactly ½ the result would lie half way to a ray.
+        // f must stay just under ½: at exactly ½ the median would lie half way to a ray.
         let fits = |exponent| with(exponent).heaviest_share(weights) <= 0.4999;
         if fits(1.0) {
             return with(1.0);
         }
+        // Bisection on [0, 1]; 30 steps fix γ to 10⁻⁹.
         let (mut fitting, mut too_wide) = (0.0, 1.0);
         for _ in 0..30 {
             let middle = (fitting + too_wide) / 2.0;
@@ -61,7 +63,7 @@ impl Clipping {
         self.heaviest_share(weights).max(self.least_fraction).min(0.5)
     }
 
-    /// The weights as narrowed, summing to 1.
+    /// The weights u^γ, normalised to sum to 1.
     pub(crate) fn narrowed(&self, weights: &[f64]) -> Vec<f64> {
         let total: f64 = weights.iter().map(|u| u.powf(self.exponent)).sum();
         weights.iter().map(|u| u.powf(self.exponent) / total).collect()

@@ -1,7 +1,7 @@
-//! Each frame's sums over 2x2 pixels, for the latest rows.
+//! Each frame's 2x2 binned samples, for the latest rows.
 //!
-//! They are made along with the mean, so that the search for faint patches reads a quarter of the
-//! memory that the samples fill.
+//! They are made in the same pass as the mean, so that the search for trails reads a quarter as
+//! much memory as the samples fill.
 
 use fearless_simd::prelude::*;
 use pixels::Rect;
@@ -9,7 +9,7 @@ use pixels::Rect;
 use crate::blocks::BLOCK;
 use crate::lanes::{Aligned, Lanes, Run, Span, load};
 
-/// A ring of rows of bins. A row holds, for each block, each frame's run of them.
+/// A ring buffer of rows of bins. A row holds one run of bins for each block and frame.
 #[derive(Default)]
 pub(crate) struct Bins {
     per_row: usize,
@@ -37,7 +37,7 @@ impl Bins {
     }
 }
 
-/// The bins across one block, from its spans in two rows.
+/// The 2x2 sums across one block, from its pixels in two adjacent rows.
 #[inline(always)]
 pub(crate) fn bin<S: Simd>(simd: S, [lower, upper]: [&Span; 2]) -> Run<S> {
     let left = load(simd, &lower[0]) + load(simd, &upper[0]);

@@ -6,14 +6,15 @@ use pixels::{Rect, Size};
 
 use crate::lanes::LANES;
 
-/// The blocks are fixed on the output grid.
+/// The pixels over which a frame's noise is taken to be constant. Blocks are fixed on the output
+/// grid, so that the result does not depend on the tiling.
 pub(crate) const BLOCK: Size = Size::new(2 * LANES, 32);
 
 /// A few values for each block, over the latest rows.
 pub(crate) struct Blocks<T> {
     first_column: usize,
     per_block: usize,
-    /// A ring of rows of blocks, each with its number.
+    /// A ring buffer of rows of blocks. Each is tagged with the block row that it now holds.
     rows: Vec<(Option<usize>, Vec<T>)>,
 }
 
@@ -23,14 +24,15 @@ impl<T> Blocks<T> {
         Self { first_column: 0, per_block, rows: Vec::new() }
     }
 
-    /// Forgets all, and makes room for any `rows` rows of pixels under those of `rect`.
+    /// Empties the table, and sizes it for any `rows` consecutive pixel rows of `rect`.
     pub fn cover(&mut self, rect: Rect, rows: usize) {
         self.first_column = rect.x;
         self.rows.resize_with(rows.div_ceil(BLOCK.height) + 1, Default::default);
         self.rows.iter_mut().for_each(|row| row.0 = None);
     }
 
-    /// Takes in the `values` of the blocks along row `y`, unless it has them already.
+    /// Stores the `values` of the blocks along row `y`. If they are stored already, the iterator is
+    /// not run.
     pub fn enter(&mut self, y: usize, values: impl Iterator<Item = T>) {
         let (number, count) = (y / BLOCK.height, self.rows.len());
         let (held, row) = &mut self.rows[number % count];
@@ -46,7 +48,7 @@ impl<T> Blocks<T> {
         self.row(y).chunks_exact(self.per_block)
     }
 
-    /// The same, end to end.
+    /// The values of all blocks along row `y`, as one slice.
     #[inline(always)]
     pub fn row(&self, y: usize) -> &[T] {
         &self.rows[y / BLOCK.height % self.rows.len()].1

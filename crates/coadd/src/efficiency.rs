@@ -1,4 +1,4 @@
-//! What trimming costs on empty sky, found by running the trimmer on seeded noise.
+//! The statistical efficiency of the trimmed mean on empty sky, by Monte Carlo with a fixed seed.
 //!
 //! Order statistics of samples with unequal weights and unequal noise have no closed form.
 
@@ -29,7 +29,8 @@ impl Efficiency {
         let frames = weights.len();
         let rms: Vec<f64> = rms.iter().map(|s| s / rms[0]).collect();
         let mut trial = MonteCarlo { trimmer: Trimmer::new(clipping, weights), weights, rms: &rms };
-        // Few frames differ from one count to the next; many change slowly.
+        // The inflation changes fast with few frames and slowly with many. So simulate each count
+        // up to 8, then double; `inflation` interpolates between them.
         let counts = std::iter::successors(Some(3), |&n| Some(if n < 8 { n + 1 } else { n * 2 }));
         let mut inflation = vec![(2, 1.0)];
         inflation.extend(counts.take_while(|&n| n < frames).map(|n| (n, trial.run(n).0)));
@@ -78,7 +79,8 @@ impl MonteCarlo<'_> {
                     *mean += self.weights[frame] / total * f64::from(*sample);
                 }
             }
-            // The weighted mean of the same draws cancels most of the scatter of the trial.
+            // The weighted mean of the same draws is a control variate: comparing with it cancels
+            // most of the sampling noise.
             for (i, trimmed) in self.trimmer.trim().map(f64::from).into_iter().enumerate() {
                 trimmed_power += trimmed * trimmed;
                 mean_power += mean[i] * mean[i];
@@ -89,7 +91,8 @@ impl MonteCarlo<'_> {
                 }
             }
         }
-        // For Gaussian noise, the mean slope of the output is its covariance with the input.
+        // Stein's lemma: for Gaussian noise, E[∂ output / ∂ xᵢ] = Cov(output, xᵢ) / σᵢ². That slope
+        // is frame i's effective weight.
         let (draws, total) = ((runs * LANES) as f64, self.weights.iter().sum::<f64>());
         let slopes =
             self.weights.iter().zip(excess_response).map(|(u, e)| (u / total + e / draws).max(0.0));

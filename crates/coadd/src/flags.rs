@@ -1,4 +1,4 @@
-//! One bit for each sample of the latest rows.
+//! Rejection flags: one bit for each sample of the latest rows.
 
 use pixels::Rect;
 
@@ -7,9 +7,9 @@ use crate::lanes::{Bits, LANES, lanes_inside};
 #[derive(Default)]
 pub(crate) struct SampleFlags {
     first_column: usize,
-    /// In a row.
+    /// The number of runs in a row.
     runs: usize,
-    /// In the ring; a power of two.
+    /// The number of rows in the ring buffer; a power of two.
     rows: usize,
     frames: usize,
     /// For each run, each frame's bits.
@@ -19,7 +19,7 @@ pub(crate) struct SampleFlags {
 }
 
 impl SampleFlags {
-    /// Clears all, and makes room for any `rows` rows under those of `rect`.
+    /// Clears every flag, and sizes the buffer for any `rows` consecutive rows of `rect`.
     pub fn cover(&mut self, rect: Rect, rows: usize, frames: usize) {
         (0..self.rows).for_each(|y| self.clear_row(y));
         (self.first_column, self.runs) = (rect.x, rect.width.div_ceil(LANES));
@@ -28,7 +28,7 @@ impl SampleFlags {
         self.bits.resize(self.touched.len() * frames, 0);
     }
 
-    /// Lets row `y` take the place of the oldest.
+    /// Clears the slot of row `y`, which still holds the flags of an older row.
     pub fn clear_row(&mut self, y: usize) {
         let first = self.run(self.first_column, y);
         for (run, touched) in (first..).zip(&mut self.touched[first..][..self.runs]) {

@@ -1,4 +1,4 @@
-//! The runs of one vector in which the kernels walk along a row.
+//! SIMD types. A *run* is [`LANES`] adjacent pixels of a row, and a *lane* is one of them.
 //!
 //! Runs start at multiples of [`LANES`] on the output grid, so that a pixel meets the same
 //! arithmetic in whichever tile it lies.
@@ -8,16 +8,16 @@ use fearless_simd::{f32x16, mask32x16};
 use pixels::Rect;
 pub(crate) use pixels::simd::LANES;
 
-/// A value for each pixel of a run, in memory ...
+/// A value for each pixel of a run, in memory.
 pub(crate) type Lanes<T = f32> = [T; LANES];
-/// ... and in registers.
+/// A value for each pixel of a run, in registers.
 pub(crate) type Run<S> = f32x16<S>;
 /// A bit for each pixel of a run.
 pub(crate) type Bits = u16;
 /// The two runs across one block.
 pub(crate) type Span = [Lanes; 2];
 
-/// Runs that start on a line of the cache, where no load or store of one straddles two.
+/// Aligns runs to a cache line, so that no load or store straddles two lines.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 pub(crate) struct Aligned<T>(pub T);
@@ -34,7 +34,7 @@ pub(crate) fn lanes_inside(rect: Rect, x: usize) -> Bits {
     Bits::MAX >> LANES.saturating_sub(rect.columns().end - x)
 }
 
-/// The lanes that have data.
+/// The lanes that have data, which is to say are not NaN.
 #[inline(always)]
 pub(crate) fn present<S: Simd>(run: Run<S>) -> mask32x16<S> {
     run.simd_eq(run)

@@ -13,31 +13,32 @@ use crate::sample_ring::SampleRing;
 use crate::sums::{FrameTerms, FullSums, Stored, Sums};
 use crate::tile::{Tile, mask};
 
-/// Memory is asked for the samples this many bytes further along each row.
+/// How far ahead along each row the samples are prefetched.
 const SAMPLE_PREFETCH_BYTES: isize = 256;
-/// And for the bins, which lie end to end.
+/// How far ahead the bins are prefetched. Those of all frames are contiguous.
 const BIN_PREFETCH_BYTES: isize = 4096;
 
-/// The mean of all samples, over the rows that the cube holds.
+/// The weighted mean Σuᵢxᵢ / Σuᵢ and its variance, over the latest rows.
 pub(crate) struct Mean {
     /// NaN where there is no data.
     pub image: Ring,
     variance: Ring,
-    /// The frames with data.
+    /// The number of frames with data.
     pub count: Ring,
     /// For each run of the rows last averaged, the pixels that have a suspect sample.
     pub suspects: Ring<Bits>,
     pub bins: Bins,
-    /// A sample this many sigma from the mean is suspect.
+    /// A sample further than this from the mean, in units of its sky rms, is *suspect*: its pixel
+    /// is examined for outliers.
     suspect_sigma: f32,
-    /// The factor on the sky's variance.
+    /// The factor on the sky's variance, for noise that the frames share.
     shared_noise: f32,
     weights: Vec<f32>,
-    /// For each block, each frame's.
+    /// The coefficients of the sums, by block and frame.
     terms: Blocks<FrameTerms>,
     /// For each block, the sum of the frames' sky variances.
     sky_variances: Blocks<f32>,
-    /// The sums of each span, in the two rows in hand.
+    /// The partial sums of the two rows being averaged, by block.
     sums: [Vec<[Stored; 2]>; 2],
 }
 
@@ -72,7 +73,7 @@ impl Mean {
         self.bins.cover(rect, binned, self.weights.len());
     }
 
-    /// Averages and bins one of the [pairs](Cube::pairs) of rows.
+    /// Averages and bins one of the [pairs](SampleRing::pairs) of rows.
     pub fn average(&mut self, ring: &SampleRing, pair: Rect) {
         let y = pair.y;
         let noises = ring.noise.along(y).flat_map(|block| block.iter().zip(&self.weights));
@@ -86,7 +87,7 @@ impl Mean {
         let sum = |block: &[FrameTerms]| block.iter().map(|terms| terms.sky_variance).sum();
         self.sky_variances.enter(y, self.terms.along(y).map(sum));
         dispatch!(level(), simd => {
-            // A lone row stands in for its partner.
+            // A last row without a partner is passed twice.
             self.sum_rows(simd, ring, [y, pair.rows().end - 1]);
             for (which, y) in pair.rows().enumerate() {
                 self.divide_row(simd, ring, which, y);
@@ -94,7 +95,8 @@ impl Mean {
         });
     }
 
-    /// Sums the `rows` as if no sample were missing. One that is makes its run's sum NaN.
+    /// Sums two `rows` over the frames without testing for missing samples. A missing sample makes
+    /// the sum NaN, and `divide_row` then sums that run again.
     #[inline(always)]
     fn sum_rows<S: Simd>(&mut self, simd: S, ring: &SampleRing, rows: [usize; 2]) {
         let bins = self.bins.row_mut(rows[0]).chunks_exact_mut(ring.frames);
@@ -117,7 +119,8 @@ impl Mean {
         }
     }
 
-    /// Makes row `y` from its sums, `which` of the two they are.
+    /// Turns the sums of row `y` into its mean, variance, count and suspects. `which` is the row's
+    /// place in its pair, 0 or 1.
     #[inline(always)]
     fn divide_row<S: Simd>(&mut self, simd: S, ring: &SampleRing, which: usize, y: usize) {
         let (weight, frames) = (self.weights.iter().sum(), self.weights.len() as f32);
@@ -142,7 +145,8 @@ impl Mean {
         }
     }
 
-    /// Fills one `row` of every plane of `tile`, without the samples that it flags, and counts those.
+    /// Fills one `row` of every plane of `tile`, leaving out the samples flagged in
+    /// `tile.rejected`. Adds their number for each frame to `rejected`.
     pub fn finish_row(
         &mut self,
         ring: &SampleRing,
@@ -168,7 +172,8 @@ impl Mean {
             #[inline(always)]
             || {
                 for ((used, bits), count) in used.iter_mut().zip(masks).zip(counts) {
-                    // Adding 2²³ leaves a small whole number in the lowest bits.
+                    // Float to integer without a cast: adding 2²³ leaves a small whole number in
+                    // the lowest bits of the mantissa.
                     *used = (count + 8_388_608.0).to_bits() as i16;
                     *bits |= u8::from(*used == 0) * mask::NO_DATA;
                 }

@@ -11,9 +11,9 @@ use crate::lanes::{LANES, Lanes, Span};
 pub(crate) struct Ring<T = f32> {
     columns: Range<usize>,
     rows: u32,
-    /// From one row to the next. It leaves room for whole spans.
+    /// Elements from one row to the next. It leaves room to read the last [`Span`] whole.
     stride: usize,
-    /// Where the first row lies in `buffer`: on a line of the cache.
+    /// The offset in `buffer` that aligns the first row to a cache line.
     start: usize,
     buffer: Vec<T>,
 }
@@ -21,7 +21,7 @@ pub(crate) struct Ring<T = f32> {
 impl<T: Copy + Default> Ring<T> {
     /// Makes room for `rows` rows of `columns`. The values are left over from before.
     pub fn cover(&mut self, columns: Range<usize>, rows: usize) {
-        // The spare run keeps rows whose length is a power of two out of one set of the cache.
+        // Pad by one run, or rows whose length is a power of two would share a cache set.
         self.stride = columns.len().next_multiple_of(2 * LANES) + LANES;
         (self.columns, self.rows) = (columns, rows as u32);
         let length = rows * self.stride + LINE;
@@ -73,7 +73,7 @@ impl<T: Copy + Default> Ring<T> {
 }
 
 impl Ring {
-    /// The same runs, two at a time.
+    /// The runs of row `y`, two at a time.
     #[inline(always)]
     pub fn spans(&self, y: usize) -> &[Span] {
         self.buffer[self.first_of(y)..][..self.stride - LANES].as_chunks().0.as_chunks().0

@@ -8,28 +8,31 @@ use crate::blocks::{BLOCK, Blocks};
 use crate::frame::{BlockNoise, Frame};
 use crate::lanes::{LANES, Lanes, Span};
 
-/// A frame's noise over one block, in the cube's `unit`.
+/// A frame's noise over one block. Variances are divided by the square of [`SampleRing::unit`].
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Noise {
+    /// The sky variance of one pixel.
     pub variance: f32,
+    /// The variance of white noise that would give sums over many pixels the same scatter.
     pub wide_variance: f32,
-    /// The variance that a pixel gains for each 1 of its value.
+    /// The photon variance that one unit of signal adds to a pixel.
     pub photon: f32,
 }
 
+/// A ring buffer of input rows. A *sample* is one frame's value at one pixel of the output grid.
 pub(crate) struct SampleRing {
-    /// The pixels that it is to go through, from the first row down.
+    /// The region that is read, row by row from its first.
     pub rect: Rect,
     /// A typical sky rms. Variances are kept in its square, which keeps them within the range
     /// of an f32 whatever the frames' units are.
     pub unit: f32,
     pub frames: usize,
-    /// For each block, each frame's.
+    /// The noise, by block and frame.
     pub noise: Blocks<Noise>,
     /// For each frame, a ring of `rows` rows.
     samples: Buffer,
     rows: usize,
-    /// From one frame's ring to the next.
+    /// Samples from one frame's ring to the next.
     stride: usize,
     /// The first row that has not been read.
     next: usize,
@@ -47,7 +50,8 @@ impl SampleRing {
     /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
     pub fn start(&mut self, rect: Rect, rows: usize) {
         (self.rect, self.rows, self.next) = (rect, rows.min(rect.height), rect.y);
-        // The last span can be read whole, and an odd count of runs spreads the frames over the cache.
+        // The padding lets the last span be read whole. It is an odd number of runs, so that the
+        // same pixel of different frames falls in different cache sets.
         self.stride = (self.rows * rect.width).next_multiple_of(2 * LANES) + 17 * LANES;
         self.samples.reset(self.frames * self.stride);
         self.noise.cover(rect, self.rows);
@@ -86,7 +90,7 @@ impl SampleRing {
         Ok(fresh)
     }
 
-    /// The `rows` two at a time, from each even one.
+    /// Splits `rows` into pairs that start on even rows, as the 2x2 bins need.
     pub fn pairs(&self, rows: Range<usize>) -> impl Iterator<Item = Rect> {
         Rect { y: rows.start, height: rows.len(), ..self.rect }.bands(2)
     }
@@ -142,7 +146,7 @@ impl SampleRing {
         &span(&self.samples, self.index(frame, x, y))[0]
     }
 
-    /// The column and row of a pixel and of its neighbours, as far as the cube has them.
+    /// The column and row of each pixel in the 3x3 around (`x`, `y`), clipped to `rect`.
     pub fn around(&self, x: usize, y: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
         let unbounded = Size::new(usize::MAX, usize::MAX);
         let around = Rect::new(x, y, 1, 1).grown(1, unbounded).intersection(self.rect);
@@ -160,8 +164,8 @@ impl SampleRing {
     }
 }
 
-/// For each of `blocks`, each frame's noise. With a loop for each step, the CPU works on several
-/// at once.
+/// The noise of every frame in each of `blocks`. It is collected in a loop apart from the scaling,
+/// so that the CPU can overlap the calls.
 fn noise_over(blocks: impl Iterator<Item = Rect>, frames: &[Frame<'_>]) -> Vec<BlockNoise> {
     let blocks = Vec::from_iter(blocks);
     let mut all = Vec::with_capacity(blocks.len() * frames.len());

@@ -5,12 +5,17 @@ use fearless_simd::prelude::*;
 
 use crate::lanes::{Aligned, Lanes, Run};
 
-/// What one frame adds over one block. Variances are in the cube's unit, and weighted.
+/// One frame's coefficients in the sums, over one block. Variances are divided by the square of the
+/// sample ring's `unit`.
 #[derive(Clone, Copy)]
 pub(crate) struct FrameTerms {
+    /// The frame's weight u.
     pub weight: f32,
+    /// u² × the sky variance.
     pub sky_variance: f32,
+    /// u² × the photon variance for each unit of signal.
     pub photon: f32,
+    /// How far from the mean a sample must lie to be suspect, in the stack's units.
     pub suspect_distance: f32,
 }
 
@@ -19,12 +24,13 @@ pub(crate) struct FrameTerms {
 pub(crate) struct Sums<S: Simd> {
     pub value: Run<S>,
     pub photon: Run<S>,
-    /// The extremes of the samples, each moved inward by its suspect distance.
+    /// max(xᵢ − dᵢ) and min(xᵢ + dᵢ), for suspect distances dᵢ. A pixel has a suspect sample if
+    /// `highest` is above its mean or `lowest` is below it.
     pub highest: Run<S>,
     pub lowest: Run<S>,
 }
 
-/// The same in memory.
+/// [`Sums`] in memory.
 pub(crate) type Stored = Aligned<[Lanes; 4]>;
 
 impl<S: Simd> Sums<S> {
@@ -61,7 +67,7 @@ impl<S: Simd> Sums<S> {
     }
 }
 
-/// Those, and the sums that depend only on which samples count.
+/// [`Sums`], and the sums that depend only on which samples are kept.
 pub(crate) struct FullSums<S: Simd> {
     pub sums: Sums<S>,
     pub weight: Run<S>,
@@ -89,10 +95,11 @@ impl<S: Simd> FullSums<S> {
         self.sums.value / self.weight
     }
 
-    /// That of the mean, in the frames' own units. The terms are in the square of `unit`.
+    /// The variance of the mean, Σuᵢ²(skyᵢ + photonᵢ · xᵢ) / (Σuᵢ)², in the stack's units.
     #[inline(always)]
     pub fn variance(&self, unit: f32) -> Run<S> {
-        // Negative samples count too, or the variance of a dark sky would be biased high.
+        // Negative samples count too, or the variance of a dark sky would be biased high. The
+        // floor, a quarter of the sky's variance, keeps the result positive.
         let variance = (self.sky_variance + self.sums.photon).max(self.sky_variance * 0.25);
         variance / (self.weight * self.weight) * unit * unit
     }

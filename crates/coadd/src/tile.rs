@@ -24,7 +24,7 @@ pub struct Tile {
     pub(crate) variance: Vec<f32>,
     pub(crate) used: Vec<i16>,
     pub(crate) mask: Vec<u8>,
-    /// Over the tile and its margin.
+    /// The samples rejected as outliers, over the tile and its margin.
     pub(crate) rejected: SampleFlags,
 }
 

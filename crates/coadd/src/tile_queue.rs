@@ -1,4 +1,5 @@
-//! Shares the tiles out so that each worker mostly takes one after another.
+//! A work-stealing queue of tiles. Each worker takes consecutive tiles where it can, since a tile
+//! reuses the rows that were read for the one before.
 
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -24,7 +25,7 @@ impl TileQueue {
         shares[worker].next()
     }
 
-    /// Leaves no tile for anyone.
+    /// Empties the queue, so that all workers stop after an error.
     pub fn abandon(&self) {
         self.lock().fill(0..0);
     }

@@ -6,9 +6,11 @@ use pixels::{Rect, Size};
 
 use crate::blocks::BLOCK;
 
+/// The smallest tile that is chosen automatically, in pixels. It sets the least memory for a stack.
 const MIN_TILE: Size = Size::new(64, 64);
 /// Rows this long are read as fast as any, and a larger tile gains nothing from being wider.
 const LONG_ROW_PX: usize = 2048;
+/// A tile wider than [`LONG_ROW_PX`] is chosen only if it takes no more memory than this.
 const LARGE_TILE_BYTES: u64 = 180 << 20;
 /// Bytes for each sample: itself, and its share of the flags, boxes and tables of noise.
 const SAMPLE_BYTES: f64 = 4.8;
@@ -20,7 +22,7 @@ const PIXEL_BYTES: f64 = 96.0;
 pub struct Tiling {
     tile: Size,
     pub(crate) workers: usize,
-    /// The threads that study stars beforehand.
+    /// The threads that fit the rejection tolerances on bright stars, before any tile is made.
     pub(crate) fitters: usize,
 }
 
@@ -62,8 +64,8 @@ impl Tiling {
         )
     }
 
-    /// The fastest tiling of `image` that fits in `budget` bytes, as must each student of
-    /// `studied` pixels.
+    /// The fastest tiling of `image` that fits in `budget` bytes. The threads that fit tolerances
+    /// keep to the same budget; each holds `fit_stamp` pixels of every frame.
     pub(crate) fn within(
         budget: u64,
         threads: usize,
@@ -72,11 +74,13 @@ impl Tiling {
         margin: Size,
         fit_stamp: Size,
     ) -> Result<Self, TooLittleMemory> {
-        // A student has no flags, no boxes and no output.
+        // A `ToleranceFitter` allocates no rejection flags, trail search or output tile, so it is
+        // counted at 90% of a worker of the same size.
         let fitter_bytes = bytes(fit_stamp, frames) * 9 / 10;
         let bytes = |tile: Size| {
             let width = (tile.width + 2 * margin.width).min(image.width);
-            // The bins, a quarter of the samples, otherwise fit in the rows of one margin.
+            // The 2x2 bins take a quarter as much as the samples, and are counted as the rows of
+            // one margin. Where the image cuts the margin short, allow for them.
             let height = (tile.height + 2 * margin.height).min(image.height + image.height / 4);
             bytes(Size::new(width, height), frames)
         };
@@ -104,7 +108,7 @@ impl Tiling {
     }
 }
 
-/// What a worker takes for a tile that has this size with its margin.
+/// The bytes that a worker needs for `tile`, whose size includes its margin.
 fn bytes(tile: Size, frames: usize) -> u64 {
     (tile.area() as f64 * (frames as f64 * SAMPLE_BYTES + PIXEL_BYTES)) as u64
 }

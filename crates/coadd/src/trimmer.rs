@@ -17,18 +17,20 @@ use pixels::simd::level;
 use crate::appendix_a::Clipping;
 use crate::lanes::{LANES, Lanes, Run, present};
 
-/// Rounding in sums of weights stays below this share of their total.
+/// A bound on the rounding error of an f32 sum of weights, as a share of their total.
 const WEIGHT_ROUNDING_SHARE: f32 = 4e-6;
 
 pub(crate) struct Trimmer {
     /// The input: a run of samples from each frame, NaN where it has none.
     pub samples: Vec<Lanes>,
     clipping: Clipping,
-    /// By frame. Zeros follow up to a power of two, and the last stands for a missing sample.
+    /// Each frame's weight, padded with zeros to a power of two. A missing sample's key indexes the
+    /// last zero.
     weights: Vec<f32>,
     heaviest_first: Vec<usize>,
     network: SortingNetwork,
-    /// Each sample as an integer of the same order, with its frame in the lowest bits.
+    /// Sort keys: each sample as an integer that sorts in the same order, with its lowest bits
+    /// replaced by its frame's index.
     keys: Vec<Lanes<i32>>,
 }
 
@@ -70,6 +72,7 @@ impl Trimmer {
         }
         let (kept, range) = (total - tail * 2.0, high - low);
         let mean = ((above_low - tail * range) / kept).max(0.0).min(range);
+        // As f nears ½ the kept weight is lost in rounding. Use the median, (low + high) / 2.
         low + kept.simd_gt(total * (25.0 * WEIGHT_ROUNDING_SHARE)).select(mean, range * 0.5)
     }
 
@@ -103,7 +106,8 @@ impl Trimmer {
         self.network.sort(simd, &mut self.keys);
     }
 
-    /// The first sample, walking through `ranks`, that reaches past a weight of `tail`.
+    /// A weighted quantile: the first sample in `ranks` at which the cumulative weight passes
+    /// `tail`.
     #[inline(always)]
     fn sample_past<'a, S: Simd>(
         &self,

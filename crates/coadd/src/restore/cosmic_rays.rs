@@ -11,11 +11,13 @@ use crate::flags::SampleFlags;
 use crate::lanes::{Bits, LANES, lanes_inside, load, runs};
 use crate::sample_ring::SampleRing;
 
-/// The excess at which the neighbour of a ray is taken for its wing.
+/// A ray's neighbour is rejected with it if its excess passes this, with the same sign. It is lower
+/// than the main threshold, since a ray spills into the pixels beside it.
 const NEIGHBOUR_THRESHOLD_SIGMA: f32 = 2.0;
 
-/// The samples have left the cache by now. So each step makes a list, and the next step asks for
-/// an entry's samples some time before it needs them.
+/// The search runs in three passes: list the suspect runs, test their samples, and test the
+/// neighbours of each hit. The samples have left the cache by now, and the lists let each pass
+/// prefetch them.
 #[derive(Default)]
 pub(super) struct CosmicRaySearch {
     /// The first column, the row and the suspect lanes of each run that has any.
@@ -69,7 +71,8 @@ impl CosmicRaySearch {
     }
 }
 
-/// A call of its own, so that the search can keep its vectors in registers.
+/// Records a hit and prefetches its neighbours. It is out of line, so that the search can keep its
+/// vectors in registers.
 #[cold]
 fn push_cold(found: &mut Vec<RayHits>, ring: &SampleRing, rays: RayHits) {
     rays.rows(ring).for_each(|y| prefetch_at(ring.run(rays.frame, rays.x, y), 0));
@@ -87,13 +90,13 @@ struct RayHits {
 }
 
 impl RayHits {
-    /// The rows of their wings.
+    /// The row of the hits and those on either side, as far as `ring` has them.
     fn rows(self, ring: &SampleRing) -> Range<usize> {
         self.y.max(ring.rect.y + 1) - 1..ring.rect.rows().end.min(self.y + 2)
     }
 }
 
-/// Flags the `rays`, and the neighbours that err the same way.
+/// Flags the `rays`, and those of their eight neighbours that deviate with the same sign.
 #[inline(always)]
 fn flag_with_neighbours<S: Simd>(
     simd: S,

@@ -24,39 +24,41 @@ use crate::trimmer::Trimmer;
 /// The noise of the estimate over one block.
 #[derive(Clone, Copy)]
 struct EstimateNoise {
-    /// For sums of many pixels, in the frames' own units.
+    /// The rms of white noise that would give sums over many pixels the same scatter, in the
+    /// stack's units.
     wide_rms: f32,
-    /// The share by which one unit of signal raises a sample's variance. Every frame is allowed
-    /// that of the one with the darkest sky, which saves a square root for each sample.
+    /// Photon variance for each unit of signal, over sky variance. The largest ratio among the
+    /// frames (that of the darkest sky) serves for all, which saves a square root for each sample.
     photon: f32,
 }
 
-/// What puts one frame's residuals over one block in units of their noise.
+/// The factors that put one frame's residuals over one block in units of their noise.
 #[derive(Clone, Copy)]
 pub(super) struct NoiseScaling {
     /// 1 over the rms of one residual.
     pub per_rms: f32,
-    /// The further factor for their sum over a box.
+    /// The further factor for a sum over a box of n × n pixels: 1/n, and less if neighbouring
+    /// pixels are correlated.
     pub per_box: f32,
 }
 
 pub(super) struct RobustEstimate {
     /// 0 where there is no data.
     pub image: Ring,
-    /// The sky rms over the rms with photon noise added; 0 where under three frames have data,
-    /// so that no sample is judged there.
+    /// Sky rms over total rms, 1 / √(1 + photon · signal), which scales residuals for photon noise.
+    /// It is 0 where fewer than three frames have data, so that no residual counts there.
     pub rms_ratio: Ring,
     /// The pixels at which two frames have data, and disagree. They come row by row.
     pub disputed_pairs: VecDeque<[usize; 2]>,
     /// For each run, the pixels that have a suspect sample.
     pub suspects: Ring<Bits>,
-    /// For each block, each frame's.
+    /// The scaling of residuals, by block and frame.
     pub scaling: Blocks<NoiseScaling>,
     gaps: GapTolerance,
     noise: Blocks<EstimateNoise>,
     weights: Vec<f32>,
     trimmer: Trimmer,
-    /// The pixels whose samples fill the trimmer's lanes so far.
+    /// The suspect pixels queued in the trimmer, one in each lane. They are trimmed together.
     waiting: Vec<[usize; 2]>,
 }
 
@@ -88,7 +90,8 @@ impl RobustEstimate {
         self.disputed_pairs.clear();
     }
 
-    /// Makes `mean` too, and sorts each row's suspects while its samples are still in the cache.
+    /// Makes the `mean` and the estimate of `rows`. Suspect pixels are queued for trimming row by
+    /// row, while their samples are still in the cache.
     pub fn make(&mut self, ring: &SampleRing, mean: &mut Mean, rows: Range<usize>) {
         for pair in ring.pairs(rows.clone()) {
             self.enter_noise(ring, pair.y);
@@ -105,7 +108,7 @@ impl RobustEstimate {
         rows.for_each(|y| self.gaps.measure_row(ring, &mean.count, y, &mut self.trimmer));
     }
 
-    /// Takes its `details` on to row `end`, or to the last.
+    /// Extends the estimate's wavelet `details` to row `end`, or to the last, widened near gaps.
     pub fn split_to(&mut self, details: &mut WaveletDetails, end: usize) {
         let rows = details.rows_to(end);
         details.split_to(&self.image, end, |y| self.wide_rms(y));
@@ -126,7 +129,8 @@ impl RobustEstimate {
         let scaling = ring.noise.along(y).flat_map(|block| {
             let variance = of_mean(block, |noise| noise.variance);
             block.iter().map(move |noise| NoiseScaling {
-                // The estimate holds the sample itself, which cancels part of its own noise.
+                // Only half of the estimate's variance is added: the estimate contains the sample,
+                // so part of their noise cancels in the residual.
                 per_rms: 1.0 / ((noise.variance + 0.5 * variance).sqrt() * ring.unit),
                 per_box: (noise.variance / noise.wide_variance).sqrt().min(1.0)
                     / BOX_SIDE_PX as f32,
@@ -140,6 +144,7 @@ impl RobustEstimate {
         self.noise.enter(y, noise);
     }
 
+    /// Starts row `y` of the estimate as the mean, which trimming then replaces at suspect pixels.
     #[inline(always)]
     fn copy_row<S: Simd>(&mut self, simd: S, mean: &Mean, y: usize) {
         let (zero, one) = (Run::splat(simd, 0.0), Run::splat(simd, 1.0));

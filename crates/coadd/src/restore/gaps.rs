@@ -1,8 +1,14 @@
 //! Widens the tolerance on stars where frames have no data.
 //!
 //! A frame's prediction assumes an estimate with the seeing of all the frames. Without the sharp
-//! ones a star in it is softer, without the soft ones sharper, and without any it has a hole.
-//! A pixel's *doubt* is the share by which a star's peak in the estimate would be wrong there.
+//! frames a star in the estimate is softer, without the soft ones it is sharper, and without any it
+//! has a hole. For each pixel, the *peak error* is
+//!
+//! ```text
+//! |a star's peak from all frames / its peak from the frames present − 1|
+//! ```
+//!
+//! where each peak is the trimmed mean of the frames' 1 / (σ² + pixel variance).
 
 use std::ops::Range;
 
@@ -18,27 +24,29 @@ use crate::ring::Ring;
 use crate::sample_ring::SampleRing;
 use crate::trimmer::Trimmer;
 
-/// The tolerance grows by this many times the doubt, since it is about a tenth of what a
-/// prediction adds to the estimate.
+/// The tolerance on cores and wings is multiplied by 1 + this × the peak error. It is 10 because
+/// the tolerance is about a tenth of what a prediction adds to the estimate.
 const WIDENING_PER_PEAK_ERROR: f32 = 10.0;
-/// The doubt of a hole, which lacks the whole star.
+/// The peak error where no frame has data: all of the star is missing.
 const PEAK_ERROR_WITHOUT_DATA: f32 = 1.0;
 
 #[derive(Default)]
 pub(super) struct GapTolerance {
-    /// A star's peak in each frame, and in the estimate from all of them.
+    /// The relative height of a star's peak in each frame.
     peaks: Vec<f32>,
+    /// The same in the estimate, where all frames have data.
     full_peak: f32,
     peak_errors: Ring,
-    /// The details of the doubts, which reach as far as the errors in those of the estimate.
+    /// The wavelet details of `peak_errors`. They spread a gap's error as far as the transform
+    /// spreads it in the estimate's own details.
     error_details: WaveletDetails,
     rect: Rect,
     spacing: usize,
-    /// The columns that lack the same frames, in the row in hand.
+    /// The ranges of columns that lack the same frames, in the current row.
     stretches: Vec<Range<usize>>,
-    /// No row from this one on is within reach of a gap that has been noted.
+    /// No row from this one on is within reach of a gap found so far.
     clear_from: usize,
-    /// The row that `spread` has come to. It skips the clear ones.
+    /// The next row of `error_details`. Rows out of reach of any gap are skipped.
     next: Option<usize>,
 }
 
@@ -56,7 +64,7 @@ impl GapTolerance {
         self.peak_errors.cover(rect.columns(), rows);
     }
 
-    /// Sets the doubts of row `y`, from the `counts` of frames with data.
+    /// Sets the peak errors of row `y`, from the `counts` of frames with data.
     pub fn measure_row(
         &mut self,
         ring: &SampleRing,
@@ -95,6 +103,7 @@ impl GapTolerance {
             if short == 0 {
                 continue;
             }
+            // A stretch starts at lane 0, and wherever any frame's data begin or end.
             let mut starts = 1 | short ^ short << 1;
             for samples in ring.through(x, y) {
                 let present = present(load(simd, samples)).to_bitmask() as Bits;

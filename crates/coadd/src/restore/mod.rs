@@ -1,11 +1,15 @@
-//! Finds the samples that disagree with the clipped stack, so that all others can be given back.
+//! Outlier rejection: flags the samples that disagree with the clipped stack, so that all others
+//! can be *restored* to a linear weighted mean.
 //!
-//! 1. [`estimate`]: Appendix A's stack is the robust picture of the sky.
-//! 2. [`detail`] splits it into scales, from which [`response`] predicts what a frame of any
-//!    seeing shows, and how far that prediction can be trusted. [`study`] checks that on real
-//!    stars, and [`gaps`] allows for frames without data.
-//! 3. [`rays`] and [`boxes`] flag samples far from that [`expectation`], alone or as a faint patch.
-//! 4. [`pair`] decides where only two frames have data, and no stack can.
+//! 1. [`estimate`] makes a robust estimate of the scene, with Appendix A's trimmed mean.
+//! 2. [`wavelets`] splits it into scales. From those, [`psf_match`] predicts what a frame of any
+//!    seeing shows, and sets a tolerance on the prediction. [`tolerance_fit`] widens the tolerance
+//!    to suit real stars, and [`gaps`] widens it where frames have no data.
+//! 3. [`residuals`] compares the samples with the prediction. [`cosmic_rays`] flags single
+//!    outliers, and [`trails`] flags faint extended ones.
+//! 4. [`two_frames`] handles pixels with only two samples, where no estimate is robust.
+//!
+//! [`model`] holds the parameters, and [`restorer`] runs the stages.
 
 mod cosmic_rays;
 mod estimate;

@@ -1,8 +1,14 @@
-//! How each frame's stars differ from the estimate's, learnt from model stars.
+//! PSF matching: predicts a frame of any seeing from the estimate and its wavelet details.
 //!
-//! A model star is drawn with each frame's seeing and put through the same clipping and the same
-//! split into details as the real pixels. The mix of details that best turns the clipped star
-//! into a frame's star is that frame's prediction, and what the mix misses is its tolerance.
+//! A Gaussian and a Moffat star are drawn with each frame's seeing, and go through the same trimmed
+//! mean and wavelet transform as the real pixels. For each frame, ridge regression finds the mix
+//! that minimises
+//!
+//! ```text
+//! Σ over pixels (frame's star − trimmed star − Σ mixₖ · detailₖ)²
+//! ```
+//!
+//! The largest residuals of that fit set the frame's tolerance.
 
 use nalgebra::{Matrix3, Vector3};
 use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect};
@@ -13,28 +19,31 @@ use crate::lanes::{LANES, runs};
 use crate::ring::Ring;
 use crate::trimmer::Trimmer;
 
-/// A quarter of a star would do, but the smoothing needs it whole.
+/// The model star's image. Only one quadrant is fitted, but the smoothing needs the whole star.
 const STAMP: Rect = Rect::new(0, 0, 2 * LANES, 2 * LANES);
-/// Real stars are neither Gaussian nor Moffat. They get these shares of the detail as slack.
+/// The least tolerance on a star's core, as a share of its positive detail. Real stars are neither
+/// Gaussian nor Moffat, so the models' residuals alone would be too tight.
 const CORE_TOLERANCE_FLOOR: f32 = 0.15;
+/// The same on its wings, as a share of the negative detail.
 const WING_TOLERANCE_FLOOR: f32 = 0.4;
 /// Flux scales and flat fields differ between frames by up to this share of the signal.
 const FLUX_SCALE_TOLERANCE: f32 = 0.05;
-/// Keeps the three similar details from cancelling each other with large factors.
+/// The ridge penalty, as a share of the normal matrix's diagonal. The three details are nearly
+/// collinear, and without it would cancel each other with large coefficients.
 const RIDGE_FACTOR: f32 = 0.003;
 
 /// The prediction for one frame, and how far it may be wrong.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct PsfMatch {
-    /// The frame shows the estimate plus these multiples of its details ...
+    /// The prediction is the estimate plus these multiples of its details, finest first.
     pub mix: [f32; SCALES],
-    /// ... give or take this multiple of the estimate ...
+    /// Tolerance for each unit of the estimate: errors of flux scale and flat field, and trailing.
     pub signal_tolerance: f32,
-    /// ... this multiple of `Details::cores` ...
+    /// Tolerance for each unit of [`WaveletDetails::cores`].
     pub core_tolerance: f32,
-    /// ... this multiple of `Details::wings` ...
+    /// Tolerance for each unit of [`WaveletDetails::wings`].
     pub wing_tolerance: f32,
-    /// ... and on a star this multiple of the estimate's noise, which hides its finer details.
+    /// Tolerance on a star for each unit of the estimate's rms, which hides its finer details.
     pub noise_tolerance: f32,
 }
 
@@ -47,8 +56,9 @@ struct StarPixel {
     wings: f32,
 }
 
+/// Fits every frame's match, for wavelets whose finest taps are `spacing` pixels apart.
 pub(super) fn fit(frames: &[Frame<'_>], trimmer: &mut Trimmer, spacing: usize) -> Vec<PsfMatch> {
-    // In units of the spacing, as the pixels show them.
+    // Each frame's star sigma, with the pixel's own width added, in units of the spacing.
     let widths: Vec<f32> = (frames.iter())
         .map(|frame| ((frame.sigma.powi(2) + PIXEL_VARIANCE).sqrt() / spacing as f64) as f32)
         .collect();
@@ -60,12 +70,15 @@ pub(super) fn fit(frames: &[Frame<'_>], trimmer: &mut Trimmer, spacing: usize) -
     frames.iter().zip(&widths).map(fit_frame).collect()
 }
 
+/// Solves (DᵀD + λ diag DᵀD) mix = Dᵀ difference, where D holds the details of `points`.
 fn fit_frame(points: &[StarPixel], shape_error: f32) -> PsfMatch {
     let normal: Matrix3<f32> = points.iter().map(|p| p.details * p.details.transpose()).sum();
     let projected: Vector3<f32> = points.iter().map(|p| p.details * p.difference).sum();
     let damped = normal + Matrix3::from_diagonal(&normal.diagonal()) * RIDGE_FACTOR;
     let mix = damped.try_inverse().map_or(Vector3::zeros(), |inverse| inverse * projected);
 
+    // `core` and `wing` are the multiples of the details that cover the fit's worst residual on
+    // each. Wings under 10⁻⁴ of the peak are left out, since they would divide by nearly 0.
     let missed = |p: &StarPixel| (p.difference - mix.dot(&p.details)).abs();
     let on_cores = points.iter().filter(|p| p.cores > p.wings);
     let core = on_cores.map(|p| missed(p) / (p.cores + p.wings)).fold(0.0, f32::max);
@@ -84,7 +97,7 @@ fn fit_frame(points: &[StarPixel], shape_error: f32) -> PsfMatch {
     }
 }
 
-/// The value of a star of unit flux at a squared radius, for a width.
+/// The surface brightness of a star of unit flux, given the squared radius and the Gaussian sigma.
 type Profile = fn(f32, f32) -> f32;
 
 fn gaussian(r2: f32, sigma: f32) -> f32 {

@@ -1,4 +1,13 @@
-//! What each frame should show, and by how much its samples miss that.
+//! Each frame's predicted image, and the residuals of its samples from it.
+//!
+//! ```text
+//! prediction = estimate + Σ mixₖ · detailₖ
+//! tolerance  = a · |estimate| + b · cores + c · wings + d · star noise
+//! excess     = soft_threshold(sample − prediction, tolerance) / rms
+//! ```
+//!
+//! The mix and a to d are the frame's [`PsfMatch`]. The soft threshold moves a residual toward 0 by
+//! the tolerance, so that an error of seeing or flux scale does not count as an outlier.
 
 use fearless_simd::mask32x16;
 use fearless_simd::prelude::*;
@@ -12,10 +21,11 @@ use crate::lanes::{LANES, Run, Span, load};
 use crate::ring::Ring;
 use crate::sample_ring::SampleRing;
 
-/// A star is there in full once its coarser details reach this share of the estimate's noise.
+/// The allowance for noise on a star grows with |middle| + |coarse| detail, and is complete when
+/// they reach this multiple of the estimate's rms. So empty sky gets none.
 const FULL_STAR_DETAIL_SIGMA: f32 = 0.25;
 
-/// Everything that a sample is judged by.
+/// The samples, and all that is needed to compute their residuals.
 pub(super) struct Residuals<'a> {
     pub model: &'a RejectionModel,
     pub ring: &'a SampleRing,
@@ -24,14 +34,15 @@ pub(super) struct Residuals<'a> {
 }
 
 impl Residuals<'_> {
-    /// The estimate, its three details, its cores, its wings, and the strictness.
+    /// The estimate, its three details, its cores, its wings, and the ratio of sky rms to total
+    /// rms.
     #[inline(always)]
     pub fn planes(&self) -> [&Ring; 7] {
         let WaveletDetails { scales: [fine, middle, coarse], cores, wings, .. } = self.details;
         [&self.estimate.image, fine, middle, coarse, cores, wings, &self.estimate.rms_ratio]
     }
 
-    /// The [excess](Expectation::excess) of the run of `frame` that holds (`x`, `y`).
+    /// The [excess](Prediction::excess) of the run of `frame` that holds (`x`, `y`).
     #[inline(always)]
     pub fn excess<S: Simd>(&self, simd: S, frame: usize, x: usize, y: usize) -> Run<S> {
         let samples = self.ring.run(frame, x - x % LANES, y);
@@ -41,9 +52,9 @@ impl Residuals<'_> {
     }
 }
 
-/// What the frames should show along one run.
+/// The terms from which any frame's prediction and tolerance are made, along one run.
 pub(super) struct Prediction<S: Simd> {
-    /// Each of [`Evidence::rings`].
+    /// The run's values in each of [`Residuals::planes`].
     parts: [Run<S>; 7],
     /// The estimate's noise where it shows a star, and 0 on empty sky. Bins need none, since the
     /// details that noise hides sum to nothing.
@@ -64,7 +75,8 @@ impl<S: Simd> Prediction<S> {
         Self { parts, star_noise: Some(star.min(residuals.estimate.wide_rms(y)(run))) }
     }
 
-    /// For the bins across `block`, from two `rows` of each ring. NaN for those not `inside`.
+    /// For the bins across `block`, from two `rows` of each plane. Bins that are not `inside` get
+    /// an excess of NaN.
     #[inline(always)]
     pub fn of_bins(simd: S, rows: &[[&[Span]; 2]; 7], block: usize, inside: mask32x16<S>) -> Self {
         let mut parts = [Run::splat(simd, 0.0); 7];
@@ -72,6 +84,7 @@ impl<S: Simd> Prediction<S> {
             *part = bin(simd, [&lower[block], &upper[block]]);
         }
         let [.., rms_ratio] = &mut parts;
+        // The other planes are summed over a bin's four pixels; this one is averaged.
         *rms_ratio = inside.select(*rms_ratio * 0.25, Run::splat(simd, f32::NAN));
         Self { parts, star_noise: None }
     }

@@ -19,17 +19,18 @@ use crate::lanes::LANES;
 use crate::mean::Mean;
 use crate::sample_ring::SampleRing;
 
-/// The rows of a box, from the one being finished to the last that has been searched.
+/// The rows of wavelet details to keep: the height of a box, from the row being finished to the
+/// last that has been searched.
 const DETAIL_ROWS: usize = BOX_SIDE_PX;
 
-/// One thread's buffers.
+/// Flags outliers on one thread, reusing its buffers.
 pub(crate) struct Restorer<'r> {
     pub(super) model: &'r RejectionModel,
     pub(super) estimate: RobustEstimate,
     pub(super) details: WaveletDetails,
     trails: TrailSearch,
     rays: CosmicRaySearch,
-    /// The first rows that have not been searched for boxes, and for rays.
+    /// The first rows that have not been searched for trails, and for rays.
     next_trails: usize,
     next_rays: usize,
 }
@@ -41,8 +42,9 @@ impl<'r> Restorer<'r> {
         Self { model, estimate, details, trails, rays, next_trails: 0, next_rays: 0 }
     }
 
-    /// Makes ready to judge `column` from the even row `first`, which lies `reach` inside it.
-    /// No more than `rows` rows are estimated at a time.
+    /// Resets the stages to search `column` from the even row `first`. The column must include the
+    /// model's `reach` of rows before that, where the image has them. No more than `rows` rows are
+    /// estimated at a time.
     pub fn start(&mut self, column: Rect, first: usize, rows: usize) {
         (self.next_trails, self.next_rays) =
             (first.saturating_sub(FLAG_REACH_PX), first.saturating_sub(1));
@@ -52,7 +54,7 @@ impl<'r> Restorer<'r> {
         self.trails.start(Rect { y, height: bottom - y, ..column }, self.model.psf_matches.len());
     }
 
-    /// Takes in the `rows` that `cube` has just read, and makes their `mean`.
+    /// Makes the `mean` and the robust estimate of `rows`, which `ring` must hold.
     pub fn estimate(&mut self, ring: &SampleRing, mean: &mut Mean, rows: Range<usize>) {
         self.estimate.make(ring, mean, rows);
     }
@@ -93,7 +95,7 @@ impl<'r> Restorer<'r> {
         if y + 1 < bottom {
             trails.add(&residuals, bins, y, rejected);
         }
-        // The wings of a ray need the details of the row after it.
+        // Rays are sought one row behind, since their neighbours need the next row's details.
         let rows = *next_rays..bottom.min(y + 1).max(*next_rays);
         *next_rays = rows.end;
         rays.flag(&residuals, rows, rejected);

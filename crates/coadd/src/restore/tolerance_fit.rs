@@ -1,6 +1,6 @@
-//! Learns from real stars how far each frame's differ from their prediction.
+//! Fits each frame's rejection tolerances to a few bright real stars.
 //!
-//! Wind, lost guiding and defocus give shapes that no width describes. Left to the model stars'
+//! Wind, lost guiding and defocus give shapes that no width describes. With only the model stars'
 //! tolerance, the light that they spread would be rejected from every star of the frame.
 
 use fearless_simd::dispatch;
@@ -19,18 +19,20 @@ use crate::mean::Mean;
 use crate::ring::Ring;
 use crate::sample_ring::SampleRing;
 
-/// Noise may explain this many sigma of a miss.
+/// This much of a sample's excess is put down to noise, and only the rest to the star's shape.
 const NOISE_ALLOWANCE_SIGMA: f32 = 4.0;
-/// Detail under this share of the star's peak is too slight to carry a tolerance.
+/// Pixels whose detail is under this share of that at the star's centre are skipped. A shortfall is
+/// divided by the detail, so they would inflate it.
 const MIN_DETAIL_SHARE_OF_PEAK: f32 = 0.001;
-/// Other stars differ somewhat from the median one.
+/// The factor on the median shortfall, since other stars differ somewhat from the median one.
 const SHORTFALL_SAFETY_FACTOR: f32 = 1.3;
 
-/// What one frame's tolerances lacked on one star: on its core, and on its wings.
+/// How much one frame's `core_tolerance` and `wing_tolerance` must grow to cover one star.
 pub(crate) type Shortfall = [f32; 2];
 
 impl RejectionModel {
-    /// Widens each frame's tolerances by its median shortfall, which no ray or variable star sets.
+    /// Widens each frame's tolerances by its median shortfall over `stars`. The median ignores a
+    /// star that is struck or variable, and a frame with fewer than two stars is left as it is.
     pub fn widen(&mut self, stars: &[Vec<Option<Shortfall>>]) {
         for (frame, psf_match) in self.psf_matches.iter_mut().enumerate() {
             let seen: Vec<Shortfall> = stars.iter().filter_map(|star| star[frame]).collect();
@@ -49,7 +51,7 @@ impl RejectionModel {
     }
 }
 
-/// One thread's buffers.
+/// Measures the shortfalls on one star after another, reusing one thread's buffers.
 pub(crate) struct ToleranceFitter<'r> {
     restorer: Restorer<'r>,
     ring: SampleRing,
@@ -99,7 +101,7 @@ impl<'r> ToleranceFitter<'r> {
     }
 }
 
-/// Fills `misses` with the sigmas by which a frame's samples pass both tolerance and noise.
+/// Fills `misses` with max(|excess| − [`NOISE_ALLOWANCE_SIGMA`], 0) for one frame, in sigma.
 fn measure_misses(residuals: &Residuals<'_>, frame: usize, misses: &mut Ring, star: Rect) {
     let rect = aligned_to_block(star);
     misses.cover(rect.columns(), rect.height);
@@ -113,7 +115,7 @@ fn measure_misses(residuals: &Residuals<'_>, frame: usize, misses: &mut Ring, st
     });
 }
 
-/// The multiples of the details that would excuse the `misses`.
+/// The least multiples of the cores and wings that, added to the tolerance, cover the `misses`.
 fn shortfall(
     residuals: &Residuals<'_>,
     frame: usize,
@@ -128,7 +130,8 @@ fn shortfall(
         if misses.at(x, y) == 0.0 || cores.max(wings) <= min_detail {
             continue;
         }
-        // Starlight comes through the seeing, so it differs over several pixels. A ray does not.
+        // Skip cosmic rays. A misshapen star differs from the estimate over several pixels, so at
+        // least 5 of the 3x3 must show over 20% of the central difference.
         let difference = |x, y| ring.at(frame, x, y) - estimate.image.at(x, y);
         let near = ring.around(x, y).map(|(i, j)| difference(i, j) / difference(x, y));
         if near.filter(|&share| share > 0.2).count() < 5 {

@@ -1,6 +1,8 @@
-//! Flags patches that are too faint to show in any one pixel, such as trails.
+//! Flags patches that are too faint to show in any one pixel, such as satellite trails.
 //!
-//! The samples are summed over bins of 2x2 pixels, and their excess over boxes of 3x3 bins.
+//! This is a 6x6 boxcar filter on each frame's residuals, evaluated at every second pixel: samples
+//! are summed in bins of 2x2 pixels, and the bins' excesses in boxes of 3x3 bins. A box whose sum
+//! is significant, of either sign, is rejected whole.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, mask32x16};
@@ -14,22 +16,25 @@ use crate::blocks::BLOCK;
 use crate::flags::SampleFlags;
 use crate::lanes::{Aligned, Bits, Lanes, Run, load, present};
 
-/// Memory is asked for this many bytes before it is read.
+/// How far ahead the bins and their excesses are prefetched.
 const PREFETCH_BYTES: isize = 4096;
-/// No bin adds more than this many times a pixel's noise, so that a ray alone condemns no box.
+/// A bin's excess is clamped to this many times one pixel's rms, so that a single ray cannot reject
+/// a box. The rms of a box is 6 times a pixel's, so one bin adds at most 1.5σ.
 const MAX_BIN_EXCESS_SIGMA: f32 = 9.0;
-/// The sum over a box must pass the threshold by this factor, as there are many boxes to lose.
+/// A box is rejected at this multiple of the threshold for one sample. It is stricter because each
+/// false alarm costs a whole box of samples.
 const BOX_THRESHOLD_FACTOR: f32 = 1.1;
 
 #[derive(Default)]
 pub(super) struct TrailSearch {
-    /// Even in its first row.
+    /// The region searched. Its first row is even.
     rect: Rect,
     /// The excesses of the last two rows of bins, in units of a box's noise, by block and frame.
     excesses: [Vec<Aligned<Lanes>>; 2],
-    /// For each frame, the sums down each column of three bins in the block before.
+    /// For each frame, the sums down each column of three bins in the previous block. Boxes
+    /// straddle blocks.
     previous_columns: Vec<Aligned<Lanes>>,
-    /// The frame, the block and the lanes of the boxes that fail in the present row.
+    /// The frame, the block and the lanes of the boxes over the limit in the current row.
     failures: Vec<(usize, usize, Bits)>,
 }
 
@@ -62,7 +67,8 @@ impl TrailSearch {
         }
     }
 
-    /// Walks along a row of `bins`, whose excesses take the place of the older row's.
+    /// Computes the excesses of a row of `bins`, and lists the boxes over the limit in `failures`.
+    /// The new excesses overwrite the older of the two stored rows.
     #[inline(always)]
     fn measure<S: Simd>(
         &mut self,
@@ -118,13 +124,14 @@ impl TrailSearch {
     }
 }
 
-/// A call of its own, so that the walk can keep its vectors in registers.
+/// Out of line, so that the search can keep its vectors in registers.
 #[cold]
 fn push_cold<T>(failures: &mut Vec<T>, failure: T) {
     failures.push(failure);
 }
 
-/// The boxes that start in `columns`, end there or in the `next`, and pass the `limit`.
+/// The lanes at which three adjacent `columns` sum to more than `limit` in size. The last two boxes
+/// run on into `next`.
 #[inline(always)]
 fn boxes_over_limit<S: Simd>(columns: Run<S>, next: Run<S>, limit: f32) -> Bits {
     let sums = columns + columns.slide::<1>(next) + columns.slide::<2>(next);

@@ -6,6 +6,8 @@ use super::model::RejectionModel;
 use crate::flags::SampleFlags;
 use crate::sample_ring::SampleRing;
 
+/// At each `disputed` pixel, rejects the higher sample if it passes the lower by `threshold` times
+/// the rms of their difference, and is sharper than a star of that frame.
 pub(super) fn flag(
     model: &RejectionModel,
     ring: &SampleRing,

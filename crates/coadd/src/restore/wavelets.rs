@@ -14,14 +14,16 @@ use crate::lanes::{Run, load};
 use crate::ring::Ring;
 
 pub(super) const SCALES: usize = 3;
-/// How far the three smoothings reach together, in units of the finest spacing.
+/// The combined radius of the three smoothings, in units of the finest tap spacing.
 pub(super) const REACH_IN_SPACINGS: usize = 2 + 4 + 8;
 /// The rms that unit white noise has at each scale.
 const NOISE_GAIN: [f32; SCALES] = [0.89, 0.2, 0.086];
-/// Detail is shrunk toward zero by this many times its noise.
+/// Each detail is soft-thresholded (moved toward 0) by this many times its rms, so that the noise
+/// of empty sky leaves almost no detail.
 const SOFT_THRESHOLD_SIGMA: f32 = 2.0;
 
-/// By how much shrinking and noise can spoil this `mix` of the details, in units of the noise.
+/// The error that this `mix` of the details may have, in units of the estimate's rms: at each
+/// scale, the bias of the soft threshold plus 1σ of noise.
 pub(super) fn thresholding_error(mix: [f32; SCALES]) -> f32 {
     mix.iter()
         .zip(NOISE_GAIN)
@@ -61,7 +63,7 @@ impl WaveletDetails {
         }
     }
 
-    /// How far the coarser smoothings reach for the rows of this one.
+    /// How many rows this scale must be smoothed ahead of the output, to feed the coarser ones.
     fn rows_ahead(&self, scale: usize) -> usize {
         (REACH_IN_SPACINGS + 2 - (4 << scale)) * self.spacing
     }
@@ -110,6 +112,7 @@ impl WaveletDetails {
         self.next[scale] += 1;
     }
 
+    /// Makes row `y` of each detail: the difference of successive smoothings, soft-thresholded.
     #[inline(always)]
     fn subtract<S: Simd>(&mut self, simd: S, image: &Ring, rms: impl Fn(usize) -> f32, y: usize) {
         let mut scales = self.scales.each_mut().map(|scale| scale.runs_mut(y));

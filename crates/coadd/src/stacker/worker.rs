@@ -19,13 +19,14 @@ use crate::trimmer::Trimmer;
 const ROWS_PER_STEP: usize = 4;
 /// Fewer pixels than this from one frame are not worth a read of their own.
 const MIN_READ_PIXELS: usize = 32 << 10;
-/// The samples that stay in the last-level cache from their read until they are averaged.
+/// The most samples (8 MiB) that are assumed to stay in the last-level cache between being read and
+/// being averaged.
 const MAX_CACHED_SAMPLES: usize = 2 << 20;
 
-/// One thread's buffers.
+/// Makes tiles on one thread, reusing its buffers.
 pub(super) struct Worker<'s> {
     job: Job<'s>,
-    /// No tile has more rows.
+    /// The height of the tallest tile.
     max_tile_rows: usize,
     /// The rows that are read at a time, where that is not a whole tile.
     strip: Option<usize>,
@@ -38,9 +39,10 @@ pub(super) struct Worker<'s> {
     pub totals: Totals,
 }
 
+/// The buffers that only one method needs.
 enum MethodState<'s> {
     Mean,
-    /// With the factor on the variance for each count of frames.
+    /// The trimmer, and the factor on the variance for each number of frames present.
     Trimmed(Box<Trimmer>, Vec<f32>),
     Restored(Box<Restorer<'s>>),
 }
@@ -91,7 +93,8 @@ impl<'s> Worker<'s> {
         Ok(&self.tile)
     }
 
-    /// Makes ready to go down from the tile at `rect`.
+    /// Resets every stage for a column of tiles that begins at `rect`, and reads the margin before
+    /// it.
     fn start(&mut self, rect: Rect) -> Result<(), SourceError> {
         let (size, margin) = (self.job.size, self.job.margin);
         // An odd last row goes with the boxes of the two before it.
@@ -122,8 +125,8 @@ impl<'s> Worker<'s> {
         Ok(())
     }
 
-    /// The rows to read at a time, if so few would be averaged before they leave the cache.
-    /// They are at most half a tile, so that they never take more memory than one.
+    /// The rows to read at a time, if strips of all frames fit the cache; None to read whole tiles.
+    /// A strip is at most half a tile, so that it never takes more memory than one.
     fn strip_for(&self, width: usize) -> Option<usize> {
         let (frames, rows) = (self.job.frames, MIN_READ_PIXELS.div_ceil(width.max(1)));
         let rows = rows.next_multiple_of(ROWS_PER_STEP);
@@ -154,7 +157,8 @@ impl<'s> Worker<'s> {
         }
         for (frame, x, y) in ring.saturated_in(row) {
             let index = tile.rect().index(x, y);
-            // Trimming flags nothing, but a ray that it removed stands far above the result.
+            // Trimming keeps no record of what it cut. A saturated sample over 5 times the result
+            // is taken for a ray that was cut, and does not mark the pixel.
             let trimmed = matches!(method, MethodState::Trimmed(..))
                 && ring.at(frame, x, y) > 5.0 * tile.image[index];
             if !trimmed && !tile.rejected.get(frame, x, y) {
