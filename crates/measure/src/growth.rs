@@ -7,8 +7,10 @@ use std::ops::RangeInclusive;
 
 use pixels::stats;
 
+use crate::scale::{Scale, robust_mean};
+use crate::seeing::Seeing;
+use crate::stars::Star;
 use crate::view::View;
-use crate::{Scale, Seeing, Star};
 
 /// The stars that the correction is taken from: as many as bring its error to `AIM`.
 const SAMPLE: RangeInclusive<usize> = 40..=240;
@@ -34,7 +36,7 @@ pub(crate) fn correction(image: View<'_>, seeing: &Seeing, stars: &[Star]) -> Op
     let miss = stats::median(&mut Vec::from_iter(misses))?;
     let noise = (stats::SIGMA_PER_MAD * miss).max(WIDE_NOISE);
     ratios.iter_mut().for_each(|sample| sample.1 = (noise / sample.1).hypot(0.003));
-    let correction = crate::scale::robust_mean(&ratios)?;
+    let correction = robust_mean(&ratios)?;
     // A correction that is mostly noise would do more harm than the wings.
     (correction.error < 0.05 && (0.8..2.0).contains(&correction.value)).then_some(correction)
 }

@@ -9,7 +9,7 @@ use fearless_simd::{dispatch, f32x16};
 use pixels::simd::{level, vectorised};
 use pixels::{Rect, Size, stats};
 
-use crate::Sky;
+use crate::sky::Sky;
 use crate::view::View;
 
 /// Side of the patches sampled, in pixels.

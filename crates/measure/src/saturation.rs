@@ -3,8 +3,7 @@
 use ndarray::ArrayView2;
 use pixels::{Rect, Size, stats};
 
-use crate::Highlights;
-use crate::highlights::CELL;
+use crate::highlights::{CELL, Highlights};
 use crate::view::View;
 
 /// Whole cells, and large enough that one star seldom fills several.

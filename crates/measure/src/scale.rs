@@ -2,7 +2,7 @@
 
 use pixels::stats;
 
-use crate::Star;
+use crate::stars::Star;
 
 /// A ratio of fluxes.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -2,7 +2,7 @@
 
 use pixels::{FWHM_PER_SIGMA, stats};
 
-use crate::Star;
+use crate::stars::Star;
 
 /// The brightest stars that the seeing is taken from, at most.
 const SAMPLE: usize = 150;

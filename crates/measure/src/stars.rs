@@ -2,9 +2,10 @@
 
 use pixels::{Mesh, PIXEL_VARIANCE, Rect, Size};
 
+use crate::fit;
+use crate::highlights::Highlights;
 use crate::peaks::{self, Peak};
 use crate::view::View;
-use crate::{Highlights, fit};
 
 /// Sources kept. More would not improve the registration or the flux scale.
 pub const MOST_STARS: usize = 800;

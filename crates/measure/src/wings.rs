@@ -1,6 +1,6 @@
 //! Pools the frames' wing corrections, each of which is noisier than the fits that it corrects.
 
-use crate::Measurement;
+use crate::measurement::Measurement;
 
 /// The factor that turns each frame's fitted fluxes into total ones.
 ///

@@ -4,7 +4,8 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::field::{Field, Object, square};
 use super::kernel::Kernel;
-use super::{Estimate, Psf};
+use super::psf::Psf;
+use super::source::Estimate;
 
 #[derive(Clone, Copy)]
 pub(super) struct Aperture {

@@ -6,8 +6,9 @@ use pixels::{Mesh, Rect, Size, stats};
 use rayon::prelude::*;
 
 use super::field::{BAND, Field, Object};
-use super::{Estimate, Psf};
-use crate::floor_level;
+use super::psf::Psf;
+use super::source::Estimate;
+use crate::sky::floor_level;
 use crate::view::View;
 
 /// The level is read from means of blocks this many pixels a side, which show faint wings.

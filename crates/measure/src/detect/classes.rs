@@ -6,7 +6,8 @@
 
 use super::field::{Field, Object, Pixel, square};
 use super::kernel::Kernel;
-use super::{Class, Estimate, Psf};
+use super::psf::Psf;
+use super::source::{Class, Estimate};
 
 /// A class is given only if its rival is ruled out by this many sigma.
 const CONFIDENCE: f64 = 3.0;

@@ -9,8 +9,33 @@ use super::field::Object;
 use super::kernel::Kernel;
 use super::neighbours::Neighbours;
 use super::noise_scale::NoiseScale;
+use super::source::{Estimate, Source, flags};
 use super::survey::Survey;
-use super::{Catalog, Estimate, Source, flags};
+
+/// The sources of an image, and how they were measured.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Catalog {
+    /// Highest S/N first.
+    pub sources: Vec<Source>,
+    /// FWHM of the PSF that was used, in pixels, before integration over the pixel.
+    pub fwhm: f64,
+    /// The stars that the PSF was fitted to; 0 if they gave no reason to change it.
+    pub psf_stars: usize,
+    /// How far the detection filter reaches, in pixels.
+    pub filter_radius: f64,
+    /// The radius of the aperture, in pixels.
+    pub aperture_radius: f64,
+    /// The radius of the profile fit, in pixels.
+    pub fit_radius: f64,
+    /// The noise of the filtered sky, over what independent pixels of the stated variance give.
+    pub noise_scale: f64,
+    /// The scatter of the filtered sky over its noise. Stars too crowded to fit raise it above 1.
+    pub confusion: f64,
+    /// The filtered image in units of its noise, if
+    /// [`Options::snr_image`](super::Options::snr_image) asks for it.
+    pub snr_image: Option<Array2<f32>>,
+}
 
 /// `snr` is a plane to reuse for the S/N image.
 pub(super) fn catalog(mut survey: Survey<'_>, mut snr: Vec<f32>) -> Catalog {

@@ -3,7 +3,7 @@
 use pixels::{Rect, Size};
 use rayon::prelude::*;
 
-use super::Psf;
+use super::psf::Psf;
 use crate::view::View;
 
 /// Rows that one thread works on at a time.

@@ -5,7 +5,8 @@ use pixels::simd::vectorised;
 use rayon::prelude::*;
 
 use super::field::{BAND, Field, square};
-use super::{Method, Psf};
+use super::options::Method;
+use super::psf::Psf;
 
 /// Pixels that are summed side by side, in vector registers.
 const LANES: usize = 32;

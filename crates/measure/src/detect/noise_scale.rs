@@ -8,10 +8,10 @@
 use pixels::stats;
 use rayon::prelude::*;
 
-use super::Psf;
 use super::field::{Field, Object};
 use super::kernel::Kernel;
 use super::neighbours::Neighbours;
+use super::psf::Psf;
 
 /// Places that are tried, at most. They fix the scale to 0.4%.
 const MOST_PLACES: usize = 50_000;

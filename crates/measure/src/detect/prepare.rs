@@ -4,9 +4,12 @@ use ndarray::{Array2, ArrayView2};
 use pixels::{Mesh, Rect, Size, stats};
 use rayon::prelude::*;
 
+use super::background;
+use super::error::Error;
 use super::field::Field;
-use super::{Error, Options, Psf, background};
-use crate::Measurement;
+use super::options::Options;
+use super::psf::Psf;
+use crate::measurement::{self, Measurement};
 use crate::view::View;
 
 /// An image, and what is known of it. Whatever is `None` is measured or done without.
@@ -109,7 +112,7 @@ fn row_major<T: Copy>(plane: Array2<T>) -> Vec<T> {
 fn measure(pixels: &[f32], size: Size, saturated: &[bool]) -> Option<Measurement> {
     let saturated = (0..).zip(saturated).filter(|(_, is_saturated)| **is_saturated);
     let saturated: Vec<u32> = saturated.map(|(index, _)| index).collect();
-    crate::frame(ArrayView2::from_shape((size.height, size.width), pixels).ok()?, &saturated)
+    measurement::frame(ArrayView2::from_shape((size.height, size.width), pixels).ok()?, &saturated)
 }
 
 /// The variance of an image that has no background and whose typical noise is 1.

@@ -3,7 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::field::{Field, Object, Pixel, distance};
-use super::{Psf, flags};
+use super::psf::Psf;
+use super::source::flags;
 
 /// No two sources are closer than this many FWHM. Two that were could mimic any star that is a
 /// little longer than the PSF.

@@ -5,12 +5,9 @@
 
 use std::f64::consts::TAU;
 
-use ndarray::ArrayView2;
 use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE};
 
-use super::Error;
-use super::options::require;
-use super::psf_fit::{self, Sample};
+use super::error::{Error, require};
 
 /// The profile ends at this many FWHM.
 const REACH: f64 = 4.0;
@@ -52,29 +49,6 @@ impl Psf {
         require("the FWHM", Some(fwhm), 0.5..=60.0)?;
         let variance = (fwhm / FWHM_PER_SIGMA).powi(2) + PIXEL_VARIANCE;
         Ok(Self::new(vec![Component { flux: 1.0, variance }], [0.0; 2], fwhm))
-    }
-
-    /// The PSF that `image` shows about its middle pixel, with `fwhm` as for [`Psf::gaussian`].
-    pub fn from_image(image: ArrayView2<'_, f32>, fwhm: f64) -> Result<Self, Error> {
-        let (rows, columns) = image.dim();
-        let total: f64 = image.iter().map(|&value| f64::from(value)).sum();
-        if rows % 2 == 0 || columns % 2 == 0 || !total.is_finite() || total <= 0.0 {
-            return Err(Error::BadPsf);
-        }
-        let mut psf = Self::gaussian(fwhm)?;
-        let weight = (1e-4 * psf.peak()).powi(-2);
-        let sample = |((y, x), &value): ((usize, usize), &f32)| Sample {
-            offset: [x as f64 - (columns / 2) as f64, y as f64 - (rows / 2) as f64],
-            value: f64::from(value) / total,
-            weight,
-        };
-        let samples: Vec<Sample> = image.indexed_iter().map(sample).collect();
-        for _ in 0..2 {
-            let (components, stretch) =
-                psf_fit::fit(&psf, samples.iter().copied()).ok_or(Error::BadPsf)?;
-            psf = Self::new(components, stretch, fwhm);
-        }
-        if psf.peak() > 0.0 { Ok(psf) } else { Err(Error::BadPsf) }
     }
 
     pub(super) fn new(components: Vec<Component>, stretch: [f64; 2], fwhm: f64) -> Self {

@@ -1,10 +1,11 @@
 //! The sum of Gaussians that best fits samples of a PSF.
 
 use nalgebra::{SMatrix, SVector};
+use ndarray::ArrayView2;
 use pixels::FWHM_PER_SIGMA;
 
-use super::Psf;
-use super::psf::Component;
+use super::error::Error;
+use super::psf::{Component, Psf};
 
 /// The Gaussians' widths rise by this factor, with the star's own width third from the bottom.
 const LADDER: f64 = 1.3;
@@ -24,6 +25,30 @@ pub(super) struct Sample {
     pub value: f64,
     /// The inverse of its variance.
     pub weight: f64,
+}
+
+impl Psf {
+    /// The PSF that `image` shows about its middle pixel, with `fwhm` as for [`Psf::gaussian`].
+    pub fn from_image(image: ArrayView2<'_, f32>, fwhm: f64) -> Result<Self, Error> {
+        let (rows, columns) = image.dim();
+        let total: f64 = image.iter().map(|&value| f64::from(value)).sum();
+        if rows % 2 == 0 || columns % 2 == 0 || !total.is_finite() || total <= 0.0 {
+            return Err(Error::BadPsf);
+        }
+        let mut psf = Self::gaussian(fwhm)?;
+        let weight = (1e-4 * psf.peak()).powi(-2);
+        let sample = |((y, x), &value): ((usize, usize), &f32)| Sample {
+            offset: [x as f64 - (columns / 2) as f64, y as f64 - (rows / 2) as f64],
+            value: f64::from(value) / total,
+            weight,
+        };
+        let samples: Vec<Sample> = image.indexed_iter().map(sample).collect();
+        for _ in 0..2 {
+            let (components, stretch) = fit(&psf, samples.iter().copied()).ok_or(Error::BadPsf)?;
+            psf = Self::new(components, stretch, fwhm);
+        }
+        if psf.peak() > 0.0 { Ok(psf) } else { Err(Error::BadPsf) }
+    }
 }
 
 /// The components and the stretch of a better PSF than `start`.

@@ -5,12 +5,14 @@
 
 use pixels::stats;
 
+use super::background;
 use super::classes::Discriminators;
 use super::field::Object;
 use super::neighbours::Neighbours;
+use super::psf::Psf;
 use super::psf_fit::{self, Sample};
+use super::source::flags;
 use super::survey::Survey;
-use super::{Psf, background, flags};
 
 const MOST_STARS: usize = 80;
 const LEAST_STARS: usize = 3;

@@ -1,17 +1,18 @@
-//! The model of an image, and the steps that improve it.
+//! The model of an image, and the fit of its objects.
 
 use pixels::Mesh;
 use rayon::prelude::*;
 
-use super::companions::{self, Verdict};
 use super::field::{Field, Object};
+use super::groups;
 use super::kernel::Kernel;
 use super::neighbours::Neighbours;
 use super::noise_scale::EmptySky;
+use super::options::Options;
 use super::prepare::Prepared;
 use super::profile_fit::{CLOSEST, Patch};
-use super::{Options, Psf, background, flags, groups, peaks, psf_stars};
-use crate::view::View;
+use super::psf::Psf;
+use super::source::flags;
 
 /// The image is always `background`, plus `psf` for each of `objects`, plus the field's residual.
 pub(super) struct Survey<'a> {
@@ -27,7 +28,7 @@ pub(super) struct Survey<'a> {
     pub noise_scale: f64,
     /// The field's unit, in those of the image.
     pub unit: f64,
-    background_cell: usize,
+    pub background_cell: usize,
     assumed_noise_scale: f64,
 }
 
@@ -62,69 +63,8 @@ impl<'a> Survey<'a> {
         EmptySky::new(&self.field, &self.psf, &self.objects, self.assumed_noise_scale)
     }
 
-    /// Adds the sources that the residual holds, and returns by how many the objects grew.
-    pub fn search(&mut self, snr: &mut [f32]) -> usize {
-        let (filter, sky) = (self.filter(), self.empty_sky());
-        let star = Kernel::matched(&self.psf, self.psf.width());
-        self.noise_scale = sky.noise_scale(&self.field, &star).scatter;
-        // A peak of the image need only beat the noise. One of the residual must also stand out
-        // of what the fits leave behind, and in a saturated core that means nothing.
-        let scale = sky.noise_scale(&self.field, &filter);
-        let is_residual = !self.objects.is_empty();
-        let sigma = scale.noise.max(if is_residual { 0.4 * scale.scatter } else { 0.0 });
-        filter.snr_image(&self.field, sigma, is_residual, snr);
-        let snr = View { size: self.field.size, values: snr };
-
-        let neighbours = Neighbours::of(&self.objects, self.psf.reach());
-        let judged: Vec<(Object, Verdict)> =
-            (peaks::find(snr, self.options.threshold, self.psf.width()).into_par_iter())
-                .map(|peak| peaks::object(&self.field, peak, self.psf.width()))
-                .map(|found| (found, companions::judge(self, &neighbours, snr, found.centre)))
-                .collect();
-        let known = self.objects.len();
-        let mut is_split = vec![false; known];
-        let mut changes = Vec::new();
-        for (found, verdict) in judged {
-            match verdict {
-                Verdict::Source => self.objects.push(found),
-                Verdict::Pair(index, pair) if !std::mem::replace(&mut is_split[index], true) => {
-                    changes.extend([self.objects[index].negated(), pair[0], pair[1]]);
-                    self.objects[index] = pair[0];
-                    self.objects.push(pair[1]);
-                }
-                Verdict::Pair(..) | Verdict::Artefact => {}
-            }
-        }
-        self.field.subtract(&self.psf, changes);
-        if self.objects.len() > known {
-            self.fit();
-        }
-        self.objects.len().saturating_sub(known)
-    }
-
-    /// Measures the background and the PSF again, now that the sources are out of the way.
-    pub fn improve_model(&mut self) {
-        let Field { residual, size, .. } = &mut self.field;
-        let change = background::remove(residual, *size, self.background_cell);
-        self.background = self.background.map(|node, level| level + change.at(node));
-        // Stars that called for another PSF in one pass may prove to be pairs in the next.
-        let given = (self.psf_stars > 0).then(|| (self.given_psf.clone(), 0));
-        if let Some((psf, stars)) = psf_stars::improved(self).or(given) {
-            self.field.subtract(&self.psf, self.objects.iter().map(Object::negated));
-            for object in &mut self.objects {
-                object.flux *= self.psf.peak() / psf.peak();
-            }
-            (self.psf, self.psf_stars) = (psf, stars);
-            self.field.subtract(&self.psf, self.objects.iter().copied());
-        }
-        self.objects.par_iter_mut().for_each(|object| {
-            object.sky = background::local(&self.field, &self.psf, object, self.noise_scale);
-        });
-        self.fit();
-    }
-
     /// Fits every group, and then again those whose neighbours have changed.
-    fn fit(&mut self) {
+    pub fn fit(&mut self) {
         const MOST_ROUNDS: usize = 6;
         self.objects.iter_mut().for_each(|object| object.is_stale = true);
         for round in 1..=MOST_ROUNDS {

@@ -1,0 +1,79 @@
+//! Measures one frame: its sky, then its noise, stars, seeing and cosmic rays.
+
+use ndarray::ArrayView2;
+use pixels::RayTest;
+
+use crate::growth;
+use crate::highlights::Highlights;
+use crate::noise::{self, Noise};
+use crate::peaks;
+use crate::scale::Scale;
+use crate::seeing::{self, Seeing};
+use crate::sky::{self, Sky};
+use crate::stars::{self, Star};
+use crate::view::View;
+
+/// What the pixels of one frame say about it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The background.
+    pub sky: Sky,
+    /// Its noise.
+    pub noise: Noise,
+    /// The brightest sources, brightest first.
+    pub stars: Vec<Star>,
+    /// Whether anything as wide as a star stands out of the sky, even if it could not be fitted.
+    pub has_peaks: bool,
+    /// None if there are too few stars to tell.
+    pub seeing: Option<Seeing>,
+    /// The flux of a star over that of the Gaussian that fits it; see
+    /// [`wing_corrections`](crate::wing_corrections).
+    pub wings: Option<Scale>,
+    /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
+    pub cosmic_pixels: usize,
+}
+
+impl Measurement {
+    /// The same without the sources that are known to be false, and with the seeing of the rest.
+    pub fn without(&self, is_false: impl Fn(&Star) -> bool) -> Self {
+        let others = self.stars.iter().filter(|star| !is_false(star));
+        let mut stars: Vec<Star> = others.map(|star| Star { stellar: false, ..*star }).collect();
+        let seeing = seeing::measure(&mut stars);
+        let widths = seeing.zip(self.seeing).map(|(now, before)| now.sigma / before.sigma);
+        let wings = self.wings.filter(|_| widths.is_some_and(|ratio| (ratio - 1.0).abs() < 0.1));
+        Self { sky: self.sky.clone(), stars, seeing, wings, ..*self }
+    }
+}
+
+/// Measures `image`, or returns None if no pixel has data.
+///
+/// `saturated` lists the row-major indices of its saturated pixels, in rising order.
+pub fn frame(image: ArrayView2<'_, f32>, saturated: &[u32]) -> Option<Measurement> {
+    frame_with(image, saturated, &View::with(image, Highlights::of))
+}
+
+/// The same as [`frame`], for a caller that has noted all the `highlights` of `image` already.
+///
+/// Pixels may have been blanked since then, and none may have been raised.
+pub fn frame_with(
+    image: ArrayView2<'_, f32>,
+    saturated: &[u32],
+    highlights: &Highlights,
+) -> Option<Measurement> {
+    View::with(image, |image| {
+        let sky = sky::measure(image)?;
+        let noise = noise::measure(image, &sky);
+        // Rounding is all the noise that a synthetic image has.
+        let rms = noise.pixel.max(1e-6 * sky.level.abs()) as f32;
+        let scan = peaks::scan(image, highlights, &sky.mesh, rms);
+        let mut peaks = scan.peaks(image, rms).peekable();
+        let has_peaks = peaks.peek().is_some_and(|peak| peak.contrast > RayTest::THRESHOLD * rms);
+        let mut stars = stars::find(image, &sky.mesh, rms, peaks, saturated);
+        let seeing = seeing::measure(&mut stars);
+        let wings = seeing.and_then(|seeing| growth::correction(image, &seeing, &stars));
+        let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
+        let cosmic_pixels = scan.rays(&sky.mesh, &rays);
+        Some(Measurement { sky, noise, stars, has_peaks, seeing, wings, cosmic_pixels })
+    })
+}
