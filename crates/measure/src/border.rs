@@ -8,7 +8,7 @@ use pixels::Rect;
 use crate::view::View;
 
 /// Equal pixels in a line along the edge that noise cannot explain, even at an rms of 0.5 ADU.
-const TELLING_RUN: usize = 48;
+const MIN_MARGIN_RUN_PX: usize = 48;
 
 /// The columns of each row that hold real data.
 #[derive(Clone, Debug)]
@@ -63,5 +63,7 @@ fn fill_value(image: View<'_>) -> Option<f32> {
         };
         [(run(dx, 0), value), (run(0, dy), value)]
     });
-    runs.max_by_key(|&(run, _)| run).filter(|&(run, _)| run >= TELLING_RUN).map(|(_, value)| value)
+    runs.max_by_key(|&(run, _)| run)
+        .filter(|&(run, _)| run >= MIN_MARGIN_RUN_PX)
+        .map(|(_, value)| value)
 }

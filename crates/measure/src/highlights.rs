@@ -23,7 +23,7 @@ impl Highlights {
     /// Notes the `rows` of an image from row `first` on. A caller that is reading the image
     /// gives them while they are still in the cache.
     pub fn add(&mut self, first: usize, rows: ArrayView2<'_, f32>) {
-        View::with(rows, |rows| self.note(first, rows));
+        View::with(rows, |rows| self.add_rows(first, rows));
     }
 
     /// The row-major indices of the pixels of `image` that reach `level`, in rising order.
@@ -41,7 +41,7 @@ impl Highlights {
 
     pub(crate) fn of(image: View<'_>) -> Self {
         let mut highlights = Self::default();
-        highlights.note(0, image);
+        highlights.add_rows(0, image);
         highlights
     }
 
@@ -55,7 +55,7 @@ impl Highlights {
         Rect::new(x, y, CELL.width, CELL.height).intersection(image.rect())
     }
 
-    fn note(&mut self, first: usize, rows: View<'_>) {
+    fn add_rows(&mut self, first: usize, rows: View<'_>) {
         let Size { width, height } = rows.size;
         self.across = width.div_ceil(CELL.width);
         let cells = (first + height).div_ceil(CELL.height) * self.across;
@@ -64,14 +64,14 @@ impl Highlights {
             // A band that is cut short repeats its last row.
             let row = |k: usize| rows.row(band.y - first + k.min(band.height - 1));
             let tops = &mut self.tops[band.y / CELL.height * self.across..][..self.across];
-            dispatch!(simd::level(), simd => raise(simd, tops, std::array::from_fn(row)));
+            dispatch!(simd::level(), simd => update_maxima(simd, tops, std::array::from_fn(row)));
         }
     }
 }
 
 /// Raises the `tops` of a row of cells to the brightest of their pixels in `rows`.
 #[inline(always)]
-fn raise<S: Simd>(simd: S, tops: &mut [f32], rows: [&[f32]; CELL.height]) {
+fn update_maxima<S: Simd>(simd: S, tops: &mut [f32], rows: [&[f32]; CELL.height]) {
     const CELLS: usize = 16;
     let spans = rows.map(|row| row.as_chunks::<{ CELL.width }>().0.as_chunks::<CELLS>().0);
     let whole = spans[0].len();

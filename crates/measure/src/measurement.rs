@@ -3,7 +3,7 @@
 use ndarray::ArrayView2;
 use pixels::RayTest;
 
-use crate::growth;
+use crate::curve_of_growth;
 use crate::highlights::Highlights;
 use crate::noise::{self, Noise};
 use crate::peaks;
@@ -71,9 +71,10 @@ pub fn frame_with(
         let has_peaks = peaks.peek().is_some_and(|peak| peak.contrast > RayTest::THRESHOLD * rms);
         let mut stars = stars::find(image, &sky.mesh, rms, peaks, saturated);
         let seeing = seeing::measure(&mut stars);
-        let wings = seeing.and_then(|seeing| growth::correction(image, &seeing, &stars));
+        let wings =
+            seeing.and_then(|seeing| curve_of_growth::aperture_correction(image, &seeing, &stars));
         let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
-        let cosmic_pixels = scan.rays(&sky.mesh, &rays);
+        let cosmic_pixels = scan.count_ray_pixels(&sky.mesh, &rays);
         Some(Measurement { sky, noise, stars, has_peaks, seeing, wings, cosmic_pixels })
     })
 }

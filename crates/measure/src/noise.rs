@@ -13,24 +13,24 @@ use crate::sky::Sky;
 use crate::view::View;
 
 /// Side of the patches sampled, in pixels.
-const PATCH: usize = 32;
+const PATCH_PX: usize = 32;
 /// Patches sampled, at most. They fix the rms of white noise to 0.3%.
-const MOST_PATCHES: usize = 256;
+const MAX_PATCHES: usize = 256;
 /// The longest lag at which Lanczos interpolation leaves a correlation, in pixels.
-const LAGS: usize = 4;
+const MAX_LAG_PX: usize = 4;
 /// Patches lie in one column, with a moat of NaN so that no filter or lag reaches across two.
-const STRIDE: usize = PATCH + LAGS;
+const STRIDE: usize = PATCH_PX + MAX_LAG_PX;
 /// The taps of the difference along both axes, scaled so that white noise keeps its rms.
 const MIXED_DIFFERENCE: [(usize, f32); 4] =
     [(0, 0.5), (1, -0.5), (STRIDE, -0.5), (STRIDE + 1, 0.5)];
 /// Neighbours that correlate less than this are taken as independent.
-const WHITE: f64 = 0.03;
+const MIN_CORRELATION: f64 = 0.03;
 /// A filtered value beyond this many sigma is a ray or a star, and not noise.
-const CLIP: f32 = 4.5;
+const CLIP_SIGMA: f32 = 4.5;
 
 /// Blocks this far over the sky are sources: in units of a first rms, and of the final one.
-const BRIGHT: f32 = 3.0;
-const FAINT: f64 = 1.0;
+const BRIGHT_SOURCE_SIGMA: f32 = 3.0;
+const FAINT_SOURCE_SIGMA: f64 = 1.0;
 
 /// The noise of the sky.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -44,15 +44,15 @@ pub struct Noise {
 }
 
 pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
-    let places = places(image.size);
+    let rects = patch_rects(image.size);
     // The allocator keeps one large block for the next frame, where it would give two back.
-    let mut room = vec![f32::NAN; 2 * places.len() * STRIDE * STRIDE];
-    let (patches, rough) = room.split_at_mut(places.len() * STRIDE * STRIDE);
-    copy_patches(image, &places, patches);
-    let Some(unit) = rough_rms(filter(patches, MIXED_DIFFERENCE, rough)) else {
+    let mut scratch = vec![f32::NAN; 2 * rects.len() * STRIDE * STRIDE];
+    let (patches, filtered) = scratch.split_at_mut(rects.len() * STRIDE * STRIDE);
+    copy_patches(image, &rects, patches);
+    let Some(unit) = initial_rms(filter(patches, MIXED_DIFFERENCE, filtered)) else {
         return Noise::default();
     };
-    let centres = Vec::from_iter(places.iter().map(|place| place.centre()));
+    let centres = Vec::from_iter(rects.iter().map(|place| place.centre()));
     // A nebula adds photon noise. The cut is on both sides, so that a gradient biases nothing.
     let offset = |centre| (f64::from(sky.mesh.at(centre)) - sky.level).abs();
     let has_data = |index: &usize| sky.cells.nearest(centres[*index]).is_finite();
@@ -69,61 +69,64 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
         #[inline(always)]
         || patches.iter_mut().for_each(|value| *value /= unit as f32),
     );
-    let (first, hidden) = measure_patches(patches, BRIGHT, rough);
+    let (first, masked) = measure_patches(patches, BRIGHT_SOURCE_SIGMA, filtered);
     // In a crowded field, fainter stars add photon noise and mimic correlation. How faint a block
     // can be hidden without bias depends on the correlation, so this takes a second round.
-    let is_crowded = hidden > 0.1;
-    let faint = (FAINT * first.psf_scale) as f32;
-    let noise =
-        if is_crowded && faint < BRIGHT { measure_patches(patches, faint, rough).0 } else { first };
+    let is_crowded = masked > 0.1;
+    let faint = (FAINT_SOURCE_SIGMA * first.psf_scale) as f32;
+    let noise = if is_crowded && faint < BRIGHT_SOURCE_SIGMA {
+        measure_patches(patches, faint, filtered).0
+    } else {
+        first
+    };
     Noise { pixel: unit * noise.pixel, psf_scale: unit * noise.psf_scale }
 }
 
 /// The noise without the blocks that are `bright` over the sky, and the share of those.
-/// `rough` is room to work in.
-fn measure_patches(patches: &mut [f32], bright: f32, rough: &mut [f32]) -> (Noise, f64) {
-    let counts = patches.chunks_exact_mut(STRIDE * STRIDE).map(|patch| hide_sources(patch, bright));
-    let [hidden, all] = counts.fold([0, 0], |sum, count| [sum[0] + count[0], sum[1] + count[1]]);
-    let across = Correlation::measure(patches, 1, STRIDE, rough);
-    let down = Correlation::measure(patches, STRIDE, 1, rough);
-    let differenced = clip(filter(patches, MIXED_DIFFERENCE, rough), 1.0);
+/// `filtered` is room to work in.
+fn measure_patches(patches: &mut [f32], bright: f32, filtered: &mut [f32]) -> (Noise, f64) {
+    let counts = patches.chunks_exact_mut(STRIDE * STRIDE).map(|patch| mask_sources(patch, bright));
+    let [masked, all] = counts.fold([0, 0], |sum, count| [sum[0] + count[0], sum[1] + count[1]]);
+    let across = Correlation::measure(patches, 1, STRIDE, filtered);
+    let down = Correlation::measure(patches, STRIDE, 1, filtered);
+    let differenced = clip(filter(patches, MIXED_DIFFERENCE, filtered), 1.0);
     let variance = differenced / ((1.0 - across.neighbour) * (1.0 - down.neighbour));
     let pixel = if variance > 0.0 { variance.sqrt() } else { 1.0 };
     let psf_scale = pixel * (across.total * down.total).sqrt();
-    (Noise { pixel, psf_scale }, hidden as f64 / all.max(1) as f64)
+    (Noise { pixel, psf_scale }, masked as f64 / all.max(1) as f64)
 }
 
 /// Where the patches lie.
-fn places(image: Size) -> Vec<Rect> {
-    let counts = [image.width, image.height].map(|length| length.div_ceil(PATCH));
+fn patch_rects(image: Size) -> Vec<Rect> {
+    let counts = [image.width, image.height].map(|length| length.div_ceil(PATCH_PX));
     let total = counts[0] * counts[1];
-    let taken = total.min(MOST_PATCHES);
+    let taken = total.min(MAX_PATCHES);
     let place = |n: usize| {
         // The varying offset keeps the patches from lining up in a few columns.
         let index = n * total / taken + n * 7 % (total / taken);
-        let corner = [index % counts[0], index / counts[0]].map(|i| i * PATCH);
-        Rect::new(corner[0], corner[1], PATCH, PATCH).intersection(image.rect())
+        let corner = [index % counts[0], index / counts[0]].map(|i| i * PATCH_PX);
+        Rect::new(corner[0], corner[1], PATCH_PX, PATCH_PX).intersection(image.rect())
     };
     (0..taken).map(place).collect()
 }
 
-fn copy_patches(image: View<'_>, places: &[Rect], patches: &mut [f32]) {
+fn copy_patches(image: View<'_>, rects: &[Rect], patches: &mut [f32]) {
     for (n, patch) in patches.chunks_exact_mut(STRIDE * STRIDE).enumerate() {
-        image.prefetch(places[(n + 1) % places.len()]);
-        let rect = places[n];
+        image.prefetch(rects[(n + 1) % rects.len()]);
+        let rect = rects[n];
         for (y, row) in rect.rows().zip(patch.chunks_exact_mut(STRIDE)) {
             row[..rect.width].copy_from_slice(&image.row(y)[rect.columns()]);
         }
     }
 }
 
-/// The filtered `values`, which are put in `room`.
+/// The filtered `values`, which are put in `scratch`.
 fn filter<'a, const N: usize>(
     values: &[f32],
     taps: [(usize, f32); N],
-    room: &'a mut [f32],
+    scratch: &'a mut [f32],
 ) -> &'a mut [f32] {
-    let output = &mut room[..values.len().saturating_sub(taps[N - 1].0)];
+    let output = &mut scratch[..values.len().saturating_sub(taps[N - 1].0)];
     vectorised(
         #[inline(always)]
         || {
@@ -138,7 +141,7 @@ fn filter<'a, const N: usize>(
 }
 
 /// A first rms, from the 80th percentile, which integer steps do not bring to zero.
-fn rough_rms(values: &[f32]) -> Option<f64> {
+fn initial_rms(values: &[f32]) -> Option<f64> {
     const SIGMAS_AT_80_PERCENT: f64 = 1.2816;
     let every = (values.len() / 4000) | 1;
     let sample = values.iter().step_by(every).filter(|value| value.is_finite());
@@ -150,29 +153,30 @@ fn rough_rms(values: &[f32]) -> Option<f64> {
 /// sky's. Judging by block means leaves the pixel-to-pixel noise of the rest unbiased.
 ///
 /// Returns the numbers of blocks hidden and examined.
-fn hide_sources(patch: &mut [f32], bright: f32) -> [usize; 2] {
-    const BLOCK: usize = 4;
-    const ACROSS: usize = PATCH / BLOCK;
+fn mask_sources(patch: &mut [f32], bright: f32) -> [usize; 2] {
+    const BLOCK_PX: usize = 4;
+    const ACROSS: usize = PATCH_PX / BLOCK_PX;
     let row = |block: usize, line: usize| {
-        let first = (block / ACROSS * BLOCK + line) * STRIDE + block % ACROSS * BLOCK;
-        first..first + BLOCK
+        let first = (block / ACROSS * BLOCK_PX + line) * STRIDE + block % ACROSS * BLOCK_PX;
+        first..first + BLOCK_PX
     };
     let means: [f32; ACROSS * ACROSS] = std::array::from_fn(|block| {
-        let sums = (0..BLOCK).map(|line| patch[row(block, line)].iter().sum::<f32>());
-        sums.sum::<f32>() / (BLOCK * BLOCK) as f32
+        let sums = (0..BLOCK_PX).map(|line| patch[row(block, line)].iter().sum::<f32>());
+        sums.sum::<f32>() / (BLOCK_PX * BLOCK_PX) as f32
     });
     let mut known: Vec<f32> = means.into_iter().filter(|mean| mean.is_finite()).collect();
     let Some(median) = stats::median(&mut known) else { return [0, 0] };
     let sources = (0..means.len()).filter(|&block| means[block] > median as f32 + bright);
-    let hide = |&block: &usize| (0..BLOCK).for_each(|line| patch[row(block, line)].fill(f32::NAN));
-    [sources.inspect(hide).count(), known.len()]
+    let mask =
+        |&block: &usize| (0..BLOCK_PX).for_each(|line| patch[row(block, line)].fill(f32::NAN));
+    [sources.inspect(mask).count(), known.len()]
 }
 
 /// Blanks the outliers of `values`, starting from an rms of `guess`, and returns their variance.
 fn clip(values: &mut [f32], guess: f32) -> f64 {
     let mut variance = f64::from(guess * guess);
     for slack in [1.5, 1.0] {
-        let limit = slack * CLIP * variance.sqrt() as f32;
+        let limit = slack * CLIP_SIGMA * variance.sqrt() as f32;
         // To assign the NaN would make a masked store, which AMD's CPUs are slow at.
         vectorised(
             #[inline(always)]
@@ -210,23 +214,23 @@ struct Correlation {
 
 impl Correlation {
     /// `along` and `other` are the index steps of this axis and of the one that is differenced.
-    fn measure(patches: &[f32], along: usize, other: usize, room: &mut [f32]) -> Self {
+    fn measure(patches: &[f32], along: usize, other: usize, scratch: &mut [f32]) -> Self {
         let white = Self { neighbour: 0.0, total: 1.0 };
         let fourth_difference = [1.0, -4.0, 6.0, -4.0, 1.0];
         let taps = std::array::from_fn::<_, 5, _>(|k| (k * other, fourth_difference[k]));
-        let rough = filter(patches, taps, room);
-        let Some(guess) = rough_rms(rough) else { return white };
-        let variance = clip(rough, guess as f32);
-        let (product, pairs) = covariance(rough, along);
+        let filtered = filter(patches, taps, scratch);
+        let Some(guess) = initial_rms(filtered) else { return white };
+        let variance = clip(filtered, guess as f32);
+        let (product, pairs) = covariance(filtered, along);
         let neighbour = (product / variance).min(0.98);
         // Differencing leaves about one independent pair in three; this asks for 4 sigma.
-        if !(product.is_finite() && neighbour > WHITE.max(4.0 * (3.0 / pairs).sqrt())) {
+        if !(product.is_finite() && neighbour > MIN_CORRELATION.max(4.0 * (3.0 / pairs).sqrt())) {
             return white;
         }
-        let further = (2..=LAGS).map(|lag| covariance(rough, lag * along).0 / variance);
+        let further = (2..=MAX_LAG_PX).map(|lag| covariance(filtered, lag * along).0 / variance);
         let summed = neighbour + further.filter(|rho| rho.is_finite()).sum::<f64>();
         // No interpolation reaches further than a Gaussian blur does; any excess is sources.
-        let gaussian: f64 = (1..=LAGS as i32).map(|lag| neighbour.powi(lag * lag)).sum();
+        let gaussian: f64 = (1..=MAX_LAG_PX as i32).map(|lag| neighbour.powi(lag * lag)).sum();
         Self { neighbour, total: 1.0 + 2.0 * summed.clamp(0.0, gaussian) }
     }
 }

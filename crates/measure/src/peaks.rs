@@ -12,14 +12,14 @@ use crate::highlights::{CELL, Highlights};
 use crate::view::{View, run_of};
 
 /// Memory is asked for a cell's pixels this many cells before they are examined.
-const CELLS_AHEAD: usize = 12;
+const PREFETCH_CELLS: usize = 12;
 /// Side of the squares that share one value of the sky, in pixels.
-const SKY_STEP: usize = 64;
+const SKY_STEP_PX: usize = 64;
 /// No star is sharper than this ratio of neighbours to centre, nor any ray softer than the next.
-const SHARPEST_STAR: f32 = 0.12;
-const SOFTEST_RAY: f32 = 0.37;
+const MIN_STAR_SHOULDER_RATIO: f32 = 0.12;
+const MAX_RAY_SHOULDER_RATIO: f32 = 0.37;
 /// Distance at which a peak is compared with its surroundings, in pixels.
-const SURROUND: isize = 8;
+const SURROUND_DISTANCE_PX: isize = 8;
 const DIRECTIONS: [(isize, isize); 4] = [(1, 0), (0, 1), (1, 1), (1, -1)];
 
 /// A local maximum that may be a star.
@@ -32,7 +32,7 @@ pub(crate) struct Peak {
 }
 
 /// A pixel that may be a ray, to be judged once the seeing is known.
-struct Sharp {
+struct RayCandidate {
     position: [u32; 2],
     value: f32,
     /// Its two neighbours along the row, and along the column.
@@ -44,7 +44,7 @@ struct Sharp {
 pub(crate) struct Scan {
     /// Their contrast is still that over the sky.
     peaks: Vec<Peak>,
-    sharp: Vec<Sharp>,
+    ray_candidates: Vec<RayCandidate>,
 }
 
 /// Finds what stands out of the `sky`. It looks only where the `highlights` are bright enough.
@@ -53,7 +53,7 @@ pub(crate) fn scan(image: View<'_>, highlights: &Highlights, sky: &Mesh, rms: f3
     let cells = bright_cells(image, highlights, sky, RayTest::THRESHOLD * rms);
     dispatch!(simd::level(), simd => {
         for (index, &(corner, level)) in cells.iter().enumerate() {
-            if let Some(&([x, y], _)) = cells.get(index + CELLS_AHEAD) {
+            if let Some(&([x, y], _)) = cells.get(index + PREFETCH_CELLS) {
                 image.prefetch(Rect::new(x, y, CELL.width, CELL.height).grown(1, image.size));
             }
             found.examine_cell(simd, image, corner, level, rms);
@@ -71,10 +71,10 @@ fn bright_cells(
 ) -> Vec<([usize; 2], f32)> {
     let (mut cells, mut levels) = (Vec::new(), Vec::new());
     for (tops, y) in highlights.rows().zip((0..image.size.height).step_by(CELL.height)) {
-        if y % SKY_STEP == 0 {
-            let centre = |x: usize| [x, y].map(|first| (first + SKY_STEP / 2) as f64);
-            let steps = (0..image.size.width).step_by(SKY_STEP).map(|x| sky.at(centre(x)));
-            levels = steps.flat_map(|level| [level; SKY_STEP / CELL.width]).collect();
+        if y % SKY_STEP_PX == 0 {
+            let centre = |x: usize| [x, y].map(|first| (first + SKY_STEP_PX / 2) as f64);
+            let steps = (0..image.size.width).step_by(SKY_STEP_PX).map(|x| sky.at(centre(x)));
+            levels = steps.flat_map(|level| [level; SKY_STEP_PX / CELL.width]).collect();
         }
         let spans = tops.chunks(LANES).zip(levels.chunks(LANES)).enumerate();
         dispatch!(simd::level(), simd => {
@@ -91,7 +91,9 @@ fn bright_cells(
 /// The light around a peak, over its sky.
 fn surroundings(image: View<'_>, peak: &Peak) -> f32 {
     let [x, y] = peak.position.map(|at| at as isize);
-    let at = |dx: isize, dy: isize| image.at(x + SURROUND * dx, y + SURROUND * dy) - peak.sky;
+    let at = |dx: isize, dy: isize| {
+        image.at(x + SURROUND_DISTANCE_PX * dx, y + SURROUND_DISTANCE_PX * dy) - peak.sky
+    };
     // The lower of each opposite pair ignores a neighbouring star; the highest pair sees a trail.
     DIRECTIONS.iter().map(|&(dx, dy)| at(dx, dy).min(at(-dx, -dy))).fold(0.0, f32::max)
 }
@@ -125,13 +127,13 @@ impl Scan {
     }
 
     /// How many pixels `test` calls rays.
-    pub fn rays(&self, sky: &Mesh, test: &RayTest) -> usize {
-        let is_ray = |pixel: &&Sharp| {
+    pub fn count_ray_pixels(&self, sky: &Mesh, test: &RayTest) -> usize {
+        let is_ray = |pixel: &&RayCandidate| {
             let level = sky.at(pixel.position.map(f64::from));
             let [row, column] = [pixel.row, pixel.column].map(|pair| pair.map(|v| v - level));
             test.under_ray(pixel.value - level, row, column).is_some()
         };
-        self.sharp.iter().filter(is_ray).count()
+        self.ray_candidates.iter().filter(is_ray).count()
     }
 
     /// Examines each pixel of a cell that is bright, and either sharp or a maximum.
@@ -159,7 +161,7 @@ impl Scan {
                 & value.simd_ge(right)
                 & value.simd_gt(below)
                 & value.simd_ge(above);
-            let limit = ((value - sky) * SOFTEST_RAY + sky) * 2.0;
+            let limit = ((value - sky) * MAX_RAY_SHOULDER_RATIO + sky) * 2.0;
             let sharp = (left + right).simd_lt(limit) | (below + above).simd_lt(limit);
             let lanes = value.simd_gt(sky + RayTest::THRESHOLD * rms) & (top | sharp);
             notable |= lanes.to_bitmask() << ((y - first) * LANES);
@@ -177,9 +179,9 @@ impl Scan {
         let at = |dx, dy| raw(dx, dy) - sky;
         let value = at(0, 0);
         let shoulder = 0.5 * (at(-1, 0) + at(1, 0)).min(at(0, -1) + at(0, 1));
-        if shoulder < SOFTEST_RAY * value {
+        if shoulder < MAX_RAY_SHOULDER_RATIO * value {
             let (row, column) = ([raw(-1, 0), raw(1, 0)], [raw(0, -1), raw(0, 1)]);
-            self.sharp.push(Sharp {
+            self.ray_candidates.push(RayCandidate {
                 position: [x as u32, y as u32],
                 value: raw(0, 0),
                 row,
@@ -188,7 +190,7 @@ impl Scan {
         }
         let is_top =
             DIRECTIONS.iter().all(|&(dx, dy)| value >= at(dx, dy) && value >= at(-dx, -dy));
-        if is_top && shoulder >= SHARPEST_STAR * value {
+        if is_top && shoulder >= MIN_STAR_SHOULDER_RATIO * value {
             self.peaks.push(Peak { position: [x as f64, y as f64], contrast: shoulder, sky });
         }
     }

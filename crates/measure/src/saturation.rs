@@ -9,10 +9,10 @@ use crate::view::View;
 /// Whole cells, and large enough that one star seldom fills several.
 const BLOCK: Size = Size::new(4 * CELL.width, 4 * CELL.height);
 /// The brightest blocks that are examined.
-const EXAMINED: usize = 40;
+const MAX_BLOCKS: usize = 40;
 /// A pixel within this share of a star's height from its top is on the plateau. A flat field
 /// applied after the clipping ruffles it by about this much.
-const RUFFLE: f32 = 0.03;
+const PLATEAU_TOLERANCE: f32 = 0.03;
 
 impl Highlights {
     /// The level from which the pixels of `image` are saturated, if it has flat-topped stars.
@@ -21,8 +21,8 @@ impl Highlights {
             let (sky, spread) = stats::sampled_median_and_sigma(image.values)?;
             let (sky, bright) = (sky as f32, (sky + 30.0 * spread) as f32);
             let blocks = self.brightest_blocks(image.size, bright);
-            let tops = blocks.iter().filter_map(|block| Top::of(image, block, sky));
-            level_of(&tops.collect::<Vec<_>>()).map(|height| f64::from(sky + height))
+            let tops = blocks.iter().filter_map(|block| StarTop::of(image, block, sky));
+            saturation_height(&tops.collect::<Vec<_>>()).map(|height| f64::from(sky + height))
         })
     }
 
@@ -42,7 +42,7 @@ impl Highlights {
             blocks.extend(bright.map(|(i, top)| (block(i).intersection(band), top)));
         }
         blocks.sort_by(|a, b| b.1.total_cmp(&a.1));
-        blocks.truncate(EXAMINED);
+        blocks.truncate(MAX_BLOCKS);
         blocks
     }
 }
@@ -53,7 +53,7 @@ fn higher(a: f32, b: f32) -> f32 {
 }
 
 /// The top of a bright star.
-struct Top {
+struct StarTop {
     /// Over the sky.
     height: f32,
     flat: bool,
@@ -61,7 +61,7 @@ struct Top {
     ties: usize,
 }
 
-impl Top {
+impl StarTop {
     /// None for a cosmic ray, or for the flank of a star that peaks in another block.
     fn of(image: View<'_>, &(block, top): &(Rect, f32), sky: f32) -> Option<Self> {
         let (x, y, _) = image.pixels(block).find(|&(.., value)| value == top)?;
@@ -70,9 +70,9 @@ impl Top {
         let area = |share: f32| {
             image.pixels(window).filter(|&(.., value)| value - sky >= share * height).count()
         };
-        let (plateau, half) = (area(1.0 - RUFFLE), area(0.5));
-        let skirt = area(0.05) >= (half * 3 / 2).max(9).min(window.area());
-        (skirt && area(1.0 + RUFFLE) == 0).then(|| Self {
+        let (plateau, half) = (area(1.0 - PLATEAU_TOLERANCE), area(0.5));
+        let has_wings = area(0.05) >= (half * 3 / 2).max(9).min(window.area());
+        (has_wings && area(1.0 + PLATEAU_TOLERANCE) == 0).then(|| Self {
             height,
             // A Gaussian's plateau is 4% of its area at half height, or 4 pixels if on a corner.
             flat: plateau >= 5 && plateau * 6 >= half,
@@ -82,9 +82,9 @@ impl Top {
 }
 
 /// The height of saturation, from star tops that come highest first.
-fn level_of(tops: &[Top]) -> Option<f32> {
+fn saturation_height(tops: &[StarTop]) -> Option<f32> {
     let highest = tops.first()?.height;
-    let (high, low): (Vec<&Top>, Vec<&Top>) =
+    let (high, low): (Vec<&StarTop>, Vec<&StarTop>) =
         tops.iter().partition(|top| top.height > 0.7 * highest);
     // Defocused stars are flat at every height.
     if low.len() >= 3 && low.iter().filter(|top| top.flat).count() * 2 > low.len() {
@@ -94,5 +94,5 @@ fn level_of(tops: &[Top]) -> Option<f32> {
         high.iter().filter(|top| top.height == highest).map(|top| top.ties).sum::<usize>() >= 3;
     let flat = high.iter().filter(|top| top.flat).map(|top| top.height);
     let lowest = flat.chain(clipped.then_some(highest)).reduce(f32::min)?;
-    Some(lowest * (1.0 - RUFFLE))
+    Some(lowest * (1.0 - PLATEAU_TOLERANCE))
 }

@@ -23,8 +23,8 @@ pub struct Scale {
 pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
     /// Stars over this S/N are in both lists whatever their noise. Fainter ones serve only to
     /// make up the number.
-    const SURE: f64 = 25.0;
-    const ENOUGH: usize = 80;
+    const COMPLETE_SNR: f64 = 25.0;
+    const MIN_STARS_FOR_SCALE: usize = 80;
     // The fitted flux of a galaxy follows the seeing, so it is used only for want of stars.
     let both = |test: fn(&Star) -> bool| pairs.iter().filter(move |(a, b)| test(a) && test(b));
     let usable: Vec<_> = match both(|star| star.stellar).count() {
@@ -33,14 +33,16 @@ pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
     };
     // A choice or a weight by the S/N in one frame would favour stars that err high there. That
     // in both together tells nothing of the ratio.
-    let depth = stats::median(&mut Vec::from_iter(usable.iter().map(|(a, b)| b.snr / a.snr)))?;
-    let lesser_snr = |a: &Star, b: &Star| a.snr.hypot(b.snr) * depth.min(1.0) / depth.hypot(1.0);
+    let snr_ratio = stats::median(&mut Vec::from_iter(usable.iter().map(|(a, b)| b.snr / a.snr)))?;
+    let lesser_snr =
+        |a: &Star, b: &Star| a.snr.hypot(b.snr) * snr_ratio.min(1.0) / snr_ratio.hypot(1.0);
     let mut ratios: Vec<(f64, f64)> =
         usable.iter().map(|(a, b)| ((b.flux / a.flux).ln(), lesser_snr(a, b))).collect();
     ratios.sort_by(|a, b| b.1.total_cmp(&a.1));
-    ratios.truncate(ratios.partition_point(|&(_, snr)| snr > SURE).max(ENOUGH));
+    ratios
+        .truncate(ratios.partition_point(|&(_, snr)| snr > COMPLETE_SNR).max(MIN_STARS_FOR_SCALE));
     // A fit that frees the width too has √2 times the error of the flux alone.
-    let noise = (2.0 + 2.0 * depth.min(depth.recip()).powi(2)).sqrt();
+    let noise = (2.0 + 2.0 * snr_ratio.min(snr_ratio.recip()).powi(2)).sqrt();
     ratios.iter_mut().for_each(|ratio| ratio.1 = (noise / ratio.1).hypot(0.003));
     let mean = robust_mean(&ratios)?;
     let value = mean.value.exp();

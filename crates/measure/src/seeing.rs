@@ -5,10 +5,10 @@ use pixels::{FWHM_PER_SIGMA, stats};
 use crate::stars::Star;
 
 /// The brightest stars that the seeing is taken from, at most.
-const SAMPLE: usize = 150;
+const MAX_STARS_FOR_SEEING: usize = 150;
 /// Stars with less S/N than this give a width to worse than 10%.
-const LEAST_SNR: f64 = 10.0;
-const LEAST_STARS: usize = 2;
+const MIN_SNR: f64 = 10.0;
+const MIN_STARS_FOR_SEEING: usize = 2;
 
 /// The PSF of a frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,15 +36,15 @@ impl Seeing {
 /// Finds the seeing from `stars`, which come brightest first, and marks those that share it.
 pub(crate) fn measure(stars: &mut [Star]) -> Option<Seeing> {
     // Noise that widens a fit raises its flux, and leaves its S/N alone.
-    let mut by_snr: Vec<&Star> = stars.iter().filter(|s| !s.damaged && s.snr > LEAST_SNR).collect();
+    let mut by_snr: Vec<&Star> = stars.iter().filter(|s| !s.damaged && s.snr > MIN_SNR).collect();
     by_snr.sort_by(|a, b| b.snr.total_cmp(&a.snr));
     let usable = || by_snr.iter().copied();
     let mut sample: Vec<&Star> =
-        usable().filter(|star| is_isolated(star, stars)).take(SAMPLE).collect();
+        usable().filter(|star| is_isolated(star, stars)).take(MAX_STARS_FOR_SEEING).collect();
     if sample.len() < 5 {
-        sample = usable().take(SAMPLE).collect();
+        sample = usable().take(MAX_STARS_FOR_SEEING).collect();
     }
-    if sample.len() < LEAST_STARS {
+    if sample.len() < MIN_STARS_FOR_SEEING {
         return None;
     }
     let locus = stellar_locus(&sample)?;
@@ -77,17 +77,20 @@ fn width_error(star: &Star) -> f64 {
 }
 
 fn is_isolated(star: &Star, all: &[Star]) -> bool {
-    let rivals = all.iter().take_while(|other| other.flux > 0.05 * star.flux);
-    rivals.filter(|other| other.is_within(5.0 * star.sigma, [star.x, star.y])).count() <= 1
+    let contaminants = all.iter().take_while(|other| other.flux > 0.05 * star.flux);
+    contaminants.filter(|other| other.is_within(5.0 * star.sigma, [star.x, star.y])).count() <= 1
 }
 
 /// The width at which sources pile up. Stars share one; galaxies and blends are wider, and differ.
 fn stellar_locus(sample: &[&Star]) -> Option<f64> {
-    const BANDWIDTH: f64 = 0.07;
+    const BANDWIDTH_LN_SIGMA: f64 = 0.07;
     let mut widths: Vec<f64> = sample.iter().map(|star| star.sigma.ln()).collect();
     widths.sort_by(f64::total_cmp);
     let density = |at: f64| -> f64 {
-        widths.iter().map(|width| (1.0 - ((width - at) / BANDWIDTH).powi(2)).max(0.0)).sum()
+        widths
+            .iter()
+            .map(|width| (1.0 - ((width - at) / BANDWIDTH_LN_SIGMA).powi(2)).max(0.0))
+            .sum()
     };
     let densities: Vec<f64> = widths.iter().map(|&width| density(width)).collect();
     let densest = densities.iter().copied().fold(0.0, f64::max);

@@ -6,13 +6,13 @@ use crate::view::View;
 
 /// The sky is read from means of blocks this many pixels a side. They show the faint wings of
 /// stars that single pixels hide, and smooth over coarse integer steps.
-const BLOCK: usize = 4;
+const BLOCK_PX: usize = 4;
 /// Blocks sampled in a cell, at most. They fix its level to 3% of the sky rms.
-const BLOCKS_PER_CELL: usize = 96;
+const MAX_BLOCKS_PER_CELL: usize = 96;
 /// A cell with fewer whole blocks is read from its single pixels.
-const LEAST_BLOCKS: usize = 8;
+const MIN_BLOCKS_PER_CELL: usize = 8;
 /// Cells along the image's longer side, at most.
-const MOST_CELLS: usize = 32;
+const MAX_CELLS_PER_AXIS: usize = 32;
 
 /// The background of a frame.
 #[derive(Clone, Debug)]
@@ -28,7 +28,7 @@ pub struct Sky {
 
 /// How many cells the sky of an image of this size has along each axis.
 pub fn sky_cells(Size { width, height }: Size) -> Size {
-    let side = (width.min(height) / 8).clamp(24, 64).max(width.max(height) / MOST_CELLS);
+    let side = (width.min(height) / 8).clamp(24, 64).max(width.max(height) / MAX_CELLS_PER_AXIS);
     Size::new((width / side).max(1), (height / side).max(1))
 }
 
@@ -43,7 +43,7 @@ pub(crate) fn measure(image: View<'_>) -> Option<Sky> {
     let cells = Mesh::from_cells(image.size, counts, |cell| {
         let pixels = || image.pixels(cell).map(|(.., value)| value).filter(|v| v.is_finite());
         let level = match samples.next() {
-            Some(blocks) if blocks.len() >= LEAST_BLOCKS => floor_of_sorted(blocks),
+            Some(blocks) if blocks.len() >= MIN_BLOCKS_PER_CELL => floor_of_sorted(blocks),
             _ => floor_level(&mut Vec::from_iter(pixels())),
         };
         level.map_or(f32::NAN, |level| level as f32)
@@ -55,19 +55,19 @@ pub(crate) fn measure(image: View<'_>) -> Option<Sky> {
 
 /// The means of the whole blocks along evenly spaced bands of `cell`.
 fn block_means(image: View<'_>, cell: Rect) -> Vec<f32> {
-    let (across, down) = (cell.width / BLOCK, cell.height / BLOCK);
-    let bands = (BLOCKS_PER_CELL / across.max(1)).max(2).min(down);
+    let (across, down) = (cell.width / BLOCK_PX, cell.height / BLOCK_PX);
+    let bands = (MAX_BLOCKS_PER_CELL / across.max(1)).max(2).min(down);
     let mut samples = Vec::with_capacity(bands * across);
     for band in 0..bands {
-        let y = cell.y + (2 * band + 1) * cell.height / (2 * bands) - BLOCK / 2;
+        let y = cell.y + (2 * band + 1) * cell.height / (2 * bands) - BLOCK_PX / 2;
         image.prefetch(
-            Rect::new(cell.columns().end, y, cell.width, BLOCK).intersection(image.size.rect()),
+            Rect::new(cell.columns().end, y, cell.width, BLOCK_PX).intersection(image.size.rect()),
         );
-        let blocks = |line: usize| image.row(y + line)[cell.columns()].as_chunks::<BLOCK>().0;
+        let blocks = |line: usize| image.row(y + line)[cell.columns()].as_chunks::<BLOCK_PX>().0;
         let lines = blocks(0).iter().zip(blocks(1)).zip(blocks(2)).zip(blocks(3));
         samples.extend(lines.map(|(((a, b), c), d)| {
             let column = |i: usize| (a[i] + b[i]) + (c[i] + d[i]);
-            ((column(0) + column(2)) + (column(1) + column(3))) / (BLOCK * BLOCK) as f32
+            ((column(0) + column(2)) + (column(1) + column(3))) / (BLOCK_PX * BLOCK_PX) as f32
         }));
     }
     samples.retain(|value| value.is_finite());
@@ -84,7 +84,7 @@ pub fn floor_level(values: &mut [f32]) -> Option<f64> {
 }
 
 fn floor_of_sorted(values: &[f32]) -> Option<f64> {
-    const CLIP: f64 = 3.0;
+    const CLIP_SIGMA: f64 = 3.0;
     let mut kept = values;
     for _ in 0..8 {
         let middle =
@@ -93,8 +93,8 @@ fn floor_of_sorted(values: &[f32]) -> Option<f64> {
         let one_sigma_below = f64::from(kept[kept.len() * 16 / 100]);
         let sigma =
             (stats::SIGMA_PER_MAD * (middle - lower_quartile)).max(middle - one_sigma_below);
-        let first = values.partition_point(|&v| f64::from(v) < middle - CLIP * sigma);
-        let end = values.partition_point(|&v| f64::from(v) <= middle + CLIP * sigma);
+        let first = values.partition_point(|&v| f64::from(v) < middle - CLIP_SIGMA * sigma);
+        let end = values.partition_point(|&v| f64::from(v) <= middle + CLIP_SIGMA * sigma);
         if first >= end || end - first == kept.len() {
             break;
         }

@@ -2,7 +2,7 @@
 
 use pixels::{Mesh, PIXEL_VARIANCE, Rect, Size};
 
-use crate::fit;
+use crate::adaptive_moments;
 use crate::highlights::Highlights;
 use crate::peaks::{self, Peak};
 use crate::view::View;
@@ -10,13 +10,13 @@ use crate::view::View;
 /// Sources kept. More would not improve the registration or the flux scale.
 pub const MOST_STARS: usize = 800;
 /// Peaks tried.
-const MOST_PEAKS: usize = 3 * MOST_STARS;
+const MAX_PEAKS: usize = 3 * MOST_STARS;
 /// With fewer than this, a binned copy of the frame is searched for fainter and softer stars.
-const FEW_STARS: usize = 30;
+const MIN_STARS_UNBINNED: usize = 30;
 const BINNING: usize = 3;
-const LEAST_SNR: f64 = 7.0;
+const MIN_SNR: f64 = 7.0;
 /// A peak under this many times the rms is worth a closer look at its sky.
-const FAINT: f64 = 40.0;
+const FAINT_CONTRAST_SIGMA: f64 = 40.0;
 
 /// A compact source, as an elliptical Gaussian fits it.
 #[derive(Clone, Copy, Debug)]
@@ -60,9 +60,9 @@ pub(crate) fn find(
     peaks: impl Iterator<Item = Peak>,
     saturated: &[u32],
 ) -> Vec<Star> {
-    let mut list = List { image, rms: rms.into(), saturated, stars: Vec::new() };
+    let mut list = StarList { image, rms: rms.into(), saturated, stars: Vec::new() };
     list.fit_all(peaks, 1.5);
-    if list.stars.len() < FEW_STARS {
+    if list.stars.len() < MIN_STARS_UNBINNED {
         list.fit_all(binned_peaks(image, sky, rms).into_iter(), BINNING as f64);
     }
     list.stars.sort_by(|a, b| b.flux.total_cmp(&a.flux));
@@ -82,11 +82,11 @@ fn binned_peaks(image: View<'_>, sky: &Mesh, rms: f32) -> Vec<Peak> {
     let binned = View { size, values: &values };
     let (flat, rms) = (Mesh::constant(size, 0.0), rms / BINNING as f32);
     let scan = peaks::scan(binned, &Highlights::of(binned), &flat, rms);
-    let peaks = scan.peaks(binned, rms).take(MOST_PEAKS);
+    let peaks = scan.peaks(binned, rms).take(MAX_PEAKS);
     peaks.map(|peak| Peak { position: unbinned(peak.position), ..peak }).collect()
 }
 
-struct List<'a> {
+struct StarList<'a> {
     image: View<'a>,
     rms: f64,
     saturated: &'a [u32],
@@ -94,14 +94,16 @@ struct List<'a> {
     stars: Vec<Star>,
 }
 
-impl List<'_> {
+impl StarList<'_> {
     fn fit_all(&mut self, peaks: impl Iterator<Item = Peak>, mut sigma: f64) {
-        let mut peaks = peaks.take(MOST_PEAKS).peekable();
+        let mut peaks = peaks.take(MAX_PEAKS).peekable();
         while let Some(peak) = peaks.next().filter(|_| self.stars.len() < MOST_STARS) {
             if let Some(next) = peaks.peek() {
-                self.image.prefetch(self.image.around(next.position, fit::SKY_RADIUS * sigma));
+                self.image.prefetch(
+                    self.image.around(next.position, adaptive_moments::SKY_RADIUS_SIGMA * sigma),
+                );
             }
-            let Some(star) = self.fit(&peak, sigma).filter(|star| !self.holds(star)) else {
+            let Some(star) = self.fit(&peak, sigma).filter(|star| !self.has_duplicate(star)) else {
                 continue;
             };
             // Starting from the typical width so far saves most of the iterations.
@@ -111,7 +113,7 @@ impl List<'_> {
     }
 
     /// A soft or flat-topped star has several peaks, which all lead to the same fit.
-    fn holds(&self, star: &Star) -> bool {
+    fn has_duplicate(&self, star: &Star) -> bool {
         let reach = star.sigma.max(1.0);
         let first = self.stars.partition_point(|other| other.y < star.y - reach);
         let mut near = self.stars[first..].iter().take_while(|other| other.y < star.y + reach);
@@ -119,13 +121,13 @@ impl List<'_> {
     }
 
     fn fit(&self, peak: &Peak, sigma: f64) -> Option<Star> {
-        let is_faint = f64::from(peak.contrast) < FAINT * self.rms;
-        let fit = fit::gaussian(self.image, peak.position, sigma, is_faint)?;
+        let is_faint = f64::from(peak.contrast) < FAINT_CONTRAST_SIGMA * self.rms;
+        let fit = adaptive_moments::gaussian(self.image, peak.position, sigma, is_faint)?;
         let [major, minor] = fit.shape.axes().map(|variance| (variance - PIXEL_VARIANCE).sqrt());
         let snr = fit.flux / (fit.flux_error * self.rms);
         // No optics make a line as thin as the track of a ray.
         let is_track = minor < 0.45 && minor < 0.6 * major;
-        (snr > LEAST_SNR && minor > 0.3 && !is_track).then(|| Star {
+        (snr > MIN_SNR && minor > 0.3 && !is_track).then(|| Star {
             x: fit.centre[0],
             y: fit.centre[1],
             flux: fit.flux,

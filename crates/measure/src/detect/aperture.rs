@@ -2,8 +2,8 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::field::{Field, Object, square};
 use super::kernel::Kernel;
+use super::planes::{Object, Planes, squared_norm};
 use super::psf::Psf;
 use super::source::Estimate;
 
@@ -25,7 +25,7 @@ impl Aperture {
     /// The one that maximises equation 11 over the root of equation 12, for a faint star.
     pub fn optimal(psf: &Psf) -> Self {
         const STEPS: usize = 4096;
-        let step = (2.0 * psf.width()).powi(2) / STEPS as f64;
+        let step = (2.0 * psf.observed_fwhm()).powi(2) / STEPS as f64;
         let (mut enclosed, mut best) = (0.0, (0.0, 0.0));
         for ring in 0..STEPS {
             enclosed += psf.radial((ring as f64 + 0.5) * step).0;
@@ -49,13 +49,13 @@ impl Aperture {
     /// Measures `object` as the image shows it, so with the light of its `neighbours`.
     pub fn measure(
         self,
-        field: &Field,
+        planes: &Planes,
         psf: &Psf,
         object: &Object,
         neighbours: &[&Object],
     ) -> Photometry {
         let [mut residual, mut variance, mut share, mut others] = [0.0; 4];
-        for pixel in field.disc(object.centre, self.reach()).filter(|p| p.residual.is_finite()) {
+        for pixel in planes.disc(object.centre, self.reach()).filter(|p| p.residual.is_finite()) {
             let part = self.overlap(pixel.offset);
             residual += part * (pixel.residual - object.sky);
             variance += part * part * pixel.variance;
@@ -71,7 +71,7 @@ impl Aperture {
     /// The area of the pixel at `offset` that lies inside the circle.
     fn overlap(self, offset: [f64; 2]) -> f64 {
         let [x, y] = offset.map(f64::abs);
-        if square([x + 0.5, y + 0.5]) <= self.radius * self.radius {
+        if squared_norm([x + 0.5, y + 0.5]) <= self.radius * self.radius {
             return 1.0;
         }
         let corner = |dx: f64, dy: f64| self.area_to([x + dx, y + dy]);

@@ -5,14 +5,14 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use pixels::{Mesh, Rect, Size, stats};
 use rayon::prelude::*;
 
-use super::field::{BAND, Field, Object};
+use super::planes::{BAND_ROWS, Object, Planes};
 use super::psf::Psf;
 use super::source::Estimate;
 use crate::sky::floor_level;
 use crate::view::View;
 
 /// The level is read from means of blocks this many pixels a side, which show faint wings.
-const BLOCK: usize = 4;
+const BLOCK_PX: usize = 4;
 
 /// The cells of a [`mesh`] along each axis.
 pub(super) fn cell_counts(size: Size, side: usize) -> Size {
@@ -34,17 +34,18 @@ pub(super) fn mesh(size: Size, side: usize, value: impl Fn(Rect) -> f32 + Sync) 
 pub(super) fn remove(image: &mut [f32], size: Size, cell_side: usize) -> Mesh {
     let view = View { size, values: image };
     let surface = mesh(size, cell_side, |cell| level(view, cell)).median_filtered().without_gaps();
-    image.par_chunks_mut(BAND * size.width).enumerate().for_each(|(band, rows)| {
-        let rect = Rect::new(0, band * BAND, size.width, rows.len() / size.width);
+    image.par_chunks_mut(BAND_ROWS * size.width).enumerate().for_each(|(band, rows)| {
+        let rect = Rect::new(0, band * BAND_ROWS, size.width, rows.len() / size.width);
         surface.subtract_from(rect, rows);
     });
     surface
 }
 
 fn level(image: View<'_>, cell: Rect) -> f32 {
-    let starts = |first: usize, length: usize| (0..length / BLOCK).map(move |i| first + i * BLOCK);
+    let starts =
+        |first: usize, length: usize| (0..length / BLOCK_PX).map(move |i| first + i * BLOCK_PX);
     let mut samples: Vec<f32> = starts(cell.y, cell.height)
-        .flat_map(|y| starts(cell.x, cell.width).map(move |x| image.block_mean(x, y, BLOCK)))
+        .flat_map(|y| starts(cell.x, cell.width).map(move |x| image.block_mean(x, y, BLOCK_PX)))
         .filter(|mean| mean.is_finite())
         .collect();
     if samples.len() < 16 {
@@ -54,20 +55,21 @@ fn level(image: View<'_>, cell: Rect) -> f32 {
 }
 
 /// The median of the residual in a ring just beyond the light of `object`.
-pub(super) fn around(field: &Field, psf: &Psf, object: &Object) -> Option<Estimate> {
-    const SAMPLES: f64 = 250.0;
-    let inner = 3.5 * psf.width() + object.core;
-    let outer = inner + 1.5 * psf.width();
-    let step = (PI * (outer * outer - inner * inner) / SAMPLES).sqrt().round().max(1.0) as usize;
-    let window = field.view().around(object.centre, outer);
-    let (mut ring, mut variance) = (Vec::with_capacity(3 * SAMPLES as usize), 0.0);
+pub(super) fn annulus_median(planes: &Planes, psf: &Psf, object: &Object) -> Option<Estimate> {
+    const ANNULUS_SAMPLES: f64 = 250.0;
+    let inner = 3.5 * psf.observed_fwhm() + object.saturated_radius;
+    let outer = inner + 1.5 * psf.observed_fwhm();
+    let step =
+        (PI * (outer * outer - inner * inner) / ANNULUS_SAMPLES).sqrt().round().max(1.0) as usize;
+    let window = planes.view().around(object.centre, outer);
+    let (mut ring, mut variance) = (Vec::with_capacity(3 * ANNULUS_SAMPLES as usize), 0.0);
     for y in window.rows().step_by(step) {
         for x in window.columns().step_by(step) {
             let r2 = (x as f64 - object.centre[0]).powi(2) + (y as f64 - object.centre[1]).powi(2);
-            let index = y * field.size.width + x;
-            if r2 >= inner * inner && r2 <= outer * outer && field.residual[index].is_finite() {
-                ring.push(field.residual[index]);
-                variance += f64::from(field.variance[index]);
+            let index = y * planes.size.width + x;
+            if r2 >= inner * inner && r2 <= outer * outer && planes.residual[index].is_finite() {
+                ring.push(planes.residual[index]);
+                variance += f64::from(planes.variance[index]);
             }
         }
     }
@@ -78,8 +80,8 @@ pub(super) fn around(field: &Field, psf: &Psf, object: &Object) -> Option<Estima
 /// The level to subtract from under `object`: that of its ring, as far as it is significant.
 ///
 /// On an empty sky the smooth surface is the better estimate, and the ring would only add noise.
-pub(super) fn local(field: &Field, psf: &Psf, object: &Object, noise_scale: f64) -> f64 {
-    around(field, psf, object).map_or(0.0, |Estimate { value, error }| {
+pub(super) fn local_offset(planes: &Planes, psf: &Psf, object: &Object, noise_scale: f64) -> f64 {
+    annulus_median(planes, psf, object).map_or(0.0, |Estimate { value, error }| {
         value * (1.0 - (3.0 * noise_scale * error / value).powi(2)).max(0.0)
     })
 }

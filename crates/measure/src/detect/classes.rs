@@ -4,13 +4,13 @@
 //! flux is not known beforehand, so B is scaled to have the S/N of A. A score is D·image over
 //! (A + B)·image, scaled to be +1 for A and −1 for B.
 
-use super::field::{Field, Object, Pixel, square};
 use super::kernel::Kernel;
+use super::planes::{Object, Pixel, Planes, squared_norm};
 use super::psf::Psf;
 use super::source::{Class, Estimate};
 
 /// A class is given only if its rival is ruled out by this many sigma.
-const CONFIDENCE: f64 = 3.0;
+const CONFIDENCE_SIGMA: f64 = 3.0;
 
 pub(super) struct Discriminators<'a> {
     star: &'a Psf,
@@ -30,13 +30,13 @@ impl<'a> Discriminators<'a> {
     /// `galaxy_size` is the galaxy's FWHM over the star's.
     pub fn new(star: &'a Psf, galaxy_size: f64) -> Self {
         let galaxy = star.widened(galaxy_size);
-        Self { star, radius: 1.2 * galaxy.width(), galaxy }
+        Self { star, radius: 1.2 * galaxy.observed_fwhm(), galaxy }
     }
 
     /// The two filters D, for a source in the middle of a pixel.
     pub fn kernels(&self) -> [Kernel; 2] {
-        let star = |offset| self.star.radial(square(offset)).0;
-        let galaxy = |offset| self.galaxy.radial(square(offset)).0;
+        let star = |offset| self.star.radial(squared_norm(offset)).0;
+        let galaxy = |offset| self.galaxy.radial(squared_norm(offset)).0;
         let hot_pixel = |offset| f64::from(offset == [0.0; 2]);
         let rivals: [&dyn Fn([f64; 2]) -> f64; 2] = [&galaxy, &hot_pixel];
         rivals.map(|rival| {
@@ -47,9 +47,9 @@ impl<'a> Discriminators<'a> {
 
     /// The scores against a galaxy and against a hot pixel, with its neighbours subtracted.
     /// Their errors are those of independent pixels.
-    pub fn scores(&self, field: &Field, object: &Object) -> [Estimate; 2] {
+    pub fn scores(&self, planes: &Planes, object: &Object) -> [Estimate; 2] {
         let pixels: Vec<Pixel> =
-            field.disc(object.centre, self.radius).filter(Pixel::is_sound).collect();
+            planes.disc(object.centre, self.radius).filter(Pixel::is_usable).collect();
         let sample = |pixel: &Pixel| {
             let a = self.star.at(pixel.offset);
             let light = pixel.residual - object.sky + object.flux * a;
@@ -60,7 +60,7 @@ impl<'a> Discriminators<'a> {
 
         samples.iter_mut().for_each(|sample| sample.b = 0.0);
         let core =
-            samples.iter_mut().zip(&pixels).filter(|(_, pixel)| square(pixel.offset) <= 2.25);
+            samples.iter_mut().zip(&pixels).filter(|(_, pixel)| squared_norm(pixel.offset) <= 2.25);
         let hottest = core.map(|(sample, _)| sample).max_by(|a, b| a.light.total_cmp(&b.light));
         hottest.into_iter().for_each(|sample| sample.b = 1.0);
         [against_galaxy, score(&samples)]
@@ -70,10 +70,10 @@ impl<'a> Discriminators<'a> {
 fn score(samples: &[Sample]) -> Estimate {
     let sum = |term: &dyn Fn(&Sample) -> f64| samples.iter().map(term).sum::<f64>();
     let (a, b) = (sum(&|s| s.a * s.a).sqrt(), sum(&|s| s.b * s.b).sqrt());
-    let alike = sum(&|s| s.a * s.b) / (a * b);
+    let overlap = sum(&|s| s.a * s.b) / (a * b);
     // With both profiles of unit length α is 1.
-    let difference = |s: &Sample| (s.a / a - s.b / b) / (1.0 - alike);
-    let total = |s: &Sample| (s.a / a + s.b / b) / (1.0 + alike);
+    let difference = |s: &Sample| (s.a / a - s.b / b) / (1.0 - overlap);
+    let total = |s: &Sample| (s.a / a + s.b / b) / (1.0 + overlap);
     let strength = sum(&|s| total(s) * s.light);
     let value = sum(&|s| difference(s) * s.light) / strength;
     let variance = sum(&|s| (difference(s) - value * total(s)).powi(2) * s.variance);
@@ -87,7 +87,7 @@ fn score(samples: &[Sample]) -> Estimate {
 pub(super) fn class(star_galaxy: Estimate, star_cosmic: Estimate) -> Class {
     // The sign decides, provided that the score is far enough from the other profile's.
     let is_star = |score: Estimate| {
-        (1.0 + score.value.abs() > CONFIDENCE * score.error).then_some(score.value > 0.0)
+        (1.0 + score.value.abs() > CONFIDENCE_SIGMA * score.error).then_some(score.value > 0.0)
     };
     match (is_star(star_galaxy), is_star(star_cosmic)) {
         (_, Some(false)) => Class::Cosmic,

@@ -4,15 +4,15 @@
 //! opposite sides of the source. A companion is on one side only. A close pair of equal stars is
 //! symmetric too, and is known by two PSFs fitting it.
 
-use super::field::{Object, distance};
+use super::model::ImageModel;
 use super::neighbours::Neighbours;
-use super::profile_fit::{CLOSEST, Patch};
-use super::survey::Survey;
+use super::planes::{Object, distance};
+use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM};
 use crate::view::View;
 
 /// A lopsided error of the PSF can pass for a companion with this share of a star's flux. The
 /// share falls with distance as the PSF does with half of it.
-const PSF_ERROR: f64 = 0.08;
+const PSF_ERROR_FLUX_RATIO: f64 = 0.08;
 
 /// What a peak of the residual is.
 pub(super) enum Verdict {
@@ -24,19 +24,19 @@ pub(super) enum Verdict {
 
 /// Judges the peak at `position` of `snr`, the filtered residual.
 pub(super) fn judge(
-    survey: &Survey<'_>,
+    model: &ImageModel<'_>,
     neighbours: &Neighbours,
     snr: View<'_>,
     position: [f64; 2],
 ) -> Verdict {
-    let Survey { psf, objects, options, .. } = survey;
+    let ImageModel { psf, objects, options, .. } = model;
     let mut near: Vec<usize> = neighbours.within(position, 1.5 * psf.reach()).collect();
     let range = |index: usize| distance(position, objects[index].centre);
     near.sort_by(|&a, &b| range(a).total_cmp(&range(b)));
     let Some(&nearest) = near.first() else { return Verdict::Source };
 
     let snr_at = |[x, y]: [f64; 2]| f64::from(snr.at(x.round() as isize, y.round() as isize));
-    let (height, flux) = (snr_at(position), rough_flux(survey, position));
+    let (height, flux) = (snr_at(position), rough_flux(model, position));
     // The residual at the same distance from an object: opposite the peak, and to either side.
     let ring = |index: usize| {
         let [x, y] = objects[index].centre;
@@ -45,69 +45,71 @@ pub(super) fn judge(
         (snr_at([x - dx, y - dy]), beside)
     };
     let explains = |&index: &usize| {
-        let Object { centre, core, flux: brightness, .. } = objects[index];
-        let gap = (range(index) - core).max(0.0);
+        let Object { centre, saturated_radius, flux: brightness, .. } = objects[index];
+        let gap = (range(index) - saturated_radius).max(0.0);
         let (opposite, beside) = ring(index);
-        let is_symmetric = if gap < 2.5 * psf.width() {
+        let is_symmetric = if gap < 2.5 * psf.observed_fwhm() {
             opposite > 0.5 * height || height - opposite.max(beside) < options.threshold
         } else {
             opposite > 0.5 * height && brightness > 30.0 * flux
         };
         let is_leftover = (brightness > flux && is_symmetric)
-            || flux < PSF_ERROR * brightness * psf.radial(gap * gap / 4.0).0 / psf.peak();
-        let stands_apart = || beside < 0.5 * height && has_dip(survey, &near, centre, position);
-        gap < CLOSEST * psf.width() || (is_leftover && !stands_apart())
+            || flux
+                < PSF_ERROR_FLUX_RATIO * brightness * psf.radial(gap * gap / 4.0).0 / psf.peak();
+        let stands_apart = || beside < 0.5 * height && has_dip(model, &near, centre, position);
+        gap < MIN_SEPARATION_FWHM * psf.observed_fwhm() || (is_leftover && !stands_apart())
     };
     if !near.iter().any(explains) {
         return Verdict::Source;
     }
     let is_elongated = height - ring(nearest).1.max(0.0) > options.threshold;
-    let may_be_pair = is_elongated && range(nearest) < 2.0 * psf.width();
-    let pair = may_be_pair.then(|| split(survey, nearest, position)).flatten();
+    let may_be_pair = is_elongated && range(nearest) < 2.0 * psf.observed_fwhm();
+    let pair = may_be_pair.then(|| split_into_pair(model, nearest, position)).flatten();
     pair.map_or(Verdict::Artefact, |pair| Verdict::Pair(nearest, Box::new(pair)))
 }
 
 /// Whether the image, with the objects `near` it put back, dips clearly on the way from `peak` to
 /// `centre`. The light of one source only falls outward.
-fn has_dip(survey: &Survey<'_>, near: &[usize], centre: [f64; 2], peak: [f64; 2]) -> bool {
-    let Survey { field, psf, objects, options, .. } = survey;
+fn has_dip(model: &ImageModel<'_>, near: &[usize], centre: [f64; 2], peak: [f64; 2]) -> bool {
+    let ImageModel { planes, psf, objects, options, .. } = model;
     let steps = distance(peak, centre).ceil();
-    let mut way = (0..steps as usize).filter_map(|step| {
+    let mut path = (0..steps as usize).filter_map(|step| {
         let at = [0, 1].map(|i| (peak[i] + (centre[i] - peak[i]) * step as f64 / steps).round());
-        let pixel = field.disc(at, 0.5).find(|pixel| pixel.is_sound())?;
+        let pixel = planes.disc(at, 0.5).find(|pixel| pixel.is_usable())?;
         let fitted: f64 = near.iter().map(|&index| objects[index].light(psf, at)).sum();
         Some((pixel.residual + fitted, pixel.variance))
     });
-    let Some((top, top_variance)) = way.next() else { return false };
-    way.any(|(light, variance)| {
+    let Some((top, top_variance)) = path.next() else { return false };
+    path.any(|(light, variance)| {
         light < 0.9 * top && top - light > options.threshold * (top_variance + variance).sqrt()
     })
 }
 
-fn rough_flux(survey: &Survey<'_>, position: [f64; 2]) -> f64 {
-    let pixels = survey.field.disc(position, survey.psf.width()).filter(|pixel| pixel.is_sound());
+fn rough_flux(model: &ImageModel<'_>, position: [f64; 2]) -> f64 {
+    let pixels =
+        model.planes.disc(position, model.psf.observed_fwhm()).filter(|pixel| pixel.is_usable());
     let (light, power) = pixels.fold((0.0, 0.0), |(light, power), pixel| {
-        let model = survey.psf.at(pixel.offset);
-        (light + model * pixel.residual, power + model * model)
+        let profile = model.psf.at(pixel.offset);
+        (light + profile * pixel.residual, power + profile * profile)
     });
     light / power
 }
 
 /// The two stars, along the line to `toward`, that explain nearly all that one leaves over.
-fn split(survey: &Survey<'_>, index: usize, toward: [f64; 2]) -> Option<[Object; 2]> {
-    let Survey { field, psf, noise_scale, .. } = survey;
-    let single = Some(survey.objects[index]).filter(|object| object.core == 0.0)?;
-    let reach = 0.55 * psf.width() / distance(toward, single.centre).max(0.1);
+fn split_into_pair(model: &ImageModel<'_>, index: usize, toward: [f64; 2]) -> Option<[Object; 2]> {
+    let ImageModel { planes, psf, noise_scale, .. } = model;
+    let single = Some(model.objects[index]).filter(|object| object.saturated_radius == 0.0)?;
+    let reach = 0.55 * psf.observed_fwhm() / distance(toward, single.centre).max(0.1);
     let mut pair = [reach, -reach].map(|reach| {
         let centre = [0, 1].map(|i| single.centre[i] + reach * (toward[i] - single.centre[i]));
         Object { flux: single.flux / 2.0, sky: single.sky, ..Object::at(centre) }
     });
-    let patch = Patch::new(field, psf, &[single], 2.0 * psf.width());
+    let patch = FitRegion::new(planes, psf, &[single], 2.0 * psf.observed_fwhm());
     patch.fit(&mut pair);
     let (before, after) = (patch.chi2(&[single]), patch.chi2(&pair));
     let noise = patch.area() as f64 + 2.0 * (2.0 * patch.area() as f64).sqrt();
-    let is_pair = before - after > (survey.options.threshold * noise_scale).powi(2)
+    let is_pair = before - after > (model.options.threshold * noise_scale).powi(2)
         && after - noise < 0.1 * (before - noise)
-        && pair.iter().all(|star| star.flux > PSF_ERROR * single.flux);
+        && pair.iter().all(|star| star.flux > PSF_ERROR_FLUX_RATIO * single.flux);
     is_pair.then_some(pair)
 }

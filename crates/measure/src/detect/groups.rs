@@ -1,18 +1,19 @@
 //! Which objects are fitted together.
 
-use super::field::{Object, distance};
 use super::neighbours::Neighbours;
+use super::planes::{Object, distance};
 
 /// In a crowded field chains of neighbours run on without end, so they are cut at their longest
 /// links. Repeating the fits settles what the groups do to each other.
-const LARGEST: usize = 12;
+const MAX_GROUP_SIZE: usize = 12;
 
 /// The indices of the objects, in groups that join those closer than `link` pixels.
 pub(super) fn of(objects: &[Object], link: f64) -> Vec<Vec<usize>> {
     let neighbours = Neighbours::of(objects, link);
     let mut links: Vec<(f64, usize, usize)> = Vec::new();
     for (a, object) in objects.iter().enumerate() {
-        let near = neighbours.within(object.centre, link + object.core).filter(|&b| b != a);
+        let near =
+            neighbours.within(object.centre, link + object.saturated_radius).filter(|&b| b != a);
         links.extend(near.map(|b| (distance(object.centre, objects[b].centre), a, b)));
     }
     links.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -20,7 +21,7 @@ pub(super) fn of(objects: &[Object], link: f64) -> Vec<Vec<usize>> {
     let mut groups: Vec<Vec<usize>> = group_of.iter().map(|&object| vec![object]).collect();
     for (_, a, b) in links {
         let (kept, merged) = (group_of[a], group_of[b]);
-        if kept != merged && groups[kept].len() + groups[merged].len() <= LARGEST {
+        if kept != merged && groups[kept].len() + groups[merged].len() <= MAX_GROUP_SIZE {
             let members = std::mem::take(&mut groups[merged]);
             members.iter().for_each(|&member| group_of[member] = kept);
             groups[kept].extend(members);

@@ -4,8 +4,8 @@ use pixels::FWHM_PER_SIGMA;
 use pixels::simd::vectorised;
 use rayon::prelude::*;
 
-use super::field::{BAND, Field, square};
 use super::options::Method;
+use super::planes::{BAND_ROWS, Planes, squared_norm};
 use super::psf::Psf;
 
 /// Pixels that are summed side by side, in vector registers.
@@ -32,20 +32,22 @@ impl Kernel {
 
     pub fn detection(method: Method, psf: &Psf, radius: Option<f64>) -> Self {
         match method {
-            Method::MatchedFilter => Self::matched(psf, radius.unwrap_or_else(|| whole_star(psf))),
+            Method::MatchedFilter => {
+                Self::matched(psf, radius.unwrap_or_else(|| matched_filter_radius(psf)))
+            }
             Method::Daofind => Self::lowered_gaussian(psf.fwhm() / FWHM_PER_SIGMA, radius),
         }
     }
 
     /// §3.1: the PSF itself.
     pub fn matched(psf: &Psf, radius: f64) -> Self {
-        Self::new(radius, |offset| psf.radial(square(offset)).0 / psf.peak())
+        Self::new(radius, |offset| psf.radial(squared_norm(offset)).0 / psf.peak())
     }
 
     /// Equation 10: W = G − mean(G).
     fn lowered_gaussian(sigma: f64, radius: Option<f64>) -> Self {
         let radius = radius.unwrap_or((1.5 * sigma).max(2.0));
-        let gaussian = |offset| (-square(offset) / (2.0 * sigma * sigma)).exp();
+        let gaussian = |offset| (-squared_norm(offset) / (2.0 * sigma * sigma)).exp();
         let whole = Self::new(radius, gaussian);
         let mean = whole.taps().map(|(.., w)| w).sum::<f64>() / whole.taps().count() as f64;
         Self::new(radius, |offset| gaussian(offset) - mean)
@@ -68,18 +70,18 @@ impl Kernel {
     #[inline]
     pub fn snr_at(
         &self,
-        field: &Field,
+        planes: &Planes,
         [x, y]: [isize; 2],
         light: impl Fn([f64; 2], f64) -> f64,
     ) -> f64 {
         let (mut signal, mut variance) = (0.0, 0.0);
         self.taps().for_each(|(dx, dy, weight)| {
             let (x, y) = (x + dx, y + dy);
-            let residual = field.view().at(x, y);
+            let residual = planes.view().at(x, y);
             if residual.is_finite() {
-                let index = y as usize * field.size.width + x as usize;
+                let index = y as usize * planes.size.width + x as usize;
                 signal += weight * light([x as f64, y as f64], residual.into());
-                variance += weight * weight * f64::from(field.variance[index]);
+                variance += weight * weight * f64::from(planes.variance[index]);
             }
         });
         signal / variance.sqrt()
@@ -90,26 +92,27 @@ impl Kernel {
     /// With `skip_saturated`, such pixels add nothing to ΣWI.
     pub fn snr_image(
         &self,
-        field: &Field,
+        planes: &Planes,
         noise_scale: f64,
         skip_saturated: bool,
         snr: &mut [f32],
     ) {
-        let (width, height) = (field.size.width, field.size.height);
+        let (width, height) = (planes.size.width, planes.size.height);
         let reach = self.rows.len() - 1;
         let squared = self.squared();
         let stride = width.next_multiple_of(LANES) + 2 * reach;
-        snr.par_chunks_mut(BAND * width).enumerate().for_each(|(band, snr)| {
-            let (first, rows) = (band * BAND, snr.len() / width);
+        snr.par_chunks_mut(BAND_ROWS * width).enumerate().for_each(|(band, snr)| {
+            let (first, rows) = (band * BAND_ROWS, snr.len() / width);
             let mut light = vec![0.0; (rows + 2 * reach) * stride];
             let mut variance = light.clone();
             for y in first.saturating_sub(reach)..height.min(first + rows + reach) {
                 let (from, to) = (y * width..(y + 1) * width, (y + reach - first) * stride + reach);
-                let inputs = (field.residual[from.clone()].iter())
-                    .zip(field.variance[from.clone()].iter().zip(&field.saturated[from]));
+                let inputs = (planes.residual[from.clone()].iter())
+                    .zip(planes.variance[from.clone()].iter().zip(&planes.saturated[from]));
                 let outputs = light[to..].iter_mut().zip(&mut variance[to..]);
-                for ((light, variance), (&value, (&noise, &full))) in outputs.zip(inputs) {
-                    *light = if value.is_nan() | (full & skip_saturated) { 0.0 } else { value };
+                for ((light, variance), (&value, (&noise, &is_saturated))) in outputs.zip(inputs) {
+                    *light =
+                        if value.is_nan() | (is_saturated & skip_saturated) { 0.0 } else { value };
                     *variance = if value.is_nan() { 0.0 } else { noise };
                 }
             }
@@ -118,7 +121,7 @@ impl Kernel {
             for (row, snr) in snr.chunks_exact_mut(width).enumerate() {
                 self.filter_row(&light, row + reach, &mut folded, &mut signal);
                 squared.filter_row(&variance, row + reach, &mut folded, &mut noise);
-                let inputs = signal.iter().zip(&noise).zip(field.view().row(first + row));
+                let inputs = signal.iter().zip(&noise).zip(planes.view().row(first + row));
                 for (snr, ((signal, noise), value)) in snr.iter_mut().zip(inputs) {
                     let ratio = signal / (noise_scale as f32 * noise.sqrt());
                     *snr = if value.is_nan() { f32::NAN } else { ratio };
@@ -164,7 +167,7 @@ impl Kernel {
 }
 
 /// The radius that holds all but 0.4% of ΣP², and so all but 0.2% of the S/N.
-fn whole_star(psf: &Psf) -> f64 {
+fn matched_filter_radius(psf: &Psf) -> f64 {
     const STEPS: usize = 1024;
     let step = psf.reach().powi(2) / STEPS as f64;
     let power = |k: usize| psf.radial((k as f64 + 0.5) * step).0.powi(2);

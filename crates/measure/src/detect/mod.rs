@@ -6,17 +6,18 @@
 
 mod aperture;
 mod background;
+mod catalog;
 mod classes;
 mod companions;
-mod describe;
 mod error;
-mod field;
 mod groups;
 mod kernel;
+mod model;
 mod neighbours;
 mod noise_scale;
 mod options;
 mod peaks;
+mod planes;
 mod prepare;
 mod profile_fit;
 mod psf;
@@ -24,9 +25,8 @@ mod psf_fit;
 mod psf_stars;
 mod search;
 mod source;
-mod survey;
 
-pub use describe::Catalog;
+pub use catalog::Catalog;
 pub use error::Error;
 pub use options::{Method, Options};
 pub use prepare::Image;

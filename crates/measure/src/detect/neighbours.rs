@@ -1,6 +1,6 @@
 //! Finds the objects near a point.
 
-use super::field::{Object, square};
+use super::planes::{Object, squared_norm};
 
 /// The objects in strips of rows, each sorted by column.
 pub(super) struct Neighbours {
@@ -29,7 +29,9 @@ impl Neighbours {
                 let left = strip.partition_point(|(centre, _)| centre[0] < x - radius);
                 strip[left..].iter().take_while(move |(centre, _)| centre[0] <= x + radius)
             })
-            .filter(move |(centre, _)| square([centre[0] - x, centre[1] - y]) <= radius * radius)
+            .filter(move |(centre, _)| {
+                squared_norm([centre[0] - x, centre[1] - y]) <= radius * radius
+            })
             .map(|&(_, index)| index)
     }
 }

@@ -8,20 +8,20 @@
 use pixels::stats;
 use rayon::prelude::*;
 
-use super::field::{Field, Object};
 use super::kernel::Kernel;
 use super::neighbours::Neighbours;
+use super::planes::{Object, Planes};
 use super::psf::Psf;
 
 /// Places that are tried, at most. They fix the scale to 0.4%.
-const MOST_PLACES: usize = 50_000;
+const MAX_PLACES: usize = 50_000;
 /// With fewer, the scale would be uncertain by over 5%.
-const LEAST_PLACES: usize = 300;
+const MIN_PLACES: usize = 300;
 
 /// Stars only add light, so they widen the upper side of the scatter by over this factor.
-const LOPSIDED: f64 = 1.15;
+const MIN_SKEW_RATIO: f64 = 1.15;
 /// Where they do, noise is taken to be at most this many times what is expected.
-const MOST_EXCESS: f64 = 2.0;
+const MAX_NOISE_EXCESS: f64 = 2.0;
 
 /// The rms of a filter, over that of independent pixels with the stated variance.
 #[derive(Clone, Copy)]
@@ -33,7 +33,7 @@ pub(super) struct NoiseScale {
 }
 
 impl NoiseScale {
-    pub fn plain(scale: f64) -> Self {
+    pub fn unconfused(scale: f64) -> Self {
         Self { noise: scale, scatter: scale }
     }
 
@@ -53,59 +53,61 @@ pub(super) struct EmptySky {
 
 impl EmptySky {
     /// `assumed` is the scale that is expected, and that of an image too small to tell.
-    pub fn new(field: &Field, psf: &Psf, objects: &[Object], assumed: f64) -> Self {
-        let sparse = (field.size.area() as f64 / MOST_PLACES as f64).sqrt().ceil();
-        let step = sparse.max(0.7 * psf.width()) as usize;
+    pub fn new(planes: &Planes, psf: &Psf, objects: &[Object], assumed: f64) -> Self {
+        let sparse = (planes.size.area() as f64 / MAX_PLACES as f64).sqrt().ceil();
+        let step = sparse.max(0.7 * psf.observed_fwhm()) as usize;
         let axis = |length: usize| (step / 2..length).step_by(step).map(|i| i as isize);
-        let all: Vec<[isize; 2]> = axis(field.size.height)
-            .flat_map(|y| axis(field.size.width).map(move |x| [x, y]))
-            .filter(|&[x, y]| field.view().at(x, y).is_finite())
+        let all: Vec<[isize; 2]> = axis(planes.size.height)
+            .flat_map(|y| axis(planes.size.width).map(move |x| [x, y]))
+            .filter(|&[x, y]| planes.view().at(x, y).is_finite())
             .collect();
         // A fit takes some noise away with the source. Peaks that may be noise must stay in.
         let neighbours = Neighbours::of(objects, psf.reach());
         let is_empty = |place: &&[isize; 2]| {
-            let mut near = neighbours.within(place.map(|i| i as f64), 2.0 * psf.width());
+            let mut near = neighbours.within(place.map(|i| i as f64), 2.0 * psf.observed_fwhm());
             near.all(|other| objects[other].flux < 5.0 * assumed * objects[other].errors[0])
         };
         let empty: Vec<_> = all.par_iter().filter(is_empty).copied().collect();
         let is_crowded = 2 * empty.len() < all.len();
-        Self { places: if empty.len() >= LEAST_PLACES { empty } else { all }, assumed, is_crowded }
+        Self { places: if empty.len() >= MIN_PLACES { empty } else { all }, assumed, is_crowded }
     }
 
     /// The median variance of a pixel.
-    pub fn variance(&self, field: &Field) -> f64 {
-        let at = |&[x, y]: &[isize; 2]| field.variance[y as usize * field.size.width + x as usize];
+    pub fn variance(&self, planes: &Planes) -> f64 {
+        let at =
+            |&[x, y]: &[isize; 2]| planes.variance[y as usize * planes.size.width + x as usize];
         stats::median(&mut Vec::from_iter(self.places.iter().map(at))).unwrap_or(f64::INFINITY)
     }
 
-    pub fn noise_scale(&self, field: &Field, kernel: &Kernel) -> NoiseScale {
-        let snr = |&place: &[isize; 2]| kernel.snr_at(field, place, |_, residual| residual);
+    pub fn noise_scale(&self, planes: &Planes, kernel: &Kernel) -> NoiseScale {
+        let snr = |&place: &[isize; 2]| kernel.snr_at(planes, place, |_, residual| residual);
         let mut values: Vec<f64> = self.places.par_iter().map(snr).collect();
         values.retain(|value| value.is_finite());
-        let measured = (values.len() >= LEAST_PLACES).then(|| core(&mut values)).flatten();
+        let measured = (values.len() >= MIN_PLACES).then(|| clipped_sigma(&mut values)).flatten();
         // Far less than is expected means an image without noise.
         match measured.filter(|&(scatter, _)| scatter > 0.1 * self.assumed) {
-            Some((scatter, is_lopsided)) if is_lopsided || self.is_crowded => {
-                NoiseScale { noise: scatter.min(MOST_EXCESS * self.assumed), scatter }
+            Some((scatter, is_skewed)) if is_skewed || self.is_crowded => {
+                NoiseScale { noise: scatter.min(MAX_NOISE_EXCESS * self.assumed), scatter }
             }
-            Some((scatter, _)) => NoiseScale::plain(scatter),
-            None => NoiseScale::plain(self.assumed),
+            Some((scatter, _)) => NoiseScale::unconfused(scatter),
+            None => NoiseScale::unconfused(self.assumed),
         }
     }
 }
 
 /// The sigma of the Gaussian core of `values`, and whether they lean upward.
-fn core(values: &mut [f64]) -> Option<(f64, bool)> {
-    const CLIP: f64 = 2.5;
+fn clipped_sigma(values: &mut [f64]) -> Option<(f64, bool)> {
+    const CLIP_SIGMA: f64 = 2.5;
     /// The rms of a unit Gaussian that is clipped there.
-    const KEPT: f64 = 0.954_6;
+    const CLIPPED_RMS: f64 = 0.954_6;
     let middle = stats::median(values)?;
     let mut sigma = middle - stats::quantile(values, 0.1587)?;
-    let is_lopsided = stats::quantile(values, 0.8413)? - middle > LOPSIDED * sigma;
+    let is_skewed = stats::quantile(values, 0.8413)? - middle > MIN_SKEW_RATIO * sigma;
     for _ in 0..4 {
-        let kept = values.iter().map(|value| value - middle).filter(|d| d.abs() <= CLIP * sigma);
+        let kept =
+            values.iter().map(|value| value - middle).filter(|d| d.abs() <= CLIP_SIGMA * sigma);
         let (sum, count) = kept.fold((0.0, 0.0), |(sum, count), d| (sum + d * d, count + 1.0));
-        sigma = f64::sqrt(sum / count) / KEPT;
+        sigma = f64::sqrt(sum / count) / CLIPPED_RMS;
     }
-    Some((sigma, is_lopsided))
+    Some((sigma, is_skewed))
 }

@@ -6,43 +6,45 @@ use std::f64::consts::PI;
 use pixels::Rect;
 use rayon::prelude::*;
 
-use super::field::{Field, Object};
+use super::planes::{Object, Planes};
 use crate::view::View;
 
 /// The way from a peak to any higher one must dip by this many sigma. Noise makes many small
 /// peaks on a galaxy or on the halo of a star, and they are all above the threshold.
-const PROMINENCE: f32 = 4.0;
+const MIN_PROMINENCE_SIGMA: f32 = 4.0;
 /// How far that way is followed, in FWHM.
-const HORIZON: f64 = 6.0;
+const SEARCH_RADIUS_FWHM: f64 = 6.0;
 
-/// The prominent peaks that reach `threshold`, row by row, for stars `width` pixels wide.
-pub(super) fn find(snr: View<'_>, threshold: f64, width: f64) -> Vec<[usize; 2]> {
+/// The prominent peaks that reach `threshold`, row by row, for stars `fwhm` pixels wide.
+pub(super) fn find(snr: View<'_>, threshold: f64, fwhm: f64) -> Vec<[usize; 2]> {
     let threshold = threshold as f32;
     let in_row = |y: usize| {
         let high = snr.row(y).iter().enumerate().filter(move |&(_, &value)| value >= threshold);
         high.map(move |(x, _)| [x, y]).filter(move |&peak| {
             let outranks = |other| is_higher(snr, other, peak);
-            let horizon = snr.around(peak.map(|i| i as f64), HORIZON * width);
-            let floor = value(snr, peak) - PROMINENCE.min(threshold);
+            let window = snr.around(peak.map(|i| i as f64), SEARCH_RADIUS_FWHM * fwhm);
+            let floor = value(snr, peak) - MIN_PROMINENCE_SIGMA.min(threshold);
             // A gap in the data does not part two peaks.
             let is_open = |at| value(snr, at) > floor || value(snr, at).is_nan();
-            !beside(peak, horizon).any(outranks) && !flood(peak, horizon, is_open).any(outranks)
+            !neighbourhood(peak, window).any(outranks)
+                && !flood_fill(peak, window, is_open).any(outranks)
         })
     };
     (0..snr.size.height).into_par_iter().flat_map_iter(in_row).collect()
 }
 
 /// The object that a peak stands for. A saturated one lies in the middle of its flat top.
-pub(super) fn object(field: &Field, peak: [usize; 2], width: f64) -> Object {
+pub(super) fn to_object(planes: &Planes, peak: [usize; 2], fwhm: f64) -> Object {
     let position = peak.map(|i| i as f64);
-    let is_saturated = |[x, y]: [usize; 2]| field.saturated[y * field.size.width + x];
+    let is_saturated = |[x, y]: [usize; 2]| planes.saturated[y * planes.size.width + x];
     if !is_saturated(peak) {
         return Object::at(position);
     }
     let top: Vec<_> =
-        flood(peak, field.view().around(position, HORIZON * width), is_saturated).collect();
+        flood_fill(peak, planes.view().around(position, SEARCH_RADIUS_FWHM * fwhm), is_saturated)
+            .collect();
     let mean = |axis: usize| top.iter().map(|at| at[axis] as f64).sum::<f64>() / top.len() as f64;
-    Object { core: (top.len() as f64 / PI).sqrt(), ..Object::at([mean(0), mean(1)]) }
+    Object { saturated_radius: (top.len() as f64 / PI).sqrt(), ..Object::at([mean(0), mean(1)]) }
 }
 
 fn value(image: View<'_>, [x, y]: [usize; 2]) -> f32 {
@@ -56,7 +58,7 @@ fn is_higher(image: View<'_>, a: [usize; 2], b: [usize; 2]) -> bool {
 }
 
 /// A pixel and the eight around it, as far as they lie in `window`.
-fn beside([x, y]: [usize; 2], window: Rect) -> impl Iterator<Item = [usize; 2]> {
+fn neighbourhood([x, y]: [usize; 2], window: Rect) -> impl Iterator<Item = [usize; 2]> {
     let near = |i: usize, all: std::ops::Range<usize>| {
         i.saturating_sub(1).max(all.start)..(i + 2).min(all.end)
     };
@@ -64,7 +66,7 @@ fn beside([x, y]: [usize; 2], window: Rect) -> impl Iterator<Item = [usize; 2]> 
 }
 
 /// The pixels of `window` that can be reached from `start` over open ones, nearest first.
-fn flood(
+fn flood_fill(
     start: [usize; 2],
     window: Rect,
     is_open: impl Fn([usize; 2]) -> bool,
@@ -74,7 +76,7 @@ fn flood(
     let mut queue = VecDeque::from([start]);
     std::iter::from_fn(move || {
         let here = queue.pop_front()?;
-        for next @ [x, y] in beside(here, window) {
+        for next @ [x, y] in neighbourhood(here, window) {
             if !std::mem::replace(&mut seen[window.index(x, y)], true) && is_open(next) {
                 queue.push_back(next);
             }

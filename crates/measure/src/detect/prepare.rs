@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use super::background;
 use super::error::Error;
-use super::field::Field;
 use super::options::Options;
+use super::planes::Planes;
 use super::psf::Psf;
 use crate::measurement::{self, Measurement};
 use crate::view::View;
@@ -40,7 +40,7 @@ impl Image {
 
 /// An image that is ready to be searched.
 pub(super) struct Prepared {
-    pub field: Field,
+    pub planes: Planes,
     pub psf: Psf,
     pub background: Mesh,
     pub background_cell: usize,
@@ -60,8 +60,8 @@ pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error
     let saturated = image.saturated.map_or_else(|| vec![false; size.area()], row_major);
     let (mut residual, variance) = (row_major(image.pixels), image.variance.map(row_major));
     residual.par_iter_mut().enumerate().for_each(|(index, value)| {
-        let is_weighed = variance.as_ref().is_none_or(|v| v[index].is_finite() && v[index] > 0.0);
-        *value = if is_weighed && value.is_finite() { *value } else { f32::NAN };
+        let has_variance = variance.as_ref().is_none_or(|v| v[index].is_finite() && v[index] > 0.0);
+        *value = if has_variance && value.is_finite() { *value } else { f32::NAN };
     });
     if residual.iter().all(|value| value.is_nan()) {
         return Err(Error::NoData);
@@ -69,8 +69,8 @@ pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error
 
     let psf = options.fwhm.map(Psf::gaussian).transpose()?.or(image.psf);
     let noise_scale = image.noise_scale.filter(|scale| scale.is_finite() && *scale > 0.0);
-    let is_bare = variance.is_none() || psf.is_none() || noise_scale.is_none();
-    let measured = is_bare.then(|| measure(&residual, size, &saturated)).flatten();
+    let needs_measuring = variance.is_none() || psf.is_none() || noise_scale.is_none();
+    let measured = needs_measuring.then(|| measure(&residual, size, &saturated)).flatten();
     // Variances are stored in single precision, which physical units would overflow.
     let rms = measured.as_ref().map(|measured| measured.noise.psf_scale).filter(|&rms| rms > 0.0);
     let unit = if variance.is_some() { 1.0 } else { rms.ok_or(Error::NoNoise)? };
@@ -79,7 +79,8 @@ pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error
         None => Psf::gaussian(measured.and_then(|m| m.seeing).ok_or(Error::NoStars)?.fwhm())?,
     };
     residual.par_iter_mut().for_each(|value| *value = (f64::from(*value) / unit) as f32);
-    let background_cell = options.background_cell.unwrap_or(64.max(16 * psf.width() as usize));
+    let background_cell =
+        options.background_cell.unwrap_or(64.max(16 * psf.observed_fwhm() as usize));
     let background = background::remove(&mut residual, size, background_cell);
     let gain = image.gain.filter(|gain| gain.is_finite() && *gain > 0.0);
     let photon_variance = gain.map_or(0.0, |gain| 1.0 / (gain * unit));
@@ -87,9 +88,9 @@ pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error
         .unwrap_or_else(|| measure_variance(View { size, values: &residual }, photon_variance));
     let typical_rms = typical_variance(&residual, &variance).sqrt();
     let negligible = 1e-3 * typical_rms;
-    let field = Field { size, residual, variance, saturated, photon_variance, negligible };
+    let planes = Planes { size, residual, variance, saturated, photon_variance, negligible };
     let noise_scale = noise_scale.or(rms.map(|rms| rms / unit / typical_rms)).unwrap_or(1.0);
-    Ok(Prepared { field, psf, background, background_cell, noise_scale, unit })
+    Ok(Prepared { planes, psf, background, background_cell, noise_scale, unit })
 }
 
 fn typical_variance(pixels: &[f32], variance: &[f32]) -> f64 {
@@ -117,25 +118,26 @@ fn measure(pixels: &[f32], size: Size, saturated: &[bool]) -> Option<Measurement
 
 /// The variance of an image that has no background and whose typical noise is 1.
 fn measure_variance(image: View<'_>, photon_variance: f64) -> Vec<f32> {
-    const CELL: usize = 32;
+    const CELL_PX: usize = 32;
     /// Cells whose variances differ by more than this factor have a step in coverage between them.
-    const STEP: f32 = 1.3;
-    let cells = background::mesh(image.size, CELL, |cell| roughness(image, cell)).median_filtered();
+    const COVERAGE_STEP_RATIO: f32 = 1.3;
+    let cells = background::mesh(image.size, CELL_PX, |cell| differenced_variance(image, cell))
+        .median_filtered();
     let mut known: Vec<f32> = cells.values().iter().copied().filter(|v| v.is_finite()).collect();
     let typical = stats::median(&mut known).unwrap_or(1.0) as f32;
     let cells: Vec<f32> = (cells.values().iter())
         .map(|cell| if cell.is_finite() { cell / typical } else { 1.0 })
         .collect();
     let Size { width, height } = image.size;
-    let counts = background::cell_counts(image.size, CELL);
+    let counts = background::cell_counts(image.size, CELL_PX);
     // The step may lie inside the quieter cell, and there the threshold must hold too.
-    let cautious = |cell: usize| {
+    let conservative = |cell: usize| {
         let near = Rect::new(cell % counts.width, cell / counts.width, 1, 1).grown(1, counts);
         let values = near.rows().flat_map(|j| &cells[j * counts.width..][near.columns()]);
         let noisiest = values.copied().fold(0.0, f32::max);
-        if noisiest > STEP * cells[cell] { noisiest } else { cells[cell] }
+        if noisiest > COVERAGE_STEP_RATIO * cells[cell] { noisiest } else { cells[cell] }
     };
-    let sky: Vec<f32> = (0..counts.area()).map(cautious).collect();
+    let sky: Vec<f32> = (0..counts.area()).map(conservative).collect();
     let mut variance = vec![0.0; image.size.area()];
     variance.par_chunks_mut(width).enumerate().for_each(|(y, row)| {
         let sky = &sky[y * counts.height / height * counts.width..];
@@ -147,7 +149,7 @@ fn measure_variance(image: View<'_>, photon_variance: f64) -> Vec<f32> {
 }
 
 /// The clipped mean square of the difference along both axes, in which sources hardly show.
-fn roughness(image: View<'_>, cell: Rect) -> f32 {
+fn differenced_variance(image: View<'_>, cell: Rect) -> f32 {
     let mixed = |(x, y, value): (usize, usize, f32)| {
         let at = |dx, dy| image.at(x as isize + dx, y as isize + dy);
         (value - at(1, 0) - at(0, 1) + at(1, 1)).powi(2)
@@ -155,7 +157,7 @@ fn roughness(image: View<'_>, cell: Rect) -> f32 {
     let mut squares: Vec<f32> = image.pixels(cell).map(mixed).filter(|v| v.is_finite()).collect();
     // The 80th percentile is at 1.28 sigma, so this clips at 4 sigma.
     let limit = 10.0 * stats::quantile(&mut squares, 0.8).unwrap_or(0.0) as f32;
-    squares.retain(|&square| square <= limit);
+    squares.retain(|&squared_norm| squared_norm <= limit);
     let mean = squares.iter().sum::<f32>() / squares.len() as f32;
     if squares.len() >= 64 && mean > 0.0 { mean } else { f32::NAN }
 }

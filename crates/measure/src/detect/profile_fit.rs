@@ -2,20 +2,20 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::field::{Field, Object, Pixel, distance};
+use super::planes::{Object, Pixel, Planes, distance};
 use super::psf::Psf;
 use super::source::flags;
 
 /// No two sources are closer than this many FWHM. Two that were could mimic any star that is a
 /// little longer than the PSF.
-pub(super) const CLOSEST: f64 = 0.85;
-const MOST_STEPS: usize = 25;
+pub(super) const MIN_SEPARATION_FWHM: f64 = 0.85;
+const MAX_STEPS: usize = 25;
 /// A step of less than this share of a parameter's error is not worth taking.
-const SETTLED: f64 = 0.03;
+const CONVERGED_STEP_SIGMA: f64 = 0.03;
 
 /// The pixels around a group, with its light put back.
-pub(super) struct Patch<'a> {
-    field: &'a Field,
+pub(super) struct FitRegion<'a> {
+    planes: &'a Planes,
     psf: &'a Psf,
     samples: Vec<Sample>,
 }
@@ -27,18 +27,18 @@ struct Sample {
 }
 
 /// The normal equations for the flux, x and y of each member.
-struct Equations {
+struct NormalEquations {
     matrix: DMatrix<f64>,
     target: DVector<f64>,
 }
 
-impl<'a> Patch<'a> {
+impl<'a> FitRegion<'a> {
     /// The sound pixels within `radius` of any of `members`, or of its saturated core.
-    pub fn new(field: &'a Field, psf: &'a Psf, members: &[Object], radius: f64) -> Self {
+    pub fn new(planes: &'a Planes, psf: &'a Psf, members: &[Object], radius: f64) -> Self {
         let mut pixels: Vec<(Pixel, f64)> = Vec::new();
         for member in members {
-            let disc = field.disc(member.centre, radius + member.core);
-            pixels.extend(disc.filter(Pixel::is_sound).map(|pixel| (pixel, member.sky)));
+            let disc = planes.disc(member.centre, radius + member.saturated_radius);
+            pixels.extend(disc.filter(Pixel::is_usable).map(|pixel| (pixel, member.sky)));
         }
         pixels.sort_by_key(|(pixel, _)| pixel.index);
         pixels.dedup_by_key(|(pixel, _)| pixel.index);
@@ -48,7 +48,7 @@ impl<'a> Patch<'a> {
             variance: pixel.variance,
         };
         let samples = pixels.into_iter().map(sample).collect();
-        Self { field, psf, samples }
+        Self { planes, psf, samples }
     }
 
     pub fn area(&self) -> usize {
@@ -68,22 +68,22 @@ impl<'a> Patch<'a> {
     pub fn fit(&self, members: &mut [Object]) {
         let mut places: Vec<usize> = (0..members.len()).collect();
         let mut remaining = members.to_vec();
-        while let Some(loser) = self.descend(&mut remaining) {
-            members[places.remove(loser)].flux = 0.0;
-            remaining.remove(loser);
+        while let Some(dropped) = self.gauss_newton(&mut remaining) {
+            members[places.remove(dropped)].flux = 0.0;
+            remaining.remove(dropped);
         }
         places.into_iter().zip(remaining).for_each(|(place, fitted)| members[place] = fitted);
     }
 
     /// Takes Gauss-Newton steps, and stops short with the index of any member that must go.
-    fn descend(&self, members: &mut [Object]) -> Option<usize> {
-        let width = self.psf.width();
+    fn gauss_newton(&self, members: &mut [Object]) -> Option<usize> {
+        let fwhm = self.psf.observed_fwhm();
         // A step that turns back halves the limit on the next, which ends any oscillation.
-        let mut limits = vec![[0.2 * width; 2]; members.len()];
+        let mut limits = vec![[0.2 * fwhm; 2]; members.len()];
         let mut previous = vec![[0.0; 2]; members.len()];
         members.iter_mut().for_each(|member| member.flags |= flags::UNSETTLED);
-        for _ in 0..MOST_STEPS {
-            let Equations { matrix, target } = self.equations(members);
+        for _ in 0..MAX_STEPS {
+            let NormalEquations { matrix, target } = self.equations(members);
             let covariance = matrix.cholesky()?.inverse();
             let step = &covariance * target;
             if !step.iter().all(|change| change.is_finite()) {
@@ -102,7 +102,8 @@ impl<'a> Patch<'a> {
                     moved.centre[axis] += previous[k][axis];
                 }
                 // One that strays this far is sliding onto the light of something else.
-                let is_astray = distance(moved.centre, member.origin) > width + member.core;
+                let is_astray =
+                    distance(moved.centre, member.origin) > fwhm + member.saturated_radius;
                 if is_astray {
                     (moved.centre, limits[k]) = (member.centre, [0.0; 2]);
                 }
@@ -113,8 +114,8 @@ impl<'a> Patch<'a> {
             if members.iter().zip(&moved).all(|(member, moved)| is_negligible(member, moved)) {
                 return None;
             }
-            if let Some(loser) = loser(&moved, CLOSEST * width) {
-                return Some(loser);
+            if let Some(dropped) = member_to_drop(&moved, MIN_SEPARATION_FWHM * fwhm) {
+                return Some(dropped);
             }
             for (member, moved) in members.iter_mut().zip(moved) {
                 (member.centre, member.flux) = (moved.centre, moved.flux);
@@ -123,7 +124,7 @@ impl<'a> Patch<'a> {
         None
     }
 
-    fn equations(&self, members: &[Object]) -> Equations {
+    fn equations(&self, members: &[Object]) -> NormalEquations {
         let count = 3 * members.len();
         let (mut matrix, mut target) = (DMatrix::zeros(count, count), DVector::zeros(count));
         let faint = 1e-6 * self.psf.peak();
@@ -138,7 +139,7 @@ impl<'a> Patch<'a> {
                     terms.extend((3 * k..).zip([value, flux * by_x, flux * by_y]));
                 }
             }
-            let weight = 1.0 / self.field.expected_variance(variance, light, model);
+            let weight = 1.0 / self.planes.expected_variance(variance, light, model);
             for (i, &(column, term)) in terms.iter().enumerate() {
                 target[column] += weight * term * (light - model);
                 for &(row, other) in &terms[i..] {
@@ -149,10 +150,13 @@ impl<'a> Patch<'a> {
         // A centre is known to about a FWHM beforehand, which keeps the equations regular.
         for index in 0..count {
             let diagonal: &mut f64 = &mut matrix[(index, index)];
-            *diagonal +=
-                if index % 3 == 0 { 1e-9 * *diagonal + 1e-100 } else { self.psf.width().powi(-2) };
+            *diagonal += if index % 3 == 0 {
+                1e-9 * *diagonal + 1e-100
+            } else {
+                self.psf.observed_fwhm().powi(-2)
+            };
         }
-        Equations { matrix, target }
+        NormalEquations { matrix, target }
     }
 }
 
@@ -161,7 +165,7 @@ fn light(psf: &Psf, members: &[Object], position: [f64; 2]) -> f64 {
 }
 
 /// The faintest member that has no light, or is within `closest` pixels of another.
-fn loser(members: &[Object], closest: f64) -> Option<usize> {
+fn member_to_drop(members: &[Object], closest: f64) -> Option<usize> {
     let is_lost = |&k: &usize| {
         let near = members.iter().filter(|m| distance(m.centre, members[k].centre) < closest);
         members[k].flux <= 0.0 || near.count() > 1
@@ -170,6 +174,6 @@ fn loser(members: &[Object], closest: f64) -> Option<usize> {
 }
 
 fn is_negligible(from: &Object, to: &Object) -> bool {
-    (to.flux - from.flux).abs() <= (SETTLED * from.errors[0]).max(1e-5 * from.flux)
-        && distance(to.centre, from.centre) <= (SETTLED * from.errors[1]).max(2e-4)
+    (to.flux - from.flux).abs() <= (CONVERGED_STEP_SIGMA * from.errors[0]).max(1e-5 * from.flux)
+        && distance(to.centre, from.centre) <= (CONVERGED_STEP_SIGMA * from.errors[1]).max(2e-4)
 }

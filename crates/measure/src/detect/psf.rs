@@ -10,9 +10,9 @@ use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE};
 use super::error::{Error, require};
 
 /// The profile ends at this many FWHM.
-const REACH: f64 = 4.0;
+const REACH_FWHM: f64 = 4.0;
 /// Steps of the table, which is even in r². Interpolation is then good to 10⁻⁴ of the peak.
-const STEPS: usize = 2048;
+const TABLE_STEPS: usize = 2048;
 
 /// One Gaussian of a profile.
 #[derive(Clone, Copy, Debug)]
@@ -52,11 +52,13 @@ impl Psf {
     }
 
     pub(super) fn new(components: Vec<Component>, stretch: [f64; 2], fwhm: f64) -> Self {
-        let steps_per_r2 = STEPS as f64 / (REACH * seen(fwhm)).powi(2);
-        let table = (0..=STEPS).map(|step| profile(&components, step as f64 / steps_per_r2));
+        let steps_per_r2 = TABLE_STEPS as f64 / (REACH_FWHM * with_pixel_width(fwhm)).powi(2);
+        let table = (0..=TABLE_STEPS).map(|step| profile(&components, step as f64 / steps_per_r2));
         let table: Vec<f64> = table.collect();
         let mut envelope: Vec<f64> = table.iter().map(|value| value.abs()).collect();
-        (0..STEPS).rev().for_each(|step| envelope[step] = envelope[step].max(envelope[step + 1]));
+        (0..TABLE_STEPS)
+            .rev()
+            .for_each(|step| envelope[step] = envelope[step].max(envelope[step + 1]));
         let [e1, e2] = stretch;
         let metric = [1.0 + e1, 2.0 * e2, 1.0 - e1].map(|m| m / (1.0 - e1 * e1 - e2 * e2).sqrt());
         Self { table, envelope, components, stretch, metric, fwhm, steps_per_r2 }
@@ -64,8 +66,8 @@ impl Psf {
 
     /// The profile of `components`, with its FWHM measured and unit flux within its reach.
     pub(super) fn normalised(mut components: Vec<Component>, stretch: [f64; 2]) -> Option<Self> {
-        let fwhm = half_width(&components)?;
-        let reach2 = (REACH * seen(fwhm)).powi(2);
+        let fwhm = intrinsic_fwhm(&components)?;
+        let reach2 = (REACH_FWHM * with_pixel_width(fwhm)).powi(2);
         let within = |part: &Component| -part.flux * (-0.5 * reach2 / part.variance).exp_m1();
         let flux: f64 = components.iter().map(within).sum();
         components.iter_mut().for_each(|part| part.flux /= flux);
@@ -79,7 +81,7 @@ impl Psf {
             self.components.iter().map(blur).collect()
         };
         let fwhm = ratio * self.fwhm;
-        let blur = bisect(fwhm * fwhm, |by| half_width(&blurred(by)).is_some_and(|w| w < fwhm));
+        let blur = bisect(fwhm * fwhm, |by| intrinsic_fwhm(&blurred(by)).is_some_and(|w| w < fwhm));
         Self::new(blurred(blur), self.stretch, fwhm)
     }
 
@@ -89,12 +91,12 @@ impl Psf {
     }
 
     /// The FWHM after integration over the pixel, which is the unit of the search's lengths.
-    pub(super) fn width(&self) -> f64 {
-        seen(self.fwhm)
+    pub(super) fn observed_fwhm(&self) -> f64 {
+        with_pixel_width(self.fwhm)
     }
 
     pub(super) fn reach(&self) -> f64 {
-        REACH * self.width()
+        REACH_FWHM * self.observed_fwhm()
     }
 
     /// The distance beyond which the profile stays under `level`, in any direction.
@@ -121,7 +123,7 @@ impl Psf {
     #[inline]
     pub(super) fn radial(&self, r2: f64) -> (f64, f64) {
         let position = r2 * self.steps_per_r2;
-        if position >= STEPS as f64 {
+        if position >= TABLE_STEPS as f64 {
             return (0.0, 0.0);
         }
         let step = position as u32;
@@ -144,7 +146,7 @@ impl Psf {
     }
 }
 
-fn seen(fwhm: f64) -> f64 {
+fn with_pixel_width(fwhm: f64) -> f64 {
     (fwhm * fwhm + FWHM_PER_SIGMA * FWHM_PER_SIGMA * PIXEL_VARIANCE).sqrt()
 }
 
@@ -153,11 +155,11 @@ fn profile(components: &[Component], r2: f64) -> f64 {
 }
 
 /// The FWHM before integration over the pixel. None unless the profile is like a star's.
-fn half_width(components: &[Component]) -> Option<f64> {
+fn intrinsic_fwhm(components: &[Component]) -> Option<f64> {
     let half = profile(components, 0.0) / 2.0;
     let widest = components.iter().map(|part| part.variance).fold(0.0, f64::max);
     let r2 = bisect(4.0 * widest, |r2| profile(components, r2) > half);
-    Some((4.0 * r2 - seen(0.0).powi(2)).sqrt()).filter(|&fwhm| half > 0.0 && fwhm > 0.4)
+    Some((4.0 * r2 - with_pixel_width(0.0).powi(2)).sqrt()).filter(|&fwhm| half > 0.0 && fwhm > 0.4)
 }
 
 /// The point from 0 to `high` at which `is_below` turns false.

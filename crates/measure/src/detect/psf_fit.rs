@@ -8,15 +8,15 @@ use super::error::Error;
 use super::psf::{Component, Psf};
 
 /// The Gaussians' widths rise by this factor, with the star's own width third from the bottom.
-const LADDER: f64 = 1.3;
-const RUNGS: usize = 9;
-const OWN_RUNG: usize = 2;
+const WIDTH_RATIO: f64 = 1.3;
+const COMPONENTS: usize = 9;
+const CORE_COMPONENT: usize = 2;
 /// A narrower Gaussian (px²) would fall between the pixels.
-const NARROWEST: f64 = 0.3;
+const MIN_VARIANCE_PX2: f64 = 0.3;
 /// The flux of each rung, and the changes of the two stretches.
-const TERMS: usize = RUNGS + 2;
+const TERMS: usize = COMPONENTS + 2;
 /// The greatest stretch, which is an axis ratio of 2.
-const MOST_STRETCH: f64 = 0.6;
+const MAX_STRETCH: f64 = 0.6;
 
 /// The light that a star of unit flux has in one pixel.
 #[derive(Clone, Copy)]
@@ -58,21 +58,21 @@ pub(super) fn fit(
     start: &Psf,
     samples: impl Iterator<Item = Sample>,
 ) -> Option<(Vec<Component>, [f64; 2])> {
-    let own = (start.width() / FWHM_PER_SIGMA).powi(2);
-    let rungs: [Component; RUNGS] = std::array::from_fn(|rung| {
-        let variance = own * LADDER.powi(2 * (rung as i32 - OWN_RUNG as i32));
-        Component { flux: f64::from(rung >= OWN_RUNG || variance > NARROWEST), variance }
+    let core_variance = (start.observed_fwhm() / FWHM_PER_SIGMA).powi(2);
+    let basis: [Component; COMPONENTS] = std::array::from_fn(|k| {
+        let variance = core_variance * WIDTH_RATIO.powi(2 * (k as i32 - CORE_COMPONENT as i32));
+        Component { flux: f64::from(k >= CORE_COMPONENT || variance > MIN_VARIANCE_PX2), variance }
     });
     // The prior: each term is within about 0.3 of its value for a single Gaussian.
-    const PRIOR: f64 = 10.0;
-    let mut normal = SMatrix::<f64, TERMS, TERMS>::identity() * PRIOR;
+    const PRIOR_WEIGHT: f64 = 10.0;
+    let mut normal = SMatrix::<f64, TERMS, TERMS>::identity() * PRIOR_WEIGHT;
     let mut target = SVector::<f64, TERMS>::zeros();
-    target[OWN_RUNG] = PRIOR;
+    target[CORE_COMPONENT] = PRIOR_WEIGHT;
     for Sample { offset: offset @ [x, y], value, weight } in samples {
         let r2 = start.r2(offset);
         let slope = start.radial(r2).1;
-        let terms = SVector::<f64, TERMS>::from_fn(|term, _| match term.checked_sub(RUNGS) {
-            None => rungs[term].at(r2),
+        let terms = SVector::<f64, TERMS>::from_fn(|term, _| match term.checked_sub(COMPONENTS) {
+            None => basis[term].at(r2),
             Some(0) => slope * (x * x - y * y),
             Some(_) => slope * 2.0 * x * y,
         });
@@ -80,10 +80,10 @@ pub(super) fn fit(
         target.axpy(weight * value, &terms, 1.0);
     }
     let best = normal.cholesky()?.solve(&target);
-    let components = (rungs.iter().zip(&best))
-        .map(|(rung, flux)| Component { flux: rung.flux * flux, ..*rung })
+    let components = (basis.iter().zip(&best))
+        .map(|(part, flux)| Component { flux: part.flux * flux, ..*part })
         .collect();
-    let stretch = [0, 1].map(|k| start.stretch()[k] + best[RUNGS + k]);
-    let excess = (stretch[0].hypot(stretch[1]) / MOST_STRETCH).max(1.0);
+    let stretch = [0, 1].map(|k| start.stretch()[k] + best[COMPONENTS + k]);
+    let excess = (stretch[0].hypot(stretch[1]) / MAX_STRETCH).max(1.0);
     best.iter().all(|term| term.is_finite()).then(|| (components, stretch.map(|e| e / excess)))
 }

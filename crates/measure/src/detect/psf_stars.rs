@@ -7,66 +7,70 @@ use pixels::stats;
 
 use super::background;
 use super::classes::Discriminators;
-use super::field::Object;
+use super::model::ImageModel;
 use super::neighbours::Neighbours;
+use super::planes::Object;
 use super::psf::Psf;
 use super::psf_fit::{self, Sample};
 use super::source::flags;
-use super::survey::Survey;
 
-const MOST_STARS: usize = 80;
-const LEAST_STARS: usize = 3;
-const LEAST_SNR: f64 = 25.0;
+const MAX_PSF_STARS: usize = 80;
+const MIN_PSF_STARS: usize = 3;
+const MIN_SNR: f64 = 25.0;
 /// The fall in χ² that shows the PSF to be wrong. Noise alone gives about 10.
-const CONVINCING: f64 = 100.0;
+const MIN_DELTA_CHI2: f64 = 100.0;
 /// A sample this many sigma from the profile counts by half: it is likely a faint neighbour.
-const OUTLIER: f64 = 3.0;
+const CAUCHY_SCALE_SIGMA: f64 = 3.0;
 
 /// A better PSF than the given one, if the stars show that there is one, and their number.
-pub(super) fn improved(survey: &Survey<'_>) -> Option<(Psf, usize)> {
-    let stars = choose(survey);
-    if stars.len() < LEAST_STARS {
+pub(super) fn refit_psf(model: &ImageModel<'_>) -> Option<(Psf, usize)> {
+    let stars = select_stars(model);
+    if stars.len() < MIN_PSF_STARS {
         return None;
     }
     // Those of wide stars would fill a hundred megabytes, so they are made again for each use.
-    let samples = || stars.iter().flat_map(|star| sample(survey, star));
+    let samples = || stars.iter().flat_map(|star| star_samples(model, star));
     let deviation = |psf: &Psf, sample: &Sample| {
-        sample.weight * ((sample.value - psf.at(sample.offset)) / OUTLIER).powi(2)
+        sample.weight * ((sample.value - psf.at(sample.offset)) / CAUCHY_SCALE_SIGMA).powi(2)
     };
-    let (mut components, mut stretch) = psf_fit::fit(&survey.psf, samples())?;
-    let mut psf = Psf::new(components.clone(), stretch, survey.psf.fwhm());
+    let (mut components, mut stretch) = psf_fit::fit(&model.psf, samples())?;
+    let mut psf = Psf::new(components.clone(), stretch, model.psf.fwhm());
     for _ in 0..2 {
-        let softened = |s: Sample| Sample { weight: s.weight / (1.0 + deviation(&psf, &s)), ..s };
-        (components, stretch) = psf_fit::fit(&psf, samples().map(softened))?;
-        psf = Psf::new(components.clone(), stretch, survey.psf.fwhm());
+        let reweighted = |s: Sample| Sample { weight: s.weight / (1.0 + deviation(&psf, &s)), ..s };
+        (components, stretch) = psf_fit::fit(&psf, samples().map(reweighted))?;
+        psf = Psf::new(components.clone(), stretch, model.psf.fwhm());
     }
     let chi2 = |psf: &Psf| -> f64 {
-        samples().map(|sample| OUTLIER * OUTLIER * deviation(psf, &sample).ln_1p()).sum()
+        samples()
+            .map(|sample| CAUCHY_SCALE_SIGMA * CAUCHY_SCALE_SIGMA * deviation(psf, &sample).ln_1p())
+            .sum()
     };
-    if chi2(&survey.given_psf) - chi2(&psf) < CONVINCING {
+    if chi2(&model.given_psf) - chi2(&psf) < MIN_DELTA_CHI2 {
         return None;
     }
     Some((Psf::normalised(components, stretch)?, stars.len()))
 }
 
 /// The brightest sound and isolated objects that share one star-like shape.
-fn choose<'a>(survey: &'a Survey<'_>) -> Vec<&'a Object> {
-    let Survey { field, psf, objects, .. } = survey;
+fn select_stars<'a>(model: &'a ImageModel<'_>) -> Vec<&'a Object> {
+    let ImageModel { planes, psf, objects, .. } = model;
     let neighbours = Neighbours::of(objects, psf.reach());
     let shapes = Discriminators::new(psf, 1.5);
-    let is_bright = |star: &&Object| star.flux > LEAST_SNR * survey.noise_scale * star.errors[0];
+    let is_bright = |star: &&Object| star.flux > MIN_SNR * model.noise_scale * star.errors[0];
     let mut bright: Vec<&Object> = objects.iter().filter(is_bright).collect();
     bright.sort_by(|a, b| b.flux.total_cmp(&a.flux));
     let mut stars: Vec<_> = (bright.into_iter())
         .filter(|star| {
-            let near = neighbours.within(star.centre, 2.0 * psf.width());
+            let near = neighbours.within(star.centre, 2.0 * psf.observed_fwhm());
             star.flags & flags::UNSETTLED == 0
                 && near.filter(|&other| objects[other].flux > 0.1 * star.flux).count() == 1
-                && field.disc(star.centre, 1.5 * psf.width()).all(|pixel| pixel.is_sound())
+                && planes
+                    .disc(star.centre, 1.5 * psf.observed_fwhm())
+                    .all(|pixel| pixel.is_usable())
         })
-        .map(|star| (star, shapes.scores(field, star)))
+        .map(|star| (star, shapes.scores(planes, star)))
         .filter(|(_, [galaxy, cosmic])| galaxy.value > 0.0 && cosmic.value > 0.0)
-        .take(MOST_STARS)
+        .take(MAX_PSF_STARS)
         .collect();
     let mut scores: Vec<f64> = stars.iter().map(|(_, [galaxy, _])| galaxy.value).collect();
     let typical = stats::median(&mut scores).unwrap_or_default();
@@ -74,20 +78,20 @@ fn choose<'a>(survey: &'a Survey<'_>) -> Vec<&'a Object> {
     stars.into_iter().map(|(star, _)| star).collect()
 }
 
-fn sample(survey: &Survey<'_>, star: &Object) -> impl Iterator<Item = Sample> {
-    let Survey { field, psf, noise_scale, .. } = survey;
-    let sky = background::around(field, psf, star).map_or(0.0, |sky| sky.value);
-    field.disc(star.centre, psf.reach()).filter(|pixel| pixel.is_sound()).map(move |pixel| {
-        let model = psf.at(pixel.offset);
+fn star_samples(model: &ImageModel<'_>, star: &Object) -> impl Iterator<Item = Sample> {
+    let ImageModel { planes, psf, noise_scale, .. } = model;
+    let sky = background::annulus_median(planes, psf, star).map_or(0.0, |sky| sky.value);
+    planes.disc(star.centre, psf.reach()).filter(|pixel| pixel.is_usable()).map(move |pixel| {
+        let profile = psf.at(pixel.offset);
         // Stars differ a little in shape, so the brightest few must not decide for all.
-        let variety = (0.01 * model).powi(2) + (3e-4 * psf.peak()).powi(2);
-        let value = model + (pixel.residual - sky) / star.flux;
+        let shape_variance = (0.01 * profile).powi(2) + (3e-4 * psf.peak()).powi(2);
+        let value = profile + (pixel.residual - sky) / star.flux;
         let variance =
-            field.expected_variance(pixel.variance, value * star.flux, model * star.flux);
+            planes.expected_variance(pixel.variance, value * star.flux, profile * star.flux);
         Sample {
             offset: pixel.offset,
             value,
-            weight: 1.0 / (variance * (noise_scale / star.flux).powi(2) + variety),
+            weight: 1.0 / (variance * (noise_scale / star.flux).powi(2) + shape_variance),
         }
     })
 }

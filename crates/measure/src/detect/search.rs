@@ -2,15 +2,15 @@
 
 use rayon::prelude::*;
 
+use super::catalog::{self, Catalog};
 use super::companions::{self, Verdict};
-use super::describe::{self, Catalog};
 use super::error::Error;
-use super::field::{Field, Object};
 use super::kernel::Kernel;
+use super::model::ImageModel;
 use super::neighbours::Neighbours;
 use super::options::Options;
+use super::planes::{Object, Planes};
 use super::prepare::{self, Image};
-use super::survey::Survey;
 use super::{background, peaks, psf_stars};
 use crate::view::View;
 
@@ -22,78 +22,78 @@ pub const BYTES_PER_PIXEL: u64 = 13;
 /// The result is the same, bit for bit, for any number of threads.
 pub fn sources(image: Image, options: &Options) -> Result<Catalog, Error> {
     /// In a crowded field, a fourth pass adds a few per cent.
-    const PASSES: usize = 4;
+    const MAX_PASSES: usize = 4;
     options.validate()?;
-    let mut survey = Survey::new(prepare::prepare(image, options)?, options);
-    let mut snr = vec![0.0; survey.field.size.area()];
-    for pass in 0..PASSES {
-        let added = add_sources(&mut survey, &mut snr);
+    let mut model = ImageModel::new(prepare::prepare(image, options)?, options);
+    let mut snr = vec![0.0; model.planes.size.area()];
+    for pass in 0..MAX_PASSES {
+        let added = add_sources(&mut model, &mut snr);
         // A few more sources change too little for another search to be worth its time.
-        if pass > 0 && added * 100 <= survey.objects.len() {
+        if pass > 0 && added * 100 <= model.objects.len() {
             break;
         }
-        improve_model(&mut survey);
+        improve_model(&mut model);
     }
-    Ok(describe::catalog(survey, snr))
+    Ok(catalog::build(model, snr))
 }
 
 /// Adds the sources that the residual holds, and returns by how many the objects grew.
-fn add_sources(survey: &mut Survey<'_>, snr: &mut [f32]) -> usize {
-    let (filter, sky) = (survey.filter(), survey.empty_sky());
-    let star = Kernel::matched(&survey.psf, survey.psf.width());
-    survey.noise_scale = sky.noise_scale(&survey.field, &star).scatter;
+fn add_sources(model: &mut ImageModel<'_>, snr: &mut [f32]) -> usize {
+    let (filter, sky) = (model.filter(), model.empty_sky());
+    let star = Kernel::matched(&model.psf, model.psf.observed_fwhm());
+    model.noise_scale = sky.noise_scale(&model.planes, &star).scatter;
     // A peak of the image need only beat the noise. One of the residual must also stand out
     // of what the fits leave behind, and in a saturated core that means nothing.
-    let scale = sky.noise_scale(&survey.field, &filter);
-    let is_residual = !survey.objects.is_empty();
+    let scale = sky.noise_scale(&model.planes, &filter);
+    let is_residual = !model.objects.is_empty();
     let sigma = scale.noise.max(if is_residual { 0.4 * scale.scatter } else { 0.0 });
-    filter.snr_image(&survey.field, sigma, is_residual, snr);
-    let snr = View { size: survey.field.size, values: snr };
+    filter.snr_image(&model.planes, sigma, is_residual, snr);
+    let snr = View { size: model.planes.size, values: snr };
 
-    let neighbours = Neighbours::of(&survey.objects, survey.psf.reach());
+    let neighbours = Neighbours::of(&model.objects, model.psf.reach());
     let judged: Vec<(Object, Verdict)> =
-        (peaks::find(snr, survey.options.threshold, survey.psf.width()).into_par_iter())
-            .map(|peak| peaks::object(&survey.field, peak, survey.psf.width()))
-            .map(|found| (found, companions::judge(survey, &neighbours, snr, found.centre)))
+        (peaks::find(snr, model.options.threshold, model.psf.observed_fwhm()).into_par_iter())
+            .map(|peak| peaks::to_object(&model.planes, peak, model.psf.observed_fwhm()))
+            .map(|found| (found, companions::judge(model, &neighbours, snr, found.centre)))
             .collect();
-    let known = survey.objects.len();
+    let known = model.objects.len();
     let mut is_split = vec![false; known];
     let mut changes = Vec::new();
     for (found, verdict) in judged {
         match verdict {
-            Verdict::Source => survey.objects.push(found),
+            Verdict::Source => model.objects.push(found),
             Verdict::Pair(index, pair) if !std::mem::replace(&mut is_split[index], true) => {
-                changes.extend([survey.objects[index].negated(), pair[0], pair[1]]);
-                survey.objects[index] = pair[0];
-                survey.objects.push(pair[1]);
+                changes.extend([model.objects[index].negated(), pair[0], pair[1]]);
+                model.objects[index] = pair[0];
+                model.objects.push(pair[1]);
             }
             Verdict::Pair(..) | Verdict::Artefact => {}
         }
     }
-    survey.field.subtract(&survey.psf, changes);
-    if survey.objects.len() > known {
-        survey.fit();
+    model.planes.subtract(&model.psf, changes);
+    if model.objects.len() > known {
+        model.fit();
     }
-    survey.objects.len().saturating_sub(known)
+    model.objects.len().saturating_sub(known)
 }
 
 /// Measures the background and the PSF again, now that the sources are out of the way.
-fn improve_model(survey: &mut Survey<'_>) {
-    let Field { residual, size, .. } = &mut survey.field;
-    let change = background::remove(residual, *size, survey.background_cell);
-    survey.background = survey.background.map(|node, level| level + change.at(node));
+fn improve_model(model: &mut ImageModel<'_>) {
+    let Planes { residual, size, .. } = &mut model.planes;
+    let change = background::remove(residual, *size, model.background_cell);
+    model.background = model.background.map(|node, level| level + change.at(node));
     // Stars that called for another PSF in one pass may prove to be pairs in the next.
-    let given = (survey.psf_stars > 0).then(|| (survey.given_psf.clone(), 0));
-    if let Some((psf, stars)) = psf_stars::improved(survey).or(given) {
-        survey.field.subtract(&survey.psf, survey.objects.iter().map(Object::negated));
-        for object in &mut survey.objects {
-            object.flux *= survey.psf.peak() / psf.peak();
+    let given = (model.psf_stars > 0).then(|| (model.given_psf.clone(), 0));
+    if let Some((psf, stars)) = psf_stars::refit_psf(model).or(given) {
+        model.planes.subtract(&model.psf, model.objects.iter().map(Object::negated));
+        for object in &mut model.objects {
+            object.flux *= model.psf.peak() / psf.peak();
         }
-        (survey.psf, survey.psf_stars) = (psf, stars);
-        survey.field.subtract(&survey.psf, survey.objects.iter().copied());
+        (model.psf, model.psf_stars) = (psf, stars);
+        model.planes.subtract(&model.psf, model.objects.iter().copied());
     }
-    survey.objects.par_iter_mut().for_each(|object| {
-        object.sky = background::local(&survey.field, &survey.psf, object, survey.noise_scale);
+    model.objects.par_iter_mut().for_each(|object| {
+        object.sky = background::local_offset(&model.planes, &model.psf, object, model.noise_scale);
     });
-    survey.fit();
+    model.fit();
 }

@@ -15,10 +15,12 @@ pub fn wing_corrections(frames: &[&Measurement]) -> Vec<f64> {
     if samples.is_empty() {
         return vec![1.0; frames.len()];
     }
-    let spread = Trend::through(&samples, 0.0).excess_variance(&samples);
-    let trend = Trend::through(&samples, spread);
+    let intrinsic_variance = SeeingTrend::fit(&samples, 0.0).intrinsic_variance(&samples);
+    let trend = SeeingTrend::fit(&samples, intrinsic_variance);
     let correction = |frame: &&Measurement| match sample(frame) {
-        Some(Sample { x, y, variance }) => y + (trend.at(x) - y) * variance / (variance + spread),
+        Some(Sample { x, y, variance }) => {
+            y + (trend.at(x) - y) * variance / (variance + intrinsic_variance)
+        }
         None => trend.y,
     };
     frames.iter().map(correction).collect()
@@ -31,17 +33,17 @@ struct Sample {
 }
 
 /// A line through (`x`, `y`). It is level unless its slope is significant.
-struct Trend {
+struct SeeingTrend {
     x: f64,
     y: f64,
     slope: f64,
 }
 
-impl Trend {
-    /// `spread` is the variance that the samples have beyond their errors.
-    fn through(samples: &[Sample], spread: f64) -> Self {
+impl SeeingTrend {
+    /// `intrinsic_variance` is the variance that the samples have beyond their errors.
+    fn fit(samples: &[Sample], intrinsic_variance: f64) -> Self {
         let sum = |term: &dyn Fn(&Sample) -> f64| -> f64 {
-            samples.iter().map(|sample| term(sample) / (sample.variance + spread)).sum()
+            samples.iter().map(|sample| term(sample) / (sample.variance + intrinsic_variance)).sum()
         };
         let total = sum(&|_| 1.0);
         let (x, y) = (sum(&|sample| sample.x) / total, sum(&|sample| sample.y) / total);
@@ -56,7 +58,7 @@ impl Trend {
     }
 
     /// The variance about the line that the errors cannot explain, from any χ² beyond chance.
-    fn excess_variance(&self, samples: &[Sample]) -> f64 {
+    fn intrinsic_variance(&self, samples: &[Sample]) -> f64 {
         let chi_squared: f64 =
             samples.iter().map(|s| (s.y - self.at(s.x)).powi(2) / s.variance).sum();
         let freedom = (samples.len() - 1 - usize::from(self.slope != 0.0)).max(1) as f64;

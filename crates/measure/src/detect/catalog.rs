@@ -5,12 +5,12 @@ use rayon::prelude::*;
 
 use super::aperture::Aperture;
 use super::classes::{self, Discriminators};
-use super::field::Object;
 use super::kernel::Kernel;
+use super::model::ImageModel;
 use super::neighbours::Neighbours;
 use super::noise_scale::NoiseScale;
+use super::planes::Object;
 use super::source::{Estimate, Source, flags};
-use super::survey::Survey;
 
 /// The sources of an image, and how they were measured.
 #[derive(Clone, Debug)]
@@ -38,36 +38,36 @@ pub struct Catalog {
 }
 
 /// `snr` is a plane to reuse for the S/N image.
-pub(super) fn catalog(mut survey: Survey<'_>, mut snr: Vec<f32>) -> Catalog {
-    let tools = Tools::new(&survey);
-    let mut sources: Vec<Source> = (0..survey.objects.len())
+pub(super) fn build(mut model: ImageModel<'_>, mut snr: Vec<f32>) -> Catalog {
+    let measurer = SourceMeasurer::new(&model);
+    let mut sources: Vec<Source> = (0..model.objects.len())
         .into_par_iter()
-        .map(|index| tools.describe(index))
-        .filter(|source| source.snr >= survey.options.threshold)
+        .map(|index| measurer.measure(index))
+        .filter(|source| source.snr >= model.options.threshold)
         .collect();
     sources.sort_by(|a, b| b.snr.total_cmp(&a.snr));
-    let Tools { filter, aperture, scales, .. } = tools;
+    let SourceMeasurer { filter, aperture, scales, .. } = measurer;
 
-    let snr_image = survey.options.snr_image.then(|| {
-        survey.field.subtract(&survey.psf, survey.objects.iter().map(Object::negated));
-        filter.snr_image(&survey.field, scales.filter.noise, false, &mut snr);
-        Array2::from_shape_vec((survey.field.size.height, survey.field.size.width), snr).ok()
+    let snr_image = model.options.snr_image.then(|| {
+        model.planes.subtract(&model.psf, model.objects.iter().map(Object::negated));
+        filter.snr_image(&model.planes, scales.filter.noise, false, &mut snr);
+        Array2::from_shape_vec((model.planes.size.height, model.planes.size.width), snr).ok()
     });
     Catalog {
         sources,
-        fwhm: survey.psf.fwhm(),
-        psf_stars: survey.psf_stars,
+        fwhm: model.psf.fwhm(),
+        psf_stars: model.psf_stars,
         filter_radius: filter.radius,
         aperture_radius: aperture.radius,
-        fit_radius: survey.fit_radius(),
+        fit_radius: model.fit_radius(),
         noise_scale: scales.filter.noise,
         confusion: scales.filter.scatter / scales.filter.noise,
         snr_image: snr_image.flatten(),
     }
 }
 
-struct Tools<'a> {
-    survey: &'a Survey<'a>,
+struct SourceMeasurer<'a> {
+    model: &'a ImageModel<'a>,
     neighbours: Neighbours,
     filter: Kernel,
     aperture: Aperture,
@@ -83,32 +83,32 @@ struct NoiseScales {
     sky_variance: f64,
 }
 
-impl<'a> Tools<'a> {
-    fn new(survey: &'a Survey<'a>) -> Self {
-        let Survey { options, field, psf, objects, .. } = survey;
-        let filter = survey.filter();
+impl<'a> SourceMeasurer<'a> {
+    fn new(model: &'a ImageModel<'a>) -> Self {
+        let ImageModel { options, planes, psf, objects, .. } = model;
+        let filter = model.filter();
         let aperture = options
             .aperture_radius
             .map_or_else(|| Aperture::optimal(psf), |radius| Aperture { radius });
         let discriminators = Discriminators::new(psf, options.galaxy_size);
-        let sky = survey.empty_sky();
+        let sky = model.empty_sky();
         let scales = NoiseScales {
-            sky_variance: sky.variance(field),
-            filter: sky.noise_scale(field, &filter),
-            aperture: sky.noise_scale(field, &aperture.kernel()),
-            fit: sky.noise_scale(field, &Kernel::matched(psf, survey.fit_radius())),
-            discriminators: discriminators.kernels().map(|kernel| sky.noise_scale(field, &kernel)),
+            sky_variance: sky.variance(planes),
+            filter: sky.noise_scale(planes, &filter),
+            aperture: sky.noise_scale(planes, &aperture.kernel()),
+            fit: sky.noise_scale(planes, &Kernel::matched(psf, model.fit_radius())),
+            discriminators: discriminators.kernels().map(|kernel| sky.noise_scale(planes, &kernel)),
         };
         let neighbours = Neighbours::of(objects, psf.reach());
-        Self { survey, neighbours, filter, aperture, discriminators, scales }
+        Self { model, neighbours, filter, aperture, discriminators, scales }
     }
 
-    fn describe(&self, index: usize) -> Source {
-        let Survey { field, psf, objects, background, unit, .. } = self.survey;
+    fn measure(&self, index: usize) -> Source {
+        let ImageModel { planes, psf, objects, background, unit, .. } = self.model;
         let object = &objects[index];
         let near = self.neighbours.within(object.centre, self.aperture.reach() + psf.reach());
         let others: Vec<&Object> = near.filter(|&i| i != index).map(|i| &objects[i]).collect();
-        let photometry = self.aperture.measure(field, psf, object, &others);
+        let photometry = self.aperture.measure(planes, psf, object, &others);
         let is_contaminated = photometry.from_neighbours > 0.01 * object.flux;
         let flags = object.flags
             | self.footprint_flags(object)
@@ -116,7 +116,7 @@ impl<'a> Tools<'a> {
         let sky_share = self.sky_share(object);
         let scale = |scale: NoiseScale| scale.with_sky_share(sky_share);
         let [star_galaxy, star_cosmic] = if flags & flags::SATURATED == 0 {
-            let scores = self.discriminators.scores(field, object);
+            let scores = self.discriminators.scores(planes, object);
             [0, 1].map(|k| scores[k].with_noise_scale(scale(self.scales.discriminators[k])))
         } else {
             [Estimate::UNKNOWN; 2]
@@ -144,20 +144,21 @@ impl<'a> Tools<'a> {
 
     /// The highest S/N of the object alone: on the four pixels around it, or where it was found.
     fn peak_snr(&self, object: &Object) -> f64 {
-        let Survey { field, psf, .. } = self.survey;
+        let ImageModel { planes, psf, .. } = self.model;
         let light = |position, residual| residual - object.sky + object.light(psf, position);
         let [x, y] = object.centre.map(|i| i.floor() as isize);
         let found = object.origin.map(|i| i.round() as isize);
         let around = [[x, y], [x + 1, y], [x, y + 1], [x + 1, y + 1]];
         let pixels = around.into_iter().chain(Some(found).filter(|found| !around.contains(found)));
-        let peak = pixels.map(|at| self.filter.snr_at(field, at, light)).fold(f64::NAN, f64::max);
+        let peak = pixels.map(|at| self.filter.snr_at(planes, at, light)).fold(f64::NAN, f64::max);
         peak / self.scales.filter.noise
     }
 
     /// The usual sky's share in the variance of the object's flux.
     fn sky_share(&self, object: &Object) -> f64 {
-        let Survey { field, psf, .. } = self.survey;
-        let pixels = field.disc(object.centre, psf.width()).filter(|p| p.residual.is_finite());
+        let ImageModel { planes, psf, .. } = self.model;
+        let pixels =
+            planes.disc(object.centre, psf.observed_fwhm()).filter(|p| p.residual.is_finite());
         let (sky, all) = pixels.fold((0.0, 0.0), |(sky, all), pixel| {
             let weight = psf.at(pixel.offset).powi(2);
             (sky + weight * self.scales.sky_variance, all + weight * pixel.variance)
@@ -166,8 +167,11 @@ impl<'a> Tools<'a> {
     }
 
     fn chi2(&self, object: &Object) -> f64 {
-        let region = self.survey.field.disc(object.centre, self.survey.fit_radius() + object.core);
-        let terms = region.filter(|pixel| pixel.is_sound());
+        let region = self
+            .model
+            .planes
+            .disc(object.centre, self.model.fit_radius() + object.saturated_radius);
+        let terms = region.filter(|pixel| pixel.is_usable());
         let (sum, count) = terms.fold((0.0, 0.0), |(sum, count), pixel| {
             (sum + (pixel.residual - object.sky).powi(2) / pixel.variance, count + 1.0)
         });
@@ -175,11 +179,11 @@ impl<'a> Tools<'a> {
     }
 
     fn footprint_flags(&self, object: &Object) -> u8 {
-        let field = &self.survey.field;
-        let radius = self.aperture.reach().max(self.survey.fit_radius());
-        let is_cut = (object.centre.into_iter().zip([field.size.width, field.size.height]))
+        let planes = &self.model.planes;
+        let radius = self.aperture.reach().max(self.model.fit_radius());
+        let is_cut = (object.centre.into_iter().zip([planes.size.width, planes.size.height]))
             .any(|(centre, length)| centre - radius <= -1.0 || centre + radius >= length as f64);
-        field.disc(object.centre, radius).fold(
+        planes.disc(object.centre, radius).fold(
             if is_cut { flags::EDGE } else { 0 },
             |bits, pixel| {
                 let masked = if pixel.residual.is_nan() { flags::MASKED } else { 0 };

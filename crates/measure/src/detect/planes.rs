@@ -7,9 +7,9 @@ use super::psf::Psf;
 use crate::view::View;
 
 /// Rows that one thread works on at a time.
-pub(super) const BAND: usize = 32;
+pub(super) const BAND_ROWS: usize = 32;
 
-pub(super) struct Field {
+pub(super) struct Planes {
     pub size: Size,
     /// The image less its background and its objects. NaN where there is no data.
     pub residual: Vec<f32>,
@@ -30,7 +30,7 @@ pub(super) struct Object {
     /// Where it was found.
     pub origin: [f64; 2],
     /// The radius of its saturated core, in pixels.
-    pub core: f64,
+    pub saturated_radius: f64,
     /// The level of the residual around it.
     pub sky: f64,
     /// The errors of flux, x and y, were the pixels independent.
@@ -51,7 +51,7 @@ impl Object {
         self.flux * psf.at([x - self.centre[0], y - self.centre[1]])
     }
 
-    pub fn has_light_of(&self, other: &Self) -> bool {
+    pub fn has_same_fit(&self, other: &Self) -> bool {
         (self.centre, self.flux) == (other.centre, other.flux)
     }
 
@@ -74,21 +74,21 @@ pub(super) struct Pixel {
 
 impl Pixel {
     /// Whether its value can be fitted.
-    pub fn is_sound(&self) -> bool {
+    pub fn is_usable(&self) -> bool {
         self.residual.is_finite() && !self.is_saturated
     }
 }
 
 pub(super) fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
-    square([a[0] - b[0], a[1] - b[1]]).sqrt()
+    squared_norm([a[0] - b[0], a[1] - b[1]]).sqrt()
 }
 
 #[inline]
-pub(super) fn square([x, y]: [f64; 2]) -> f64 {
+pub(super) fn squared_norm([x, y]: [f64; 2]) -> f64 {
     x * x + y * y
 }
 
-impl Field {
+impl Planes {
     pub fn view(&self) -> View<'_> {
         View { size: self.size, values: &self.residual }
     }
@@ -122,22 +122,22 @@ impl Field {
 
     /// Takes the light of `objects` out of the residual.
     pub fn subtract(&mut self, psf: &Psf, objects: impl IntoIterator<Item = Object>) {
-        let mut bands = vec![Vec::new(); self.size.height.div_ceil(BAND)];
+        let mut bands = vec![Vec::new(); self.size.height.div_ceil(BAND_ROWS)];
         for object in objects.into_iter().filter(|object| object.flux != 0.0) {
             let reach = psf.reach_above(self.negligible / object.flux.abs());
             let window = self.view().around(object.centre, reach);
-            for piece in window.split(Size::new(self.size.width, BAND)) {
-                bands[piece.y / BAND].push((piece, object.centre, object.flux, reach));
+            for piece in window.split(Size::new(self.size.width, BAND_ROWS)) {
+                bands[piece.y / BAND_ROWS].push((piece, object.centre, object.flux, reach));
             }
         }
         let width = self.size.width;
-        self.residual.par_chunks_mut(BAND * width).zip(bands).for_each(|(band, pieces)| {
+        self.residual.par_chunks_mut(BAND_ROWS * width).zip(bands).for_each(|(band, pieces)| {
             for (piece, centre, flux, reach) in pieces {
                 for y in piece.rows() {
                     let dy = y as f64 - centre[1];
                     for x in chord(piece, centre[0], reach * reach - dy * dy) {
                         let light = flux * psf.at([x as f64 - centre[0], dy]);
-                        band[y % BAND * width + x] -= light as f32;
+                        band[y % BAND_ROWS * width + x] -= light as f32;
                     }
                 }
             }

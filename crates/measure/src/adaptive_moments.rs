@@ -10,16 +10,16 @@ use pixels::{Rect, stats};
 use crate::view::View;
 
 /// The weight is never narrower than this variance (px²), or it would fall between the pixels.
-const NARROWEST_WEIGHT: f64 = 0.64;
+const MIN_WEIGHT_VARIANCE_PX2: f64 = 0.64;
 /// Nothing wider than this variance (px²) is a star.
-const WIDEST: f64 = 900.0;
+const MAX_STAR_VARIANCE_PX2: f64 = 900.0;
 /// The weight is cut off at this many sigma.
-const REACH: f64 = 3.2;
+const WINDOW_RADIUS_SIGMA: f64 = 3.2;
 /// The sky is taken from a ring this many sigma away.
-pub(crate) const SKY_RADIUS: f64 = 4.8;
+pub(crate) const SKY_RADIUS_SIGMA: f64 = 4.8;
 
 /// Columns that are summed side by side.
-const STRIP: usize = 8;
+const STRIP_COLUMNS: usize = 8;
 
 /// A symmetric 2x2 matrix.
 #[derive(Clone, Copy, Debug)]
@@ -93,7 +93,7 @@ pub(crate) fn gaussian(
     for _ in 0..20 {
         let major = weight.axes()[0];
         // In step with the width, the ring takes the same share of the wings in any seeing.
-        let radius = (SKY_RADIUS * major.sqrt()).max(5.0);
+        let radius = (SKY_RADIUS_SIGMA * major.sqrt()).max(5.0);
         if (radius - sky_radius).abs() > 0.2 * radius {
             (sky, sky_radius) = (ring_level(image, centre, radius, is_faint)?, radius);
         }
@@ -106,21 +106,24 @@ pub(crate) fn gaussian(
         let step = shape.times(product.times(moments.offset));
         centre = [centre[0] + step[0], centre[1] + step[1]];
         let [new_major, minor] = shape.axes();
-        let wander = (centre[0] - start[0]).powi(2) + (centre[1] - start[1]).powi(2);
-        if new_major > WIDEST || new_major > 25.0 * minor.max(0.3) || wander > 4.0 * new_major + 4.0
+        let drift_squared = (centre[0] - start[0]).powi(2) + (centre[1] - start[1]).powi(2);
+        if new_major > MAX_STAR_VARIANCE_PX2
+            || new_major > 25.0 * minor.max(0.3)
+            || drift_squared > 4.0 * new_major + 4.0
         {
             return None;
         }
-        let next = shape.plus((NARROWEST_WEIGHT - minor).max(0.0), Covariance::round(1.0));
+        let next = shape.plus((MIN_WEIGHT_VARIANCE_PX2 - minor).max(0.0), Covariance::round(1.0));
         let change = next.plus(-1.0, weight).axes().map(f64::abs);
         let moved = step[0] * step[0] + step[1] * step[1];
         if change[0].max(change[1]) < 0.01 * major && moved < 1e-4 * major {
-            let gathered = (weight.determinant() / weight.plus(1.0, shape).determinant()).sqrt();
+            let weighted_fraction =
+                (weight.determinant() / weight.plus(1.0, shape).determinant()).sqrt();
             return Some(Gaussian {
                 centre,
                 shape,
-                flux: moments.sum / gathered,
-                flux_error: (PI * weight.determinant().sqrt()).sqrt() / gathered,
+                flux: moments.sum / weighted_fraction,
+                flux_error: (PI * weight.determinant().sqrt()).sqrt() / weighted_fraction,
                 incomplete: moments.coverage < 0.98,
             });
         }
@@ -131,11 +134,11 @@ pub(crate) fn gaussian(
 
 /// The level along a circle of pixels, or along a band of three.
 fn ring_level(image: View<'_>, [x, y]: [f64; 2], radius: f64, is_band: bool) -> Option<f64> {
-    const MOST: usize = 160;
-    let points = if is_band { ((3.0 * TAU * radius) as usize).min(MOST) } else { 32 };
+    const MAX_RING_POINTS: usize = 160;
+    let points = if is_band { ((3.0 * TAU * radius) as usize).min(MAX_RING_POINTS) } else { 32 };
     let (turn_sin, turn_cos) = (TAU / points as f64).sin_cos();
     let (mut dx, mut dy) = (1.0, 0.0);
-    let (mut ring, mut count) = ([0.0f32; MOST], 0);
+    let (mut ring, mut count) = ([0.0f32; MAX_RING_POINTS], 0);
     for point in 0..points {
         let radius = if is_band { radius + (point % 3) as f64 - 1.0 } else { radius };
         ring[count] = image.at((x + radius * dx + 0.5) as isize, (y + radius * dy + 0.5) as isize);
@@ -156,14 +159,16 @@ struct Moments {
 
 impl Moments {
     fn of(image: View<'_>, centre: [f64; 2], weight: Covariance, sky: f64) -> Option<Self> {
-        let window = image.around(centre, REACH * weight.xx.max(weight.yy).sqrt() + 0.5);
+        let window =
+            image.around(centre, WINDOW_RADIUS_SIGMA * weight.xx.max(weight.yy).sqrt() + 0.5);
         if window.area() == 0 {
             return None;
         }
         let q = weight.inverse()?;
         let [mut sum, mut x, mut y, mut xx, mut xy, mut yy, mut covered] = [0.0; 7];
-        for first in window.columns().step_by(STRIP) {
-            let strip = Rect { x: first, width: STRIP.min(window.columns().end - first), ..window };
+        for first in window.columns().step_by(STRIP_COLUMNS) {
+            let strip =
+                Rect { x: first, width: STRIP_COLUMNS.min(window.columns().end - first), ..window };
             let columns =
                 dispatch!(level(), simd => sum_columns(simd, image, strip, centre, q, sky));
             for (column, [light, by_y, by_yy, weight]) in strip.columns().zip(columns) {
@@ -190,14 +195,14 @@ fn sum_columns<S: Simd>(
     centre: [f64; 2],
     q: Covariance,
     sky: f64,
-) -> [[f64; 4]; STRIP] {
+) -> [[f64; 4]; STRIP_COLUMNS] {
     // From one pixel to the next the weight follows from two products, with no exponential.
     let (dx, mut dy) = (strip.x as f64 - centre[0], strip.y as f64 - centre[1]);
     let mut corner = (-0.5 * (q.xx * dx * dx + q.yy * dy * dy) - q.xy * dx * dy).exp();
     let mut across = (-q.xx * (dx + 0.5) - q.xy * dy).exp();
     let mut down = (-q.yy * (dy + 0.5) - q.xy * dx).exp();
     let [bend_across, shear, bend_down] = [q.xx, q.xy, q.yy].map(|term| (-term).exp());
-    let (mut weights, mut ratios) = ([0.0; STRIP], [0.0; STRIP]);
+    let (mut weights, mut ratios) = ([0.0; STRIP_COLUMNS], [0.0; STRIP_COLUMNS]);
     for column in 0..strip.width {
         (weights[column], ratios[column]) = (corner, down);
         (corner, across, down) = (corner * across, across * bend_across, down * shear);
@@ -207,7 +212,7 @@ fn sum_columns<S: Simd>(
     let zero = f64x8::splat(simd, 0.0);
     let [mut light, mut by_y, mut by_yy, mut covered] = [zero; 4];
     for y in strip.rows() {
-        let values = f64x8::load_array(simd, image.run::<STRIP>(strip.x, y).map(f64::from));
+        let values = f64x8::load_array(simd, image.run::<STRIP_COLUMNS>(strip.x, y).map(f64::from));
         let here = values.is_finite().select(weights * (values - sky), zero);
         (light, by_y, by_yy) = (light + here, by_y + here * dy, by_yy + here * (dy * dy));
         covered += values.is_finite().select(weights, zero);

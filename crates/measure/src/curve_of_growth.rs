@@ -12,29 +12,33 @@ use crate::seeing::Seeing;
 use crate::stars::Star;
 use crate::view::View;
 
-/// The stars that the correction is taken from: as many as bring its error to `AIM`.
-const SAMPLE: RangeInclusive<usize> = 40..=240;
-const AIM: f64 = 0.0015;
+/// The stars that the correction is taken from: as many as bring its error to `TARGET_ERROR`.
+const SAMPLE_SIZE: RangeInclusive<usize> = 40..=240;
+const TARGET_ERROR: f64 = 0.0015;
 /// The wide aperture has this many times the noise of the fit, and far more among neighbours.
-const WIDE_NOISE: f64 = 5.0;
+const APERTURE_NOISE_RATIO: f64 = 5.0;
 /// Edges of the rings, in FWHM. Inside the first every pixel counts. Beyond it each ring counts
 /// with its clipped mean, which leaves out neighbours and rays. The last ring is the sky.
-const EDGES: [f64; 5] = [1.3, 1.7, 2.1, 2.6, 3.4];
-const RINGS: usize = EDGES.len() - 1;
+const RING_EDGES_FWHM: [f64; 5] = [1.3, 1.7, 2.1, 2.6, 3.4];
+const RINGS: usize = RING_EDGES_FWHM.len() - 1;
 /// Sharper stars get the aperture of this FWHM, in pixels: their wings are the instrument's.
-const LEAST_FWHM: f64 = 2.5;
+const MIN_FWHM_PX: f64 = 2.5;
 
 /// The flux of a star over that of its fit, from `stars` that come brightest first.
-pub(crate) fn correction(image: View<'_>, seeing: &Seeing, stars: &[Star]) -> Option<Scale> {
-    let fwhm = (seeing.fwhm() / (1.0 - seeing.ellipticity).sqrt()).max(LEAST_FWHM);
+pub(crate) fn aperture_correction(
+    image: View<'_>,
+    seeing: &Seeing,
+    stars: &[Star],
+) -> Option<Scale> {
+    let fwhm = (seeing.fwhm() / (1.0 - seeing.ellipticity).sqrt()).max(MIN_FWHM_PX);
     let mut rings = Default::default();
     let ratio =
-        |star: &Star| Some((wide_flux(image, star, fwhm, &mut rings)? / star.flux, star.snr));
-    let mut ratios: Vec<(f64, f64)> = sample(stars).filter_map(ratio).collect();
+        |star: &Star| Some((aperture_flux(image, star, fwhm, &mut rings)? / star.flux, star.snr));
+    let mut ratios: Vec<(f64, f64)> = select_stars(stars).filter_map(ratio).collect();
     let median = stats::median(&mut Vec::from_iter(ratios.iter().map(|r| r.0)))?;
-    let misses = ratios.iter().map(|(ratio, snr)| (ratio - median).abs() * snr);
-    let miss = stats::median(&mut Vec::from_iter(misses))?;
-    let noise = (stats::SIGMA_PER_MAD * miss).max(WIDE_NOISE);
+    let deviations = ratios.iter().map(|(ratio, snr)| (ratio - median).abs() * snr);
+    let median_deviation = stats::median(&mut Vec::from_iter(deviations))?;
+    let noise = (stats::SIGMA_PER_MAD * median_deviation).max(APERTURE_NOISE_RATIO);
     ratios.iter_mut().for_each(|sample| sample.1 = (noise / sample.1).hypot(0.003));
     let correction = robust_mean(&ratios)?;
     // A correction that is mostly noise would do more harm than the wings.
@@ -42,27 +46,27 @@ pub(crate) fn correction(image: View<'_>, seeing: &Seeing, stars: &[Star]) -> Op
 }
 
 /// Bright stars from all over the frame. The very brightest would be those whose fit errs high.
-fn sample(stars: &[Star]) -> impl Iterator<Item = &Star> {
+fn select_stars(stars: &[Star]) -> impl Iterator<Item = &Star> {
     let mut bright: Vec<&Star> = stars.iter().filter(|star| star.stellar).collect();
     let (least, snr) =
-        bright.get(SAMPLE.start() / 2).map_or((0.0, 1.0), |s| (0.25 * s.flux, s.snr));
+        bright.get(SAMPLE_SIZE.start() / 2).map_or((0.0, 1.0), |s| (0.25 * s.flux, s.snr));
     bright.retain(|star| star.flux > least);
     bright.sort_by(|a, b| a.y.total_cmp(&b.y));
-    let wanted = (WIDE_NOISE / snr / AIM).powi(2) as usize;
-    let taken = wanted.clamp(*SAMPLE.start(), *SAMPLE.end()).min(bright.len());
+    let wanted = (APERTURE_NOISE_RATIO / snr / TARGET_ERROR).powi(2) as usize;
+    let taken = wanted.clamp(*SAMPLE_SIZE.start(), *SAMPLE_SIZE.end()).min(bright.len());
     (0..taken).map(move |k| bright[k * bright.len() / taken])
 }
 
-fn wide_flux(
+fn aperture_flux(
     image: View<'_>,
     star: &Star,
     fwhm: f64,
     rings: &mut [Vec<f32>; RINGS],
 ) -> Option<f64> {
-    let edges = EDGES.map(|edge| (edge * fwhm).powi(2));
+    let edges = RING_EDGES_FWHM.map(|edge| (edge * fwhm).powi(2));
     let (mut core, mut core_area) = (0.0, 0.0);
     rings.iter_mut().for_each(Vec::clear);
-    let window = image.around([star.x, star.y], EDGES[RINGS] * fwhm);
+    let window = image.around([star.x, star.y], RING_EDGES_FWHM[RINGS] * fwhm);
     image.prefetch(window);
     for (x, y, value) in image.pixels(window) {
         let r2 = (x as f64 - star.x).powi(2) + (y as f64 - star.y).powi(2);

@@ -3,21 +3,21 @@
 use pixels::Mesh;
 use rayon::prelude::*;
 
-use super::field::{Field, Object};
 use super::groups;
 use super::kernel::Kernel;
 use super::neighbours::Neighbours;
 use super::noise_scale::EmptySky;
 use super::options::Options;
+use super::planes::{Object, Planes};
 use super::prepare::Prepared;
-use super::profile_fit::{CLOSEST, Patch};
+use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM};
 use super::psf::Psf;
 use super::source::flags;
 
 /// The image is always `background`, plus `psf` for each of `objects`, plus the field's residual.
-pub(super) struct Survey<'a> {
+pub(super) struct ImageModel<'a> {
     pub options: &'a Options,
-    pub field: Field,
+    pub planes: Planes,
     pub objects: Vec<Object>,
     pub psf: Psf,
     /// The stars that `psf` comes from; 0 while it is `given_psf`.
@@ -32,12 +32,12 @@ pub(super) struct Survey<'a> {
     assumed_noise_scale: f64,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> ImageModel<'a> {
     pub fn new(prepared: Prepared, options: &'a Options) -> Self {
-        let Prepared { field, psf, background, background_cell, noise_scale, unit } = prepared;
+        let Prepared { planes, psf, background, background_cell, noise_scale, unit } = prepared;
         Self {
             options,
-            field,
+            planes,
             objects: Vec::new(),
             given_psf: psf.clone(),
             psf,
@@ -60,17 +60,17 @@ impl<'a> Survey<'a> {
     }
 
     pub fn empty_sky(&self) -> EmptySky {
-        EmptySky::new(&self.field, &self.psf, &self.objects, self.assumed_noise_scale)
+        EmptySky::new(&self.planes, &self.psf, &self.objects, self.assumed_noise_scale)
     }
 
     /// Fits every group, and then again those whose neighbours have changed.
     pub fn fit(&mut self) {
-        const MOST_ROUNDS: usize = 6;
+        const MAX_ROUNDS: usize = 6;
         self.objects.iter_mut().for_each(|object| object.is_stale = true);
-        for round in 1..=MOST_ROUNDS {
+        for round in 1..=MAX_ROUNDS {
             self.fit_stale_groups();
             // Dropping an object that has light calls for another fit of its neighbours.
-            if round < MOST_ROUNDS {
+            if round < MAX_ROUNDS {
                 self.drop_false_objects();
             }
             if !self.objects.iter().any(|object| object.is_stale) {
@@ -85,30 +85,30 @@ impl<'a> Survey<'a> {
         let neighbours = Neighbours::of(&self.objects, reach);
         let fit_group = |group: Vec<usize>| {
             let mut members: Vec<Object> = group.iter().map(|&index| self.objects[index]).collect();
-            Patch::new(&self.field, &self.psf, &members, radius).fit(&mut members);
+            FitRegion::new(&self.planes, &self.psf, &members, radius).fit(&mut members);
             let blended = if group.len() > 1 { flags::BLENDED } else { 0 };
             members.iter_mut().for_each(|m| m.flags = m.flags & !flags::BLENDED | blended);
             let disturbed: Vec<usize> = (group.iter().zip(&members))
-                .filter(|&(&index, member)| !member.has_light_of(&self.objects[index]))
+                .filter(|&(&index, member)| !member.has_same_fit(&self.objects[index]))
                 .flat_map(|(_, member)| neighbours.within(member.centre, reach))
                 .filter(|other| !group.contains(other))
                 .collect();
             (group.into_iter().zip(members), disturbed)
         };
         let (fitted, disturbed): (Vec<_>, Vec<_>) =
-            (groups::of(&self.objects, radius + self.psf.width()).into_par_iter())
+            (groups::of(&self.objects, radius + self.psf.observed_fwhm()).into_par_iter())
                 .filter(|group| group.iter().any(|&index| self.objects[index].is_stale))
                 .map(fit_group)
                 .unzip();
         let mut changes = Vec::new();
         for (index, new) in fitted.into_iter().flatten() {
-            if !new.has_light_of(&self.objects[index]) {
+            if !new.has_same_fit(&self.objects[index]) {
                 changes.extend([self.objects[index].negated(), new]);
             }
             self.objects[index] = Object { is_stale: false, ..new };
         }
         disturbed.into_iter().flatten().for_each(|index| self.objects[index].is_stale = true);
-        self.field.subtract(&self.psf, changes);
+        self.planes.subtract(&self.psf, changes);
     }
 
     /// Drops objects without light, or on top of a brighter one.
@@ -116,7 +116,8 @@ impl<'a> Survey<'a> {
         let (objects, reach) = (&mut self.objects, self.psf.reach());
         let neighbours = Neighbours::of(objects, reach);
         let is_real = |(index, object): (usize, &Object)| {
-            let mut near = neighbours.within(object.centre, CLOSEST * self.psf.width());
+            let mut near =
+                neighbours.within(object.centre, MIN_SEPARATION_FWHM * self.psf.observed_fwhm());
             object.flux > 0.0
                 && near.all(|other| (objects[other].flux, other) <= (object.flux, index))
         };
@@ -130,6 +131,6 @@ impl<'a> Survey<'a> {
         }
         let mut verdicts = verdicts.into_iter();
         objects.retain(|_| verdicts.next() == Some(true));
-        self.field.subtract(&self.psf, changes);
+        self.planes.subtract(&self.psf, changes);
     }
 }
