@@ -1,4 +1,8 @@
 //! The least-squares elliptical Gaussian of one source, found by adaptive moments.
+//!
+//! The image's moments are taken under a Gaussian weight of covariance W. A Gaussian source of
+//! covariance S gives the weighted covariance M, with `M⁻¹ = S⁻¹ + W⁻¹`. That is solved for S,
+//! which becomes the next weight, until the shape and the centre converge.
 
 use std::f64::consts::{PI, TAU};
 
@@ -9,16 +13,16 @@ use pixels::{Rect, stats};
 
 use crate::view::View;
 
-/// The weight is never narrower than this variance (px²), or it would fall between the pixels.
+/// The least variance of the weight along any axis (σ = 0.8 px). A narrower one is undersampled.
 const MIN_WEIGHT_VARIANCE_PX2: f64 = 0.64;
-/// Nothing wider than this variance (px²) is a star.
+/// A fit whose major axis passes this variance (σ = 30 px) is not a star, and is abandoned.
 const MAX_STAR_VARIANCE_PX2: f64 = 900.0;
-/// The weight is cut off at this many sigma.
+/// Half-width of the fitting window, in σ of the weight, which has fallen to 0.6% there.
 const WINDOW_RADIUS_SIGMA: f64 = 3.2;
-/// The sky is taken from a ring this many sigma away.
+/// Radius of the sky ring, in σ of the major axis. A Gaussian is 10⁻⁵ of its peak there.
 pub(crate) const SKY_RADIUS_SIGMA: f64 = 4.8;
 
-/// Columns that are summed side by side.
+/// Columns that are summed at once: the lanes of one `f64x8`.
 const STRIP_COLUMNS: usize = 8;
 
 /// A symmetric 2x2 matrix.
@@ -80,8 +84,9 @@ pub(crate) struct Gaussian {
     pub incomplete: bool,
 }
 
-/// Fits the source near `start`, whose width is about `sigma` pixels. The noise of the sky
-/// around it matters if it `is_faint`.
+/// Fits the source near `start`, whose width is about `sigma` pixels. None if the fit diverges.
+///
+/// If it `is_faint`, the error of the local sky matters, and the sky ring gets more pixels.
 pub(crate) fn gaussian(
     image: View<'_>,
     start: [f64; 2],
@@ -92,7 +97,8 @@ pub(crate) fn gaussian(
     let (mut sky, mut sky_radius) = (0.0, 0.0);
     for _ in 0..20 {
         let major = weight.axes()[0];
-        // In step with the width, the ring takes the same share of the wings in any seeing.
+        // The ring scales with the width, so that it holds the same fraction of the wings in any
+        // seeing.
         let radius = (SKY_RADIUS_SIGMA * major.sqrt()).max(5.0);
         if (radius - sky_radius).abs() > 0.2 * radius {
             (sky, sky_radius) = (ring_level(image, centre, radius, is_faint)?, radius);
@@ -107,6 +113,7 @@ pub(crate) fn gaussian(
         centre = [centre[0] + step[0], centre[1] + step[1]];
         let [new_major, minor] = shape.axes();
         let drift_squared = (centre[0] - start[0]).powi(2) + (centre[1] - start[1]).powi(2);
+        // Give up on a source that is too wide, has an axis ratio over 5, or drifts from its peak.
         if new_major > MAX_STAR_VARIANCE_PX2
             || new_major > 25.0 * minor.max(0.3)
             || drift_squared > 4.0 * new_major + 4.0
@@ -132,8 +139,9 @@ pub(crate) fn gaussian(
     None
 }
 
-/// The level along a circle of pixels, or along a band of three.
+/// The median of pixels on a circle of `radius`; if `is_band`, on a band three pixels wide.
 fn ring_level(image: View<'_>, [x, y]: [f64; 2], radius: f64, is_band: bool) -> Option<f64> {
+    /// Bounds the pixels sampled, so that they fit in an array on the stack.
     const MAX_RING_POINTS: usize = 160;
     let points = if is_band { ((3.0 * TAU * radius) as usize).min(MAX_RING_POINTS) } else { 32 };
     let (turn_sin, turn_cos) = (TAU / points as f64).sin_cos();
@@ -196,7 +204,8 @@ fn sum_columns<S: Simd>(
     q: Covariance,
     sky: f64,
 ) -> [[f64; 4]; STRIP_COLUMNS] {
-    // From one pixel to the next the weight follows from two products, with no exponential.
+    // A Gaussian's ratio between adjacent pixels changes by a constant factor. So each weight takes
+    // two multiplications, and no exponential.
     let (dx, mut dy) = (strip.x as f64 - centre[0], strip.y as f64 - centre[1]);
     let mut corner = (-0.5 * (q.xx * dx * dx + q.yy * dy * dy) - q.xy * dx * dy).exp();
     let mut across = (-q.xx * (dx + 0.5) - q.xy * dy).exp();

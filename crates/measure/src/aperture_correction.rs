@@ -1,11 +1,16 @@
-//! Pools the frames' wing corrections, each of which is noisier than the fits that it corrects.
+//! Pools the frames' aperture corrections.
+//!
+//! One frame's correction is noisier than the fitted fluxes that it corrects, and the error of the
+//! reference frame's would go straight into the stack's zero point.
 
 use crate::measurement::Measurement;
 
-/// The factor that turns each frame's fitted fluxes into total ones.
+/// The aperture correction of each frame: the factor from its fitted fluxes to total ones.
 ///
-/// Each frame's own figure is drawn toward the night's trend with seeing, as far as the errors
-/// explain the scatter about that trend. A frame without a figure takes the trend.
+/// This is empirical Bayes shrinkage. A line t is fitted to the corrections against ln(seeing), and
+/// a correction y of variance v becomes `y + (t − y)·v/(v + τ²)`, where τ² is the intrinsic
+/// variance about the line. A frame without a correction gets the weighted mean of the others, or 1
+/// if none has one.
 pub fn wing_corrections(frames: &[&Measurement]) -> Vec<f64> {
     let sample = |frame: &&Measurement| {
         let (own, seeing) = (frame.wings?, frame.seeing?);
@@ -26,13 +31,14 @@ pub fn wing_corrections(frames: &[&Measurement]) -> Vec<f64> {
     frames.iter().map(correction).collect()
 }
 
+/// One frame's correction `y` and its variance, at `x` = ln(seeing σ).
 struct Sample {
     x: f64,
     y: f64,
     variance: f64,
 }
 
-/// A line through (`x`, `y`). It is level unless its slope is significant.
+/// A line through the weighted mean (`x`, `y`) of the samples.
 struct SeeingTrend {
     x: f64,
     y: f64,
@@ -40,7 +46,8 @@ struct SeeingTrend {
 }
 
 impl SeeingTrend {
-    /// `intrinsic_variance` is the variance that the samples have beyond their errors.
+    /// Weighted least squares, with weights 1/(variance + `intrinsic_variance`). The slope is kept
+    /// only if it is significant: Δχ² > 6, or about 2.4σ.
     fn fit(samples: &[Sample], intrinsic_variance: f64) -> Self {
         let sum = |term: &dyn Fn(&Sample) -> f64| -> f64 {
             samples.iter().map(|sample| term(sample) / (sample.variance + intrinsic_variance)).sum()
@@ -57,7 +64,8 @@ impl SeeingTrend {
         self.y + self.slope * (x - self.x)
     }
 
-    /// The variance about the line that the errors cannot explain, from any χ² beyond chance.
+    /// The variance about the line that the errors cannot explain, by the method of moments: the
+    /// excess of χ²/ν over `1 + 2√(2/ν)`, its 2σ bound, divided by the mean weight.
     fn intrinsic_variance(&self, samples: &[Sample]) -> f64 {
         let chi_squared: f64 =
             samples.iter().map(|s| (s.y - self.at(s.x)).powi(2) / s.variance).sum();

@@ -7,7 +7,8 @@ use pixels::Rect;
 
 use crate::view::View;
 
-/// Equal pixels in a line along the edge that noise cannot explain, even at an rms of 0.5 ADU.
+/// The shortest run of equal pixels along an edge that marks a margin. Noise does not make one this
+/// long, even at an rms of 0.5 ADU.
 const MIN_MARGIN_RUN_PX: usize = 48;
 
 /// The columns of each row that hold real data.
@@ -29,7 +30,8 @@ impl Border {
                     first as u32..row.iter().rposition(real).map_or(0, |last| last + 1) as u32
                 })
                 .collect();
-            // In a constant or noiseless image the same value is the sky, and not a margin.
+            // In a constant or noiseless image the fill value is the sky, and not a margin. So over
+            // a quarter of the adjacent pairs inside must differ; every fourth row is sampled.
             let inside = data.iter().enumerate().step_by(4).flat_map(|(y, span)| {
                 image.row(y)[span.start as usize..span.end as usize].windows(2)
             });

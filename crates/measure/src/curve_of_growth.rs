@@ -1,7 +1,8 @@
-//! The light that a Gaussian fit misses.
+//! One frame's aperture correction, from the curves of growth of its bright stars.
 //!
-//! Real stars have wings, and the share in them changes with the seeing. A flux scale from fits
-//! alone would follow the seeing, so they are corrected to a wide aperture.
+//! Real stars have wings that a Gaussian fit misses, and the share in them changes with the seeing.
+//! A flux scale from fits alone would follow the seeing, so they are corrected to an aperture of
+//! radius 2.6 FWHM.
 
 use std::ops::RangeInclusive;
 
@@ -12,19 +13,22 @@ use crate::seeing::Seeing;
 use crate::stars::Star;
 use crate::view::View;
 
-/// The stars that the correction is taken from: as many as bring its error to `TARGET_ERROR`.
+/// Bounds on the number of stars measured. Within them, enough are taken to reach `TARGET_ERROR`.
 const SAMPLE_SIZE: RangeInclusive<usize> = 40..=240;
+/// The relative error wanted of the correction. N stars give `APERTURE_NOISE_RATIO / (S/N · √N)`.
 const TARGET_ERROR: f64 = 0.0015;
-/// The wide aperture has this many times the noise of the fit, and far more among neighbours.
+/// The aperture flux has this many times the noise of the fitted flux, and far more among
+/// neighbours.
 const APERTURE_NOISE_RATIO: f64 = 5.0;
 /// Edges of the rings, in FWHM. Inside the first every pixel counts. Beyond it each ring counts
 /// with its clipped mean, which leaves out neighbours and rays. The last ring is the sky.
 const RING_EDGES_FWHM: [f64; 5] = [1.3, 1.7, 2.1, 2.6, 3.4];
 const RINGS: usize = RING_EDGES_FWHM.len() - 1;
-/// Sharper stars get the aperture of this FWHM, in pixels: their wings are the instrument's.
+/// Sharper stars get the aperture of this FWHM, since their wings come from the instrument and do
+/// not shrink with the seeing.
 const MIN_FWHM_PX: f64 = 2.5;
 
-/// The flux of a star over that of its fit, from `stars` that come brightest first.
+/// The mean of aperture flux over fitted flux, from `stars` that come brightest first.
 pub(crate) fn aperture_correction(
     image: View<'_>,
     seeing: &Seeing,
@@ -45,7 +49,8 @@ pub(crate) fn aperture_correction(
     (correction.error < 0.05 && (0.8..2.0).contains(&correction.value)).then_some(correction)
 }
 
-/// Bright stars from all over the frame. The very brightest would be those whose fit errs high.
+/// Bright stars, spread evenly over the rows of the frame. Taking only the very brightest would
+/// favour those whose fitted flux errs high.
 fn select_stars(stars: &[Star]) -> impl Iterator<Item = &Star> {
     let mut bright: Vec<&Star> = stars.iter().filter(|star| star.stellar).collect();
     let (least, snr) =
@@ -57,6 +62,7 @@ fn select_stars(stars: &[Star]) -> impl Iterator<Item = &Star> {
     (0..taken).map(move |k| bright[k * bright.len() / taken])
 }
 
+/// The sky-subtracted flux of `star` in the aperture. `rings` is scratch space.
 fn aperture_flux(
     image: View<'_>,
     star: &Star,
@@ -84,6 +90,7 @@ fn aperture_flux(
     flux.is_finite().then_some(flux)
 }
 
+/// The mean within 3.5σ of the median. Both σ and the median come from at most 48 of the values.
 fn clipped_mean(values: &[f32]) -> Option<f64> {
     let mut sample: Vec<f32> = values.iter().step_by(values.len() / 48 + 1).copied().collect();
     let (median, sigma) = stats::median_and_sigma(&mut sample)?;

@@ -1,4 +1,4 @@
-//! A coarse map of an image's brightest pixels, which spares later searches the empty sky.
+//! A coarse map of an image's maxima, so that later searches can skip the empty sky.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
@@ -10,7 +10,8 @@ use crate::view::View;
 /// The pixels that share one value of the map. Its width is one vector.
 pub(crate) const CELL: Size = Size::new(simd::LANES, 4);
 
-/// The brightest pixel of each small cell of an image, which leads to its stars and rays.
+/// The maximum of each small cell of an image. The searches for stars, cosmic rays and saturation
+/// read only the bright cells.
 #[derive(Clone, Debug, Default)]
 pub struct Highlights {
     /// Cells in a row.
@@ -20,8 +21,8 @@ pub struct Highlights {
 }
 
 impl Highlights {
-    /// Notes the `rows` of an image from row `first` on. A caller that is reading the image
-    /// gives them while they are still in the cache.
+    /// Adds the `rows` of an image from row `first` on. Call it while reading the image, when the
+    /// rows are still in the CPU's cache.
     pub fn add(&mut self, first: usize, rows: ArrayView2<'_, f32>) {
         View::with(rows, |rows| self.add_rows(first, rows));
     }
@@ -83,7 +84,8 @@ fn update_maxima<S: Simd>(simd: S, tops: &mut [f32], rows: [&[f32]; CELL.height]
                 *top = run.simd_gt(*top).select(run, *top);
             }
         }
-        // Each round halves the vectors, and the lanes that each cell has in them.
+        // Pairwise reduction: each round halves the number of vectors and the lanes for each cell,
+        // until one vector holds the 16 maxima.
         for count in [8, 4, 2, 1] {
             for i in 0..count {
                 let (a, b) = (cells[2 * i], cells[2 * i + 1]);

@@ -1,7 +1,47 @@
 //! Sky, noise, stars, seeing and flux scale, measured from pixels.
 //!
-//! [`frame`] measures one image. NaN marks a pixel without data. Positions count from 0 and name
-//! pixel centres; fluxes and levels are in the image's own units.
+//! The crate works on arrays in memory, and reads no files or headers.
+//!
+//! | to | use |
+//! |---|---|
+//! | measure one frame's [`Sky`], [`Noise`], [`Star`]s and [`Seeing`] | [`frame`] |
+//! | find its saturation level and saturated pixels | [`Highlights`] |
+//! | mask the constant margin that another program's registration left | [`Border`] |
+//! | find the flux ratio of two frames from matched stars | [`flux_scale`] |
+//! | find each frame's aperture correction, from fitted to total flux | [`wing_corrections`] |
+//! | make a catalogue with aperture and PSF photometry | [`detect::sources`] |
+//!
+//! NaN marks a pixel without data. Arrays are indexed `[y, x]`. Positions count from 0 and name
+//! pixel centres; fluxes and levels are in the image's own units. Section, equation and appendix
+//! numbers refer to Fischer & Kochanski, "Optimal Addition of Images for Detection and Photometry".
+//!
+//! # Example
+//!
+//! Measure a simulated frame, and then make its catalogue.
+//!
+//! ```
+//! use measure::detect::{self, Image, Options};
+//! use ndarray::Array2;
+//! use simulate::{Exposure, Night, star_grid};
+//!
+//! // Stars of 50,000 ADU and σ = 1.5 px, on a sky of 1000 ADU.
+//! let exposure = Exposure { sigma: 1.5, sky: 1000.0, ..Exposure::default() };
+//! let mut night = Night { frames: vec![exposure], ..Night::default() };
+//! night.stars = star_grid(night.size, 64.0, &[50_000.0], 1);
+//! let image = Array2::from_shape_vec((night.size.height, night.size.width), night.render(0))?;
+//!
+//! let saturated = [];
+//! let frame = measure::frame(image.view(), &saturated).ok_or("no pixel has data")?;
+//! assert!((frame.sky.level - 1000.0).abs() < 2.0);
+//! assert!((frame.seeing.ok_or("too few stars")?.sigma - 1.5).abs() < 0.03);
+//!
+//! let catalog = detect::sources(Image::new(image), &Options::default())?;
+//! assert_eq!(catalog.sources.len(), night.stars.len());
+//! for source in &catalog.sources {
+//!     assert!((source.psf_flux.value / 50_000.0 - 1.0).abs() < 0.02);
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod adaptive_moments;
 mod aperture_correction;

@@ -13,7 +13,7 @@ use crate::sky::{self, Sky};
 use crate::stars::{self, Star};
 use crate::view::View;
 
-/// What the pixels of one frame say about it.
+/// The sky, noise, stars and seeing of one frame.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Measurement {
@@ -27,15 +27,18 @@ pub struct Measurement {
     pub has_peaks: bool,
     /// None if there are too few stars to tell.
     pub seeing: Option<Seeing>,
-    /// The flux of a star over that of the Gaussian that fits it; see
-    /// [`wing_corrections`](crate::wing_corrections).
+    /// The aperture correction: a star's flux in a wide aperture over that of its Gaussian fit.
+    /// [`wing_corrections`](crate::wing_corrections) pools it over frames.
     pub wings: Option<Scale>,
     /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
     pub cosmic_pixels: usize,
 }
 
 impl Measurement {
-    /// The same without the sources that are known to be false, and with the seeing of the rest.
+    /// A copy without the sources for which `is_false` holds, and with the seeing of the rest.
+    ///
+    /// The aperture correction is dropped if the seeing changes by 10% or more, since its aperture
+    /// was sized by the old seeing.
     pub fn without(&self, is_false: impl Fn(&Star) -> bool) -> Self {
         let others = self.stars.iter().filter(|star| !is_false(star));
         let mut stars: Vec<Star> = others.map(|star| Star { stellar: false, ..*star }).collect();
@@ -53,9 +56,9 @@ pub fn frame(image: ArrayView2<'_, f32>, saturated: &[u32]) -> Option<Measuremen
     frame_with(image, saturated, &View::with(image, Highlights::of))
 }
 
-/// The same as [`frame`], for a caller that has noted all the `highlights` of `image` already.
+/// The same as [`frame`], for a caller that has already added every row of `image` to `highlights`.
 ///
-/// Pixels may have been blanked since then, and none may have been raised.
+/// Pixels may have been set to NaN since then, but none may have been raised.
 pub fn frame_with(
     image: ArrayView2<'_, f32>,
     saturated: &[u32],
@@ -64,7 +67,7 @@ pub fn frame_with(
     View::with(image, |image| {
         let sky = sky::measure(image)?;
         let noise = noise::measure(image, &sky);
-        // Rounding is all the noise that a synthetic image has.
+        // A noiseless synthetic image still has rounding errors, so the rms has a floor.
         let rms = noise.pixel.max(1e-6 * sky.level.abs()) as f32;
         let scan = peaks::scan(image, highlights, &sky.mesh, rms);
         let mut peaks = scan.peaks(image, rms).peekable();

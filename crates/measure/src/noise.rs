@@ -18,18 +18,20 @@ const PATCH_PX: usize = 32;
 const MAX_PATCHES: usize = 256;
 /// The longest lag at which Lanczos interpolation leaves a correlation, in pixels.
 const MAX_LAG_PX: usize = 4;
-/// Patches lie in one column, with a moat of NaN so that no filter or lag reaches across two.
+/// The side of a stored patch, in pixels. Patches are stored one under another and padded with NaN,
+/// so that no filter or lag reaches across two.
 const STRIDE: usize = PATCH_PX + MAX_LAG_PX;
 /// The taps of the difference along both axes, scaled so that white noise keeps its rms.
 const MIXED_DIFFERENCE: [(usize, f32); 4] =
     [(0, 0.5), (1, -0.5), (STRIDE, -0.5), (STRIDE + 1, 0.5)];
-/// Neighbours that correlate less than this are taken as independent.
+/// Adjacent pixels with a lower correlation coefficient are taken as independent.
 const MIN_CORRELATION: f64 = 0.03;
 /// A filtered value beyond this many sigma is a ray or a star, and not noise.
 const CLIP_SIGMA: f32 = 4.5;
 
-/// Blocks this far over the sky are sources: in units of a first rms, and of the final one.
+/// A block this far over its patch's median is masked as a source, in units of the initial rms.
 const BRIGHT_SOURCE_SIGMA: f32 = 3.0;
+/// The same for the second round in a crowded field, in units of the first round's `psf_scale`.
 const FAINT_SOURCE_SIGMA: f64 = 1.0;
 
 /// The noise of the sky.
@@ -45,7 +47,8 @@ pub struct Noise {
 
 pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
     let rects = patch_rects(image.size);
-    // The allocator keeps one large block for the next frame, where it would give two back.
+    // One allocation for both buffers: the allocator keeps it for the next frame, whereas it would
+    // return two to the system, at the cost of page faults.
     let mut scratch = vec![f32::NAN; 2 * rects.len() * STRIDE * STRIDE];
     let (patches, filtered) = scratch.split_at_mut(rects.len() * STRIDE * STRIDE);
     copy_patches(image, &rects, patches);
@@ -53,7 +56,8 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
         return Noise::default();
     };
     let centres = Vec::from_iter(rects.iter().map(|place| place.centre()));
-    // A nebula adds photon noise. The cut is on both sides, so that a gradient biases nothing.
+    // Drop the patches whose sky is far from the frame's level, since a nebula adds photon noise.
+    // The cut is on both sides, so that a gradient causes no bias.
     let offset = |centre| (f64::from(sky.mesh.at(centre)) - sky.level).abs();
     let has_data = |index: &usize| sky.cells.nearest(centres[*index]).is_finite();
     let mut offsets: Vec<f64> =
@@ -64,14 +68,15 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
             patch.fill(f32::NAN);
         }
     }
-    // In units of the rough rms, squares stay in range whatever the image's units are.
+    // In units of the initial rms, squares stay within `f32` whatever the image's units are.
     vectorised(
         #[inline(always)]
         || patches.iter_mut().for_each(|value| *value /= unit as f32),
     );
     let (first, masked) = measure_patches(patches, BRIGHT_SOURCE_SIGMA, filtered);
-    // In a crowded field, fainter stars add photon noise and mimic correlation. How faint a block
-    // can be hidden without bias depends on the correlation, so this takes a second round.
+    // In a crowded field, fainter stars add photon noise and mimic correlation. The lowest
+    // threshold that masks them without bias depends on the correlation, so this takes a second
+    // round.
     let is_crowded = masked > 0.1;
     let faint = (FAINT_SOURCE_SIGMA * first.psf_scale) as f32;
     let noise = if is_crowded && faint < BRIGHT_SOURCE_SIGMA {
@@ -82,8 +87,11 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
     Noise { pixel: unit * noise.pixel, psf_scale: unit * noise.psf_scale }
 }
 
-/// The noise without the blocks that are `bright` over the sky, and the share of those.
-/// `filtered` is room to work in.
+/// The noise with the blocks `bright` over the sky masked, and the fraction that was masked.
+/// `filtered` is scratch space.
+///
+/// The mixed difference has the variance `σ²(1 − ρx)(1 − ρy)`, where ρ is the correlation of
+/// adjacent pixels. That is solved for σ, the rms of a pixel.
 fn measure_patches(patches: &mut [f32], bright: f32, filtered: &mut [f32]) -> (Noise, f64) {
     let counts = patches.chunks_exact_mut(STRIDE * STRIDE).map(|patch| mask_sources(patch, bright));
     let [masked, all] = counts.fold([0, 0], |sum, count| [sum[0] + count[0], sum[1] + count[1]]);
@@ -96,7 +104,7 @@ fn measure_patches(patches: &mut [f32], bright: f32, filtered: &mut [f32]) -> (N
     (Noise { pixel, psf_scale }, masked as f64 / all.max(1) as f64)
 }
 
-/// Where the patches lie.
+/// Up to `MAX_PATCHES` patches, spread over the image.
 fn patch_rects(image: Size) -> Vec<Rect> {
     let counts = [image.width, image.height].map(|length| length.div_ceil(PATCH_PX));
     let total = counts[0] * counts[1];
@@ -120,7 +128,7 @@ fn copy_patches(image: View<'_>, rects: &[Rect], patches: &mut [f32]) {
     }
 }
 
-/// The filtered `values`, which are put in `scratch`.
+/// Applies the `taps`, each an index offset and a weight, to `values`. The result is in `scratch`.
 fn filter<'a, const N: usize>(
     values: &[f32],
     taps: [(usize, f32); N],
@@ -140,7 +148,8 @@ fn filter<'a, const N: usize>(
     output
 }
 
-/// A first rms, from the 80th percentile, which integer steps do not bring to zero.
+/// A robust rms, from the 80th percentile of |value|. Unlike the median, that is not brought to
+/// zero by coarse integer steps.
 fn initial_rms(values: &[f32]) -> Option<f64> {
     const SIGMAS_AT_80_PERCENT: f64 = 1.2816;
     let every = (values.len() / 4000) | 1;
@@ -172,12 +181,13 @@ fn mask_sources(patch: &mut [f32], bright: f32) -> [usize; 2] {
     [sources.inspect(mask).count(), known.len()]
 }
 
-/// Blanks the outliers of `values`, starting from an rms of `guess`, and returns their variance.
+/// Sigma clipping: sets outliers to NaN, starting from an rms of `guess`, and returns the variance
+/// of the rest.
 fn clip(values: &mut [f32], guess: f32) -> f64 {
     let mut variance = f64::from(guess * guess);
     for slack in [1.5, 1.0] {
         let limit = slack * CLIP_SIGMA * variance.sqrt() as f32;
-        // To assign the NaN would make a masked store, which AMD's CPUs are slow at.
+        // Add the NaN: assigning it compiles to a masked store, which is slow on AMD's CPUs.
         vectorised(
             #[inline(always)]
             || values.iter_mut().for_each(|v| *v += if v.abs() <= limit { 0.0 } else { f32::NAN }),
@@ -223,13 +233,14 @@ impl Correlation {
         let variance = clip(filtered, guess as f32);
         let (product, pairs) = covariance(filtered, along);
         let neighbour = (product / variance).min(0.98);
-        // Differencing leaves about one independent pair in three; this asks for 4 sigma.
+        // Require a 4σ detection. After differencing, about one pair in three is independent.
         if !(product.is_finite() && neighbour > MIN_CORRELATION.max(4.0 * (3.0 / pairs).sqrt())) {
             return white;
         }
         let further = (2..=MAX_LAG_PX).map(|lag| covariance(filtered, lag * along).0 / variance);
         let summed = neighbour + further.filter(|rho| rho.is_finite()).sum::<f64>();
-        // No interpolation reaches further than a Gaussian blur does; any excess is sources.
+        // A Gaussian blur gives ρ(k) = ρ(1)^(k²). Interpolation reaches no further, so any excess
+        // comes from sources.
         let gaussian: f64 = (1..=MAX_LAG_PX as i32).map(|lag| neighbour.powi(lag * lag)).sum();
         Self { neighbour, total: 1.0 + 2.0 * summed.clamp(0.0, gaussian) }
     }

@@ -1,4 +1,7 @@
-//! The search for everything that stands out of the sky.
+//! Finds a frame's candidate stars and cosmic rays, among the pixels 5σ over the sky.
+//!
+//! A pixel's shoulder is the mean of its two neighbours along the row or the column, whichever is
+//! lower. With the sky subtracted, shoulder/pixel is near 0 for a ray and near 1 for a wide star.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,12 +14,14 @@ use pixels::{Mesh, RayTest, Rect};
 use crate::highlights::{CELL, Highlights};
 use crate::view::{View, run_of};
 
-/// Memory is asked for a cell's pixels this many cells before they are examined.
+/// A cell's pixels are prefetched this many cells ahead, to hide the cache misses.
 const PREFETCH_CELLS: usize = 12;
 /// Side of the squares that share one value of the sky, in pixels.
 const SKY_STEP_PX: usize = 64;
-/// No star is sharper than this ratio of neighbours to centre, nor any ray softer than the next.
+/// A maximum with a lower shoulder/pixel is too sharp for a star: a Gaussian has this at σ ≈ 0.5
+/// px.
 const MIN_STAR_SHOULDER_RATIO: f32 = 0.12;
+/// A pixel with a higher shoulder/pixel is too soft for a ray: a Gaussian has this at σ ≈ 0.7 px.
 const MAX_RAY_SHOULDER_RATIO: f32 = 0.37;
 /// Distance at which a peak is compared with its surroundings, in pixels.
 const SURROUND_DISTANCE_PX: isize = 8;
@@ -26,7 +31,8 @@ const DIRECTIONS: [(isize, isize); 4] = [(1, 0), (0, 1), (1, 1), (1, -1)];
 #[derive(Clone, Copy)]
 pub(crate) struct Peak {
     pub position: [f64; 2],
-    /// Height of its neighbours over its surroundings, which neither a ray nor a galaxy raises.
+    /// Its shoulder less its surroundings. A ray has no shoulder and a galaxy has bright
+    /// surroundings, so stars rank above both.
     pub contrast: f32,
     pub sky: f32,
 }
@@ -42,7 +48,7 @@ struct RayCandidate {
 
 #[derive(Default)]
 pub(crate) struct Scan {
-    /// Their contrast is still that over the sky.
+    /// Each contrast is over the sky; [`Scan::peaks`] subtracts the surroundings.
     peaks: Vec<Peak>,
     ray_candidates: Vec<RayCandidate>,
 }
@@ -105,9 +111,10 @@ fn run<S: Simd>(simd: S, row: &[f32], first: usize) -> f32x16<S> {
 }
 
 impl Scan {
-    /// The peaks that stand out of their surroundings, highest in contrast first.
+    /// The peaks with a contrast of over 1.5 `rms`, highest first.
     ///
-    /// Surroundings only lower a contrast, so they are read just for the peaks that come to the top.
+    /// Subtracting the surroundings can only lower a contrast. So they are read lazily, when a peak
+    /// reaches the top of the heap, which saves a cache miss for each peak that is never used.
     pub fn peaks(&self, image: View<'_>, rms: f32) -> impl Iterator<Item = Peak> {
         // The bits of positive floats are in the order of their values.
         let entry = |index, contrast: f32, is_final| (contrast.to_bits(), Reverse(index), is_final);
@@ -166,7 +173,8 @@ impl Scan {
             let lanes = value.simd_gt(sky + RayTest::THRESHOLD * rms) & (top | sharp);
             notable |= lanes.to_bitmask() << ((y - first) * LANES);
         }
-        // One loop for the whole cell, since the CPU cannot foresee where a loop ends.
+        // One loop for the cell, and not one for each row: each loop's exit is a mispredicted
+        // branch.
         while notable != 0 {
             let pixel = notable.trailing_zeros() as usize;
             self.examine(image, x + pixel % LANES, first + pixel / LANES, sky);

@@ -1,4 +1,4 @@
-//! The level at which stars go flat.
+//! The saturation level, found from flat-topped stars.
 
 use ndarray::ArrayView2;
 use pixels::{Rect, Size, stats};
@@ -6,12 +6,13 @@ use pixels::{Rect, Size, stats};
 use crate::highlights::{CELL, Highlights};
 use crate::view::View;
 
-/// Whole cells, and large enough that one star seldom fills several.
+/// The image is searched for one star top in each block of this size, in pixels. A block is whole
+/// cells, and large enough that one star seldom fills several.
 const BLOCK: Size = Size::new(4 * CELL.width, 4 * CELL.height);
-/// The brightest blocks that are examined.
+/// Only this many of the brightest blocks are examined, since saturated stars are the brightest.
 const MAX_BLOCKS: usize = 40;
-/// A pixel within this share of a star's height from its top is on the plateau. A flat field
-/// applied after the clipping ruffles it by about this much.
+/// A pixel within this fraction of a star's height from its top is on the plateau. A flat field
+/// applied after saturation makes the plateau uneven by about this much.
 const PLATEAU_TOLERANCE: f32 = 0.03;
 
 impl Highlights {
@@ -81,7 +82,10 @@ impl StarTop {
     }
 }
 
-/// The height of saturation, from star tops that come highest first.
+/// The saturation level over the sky, from star `tops` that come highest first.
+///
+/// It is the lowest flat top within 30% of the highest top, less the plateau's tolerance. The
+/// highest top also counts if three or more pixels have exactly its value, which shows clipping.
 fn saturation_height(tops: &[StarTop]) -> Option<f32> {
     let highest = tops.first()?.height;
     let (high, low): (Vec<&StarTop>, Vec<&StarTop>) =

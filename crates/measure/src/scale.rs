@@ -21,18 +21,19 @@ pub struct Scale {
 /// The fitted flux of stars in a frame over that in the reference, from `pairs` of the same star
 /// in the reference and in the frame. None if no pair is undamaged.
 pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
-    /// Stars over this S/N are in both lists whatever their noise. Fainter ones serve only to
-    /// make up the number.
+    /// Stars over this S/N are detected in both frames whatever their noise, so the detection limit
+    /// does not bias their ratio.
     const COMPLETE_SNR: f64 = 25.0;
+    /// If fewer stars pass `COMPLETE_SNR`, the next brightest are added up to this number.
     const MIN_STARS_FOR_SCALE: usize = 80;
-    // The fitted flux of a galaxy follows the seeing, so it is used only for want of stars.
+    // A galaxy's fitted flux depends on the seeing, so it is used only if under 3 stars match.
     let both = |test: fn(&Star) -> bool| pairs.iter().filter(move |(a, b)| test(a) && test(b));
     let usable: Vec<_> = match both(|star| star.stellar).count() {
         3.. => both(|star| star.stellar).collect(),
         _ => both(|star| !star.damaged).collect(),
     };
-    // A choice or a weight by the S/N in one frame would favour stars that err high there. That
-    // in both together tells nothing of the ratio.
+    // Selecting or weighting by the S/N in one frame would favour stars that err high there. The
+    // quadrature sum over both frames does not; it is rescaled to the S/N of the shallower one.
     let snr_ratio = stats::median(&mut Vec::from_iter(usable.iter().map(|(a, b)| b.snr / a.snr)))?;
     let lesser_snr =
         |a: &Star, b: &Star| a.snr.hypot(b.snr) * snr_ratio.min(1.0) / snr_ratio.hypot(1.0);
@@ -41,7 +42,8 @@ pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
     ratios.sort_by(|a, b| b.1.total_cmp(&a.1));
     ratios
         .truncate(ratios.partition_point(|&(_, snr)| snr > COMPLETE_SNR).max(MIN_STARS_FOR_SCALE));
-    // A fit that frees the width too has √2 times the error of the flux alone.
+    // The error of ln(ratio), with a floor of 0.3%. A fit with a free width has √2 times the flux
+    // error of one with a fixed width.
     let noise = (2.0 + 2.0 * snr_ratio.min(snr_ratio.recip()).powi(2)).sqrt();
     ratios.iter_mut().for_each(|ratio| ratio.1 = (noise / ratio.1).hypot(0.003));
     let mean = robust_mean(&ratios)?;
@@ -49,7 +51,10 @@ pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
     Some(Scale { value, error: value * mean.error, scatter: value * mean.scatter, ..mean })
 }
 
-/// The weighted mean of (value, error) pairs, without those that a variable star or a ray spoils.
+/// The sigma-clipped weighted mean of (value, error) pairs, which rejects variables and ray hits.
+///
+/// The median and the scatter s come from the most precise samples. Each sample then has the
+/// variance error² + s², is dropped if over 3σ from the median, and is weighted by 1/variance.
 pub(crate) fn robust_mean(samples: &[(f64, f64)]) -> Option<Scale> {
     let least_error = samples.iter().map(|&(_, error)| error).fold(f64::INFINITY, f64::min);
     let mut best: Vec<(f64, f64)> = samples.to_vec();

@@ -4,10 +4,11 @@ use pixels::{FWHM_PER_SIGMA, stats};
 
 use crate::stars::Star;
 
-/// The brightest stars that the seeing is taken from, at most.
+/// The seeing is taken from at most this many stars, those of highest S/N.
 const MAX_STARS_FOR_SEEING: usize = 150;
 /// Stars with less S/N than this give a width to worse than 10%.
 const MIN_SNR: f64 = 10.0;
+/// One source alone gives no seeing: nothing confirms that it is a star.
 const MIN_STARS_FOR_SEEING: usize = 2;
 
 /// The PSF of a frame.
@@ -35,7 +36,8 @@ impl Seeing {
 
 /// Finds the seeing from `stars`, which come brightest first, and marks those that share it.
 pub(crate) fn measure(stars: &mut [Star]) -> Option<Seeing> {
-    // Noise that widens a fit raises its flux, and leaves its S/N alone.
+    // Select by S/N. Noise that widens a fit also raises its flux but not its S/N, so selecting by
+    // flux would bias the width.
     let mut by_snr: Vec<&Star> = stars.iter().filter(|s| !s.damaged && s.snr > MIN_SNR).collect();
     by_snr.sort_by(|a, b| b.snr.total_cmp(&a.snr));
     let usable = || by_snr.iter().copied();
@@ -54,6 +56,8 @@ pub(crate) fn measure(stars: &mut [Star]) -> Option<Seeing> {
     let (median, spread) = stats::median_and_sigma(&mut column(|star| star.sigma))?;
     let ellipticity = stats::median(&mut column(|star| star.ellipticity))?;
 
+    // Inverse-variance mean of the widths, clipped at 2.5σ about the median. Each error has a floor
+    // of 1%.
     let (mut sum, mut total) = (0.0, 0.0);
     for star in &sample {
         let error = width_error(star).hypot(0.01);
@@ -76,13 +80,18 @@ fn width_error(star: &Star) -> f64 {
     1.0 / star.snr
 }
 
+/// Whether no other source within 5σ has over 5% of its flux. `all` comes brightest first, and
+/// includes `star`.
 fn is_isolated(star: &Star, all: &[Star]) -> bool {
     let contaminants = all.iter().take_while(|other| other.flux > 0.05 * star.flux);
     contaminants.filter(|other| other.is_within(5.0 * star.sigma, [star.x, star.y])).count() <= 1
 }
 
-/// The width at which sources pile up. Stars share one; galaxies and blends are wider, and differ.
+/// The width of the stellar locus, in pixels, from an Epanechnikov kernel density estimate of ln σ.
+///
+/// Stars share one width. Galaxies and blends are wider, and differ from each other.
 fn stellar_locus(sample: &[&Star]) -> Option<f64> {
+    /// Half-width of the kernel: widths within about 7% count toward the same peak.
     const BANDWIDTH_LN_SIGMA: f64 = 0.07;
     let mut widths: Vec<f64> = sample.iter().map(|star| star.sigma.ln()).collect();
     widths.sort_by(f64::total_cmp);
@@ -94,7 +103,7 @@ fn stellar_locus(sample: &[&Star]) -> Option<f64> {
     };
     let densities: Vec<f64> = widths.iter().map(|&width| density(width)).collect();
     let densest = densities.iter().copied().fold(0.0, f64::max);
-    // Where galaxies are as many as stars, the narrower pile is the stars.
+    // Galaxies may be as many as stars, so take the least width with 70% of the peak density.
     let narrowest = densities.iter().position(|&density| density >= 0.7 * densest)?;
     Some(widths[narrowest].exp())
 }

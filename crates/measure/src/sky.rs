@@ -9,9 +9,11 @@ use crate::view::View;
 const BLOCK_PX: usize = 4;
 /// Blocks sampled in a cell, at most. They fix its level to 3% of the sky rms.
 const MAX_BLOCKS_PER_CELL: usize = 96;
-/// A cell with fewer whole blocks is read from its single pixels.
+/// A cell with fewer complete blocks is measured from single pixels, so that a small or mostly
+/// masked cell still has a level.
 const MIN_BLOCKS_PER_CELL: usize = 8;
-/// Cells along the image's longer side, at most.
+/// Cells are enlarged to keep about this many along the image's longer side, which bounds the work
+/// on a large frame.
 const MAX_CELLS_PER_AXIS: usize = 32;
 
 /// The background of a frame.
@@ -74,16 +76,18 @@ fn block_means(image: View<'_>, cell: Rect) -> Vec<f32> {
     samples
 }
 
-/// The level of the floor under `values`, which sources can only raise. None if there are none.
+/// The sky level of `values`, which sources can only raise. None if there are no values.
 ///
-/// It is a clipped mean whose width comes from the lower side alone, so it equals the mean for
-/// noise or a slope and sinks toward the mode as sources crowd in. `values` must hold no NaN.
+/// It is an iterated 3σ-clipped mean, with σ from the distances of the 25th and 16th percentiles
+/// below the median. So it equals the mean for noise or a slope, and moves toward the mode as
+/// sources crowd in. `values` is sorted in place, and must hold no NaN.
 pub fn floor_level(values: &mut [f32]) -> Option<f64> {
     stats::sort(values);
     floor_of_sorted(values)
 }
 
 fn floor_of_sorted(values: &[f32]) -> Option<f64> {
+    /// Keeps 99.7% of Gaussian noise.
     const CLIP_SIGMA: f64 = 3.0;
     let mut kept = values;
     for _ in 0..8 {

@@ -9,13 +9,16 @@ use crate::view::View;
 
 /// Sources kept. More would not improve the registration or the flux scale.
 pub const MOST_STARS: usize = 800;
-/// Peaks tried.
+/// Peaks that are fitted, at most. It exceeds `MOST_STARS` because some fits fail or repeat a star.
 const MAX_PEAKS: usize = 3 * MOST_STARS;
-/// With fewer than this, a binned copy of the frame is searched for fainter and softer stars.
+/// With fewer stars than this, a binned copy of the frame is searched for fainter and softer ones.
 const MIN_STARS_UNBINNED: usize = 30;
+/// Side of a bin, in pixels. Binning lowers white noise by this factor.
 const BINNING: usize = 3;
+/// A fit is kept only above this flux over its error from sky noise.
 const MIN_SNR: f64 = 7.0;
-/// A peak under this many times the rms is worth a closer look at its sky.
+/// Under this contrast, in units of the sky rms, the error of the local sky matters to the fit, and
+/// the sky ring gets more pixels.
 const FAINT_CONTRAST_SIGMA: f64 = 40.0;
 
 /// A compact source, as an elliptical Gaussian fits it.
@@ -112,7 +115,8 @@ impl StarList<'_> {
         }
     }
 
-    /// A soft or flat-topped star has several peaks, which all lead to the same fit.
+    /// Whether `star` is listed already. A soft or flat-topped star has several peaks, which all
+    /// converge to the same fit.
     fn has_duplicate(&self, star: &Star) -> bool {
         let reach = star.sigma.max(1.0);
         let first = self.stars.partition_point(|other| other.y < star.y - reach);

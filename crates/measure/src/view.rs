@@ -70,7 +70,8 @@ impl<'a> View<'a> {
     }
 }
 
-/// The `N` values from `first` on, which may have wrapped below 0. NaN beyond the ends.
+/// The `N` values from index `first` on, NaN beyond the ends. A negative start can be given as a
+/// wrapped `usize`.
 #[inline(always)]
 pub(crate) fn run_of<const N: usize>(values: &[f32], first: usize) -> [f32; N] {
     match values.get(first..).and_then(<[f32]>::first_chunk) {

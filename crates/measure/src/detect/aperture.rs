@@ -22,7 +22,8 @@ pub(super) struct Photometry {
 }
 
 impl Aperture {
-    /// The one that maximises equation 11 over the root of equation 12, for a faint star.
+    /// The aperture of highest S/N for a sky-limited star. It maximises enclosed flux over radius,
+    /// which is equation 11 over the root of equation 12.
     pub fn optimal(psf: &Psf) -> Self {
         const STEPS: usize = 4096;
         let step = (2.0 * psf.observed_fwhm()).powi(2) / STEPS as f64;
@@ -46,7 +47,7 @@ impl Aperture {
         Kernel::new(self.reach(), |offset| self.overlap(offset))
     }
 
-    /// Measures `object` as the image shows it, so with the light of its `neighbours`.
+    /// Measures `object` in the original image, so the flux includes the light of its `neighbours`.
     pub fn measure(
         self,
         planes: &Planes,

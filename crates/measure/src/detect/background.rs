@@ -1,4 +1,4 @@
-//! The light under the sources: a smooth surface, and what is left of it around each one.
+//! The background: a smooth surface, and a local correction from an annulus around each source.
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
@@ -54,8 +54,12 @@ fn level(image: View<'_>, cell: Rect) -> f32 {
     floor_level(&mut samples).map_or(f32::NAN, |level| level as f32)
 }
 
-/// The median of the residual in a ring just beyond the light of `object`.
+/// The median of the residual from 3.5 to 5 FWHM beyond `object` or its saturated core.
+///
+/// Its error is that of a median of N independent pixels: `√(π/2 · ΣV) / N`.
 pub(super) fn annulus_median(planes: &Planes, psf: &Psf, object: &Object) -> Option<Estimate> {
+    /// A larger annulus is subsampled to about this many pixels, which bounds the cost for wide
+    /// stars.
     const ANNULUS_SAMPLES: f64 = 250.0;
     let inner = 3.5 * psf.observed_fwhm() + object.saturated_radius;
     let outer = inner + 1.5 * psf.observed_fwhm();
@@ -77,9 +81,10 @@ pub(super) fn annulus_median(planes: &Planes, psf: &Psf, object: &Object) -> Opt
     Some(Estimate { value: stats::median(&mut ring)?, error })
 }
 
-/// The level to subtract from under `object`: that of its ring, as far as it is significant.
+/// The local background of `object`: the annulus median m, shrunk to `m · max(0, 1 − (3σ/m)²)`.
 ///
-/// On an empty sky the smooth surface is the better estimate, and the ring would only add noise.
+/// This is the non-negative garrote, which gives 0 unless m passes 3σ. On an empty sky the smooth
+/// surface is the better estimate, and the annulus would only add noise.
 pub(super) fn local_offset(planes: &Planes, psf: &Psf, object: &Object, noise_scale: f64) -> f64 {
     annulus_median(planes, psf, object).map_or(0.0, |Estimate { value, error }| {
         value * (1.0 - (3.0 * noise_scale * error / value).powi(2)).max(0.0)

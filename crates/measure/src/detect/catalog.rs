@@ -37,7 +37,8 @@ pub struct Catalog {
     pub snr_image: Option<Array2<f32>>,
 }
 
-/// `snr` is a plane to reuse for the S/N image.
+/// Measures each object, and keeps those that reach the threshold. `snr` is a plane to reuse for
+/// the S/N image.
 pub(super) fn build(mut model: ImageModel<'_>, mut snr: Vec<f32>) -> Catalog {
     let measurer = SourceMeasurer::new(&model);
     let mut sources: Vec<Source> = (0..model.objects.len())
@@ -66,6 +67,7 @@ pub(super) fn build(mut model: ImageModel<'_>, mut snr: Vec<f32>) -> Catalog {
     }
 }
 
+/// The filters, aperture and noise scales with which every object is measured.
 struct SourceMeasurer<'a> {
     model: &'a ImageModel<'a>,
     neighbours: Neighbours,
@@ -154,7 +156,8 @@ impl<'a> SourceMeasurer<'a> {
         peak / self.scales.filter.noise
     }
 
-    /// The usual sky's share in the variance of the object's flux.
+    /// The fraction of the variance of the object's flux that the typical sky contributes:
+    /// `ΣP²·V_sky / ΣP²·V`.
     fn sky_share(&self, object: &Object) -> f64 {
         let ImageModel { planes, psf, .. } = self.model;
         let pixels =
@@ -166,6 +169,7 @@ impl<'a> SourceMeasurer<'a> {
         f64::min(sky / all, 1.0)
     }
 
+    /// The reduced χ² in the fitting region, with three fitted parameters.
     fn chi2(&self, object: &Object) -> f64 {
         let region = self
             .model

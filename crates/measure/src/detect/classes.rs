@@ -9,7 +9,8 @@ use super::planes::{Object, Pixel, Planes, squared_norm};
 use super::psf::Psf;
 use super::source::{Class, Estimate};
 
-/// A class is given only if its rival is ruled out by this many sigma.
+/// A class is given only if the other profile is ruled out by this many σ, so that a faint source
+/// is `Unknown` and not wrong.
 const CONFIDENCE_SIGMA: f64 = 3.0;
 
 pub(super) struct Discriminators<'a> {
@@ -18,7 +19,7 @@ pub(super) struct Discriminators<'a> {
     radius: f64,
 }
 
-/// What two profiles and the image have in one pixel.
+/// The values of profiles A and B, the image and its variance in one pixel.
 struct Sample {
     a: f64,
     b: f64,
@@ -45,8 +46,8 @@ impl<'a> Discriminators<'a> {
         })
     }
 
-    /// The scores against a galaxy and against a hot pixel, with its neighbours subtracted.
-    /// Their errors are those of independent pixels.
+    /// The scores of `object` against a galaxy and against a hot pixel, with its neighbours
+    /// subtracted. Their errors assume independent pixels.
     pub fn scores(&self, planes: &Planes, object: &Object) -> [Estimate; 2] {
         let pixels: Vec<Pixel> =
             planes.disc(object.centre, self.radius).filter(Pixel::is_usable).collect();
@@ -58,6 +59,7 @@ impl<'a> Discriminators<'a> {
         let mut samples: Vec<Sample> = pixels.iter().map(sample).collect();
         let against_galaxy = score(&samples);
 
+        // For a cosmic ray, profile B is the brightest pixel within 1.5 px of the centre.
         samples.iter_mut().for_each(|sample| sample.b = 0.0);
         let core =
             samples.iter_mut().zip(&pixels).filter(|(_, pixel)| squared_norm(pixel.offset) <= 2.25);

@@ -1,8 +1,8 @@
-//! Tells a hidden companion from what a poor fit leaves behind.
+//! Deblending: tells a hidden companion from the residual of a poor fit.
 //!
 //! A galaxy, a saturated star and an error in the PSF all leave a residual that is the same on
-//! opposite sides of the source. A companion is on one side only. A close pair of equal stars is
-//! symmetric too, and is known by two PSFs fitting it.
+//! opposite sides of the source. A companion is on one side only. A close pair of equal stars
+//! leaves a symmetric residual too, and is recognised because two PSFs fit it.
 
 use super::model::ImageModel;
 use super::neighbours::Neighbours;
@@ -10,8 +10,8 @@ use super::planes::{Object, distance};
 use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM};
 use crate::view::View;
 
-/// A lopsided error of the PSF can pass for a companion with this share of a star's flux. The
-/// share falls with distance as the PSF does with half of it.
+/// An asymmetric error of the PSF can mimic a companion with this fraction of a star's flux. At
+/// distance r, the fraction is scaled by PSF(r/2)/PSF(0).
 const PSF_ERROR_FLUX_RATIO: f64 = 0.08;
 
 /// What a peak of the residual is.
@@ -44,6 +44,7 @@ pub(super) fn judge(
         let beside = (snr_at([x - dy, y + dx]) + snr_at([x + dy, y - dx])) / 2.0;
         (snr_at([x - dx, y - dy]), beside)
     };
+    // Whether the peak can be the residual of this object.
     let explains = |&index: &usize| {
         let Object { centre, saturated_radius, flux: brightness, .. } = objects[index];
         let gap = (range(index) - saturated_radius).max(0.0);
@@ -68,8 +69,8 @@ pub(super) fn judge(
     pair.map_or(Verdict::Artefact, |pair| Verdict::Pair(nearest, Box::new(pair)))
 }
 
-/// Whether the image, with the objects `near` it put back, dips clearly on the way from `peak` to
-/// `centre`. The light of one source only falls outward.
+/// Whether the image, with the objects `near` added back, dips between `peak` and `centre`: by 10%,
+/// and by the detection threshold in σ. A single source falls monotonically, so a dip shows two.
 fn has_dip(model: &ImageModel<'_>, near: &[usize], centre: [f64; 2], peak: [f64; 2]) -> bool {
     let ImageModel { planes, psf, objects, options, .. } = model;
     let steps = distance(peak, centre).ceil();
@@ -85,6 +86,7 @@ fn has_dip(model: &ImageModel<'_>, near: &[usize], centre: [f64; 2], peak: [f64;
     })
 }
 
+/// The least-squares flux of a star fixed at `position` in the residual R: ΣPR / ΣP².
 fn rough_flux(model: &ImageModel<'_>, position: [f64; 2]) -> f64 {
     let pixels =
         model.planes.disc(position, model.psf.observed_fwhm()).filter(|pixel| pixel.is_usable());
@@ -95,7 +97,10 @@ fn rough_flux(model: &ImageModel<'_>, position: [f64; 2]) -> f64 {
     light / power
 }
 
-/// The two stars, along the line to `toward`, that explain nearly all that one leaves over.
+/// Refits object `index` as two stars, starting on the line to `toward`.
+///
+/// The pair is accepted if Δχ² passes the squared detection threshold, it removes 90% of the χ² in
+/// excess of noise, and neither star is faint enough to be an error of the PSF.
 fn split_into_pair(model: &ImageModel<'_>, index: usize, toward: [f64; 2]) -> Option<[Object; 2]> {
     let ImageModel { planes, psf, noise_scale, .. } = model;
     let single = Some(model.objects[index]).filter(|object| object.saturated_radius == 0.0)?;
@@ -107,6 +112,7 @@ fn split_into_pair(model: &ImageModel<'_>, index: usize, toward: [f64; 2]) -> Op
     let patch = FitRegion::new(planes, psf, &[single], 2.0 * psf.observed_fwhm());
     patch.fit(&mut pair);
     let (before, after) = (patch.chi2(&[single]), patch.chi2(&pair));
+    // The 2σ upper bound on the χ² of N pixels of noise: N + 2√(2N).
     let noise = patch.area() as f64 + 2.0 * (2.0 * patch.area() as f64).sqrt();
     let is_pair = before - after > (model.options.threshold * noise_scale).powi(2)
         && after - noise < 0.1 * (before - noise)

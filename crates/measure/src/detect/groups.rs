@@ -3,11 +3,12 @@
 use super::neighbours::Neighbours;
 use super::planes::{Object, distance};
 
-/// In a crowded field chains of neighbours run on without end, so they are cut at their longest
-/// links. Repeating the fits settles what the groups do to each other.
+/// The most objects in one fit. In a crowded field chains of neighbours have no end, so they are
+/// cut at their longest links. Repeating the fits accounts for the overlap between groups.
 const MAX_GROUP_SIZE: usize = 12;
 
-/// The indices of the objects, in groups that join those closer than `link` pixels.
+/// The indices of the objects, in friends-of-friends groups with a linking length of `link` pixels.
+/// The shortest links are joined first.
 pub(super) fn of(objects: &[Object], link: f64) -> Vec<Vec<usize>> {
     let neighbours = Neighbours::of(objects, link);
     let mut links: Vec<(f64, usize, usize)> = Vec::new();

@@ -1,4 +1,4 @@
-//! Round filters, and the S/N that they give.
+//! Circular detection filters, and the S/N that they give.
 
 use pixels::FWHM_PER_SIGMA;
 use pixels::simd::vectorised;
@@ -21,7 +21,8 @@ pub(super) struct Kernel {
 impl Kernel {
     /// The `weight` of each offset within `radius`.
     pub fn new(radius: f64, weight: impl Fn([f64; 2]) -> f64) -> Self {
-        // DAOFIND's best weights put a ring of pixels exactly at the radius, and it must stay in.
+        // The radius that optimises DAOFIND passes exactly through a ring of pixels. The margin
+        // keeps rounding from dropping them.
         let limit = radius * (1.0 + 1e-4);
         let row = |dy: i32| {
             let half = (limit * limit - f64::from(dy * dy)).sqrt() as i32;

@@ -1,8 +1,8 @@
-//! Detection, photometry and classes: the four ways of using a stack, and Appendix B.
+//! Source detection, aperture and PSF photometry, and star/galaxy/cosmic-ray classification.
 //!
-//! [`sources`] filters the image for peaks, fits the PSF to them and subtracts it, and searches
-//! what is left for sources that their neighbours hid. Each pass also improves the background, the
-//! PSF and the scale of the noise, since they are best seen with the sources gone.
+//! [`sources`] filters the image for peaks, fits the PSF to them and subtracts it, and searches the
+//! residual for sources that their neighbours hid. Each pass also measures the background, the PSF
+//! and the scale of the noise again, since they are best seen with the sources subtracted.
 
 mod aperture;
 mod background;

@@ -14,7 +14,7 @@ use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM};
 use super::psf::Psf;
 use super::source::flags;
 
-/// The image is always `background`, plus `psf` for each of `objects`, plus the field's residual.
+/// The image is always `background`, plus `psf` for each of `objects`, plus `planes.residual`.
 pub(super) struct ImageModel<'a> {
     pub options: &'a Options,
     pub planes: Planes,
@@ -26,7 +26,7 @@ pub(super) struct ImageModel<'a> {
     pub background: Mesh,
     /// The scatter of a filter shaped like a star, over that of independent pixels.
     pub noise_scale: f64,
-    /// The field's unit, in those of the image.
+    /// One unit of `planes`, in the image's units.
     pub unit: f64,
     pub background_cell: usize,
     assumed_noise_scale: f64,
@@ -54,7 +54,7 @@ impl<'a> ImageModel<'a> {
         Kernel::detection(self.options.method, &self.psf, self.options.filter_radius)
     }
 
-    /// Under 1.5 pixels a fit would have fewer pixels than it needs.
+    /// In pixels. Under 1.5 a fit would have too few pixels for its flux, x and y.
     pub fn fit_radius(&self) -> f64 {
         self.options.fit_radius.unwrap_or(self.psf.fwhm()).max(1.5)
     }
@@ -65,6 +65,7 @@ impl<'a> ImageModel<'a> {
 
     /// Fits every group, and then again those whose neighbours have changed.
     pub fn fit(&mut self) {
+        /// Bounds the work where adjacent groups keep disturbing each other.
         const MAX_ROUNDS: usize = 6;
         self.objects.iter_mut().for_each(|object| object.is_stale = true);
         for round in 1..=MAX_ROUNDS {
@@ -111,7 +112,7 @@ impl<'a> ImageModel<'a> {
         self.planes.subtract(&self.psf, changes);
     }
 
-    /// Drops objects without light, or on top of a brighter one.
+    /// Drops objects without positive flux, or within `MIN_SEPARATION_FWHM` of a brighter one.
     fn drop_false_objects(&mut self) {
         let (objects, reach) = (&mut self.objects, self.psf.reach());
         let neighbours = Neighbours::of(objects, reach);

@@ -1,9 +1,9 @@
-//! The noise that a filter really has, over what the variance plane predicts.
+//! The measured noise of a filter, over that which the variance plane predicts.
 //!
-//! Resampling correlates neighbouring pixels, by an amount that differs from filter to filter. So
-//! each filter is tried on the sky between the sources, and errors of the flat field then count
-//! too. In a crowded field most of that scatter is from stars too faint to fit. They add to the
-//! error of a flux, but they make no false sources.
+//! Resampling correlates neighbouring pixels, which affects each filter differently. So each is
+//! applied to the sky between the sources, which also takes in errors of the flat field. In a
+//! crowded field most of that scatter is confusion: stars too faint to fit. It adds to the error of
+//! a flux, but makes no false sources.
 
 use pixels::stats;
 use rayon::prelude::*;
@@ -18,9 +18,11 @@ const MAX_PLACES: usize = 50_000;
 /// With fewer, the scale would be uncertain by over 5%.
 const MIN_PLACES: usize = 300;
 
-/// Stars only add light, so they widen the upper side of the scatter by over this factor.
+/// The scatter is put down to confusion if (84th percentile − median) is over this many times
+/// (median − 16th percentile). Noise is symmetric, and stars only add light.
 const MIN_SKEW_RATIO: f64 = 1.15;
-/// Where they do, noise is taken to be at most this many times what is expected.
+/// Under confusion, the noise is capped at this many times the expected noise. A threshold set from
+/// the whole scatter would lose most stars of a crowded field.
 const MAX_NOISE_EXCESS: f64 = 2.0;
 
 /// The rms of a filter, over that of independent pixels with the stated variance.
@@ -37,7 +39,8 @@ impl NoiseScale {
         Self { noise: scale, scatter: scale }
     }
 
-    /// For a source in whose variance the usual sky has this share. Faint stars do not grow with it.
+    /// The scale for a source with this `share` of its variance from the typical sky. Confusion
+    /// applies to that share only, since it does not grow with the source's photon noise.
     pub fn with_sky_share(self, share: f64) -> f64 {
         (self.noise.powi(2) * (1.0 - share) + self.scatter.powi(2) * share).sqrt()
     }
@@ -47,12 +50,13 @@ impl NoiseScale {
 pub(super) struct EmptySky {
     places: Vec<[isize; 2]>,
     assumed: f64,
-    /// Whether sources cover most of the image. Their fits then hide which way the rest leans.
+    /// Whether sources cover most of the image. Subtracting their fits then hides the skew, so
+    /// confusion is assumed.
     is_crowded: bool,
 }
 
 impl EmptySky {
-    /// `assumed` is the scale that is expected, and that of an image too small to tell.
+    /// `assumed` is the expected scale, which is also used if the image is too small to measure it.
     pub fn new(planes: &Planes, psf: &Psf, objects: &[Object], assumed: f64) -> Self {
         let sparse = (planes.size.area() as f64 / MAX_PLACES as f64).sqrt().ceil();
         let step = sparse.max(0.7 * psf.observed_fwhm()) as usize;
@@ -61,7 +65,8 @@ impl EmptySky {
             .flat_map(|y| axis(planes.size.width).map(move |x| [x, y]))
             .filter(|&[x, y]| planes.view().at(x, y).is_finite())
             .collect();
-        // A fit takes some noise away with the source. Peaks that may be noise must stay in.
+        // Avoid only objects over 5σ. Fainter ones may be noise peaks, and leaving those out would
+        // bias the noise low.
         let neighbours = Neighbours::of(objects, psf.reach());
         let is_empty = |place: &&[isize; 2]| {
             let mut near = neighbours.within(place.map(|i| i as f64), 2.0 * psf.observed_fwhm());
@@ -95,8 +100,9 @@ impl EmptySky {
     }
 }
 
-/// The sigma of the Gaussian core of `values`, and whether they lean upward.
+/// The σ of the Gaussian core of `values` by sigma clipping, and whether they are skewed upward.
 fn clipped_sigma(values: &mut [f64]) -> Option<(f64, bool)> {
+    /// Cuts off the tail from faint stars, and keeps 98.8% of Gaussian noise.
     const CLIP_SIGMA: f64 = 2.5;
     /// The rms of a unit Gaussian that is clipped there.
     const CLIPPED_RMS: f64 = 0.954_6;

@@ -1,4 +1,4 @@
-//! The peaks of the S/N image that stand for sources of their own.
+//! Finds the peaks of the S/N image that are separate sources, by their topographic prominence.
 
 use std::collections::VecDeque;
 use std::f64::consts::PI;
@@ -9,10 +9,10 @@ use rayon::prelude::*;
 use super::planes::{Object, Planes};
 use crate::view::View;
 
-/// The way from a peak to any higher one must dip by this many sigma. Noise makes many small
-/// peaks on a galaxy or on the halo of a star, and they are all above the threshold.
+/// Every path from a peak to a higher one must dip by this much S/N. Otherwise each of the many
+/// noise peaks on a galaxy or a star's halo would be a source.
 const MIN_PROMINENCE_SIGMA: f32 = 4.0;
-/// How far that way is followed, in FWHM.
+/// How far along each axis a higher peak is looked for, which bounds the flood fill.
 const SEARCH_RADIUS_FWHM: f64 = 6.0;
 
 /// The prominent peaks that reach `threshold`, row by row, for stars `fwhm` pixels wide.
@@ -24,7 +24,7 @@ pub(super) fn find(snr: View<'_>, threshold: f64, fwhm: f64) -> Vec<[usize; 2]> 
             let outranks = |other| is_higher(snr, other, peak);
             let window = snr.around(peak.map(|i| i as f64), SEARCH_RADIUS_FWHM * fwhm);
             let floor = value(snr, peak) - MIN_PROMINENCE_SIGMA.min(threshold);
-            // A gap in the data does not part two peaks.
+            // Missing pixels do not count as a dip.
             let is_open = |at| value(snr, at) > floor || value(snr, at).is_nan();
             !neighbourhood(peak, window).any(outranks)
                 && !flood_fill(peak, window, is_open).any(outranks)
@@ -33,7 +33,7 @@ pub(super) fn find(snr: View<'_>, threshold: f64, fwhm: f64) -> Vec<[usize; 2]> 
     (0..snr.size.height).into_par_iter().flat_map_iter(in_row).collect()
 }
 
-/// The object that a peak stands for. A saturated one lies in the middle of its flat top.
+/// The starting object for a peak. A saturated one is put at the centroid of its saturated pixels.
 pub(super) fn to_object(planes: &Planes, peak: [usize; 2], fwhm: f64) -> Object {
     let position = peak.map(|i| i as f64);
     let is_saturated = |[x, y]: [usize; 2]| planes.saturated[y * planes.size.width + x];

@@ -1,4 +1,4 @@
-//! The working planes, and the objects whose light has been taken out of them.
+//! The residual, variance and saturation planes, and the objects subtracted from the residual.
 
 use pixels::{Rect, Size};
 use rayon::prelude::*;
@@ -9,6 +9,7 @@ use crate::view::View;
 /// Rows that one thread works on at a time.
 pub(super) const BAND_ROWS: usize = 32;
 
+/// The per-pixel data of a search, row by row.
 pub(super) struct Planes {
     pub size: Size,
     /// The image less its background and its objects. NaN where there is no data.
@@ -31,9 +32,9 @@ pub(super) struct Object {
     pub origin: [f64; 2],
     /// The radius of its saturated core, in pixels.
     pub saturated_radius: f64,
-    /// The level of the residual around it.
+    /// The local background: the level of the residual around it.
     pub sky: f64,
-    /// The errors of flux, x and y, were the pixels independent.
+    /// The errors of flux, x and y, assuming independent pixels.
     pub errors: [f64; 3],
     pub flags: u8,
     /// Whether the residual around it has changed since it was fitted.
@@ -93,9 +94,10 @@ impl Planes {
         View { size: self.size, values: &self.residual }
     }
 
-    /// The `variance` of a pixel that holds `light`, had it the photon noise of `model`.
+    /// The `variance` of a pixel, with the photon noise of its observed `light` replaced by that of
+    /// `model`. It is at least 0.3 of `variance`, and so stays positive.
     ///
-    /// Weights that follow a pixel's own noise would favour low pixels, and bias a fit.
+    /// Weights from the observed counts would favour pixels that err low, and bias the flux low.
     #[inline]
     pub fn expected_variance(&self, variance: f64, light: f64, model: f64) -> f64 {
         (variance + (model.max(0.0) - light.max(0.0)) * self.photon_variance).max(0.3 * variance)

@@ -1,4 +1,4 @@
-//! Takes an image in, and measures what does not come with it.
+//! Checks an input image, and measures the variance, PSF and noise scale if they are not given.
 
 use ndarray::{Array2, ArrayView2};
 use pixels::{Mesh, Rect, Size, stats};
@@ -26,8 +26,8 @@ pub struct Image {
     pub psf: Option<Psf>,
     /// Electrons for one unit of pixel value.
     pub gain: Option<f64>,
-    /// The rms of a sum of sky pixels, over the root of their summed `variance`. It is relied
-    /// on only where the image is too small or too crowded to show that.
+    /// The rms of a sum of sky pixels, over the root of their summed `variance`. It is relied on
+    /// only where the image is too small or too crowded for that to be measured.
     pub noise_scale: Option<f64>,
 }
 
@@ -45,7 +45,7 @@ pub(super) struct Prepared {
     pub background: Mesh,
     pub background_cell: usize,
     pub noise_scale: f64,
-    /// The field's unit, in those of the image.
+    /// One unit of `planes`, in the image's units.
     pub unit: f64,
 }
 
@@ -71,7 +71,8 @@ pub(super) fn prepare(image: Image, options: &Options) -> Result<Prepared, Error
     let noise_scale = image.noise_scale.filter(|scale| scale.is_finite() && *scale > 0.0);
     let needs_measuring = variance.is_none() || psf.is_none() || noise_scale.is_none();
     let measured = needs_measuring.then(|| measure(&residual, size, &saturated)).flatten();
-    // Variances are stored in single precision, which physical units would overflow.
+    // A measured variance is stored as `f32`, in which squared physical units could overflow or
+    // underflow. So without a variance plane, work in units of the sky rms.
     let rms = measured.as_ref().map(|measured| measured.noise.psf_scale).filter(|&rms| rms > 0.0);
     let unit = if variance.is_some() { 1.0 } else { rms.ok_or(Error::NoNoise)? };
     let psf = match psf {
@@ -118,6 +119,7 @@ fn measure(pixels: &[f32], size: Size, saturated: &[bool]) -> Option<Measurement
 
 /// The variance of an image that has no background and whose typical noise is 1.
 fn measure_variance(image: View<'_>, photon_variance: f64) -> Vec<f32> {
+    /// Side of the cells in which the noise is mapped. Each has about 1000 samples.
     const CELL_PX: usize = 32;
     /// Cells whose variances differ by more than this factor have a step in coverage between them.
     const COVERAGE_STEP_RATIO: f32 = 1.3;
@@ -130,7 +132,8 @@ fn measure_variance(image: View<'_>, photon_variance: f64) -> Vec<f32> {
         .collect();
     let Size { width, height } = image.size;
     let counts = background::cell_counts(image.size, CELL_PX);
-    // The step may lie inside the quieter cell, and there the threshold must hold too.
+    // A step in coverage may lie inside the quieter cell. That cell takes its noisiest neighbour's
+    // variance, so that the noisy part makes no false sources.
     let conservative = |cell: usize| {
         let near = Rect::new(cell % counts.width, cell / counts.width, 1, 1).grown(1, counts);
         let values = near.rows().flat_map(|j| &cells[j * counts.width..][near.columns()]);
@@ -148,7 +151,8 @@ fn measure_variance(image: View<'_>, photon_variance: f64) -> Vec<f32> {
     variance
 }
 
-/// The clipped mean square of the difference along both axes, in which sources hardly show.
+/// The clipped mean square of the mixed difference `I(x,y) − I(x+1,y) − I(x,y+1) + I(x+1,y+1)`,
+/// which suppresses sources. For white noise it is 4 times the variance.
 fn differenced_variance(image: View<'_>, cell: Rect) -> f32 {
     let mixed = |(x, y, value): (usize, usize, f32)| {
         let at = |dx, dy| image.at(x as isize + dx, y as isize + dy);

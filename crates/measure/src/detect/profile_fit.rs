@@ -6,14 +6,16 @@ use super::planes::{Object, Pixel, Planes, distance};
 use super::psf::Psf;
 use super::source::flags;
 
-/// No two sources are closer than this many FWHM. Two that were could mimic any star that is a
-/// little longer than the PSF.
+/// The least separation of two sources, in observed FWHM. A closer pair could mimic any star that
+/// is a little more elongated than the PSF.
 pub(super) const MIN_SEPARATION_FWHM: f64 = 0.85;
+/// Gauss-Newton steps, at most. A member that is still moving then is flagged `UNSETTLED`.
 const MAX_STEPS: usize = 25;
-/// A step of less than this share of a parameter's error is not worth taking.
+/// The fit has converged when each step is under this fraction of its parameter's error, and so is
+/// lost in the noise.
 const CONVERGED_STEP_SIGMA: f64 = 0.03;
 
-/// The pixels around a group, with its light put back.
+/// The pixels around a group, with the group's own model added back to the residual.
 pub(super) struct FitRegion<'a> {
     planes: &'a Planes,
     psf: &'a Psf,
@@ -33,7 +35,7 @@ struct NormalEquations {
 }
 
 impl<'a> FitRegion<'a> {
-    /// The sound pixels within `radius` of any of `members`, or of its saturated core.
+    /// The usable pixels within `radius` of any of `members`, or of its saturated core.
     pub fn new(planes: &'a Planes, psf: &'a Psf, members: &[Object], radius: f64) -> Self {
         let mut pixels: Vec<(Pixel, f64)> = Vec::new();
         for member in members {
@@ -62,9 +64,11 @@ impl<'a> FitRegion<'a> {
         self.samples.iter().map(term).sum()
     }
 
-    /// Moves `members` to their best fluxes and centres. Those that are there already stay.
+    /// Fits the fluxes and centres of `members`, which are unchanged if they have already
+    /// converged.
     ///
-    /// One that turns negative, or runs into a brighter one, is left with no flux.
+    /// One whose flux turns negative, or that comes too close to a brighter one, gets zero flux,
+    /// and the rest are fitted again.
     pub fn fit(&self, members: &mut [Object]) {
         let mut places: Vec<usize> = (0..members.len()).collect();
         let mut remaining = members.to_vec();
@@ -75,10 +79,12 @@ impl<'a> FitRegion<'a> {
         places.into_iter().zip(remaining).for_each(|(place, fitted)| members[place] = fitted);
     }
 
-    /// Takes Gauss-Newton steps, and stops short with the index of any member that must go.
+    /// Takes Gauss-Newton steps, and returns early with the index of any member that must be
+    /// dropped.
     fn gauss_newton(&self, members: &mut [Object]) -> Option<usize> {
         let fwhm = self.psf.observed_fwhm();
-        // A step that turns back halves the limit on the next, which ends any oscillation.
+        // Step limits for each axis, in pixels. A reversal halves the limit, which damps
+        // oscillation.
         let mut limits = vec![[0.2 * fwhm; 2]; members.len()];
         let mut previous = vec![[0.0; 2]; members.len()];
         members.iter_mut().for_each(|member| member.flags |= flags::UNSETTLED);
@@ -101,7 +107,7 @@ impl<'a> FitRegion<'a> {
                     previous[k][axis] = wanted.clamp(-*limit, *limit);
                     moved.centre[axis] += previous[k][axis];
                 }
-                // One that strays this far is sliding onto the light of something else.
+                // A centre over a FWHM from its peak is sliding onto another source, so freeze it.
                 let is_astray =
                     distance(moved.centre, member.origin) > fwhm + member.saturated_radius;
                 if is_astray {
@@ -147,7 +153,8 @@ impl<'a> FitRegion<'a> {
                 }
             }
         }
-        // A centre is known to about a FWHM beforehand, which keeps the equations regular.
+        // Ridge terms keep the matrix positive definite: a prior of σ = 1 FWHM on each step of a
+        // centre, and a tiny one on each flux.
         for index in 0..count {
             let diagonal: &mut f64 = &mut matrix[(index, index)];
             *diagonal += if index % 3 == 0 {
@@ -164,7 +171,7 @@ fn light(psf: &Psf, members: &[Object], position: [f64; 2]) -> f64 {
     members.iter().map(|member| member.light(psf, position)).sum()
 }
 
-/// The faintest member that has no light, or is within `closest` pixels of another.
+/// The faintest member that has no positive flux, or is within `closest` pixels of another.
 fn member_to_drop(members: &[Object], closest: f64) -> Option<usize> {
     let is_lost = |&k: &usize| {
         let near = members.iter().filter(|m| distance(m.centre, members[k].centre) < closest);

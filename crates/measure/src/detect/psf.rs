@@ -9,9 +9,11 @@ use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE};
 
 use super::error::{Error, require};
 
-/// The profile ends at this many FWHM.
+/// The radius at which the profile is cut off, in observed FWHM. A total flux is the light within
+/// it.
 const REACH_FWHM: f64 = 4.0;
-/// Steps of the table, which is even in r². Interpolation is then good to 10⁻⁴ of the peak.
+/// Steps of the profile's look-up table, evenly spaced in r². Linear interpolation is then good to
+/// 10⁻⁴ of the peak.
 const TABLE_STEPS: usize = 2048;
 
 /// One Gaussian of a profile.
@@ -32,13 +34,13 @@ impl Component {
 #[derive(Clone, Debug)]
 pub struct Psf {
     components: Vec<Component>,
-    /// r² is stretched by (1 + e₁) along x and (1 − e₁) along y, and by e₂ along the diagonals.
+    /// The ellipticity components (e₁, e₂): r² ∝ (1 + e₁)x² + 2e₂xy + (1 − e₁)y².
     stretch: [f64; 2],
     /// The coefficients of x², xy and y² in r².
     metric: [f64; 3],
     fwhm: f64,
     table: Vec<f64>,
-    /// The greatest size of the table from each step outward.
+    /// The greatest absolute value of the table from each step outward.
     envelope: Vec<f64>,
     steps_per_r2: f64,
 }
@@ -85,12 +87,13 @@ impl Psf {
         Self::new(blurred(blur), self.stretch, fwhm)
     }
 
-    /// Before integration over the pixel.
+    /// The FWHM before integration over the pixel, in pixels.
     pub(super) fn fwhm(&self) -> f64 {
         self.fwhm
     }
 
-    /// The FWHM after integration over the pixel, which is the unit of the search's lengths.
+    /// The FWHM after integration over the pixel, in pixels. The search's lengths are multiples of
+    /// it.
     pub(super) fn observed_fwhm(&self) -> f64 {
         with_pixel_width(self.fwhm)
     }
@@ -146,6 +149,7 @@ impl Psf {
     }
 }
 
+/// `fwhm` with the pixel's own width added in quadrature.
 fn with_pixel_width(fwhm: f64) -> f64 {
     (fwhm * fwhm + FWHM_PER_SIGMA * FWHM_PER_SIGMA * PIXEL_VARIANCE).sqrt()
 }
@@ -154,7 +158,8 @@ fn profile(components: &[Component], r2: f64) -> f64 {
     components.iter().map(|part| part.at(r2)).sum()
 }
 
-/// The FWHM before integration over the pixel. None unless the profile is like a star's.
+/// The FWHM before integration over the pixel. None unless the peak is positive and the FWHM is
+/// over 0.4 px.
 fn intrinsic_fwhm(components: &[Component]) -> Option<f64> {
     let half = profile(components, 0.0) / 2.0;
     let widest = components.iter().map(|part| part.variance).fold(0.0, f64::max);

@@ -1,4 +1,7 @@
-//! The sum of Gaussians that best fits samples of a PSF.
+//! Fits a multi-Gaussian PSF to samples, by linear least squares with a ridge prior.
+//!
+//! The Gaussians have fixed widths in a geometric series, so only their fluxes and the ellipticity
+//! are unknown.
 
 use nalgebra::{SMatrix, SVector};
 use ndarray::ArrayView2;
@@ -7,15 +10,18 @@ use pixels::FWHM_PER_SIGMA;
 use super::error::Error;
 use super::psf::{Component, Psf};
 
-/// The Gaussians' widths rise by this factor, with the star's own width third from the bottom.
+/// The ratio of each Gaussian's σ to that of the one before.
 const WIDTH_RATIO: f64 = 1.3;
+/// The number of Gaussians. They span 0.6 to 4.8 times the star's σ, from its core to its wings.
 const COMPONENTS: usize = 9;
+/// The index of the Gaussian that has the star's own width.
 const CORE_COMPONENT: usize = 2;
-/// A narrower Gaussian (px²) would fall between the pixels.
+/// A Gaussian narrower than the star is left out unless its variance passes this, since it would be
+/// undersampled.
 const MIN_VARIANCE_PX2: f64 = 0.3;
-/// The flux of each rung, and the changes of the two stretches.
+/// The unknowns: the flux of each Gaussian, and the changes of the two ellipticity components.
 const TERMS: usize = COMPONENTS + 2;
-/// The greatest stretch, which is an axis ratio of 2.
+/// The greatest √(e₁² + e₂²), which is an axis ratio of 2.
 const MAX_STRETCH: f64 = 0.6;
 
 /// The light that a star of unit flux has in one pixel.
@@ -51,9 +57,10 @@ impl Psf {
     }
 }
 
-/// The components and the stretch of a better PSF than `start`.
+/// The components and the stretch that fit `samples`, starting from `start`.
 ///
-/// The stretch takes one linear step. What the samples leave open stays as in a single Gaussian.
+/// The stretch takes one Gauss-Newton step. Where the samples do not constrain the fit, the prior
+/// holds it to a single Gaussian with the width and stretch of `start`.
 pub(super) fn fit(
     start: &Psf,
     samples: impl Iterator<Item = Sample>,
@@ -63,7 +70,8 @@ pub(super) fn fit(
         let variance = core_variance * WIDTH_RATIO.powi(2 * (k as i32 - CORE_COMPONENT as i32));
         Component { flux: f64::from(k >= CORE_COMPONENT || variance > MIN_VARIANCE_PX2), variance }
     });
-    // The prior: each term is within about 0.3 of its value for a single Gaussian.
+    // The ridge prior's inverse variance: each term has σ ≈ 0.3 about its value for a single
+    // Gaussian.
     const PRIOR_WEIGHT: f64 = 10.0;
     let mut normal = SMatrix::<f64, TERMS, TERMS>::identity() * PRIOR_WEIGHT;
     let mut target = SVector::<f64, TERMS>::zeros();

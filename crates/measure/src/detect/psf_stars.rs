@@ -14,21 +14,28 @@ use super::psf::Psf;
 use super::psf_fit::{self, Sample};
 use super::source::flags;
 
+/// Only this many of the brightest suitable stars are used, which bounds the cost of the fit.
 const MAX_PSF_STARS: usize = 80;
+/// With fewer stars, a median cannot single out one of odd shape, and the PSF is not refitted.
 const MIN_PSF_STARS: usize = 3;
+/// The least fitted flux over its error for a PSF star, whose shape must show above the noise.
 const MIN_SNR: f64 = 25.0;
 /// The fall in χ² that shows the PSF to be wrong. Noise alone gives about 10.
 const MIN_DELTA_CHI2: f64 = 100.0;
-/// A sample this many sigma from the profile counts by half: it is likely a faint neighbour.
+/// The scale c of the Cauchy loss `c²·ln(1 + (r/c)²)`, in σ. A sample this far from the profile
+/// gets half weight, since it is likely to hold a faint neighbour.
 const CAUCHY_SCALE_SIGMA: f64 = 3.0;
 
-/// A better PSF than the given one, if the stars show that there is one, and their number.
+/// The PSF fitted to the stars, and their number, if it is significantly better than the given one.
+///
+/// The fit is iteratively reweighted least squares with a Cauchy loss.
 pub(super) fn refit_psf(model: &ImageModel<'_>) -> Option<(Psf, usize)> {
     let stars = select_stars(model);
     if stars.len() < MIN_PSF_STARS {
         return None;
     }
-    // Those of wide stars would fill a hundred megabytes, so they are made again for each use.
+    // The samples of wide stars would fill a hundred megabytes, so they are recomputed for each
+    // use.
     let samples = || stars.iter().flat_map(|star| star_samples(model, star));
     let deviation = |psf: &Psf, sample: &Sample| {
         sample.weight * ((sample.value - psf.at(sample.offset)) / CAUCHY_SCALE_SIGMA).powi(2)
@@ -51,7 +58,8 @@ pub(super) fn refit_psf(model: &ImageModel<'_>) -> Option<(Psf, usize)> {
     Some((Psf::normalised(components, stretch)?, stars.len()))
 }
 
-/// The brightest sound and isolated objects that share one star-like shape.
+/// The brightest isolated objects without saturated or missing pixels whose star/galaxy scores
+/// agree.
 fn select_stars<'a>(model: &'a ImageModel<'_>) -> Vec<&'a Object> {
     let ImageModel { planes, psf, objects, .. } = model;
     let neighbours = Neighbours::of(objects, psf.reach());
@@ -78,12 +86,14 @@ fn select_stars<'a>(model: &'a ImageModel<'_>) -> Vec<&'a Object> {
     stars.into_iter().map(|(star, _)| star).collect()
 }
 
+/// The pixels of `star`, with its neighbours and sky subtracted, scaled to unit flux.
 fn star_samples(model: &ImageModel<'_>, star: &Object) -> impl Iterator<Item = Sample> {
     let ImageModel { planes, psf, noise_scale, .. } = model;
     let sky = background::annulus_median(planes, psf, star).map_or(0.0, |sky| sky.value);
     planes.disc(star.centre, psf.reach()).filter(|pixel| pixel.is_usable()).map(move |pixel| {
         let profile = psf.at(pixel.offset);
-        // Stars differ a little in shape, so the brightest few must not decide for all.
+        // Stars differ a little in shape. An error floor of 1% of the profile and 0.03% of the peak
+        // keeps the brightest few from dominating the fit.
         let shape_variance = (0.01 * profile).powi(2) + (3e-4 * psf.peak()).powi(2);
         let value = profile + (pixel.residual - sky) / star.flux;
         let variance =

@@ -21,14 +21,15 @@ pub const BYTES_PER_PIXEL: u64 = 13;
 ///
 /// The result is the same, bit for bit, for any number of threads.
 pub fn sources(image: Image, options: &Options) -> Result<Catalog, Error> {
-    /// In a crowded field, a fourth pass adds a few per cent.
+    /// The first search and up to three for companions. In a crowded field, the fourth pass adds a
+    /// few per cent.
     const MAX_PASSES: usize = 4;
     options.validate()?;
     let mut model = ImageModel::new(prepare::prepare(image, options)?, options);
     let mut snr = vec![0.0; model.planes.size.area()];
     for pass in 0..MAX_PASSES {
         let added = add_sources(&mut model, &mut snr);
-        // A few more sources change too little for another search to be worth its time.
+        // Stop once a pass adds 1% or less: the residual has changed too little to search again.
         if pass > 0 && added * 100 <= model.objects.len() {
             break;
         }
@@ -37,13 +38,15 @@ pub fn sources(image: Image, options: &Options) -> Result<Catalog, Error> {
     Ok(catalog::build(model, snr))
 }
 
-/// Adds the sources that the residual holds, and returns by how many the objects grew.
+/// Detects and fits the sources in the residual, and returns the net number of objects added. `snr`
+/// is scratch space of the image's size.
 fn add_sources(model: &mut ImageModel<'_>, snr: &mut [f32]) -> usize {
     let (filter, sky) = (model.filter(), model.empty_sky());
     let star = Kernel::matched(&model.psf, model.psf.observed_fwhm());
     model.noise_scale = sky.noise_scale(&model.planes, &star).scatter;
-    // A peak of the image need only beat the noise. One of the residual must also stand out
-    // of what the fits leave behind, and in a saturated core that means nothing.
+    // In the first pass the threshold is set by the noise alone. Later, a peak must also exceed the
+    // residuals of the fits, so σ is at least 0.4 of the scatter with confusion. Saturated pixels
+    // are then skipped, since their residual is meaningless.
     let scale = sky.noise_scale(&model.planes, &filter);
     let is_residual = !model.objects.is_empty();
     let sigma = scale.noise.max(if is_residual { 0.4 * scale.scatter } else { 0.0 });
@@ -82,7 +85,8 @@ fn improve_model(model: &mut ImageModel<'_>) {
     let Planes { residual, size, .. } = &mut model.planes;
     let change = background::remove(residual, *size, model.background_cell);
     model.background = model.background.map(|node, level| level + change.at(node));
-    // Stars that called for another PSF in one pass may prove to be pairs in the next.
+    // Go back to the given PSF if the stars no longer reject it: those that did so in one pass may
+    // prove to be pairs in the next.
     let given = (model.psf_stars > 0).then(|| (model.given_psf.clone(), 0));
     if let Some((psf, stars)) = psf_stars::refit_psf(model).or(given) {
         model.planes.subtract(&model.psf, model.objects.iter().map(Object::negated));

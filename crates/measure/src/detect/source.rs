@@ -10,7 +10,7 @@ pub mod flags {
     pub const BLENDED: u8 = 4;
     /// A pixel of the footprint has no data.
     pub const MASKED: u8 = 8;
-    /// The profile fit did not settle.
+    /// The profile fit did not converge.
     pub const UNSETTLED: u8 = 16;
 }
 
@@ -35,7 +35,7 @@ impl Estimate {
     }
 }
 
-/// What Appendix B's discriminators make of a source.
+/// The class of a source, from Appendix B's discriminators.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Class {
