@@ -7,25 +7,25 @@ use crate::transform::{Model, Transform, distance, squared_distance};
 
 /// A point, where it should map to, and the inverse variance of that along each axis.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tie {
+pub(crate) struct TiePoint {
     pub from: [f64; 2],
     pub to: [f64; 2],
     pub weight: f64,
 }
 
-fn chi_square(ties: &[Tie], transform: &Transform) -> f64 {
+fn chi_square(ties: &[TiePoint], transform: &Transform) -> f64 {
     ties.iter().map(|tie| tie.weight * squared_distance(transform.apply(tie.from), tie.to)).sum()
 }
 
-pub(crate) fn shift(ties: &[Tie]) -> Transform {
+pub(crate) fn shift(ties: &[TiePoint]) -> Transform {
     let offset = mean(ties, |tie| complex(tie.to) - complex(tie.from));
     Transform::shift([offset.re, offset.im])
 }
 
 /// None if the points coincide.
-pub(crate) fn similarity(ties: &[Tie], mirrored: bool) -> Option<Transform> {
+pub(crate) fn similarity(ties: &[TiePoint], mirrored: bool) -> Option<Transform> {
     let parity = if mirrored { -1.0 } else { 1.0 };
-    let source = |tie: &Tie| Complex::new(parity * tie.from[0], tie.from[1]);
+    let source = |tie: &TiePoint| Complex::new(parity * tie.from[0], tie.from[1]);
     let (from, to) = (mean(ties, source), mean(ties, |tie| complex(tie.to)));
     let turn = mean(ties, |tie| (complex(tie.to) - to) * (source(tie) - from).conj())
         / mean(ties, |tie| (source(tie) - from).norm_sqr().into()).re;
@@ -35,7 +35,7 @@ pub(crate) fn similarity(ties: &[Tie], mirrored: bool) -> Option<Transform> {
 }
 
 /// The similarity with or without a mirror, whichever fits better.
-pub(crate) fn best_similarity(ties: &[Tie]) -> Option<Transform> {
+pub(crate) fn best_similarity(ties: &[TiePoint]) -> Option<Transform> {
     let both = [false, true].into_iter().filter_map(|mirrored| similarity(ties, mirrored));
     both.min_by(|a, b| chi_square(ties, a).total_cmp(&chi_square(ties, b)))
 }
@@ -49,7 +49,7 @@ pub(crate) struct PolynomialFit {
 
 impl PolynomialFit {
     /// Order 1 is affine. None if the points do not settle every coefficient.
-    pub fn new(ties: &[Tie], order: usize) -> Option<Self> {
+    pub fn new(ties: &[TiePoint], order: usize) -> Option<Self> {
         let centre = mean(ties, |tie| complex(tie.from));
         let centre = [centre.re, centre.im];
         let unit = ties.iter().map(|tie| distance(tie.from, centre)).fold(0.0, f64::max);
@@ -114,7 +114,7 @@ pub(crate) fn complex([x, y]: [f64; 2]) -> Complex<f64> {
     Complex::new(x, y)
 }
 
-fn mean(ties: &[Tie], value: impl Fn(&Tie) -> Complex<f64>) -> Complex<f64> {
+fn mean(ties: &[TiePoint], value: impl Fn(&TiePoint) -> Complex<f64>) -> Complex<f64> {
     let sum: Complex<f64> = ties.iter().map(|tie| value(tie) * tie.weight).sum();
     sum / ties.iter().map(|tie| tie.weight).sum::<f64>()
 }

@@ -9,7 +9,7 @@ use crate::error::Error;
 use crate::overscan::Overscan;
 
 /// Pixels calibrated at a time: they and a master's stay in the L2 cache.
-const PIECE: usize = 16 << 10;
+const PIECE_PIXELS: usize = 16 << 10;
 
 /// What to take off one frame, and what to divide it by. Cloning shares the masters.
 #[derive(Clone)]
@@ -79,7 +79,7 @@ impl Calibration {
         if self.is_offset_alone() {
             return Ok(());
         }
-        let mut buffer = [0.0; PIECE];
+        let mut buffer = [0.0; PIECE_PIXELS];
         for piece in pieces(rect) {
             let (values, rest) = tile.split_at_mut(piece.area());
             self.apply_to_piece(piece, values, &mut buffer[..piece.area()])?;
@@ -125,7 +125,7 @@ impl Calibration {
 
 /// Cuts `rect` into pieces of at most [`PIECE`] pixels that follow one another in its buffer.
 fn pieces(rect: Rect) -> impl Iterator<Item = Rect> {
-    let cell = Size::new(PIECE, (PIECE / rect.width.max(1)).max(1));
+    let cell = Size::new(PIECE_PIXELS, (PIECE_PIXELS / rect.width.max(1)).max(1));
     let pieces = rect.size().rect().split(cell);
     pieces.map(move |piece| Rect { x: rect.x + piece.x, y: rect.y + piece.y, ..piece })
 }

@@ -9,22 +9,22 @@ use crate::robust::{clipped_mean, level_and_noise};
 
 /// A pixel is compared with a square of this side: far wider than a bad column, and narrower than
 /// vignetting or amplifier glow.
-const CELL: usize = 16;
+const CELL_SIDE_PX: usize = 16;
 /// Every third row and column stands for a square. An odd step sees both odd and even columns.
-const CELL_STEP: usize = 3;
+const SAMPLE_STEP_PX: usize = 3;
 /// A flat's pixel is dead below this share of its surroundings. Dust takes half the light at most.
-const DEAD_SHARE: f64 = 0.4;
+const MIN_LOCAL_RESPONSE: f64 = 0.4;
 /// A flat's pixel is dead below this share of the flat's level, whatever surrounds it.
-const UNLIT_SHARE: f64 = 0.1;
+const MIN_GLOBAL_RESPONSE: f64 = 0.1;
 /// A dark's pixel is hot this many sigmas above its surroundings. Warm pixels subtract well.
-const HOT_SIGMAS: f64 = 10.0;
+const HOT_PIXEL_SIGMAS: f64 = 10.0;
 /// Rows and columns sampled for the level of a flat, at most.
-const LEVEL_SAMPLES: usize = 256;
+const MAX_LEVEL_SAMPLES_PER_AXIS: usize = 256;
 
 /// The typical value of the lit part of a flat whose bias is off.
 pub fn flat_level(flat: &dyn TileSource) -> Result<f64, Error> {
     let Size { width, height } = flat.size();
-    let step = |length: usize| length.div_ceil(LEVEL_SAMPLES) | 1;
+    let step = |length: usize| length.div_ceil(MAX_LEVEL_SAMPLES_PER_AXIS) | 1;
     let (mut row, mut samples) = (vec![0.0; width], Vec::new());
     for y in (step(height) / 2..height).step_by(step(height)) {
         flat.fill(Rect::new(0, y, width, 1), &mut row, &mut Vec::new())?;
@@ -33,7 +33,7 @@ pub fn flat_level(flat: &dyn TileSource) -> Result<f64, Error> {
     }
     // A field stop may leave most of the detector dark.
     let bright = quantile(&mut samples, 0.9).ok_or(Error::UnlitFlat)?;
-    samples.retain(|&value| f64::from(value) > UNLIT_SHARE * bright);
+    samples.retain(|&value| f64::from(value) > MIN_GLOBAL_RESPONSE * bright);
     clipped_mean(&mut samples).filter(|&level| level > 0.0).ok_or(Error::UnlitFlat)
 }
 
@@ -42,18 +42,18 @@ pub fn flat_level(flat: &dyn TileSource) -> Result<f64, Error> {
 pub struct NormalisedFlat<S> {
     flat: S,
     level: f64,
-    least: Cells<f32>,
+    dead_below: Cells<f32>,
 }
 
 impl<S: TileSource> NormalisedFlat<S> {
     /// Measures `flat`, whose bias and dark are off.
     pub fn new(flat: S) -> Result<Self, Error> {
         let level = flat_level(&flat)?;
-        let least = Cells::measure(&flat)?.map(|cell| {
+        let dead_below = Cells::measure(&flat)?.map(|cell| {
             let surroundings = cell.map_or(level, |(median, _)| median);
-            (DEAD_SHARE * surroundings).max(UNLIT_SHARE * level) as f32
+            (MIN_LOCAL_RESPONSE * surroundings).max(MIN_GLOBAL_RESPONSE * level) as f32
         });
-        Ok(Self { flat, level, least })
+        Ok(Self { flat, level, dead_below })
     }
 
     /// What the flat is divided by.
@@ -70,7 +70,11 @@ impl<S: TileSource> TileSource for NormalisedFlat<S> {
     fn fill(&self, rect: Rect, tile: &mut [f32], flags: &mut Vec<u32>) -> Result<(), SourceError> {
         self.flat.fill(rect, tile, flags)?;
         let level = self.level as f32;
-        self.least.apply(rect, tile, |v, least| if v < least { f32::NAN } else { v / level });
+        self.dead_below.apply(
+            rect,
+            tile,
+            |v, dead_below| if v < dead_below { f32::NAN } else { v / level },
+        );
         Ok(())
     }
 }
@@ -79,7 +83,7 @@ impl<S: TileSource> TileSource for NormalisedFlat<S> {
 #[derive(Clone, Debug)]
 pub struct MaskedDark<S> {
     dark: S,
-    greatest: Cells<f32>,
+    hot_above: Cells<f32>,
 }
 
 impl<S: TileSource> MaskedDark<S> {
@@ -89,11 +93,11 @@ impl<S: TileSource> MaskedDark<S> {
         let mut noises: Vec<f64> = cells.values.iter().flatten().map(|&(_, noise)| noise).collect();
         // One square's few samples may understate the noise; under a glow it is truly higher.
         let typical = median(&mut noises).unwrap_or(0.0);
-        let greatest = cells.map(|cell| match cell {
-            Some((median, noise)) => (median + HOT_SIGMAS * noise.max(typical)) as f32,
+        let hot_above = cells.map(|cell| match cell {
+            Some((median, noise)) => (median + HOT_PIXEL_SIGMAS * noise.max(typical)) as f32,
             None => f32::INFINITY,
         });
-        Ok(Self { dark, greatest })
+        Ok(Self { dark, hot_above })
     }
 }
 
@@ -104,7 +108,7 @@ impl<S: TileSource> TileSource for MaskedDark<S> {
 
     fn fill(&self, rect: Rect, tile: &mut [f32], flags: &mut Vec<u32>) -> Result<(), SourceError> {
         self.dark.fill(rect, tile, flags)?;
-        self.greatest.apply(rect, tile, |v, greatest| if v > greatest { f32::NAN } else { v });
+        self.hot_above.apply(rect, tile, |v, hot_above| if v > hot_above { f32::NAN } else { v });
         Ok(())
     }
 }
@@ -123,22 +127,22 @@ impl Cells<Option<(f64, f64)>> {
         let (mut pixels, mut samples, mut values) = (Vec::new(), Vec::new(), Vec::new());
         // Squares at the far edges reach back, so that a sliver is not judged by itself alone.
         let span = |start: usize, length: usize| {
-            let end = (start + CELL).min(length);
-            end.saturating_sub(CELL)..end
+            let end = (start + CELL_SIDE_PX).min(length);
+            end.saturating_sub(CELL_SIDE_PX)..end
         };
-        for rows in (0..size.height).step_by(CELL).map(|y| span(y, size.height)) {
+        for rows in (0..size.height).step_by(CELL_SIDE_PX).map(|y| span(y, size.height)) {
             let band = Rect::new(0, rows.start, size.width, rows.len());
             pixels.resize(band.area(), 0.0);
             source.fill(band, &mut pixels, &mut Vec::new())?;
-            for columns in (0..size.width).step_by(CELL).map(|x| span(x, size.width)) {
+            for columns in (0..size.width).step_by(CELL_SIDE_PX).map(|x| span(x, size.width)) {
                 samples.clear();
-                for row in pixels.chunks_exact(size.width).step_by(CELL_STEP) {
-                    samples.extend(row[columns.clone()].iter().step_by(CELL_STEP));
+                for row in pixels.chunks_exact(size.width).step_by(SAMPLE_STEP_PX) {
+                    samples.extend(row[columns.clone()].iter().step_by(SAMPLE_STEP_PX));
                 }
                 values.push(level_and_noise(&mut samples));
             }
         }
-        Ok(Self { columns: size.width.div_ceil(CELL), values })
+        Ok(Self { columns: size.width.div_ceil(CELL_SIDE_PX), values })
     }
 
     fn map(self, limit: impl Fn(Option<(f64, f64)>) -> f32) -> Cells<f32> {
@@ -148,18 +152,19 @@ impl Cells<Option<(f64, f64)>> {
 
 impl Cells<f32> {
     /// Replaces each pixel by `judge` of it and its square's value.
-    fn apply(&self, rect: Rect, tile: &mut [f32], judge: impl Fn(f32, f32) -> f32) {
-        let first_length = (CELL - rect.x % CELL).min(rect.width);
+    fn apply(&self, rect: Rect, tile: &mut [f32], mask: impl Fn(f32, f32) -> f32) {
+        let first_length = (CELL_SIDE_PX - rect.x % CELL_SIDE_PX).min(rect.width);
         vectorised(
             #[inline(always)]
             || {
                 for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
-                    let limits = &self.values[y / CELL * self.columns + rect.x / CELL..];
+                    let limits =
+                        &self.values[y / CELL_SIDE_PX * self.columns + rect.x / CELL_SIDE_PX..];
                     let (first, rest) = row.split_at_mut(first_length);
                     for (pixels, &limit) in
-                        [first].into_iter().chain(rest.chunks_mut(CELL)).zip(limits)
+                        [first].into_iter().chain(rest.chunks_mut(CELL_SIDE_PX)).zip(limits)
                     {
-                        pixels.iter_mut().for_each(|value| *value = judge(*value, limit));
+                        pixels.iter_mut().for_each(|value| *value = mask(*value, limit));
                     }
                 }
             },

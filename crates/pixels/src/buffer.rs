@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 
 use memmap2::MmapMut;
 
-const HUGE_PAGE: usize = 2 << 20;
+const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// A large buffer that is used again and again. It starts on a page, where copies and vectors are
 /// fastest, and asks for huge pages, which cost less to hand out and to find.
@@ -32,7 +32,7 @@ impl Buffer {
             pages.advise(memmap2::Advice::HugePage).ok();
             // A page that is first touched inside `read` locks the whole address space while it
             // is cleared, and other threads wait to allocate.
-            pages.iter_mut().step_by(HUGE_PAGE).for_each(|byte| *byte = 0);
+            pages.iter_mut().step_by(HUGE_PAGE_BYTES).for_each(|byte| *byte = 0);
             self.pages = Some(pages);
         }
         self.length = length;

@@ -11,15 +11,16 @@ pub const SIGMA_PER_MAD: f64 = 1.482_602_218_505_602;
 /// Sorts `values` as integers of the same order, which is faster.
 pub fn sort(values: &mut [f32]) {
     let keys: &mut [i32] = bytemuck::cast_slice_mut(values);
-    keys.iter_mut().for_each(|key| *key = flipped(*key));
+    keys.iter_mut().for_each(|key| *key = sort_key(*key));
     keys.sort_unstable();
-    keys.iter_mut().for_each(|key| *key = flipped(*key));
+    keys.iter_mut().for_each(|key| *key = sort_key(*key));
 }
 
 /// Sorts each of `lists`. Short ones go side by side, which is several times faster.
 pub fn sort_each(lists: &mut [Vec<f32>]) {
-    const SHORT: usize = 256;
-    let (mut short, long): (Vec<_>, Vec<_>) = lists.iter_mut().partition(|l| l.len() <= SHORT);
+    const MAX_NETWORK_LENGTH: usize = 256;
+    let (mut short, long): (Vec<_>, Vec<_>) =
+        lists.iter_mut().partition(|l| l.len() <= MAX_NETWORK_LENGTH);
     long.into_iter().for_each(|list| sort(list));
     let longest = short.iter().map(|list| list.len()).max().unwrap_or(0);
     let (network, mut keys) = (SortingNetwork::new(longest), vec![[0; LANES]; longest]);
@@ -28,19 +29,19 @@ pub fn sort_each(lists: &mut [Vec<f32>]) {
         for (lane, list) in lists.iter().enumerate() {
             keys.iter_mut()
                 .zip(&**list)
-                .for_each(|(keys, v)| keys[lane] = flipped(v.to_bits() as i32));
+                .for_each(|(keys, v)| keys[lane] = sort_key(v.to_bits() as i32));
         }
         dispatch!(level(), simd => network.sort(simd, &mut keys));
         for (lane, list) in lists.iter_mut().enumerate() {
             list.iter_mut()
                 .zip(&keys)
-                .for_each(|(v, keys)| *v = f32::from_bits(flipped(keys[lane]) as u32));
+                .for_each(|(v, keys)| *v = f32::from_bits(sort_key(keys[lane]) as u32));
         }
     }
 }
 
 /// Turns the bits of a float into an integer of the same order, and back.
-fn flipped(bits: i32) -> i32 {
+fn sort_key(bits: i32) -> i32 {
     bits ^ (bits >> 31 & i32::MAX)
 }
 

@@ -4,9 +4,9 @@ use std::sync::OnceLock;
 
 use pixels::Size;
 
-use super::grid::Grid;
+use super::neighbour_index::NeighbourIndex;
 use super::star::Star;
-use super::triangles::Triangles;
+use super::triangles::TriangleIndex;
 
 /// The stars of one frame, ready to be matched.
 ///
@@ -17,22 +17,22 @@ pub struct Field {
     /// Brightest first.
     pub(super) stars: Vec<Star>,
     /// The place of each star in the caller's list.
-    pub(super) labels: Vec<usize>,
+    pub(super) input_indices: Vec<usize>,
     pub(super) size: Size,
-    pub(super) grid: Grid,
-    triangles: OnceLock<Triangles>,
+    pub(super) neighbour_index: NeighbourIndex,
+    triangles: OnceLock<TriangleIndex>,
 }
 
 impl Field {
     /// Takes stars in any order. Those with a value that is not finite, those far outside the
     /// frame and those whose position is uncertain by more than two pixels are never matched.
     pub fn new(stars: Vec<Star>, size: Size) -> Self {
-        const LARGEST_ERROR: f64 = 2.0;
-        const MARGIN: f64 = 16.0;
+        const MAX_POSITION_ERROR_PX: f64 = 2.0;
+        const EDGE_MARGIN_PX: f64 = 16.0;
         let usable = |(star, _): &(Star, usize)| {
             star.flux.is_finite()
-                && star.error.abs() <= LARGEST_ERROR
-                && is_inside(size, star.position(), MARGIN)
+                && star.error.abs() <= MAX_POSITION_ERROR_PX
+                && is_inside(size, star.position(), EDGE_MARGIN_PX)
         };
         let mut stars: Vec<_> = stars.into_iter().zip(0..).filter(usable).collect();
         stars.sort_by(|(a, _), (b, _)| {
@@ -43,9 +43,9 @@ impl Field {
     }
 
     fn from_sorted(stars: impl Iterator<Item = (Star, usize)>, size: Size) -> Self {
-        let (stars, labels): (Vec<_>, _) = stars.unzip();
-        let grid = Grid::new(stars.iter().map(Star::position));
-        Self { stars, labels, size, grid, triangles: OnceLock::new() }
+        let (stars, input_indices): (Vec<_>, _) = stars.unzip();
+        let neighbour_index = NeighbourIndex::new(stars.iter().map(Star::position));
+        Self { stars, input_indices, size, neighbour_index, triangles: OnceLock::new() }
     }
 
     /// The same field less the stars of these ranks.
@@ -53,7 +53,7 @@ impl Field {
         let mut kept = vec![true; self.len()];
         ranks.for_each(|rank| kept[rank] = false);
         let ranks = (0..self.len()).filter(|&rank| kept[rank]);
-        Self::from_sorted(ranks.map(|rank| (self.stars[rank], self.labels[rank])), self.size)
+        Self::from_sorted(ranks.map(|rank| (self.stars[rank], self.input_indices[rank])), self.size)
     }
 
     pub(super) fn len(&self) -> usize {
@@ -68,8 +68,8 @@ impl Field {
         is_inside(self.size, point, 0.0)
     }
 
-    pub(super) fn triangles(&self) -> &Triangles {
-        self.triangles.get_or_init(|| Triangles::of(&self.stars))
+    pub(super) fn triangles(&self) -> &TriangleIndex {
+        self.triangles.get_or_init(|| TriangleIndex::of(&self.stars))
     }
 }
 

@@ -1,40 +1,40 @@
 //! Grows a few pairs, or a rough transform, into a match of the whole field.
 
 use super::field::Field;
-use super::matcher::{FEWEST_PAIRS, Match, Matcher, Pair};
-use super::select::Selector;
-use crate::least_squares::{Tie, best_similarity};
+use super::matcher::{MIN_PAIRS, Match, Matcher, Pair};
+use super::model_selection::ModelSelector;
+use crate::least_squares::{TiePoint, best_similarity};
 use crate::transform::{Model, Transform, distance, lattice, squared_distance};
 
-const MOST_ROUNDS: usize = 12;
+const MAX_ITERATIONS: usize = 12;
 /// The χ² at which a pair has half its weight.
-const DOUBTFUL: f64 = 12.0;
+const HALF_WEIGHT_CHI_SQUARE: f64 = 12.0;
 /// The χ² at which a pair is cast out.
-const WRONG: f64 = 36.0;
+const REJECTION_CHI_SQUARE: f64 = 36.0;
 
 #[derive(Clone, Copy)]
 enum Stage<'a> {
     /// Stars that miss widely are kept, since they may show distortion that the model lacks.
     Growing,
     /// Each star is allowed at least `scatter` pixels, and the model must hold over `domain`.
-    Settling { scatter: f64, domain: &'a [[f64; 2]] },
+    Refining { scatter: f64, domain: &'a [[f64; 2]] },
 }
 
 impl Matcher<'_> {
     /// Widens a patch around `seed` step by step, so that no fit is carried far beyond its stars.
     pub fn grow_around(&self, seed: &[Pair]) -> Option<Match> {
-        const WIDENING: f64 = 2.0;
+        const RADIUS_GROWTH_FACTOR: f64 = 2.0;
         let ties: Vec<_> = seed.iter().map(|&pair| self.tie(pair, 1.0)).collect();
         let mut transform = best_similarity(&ties)?;
         let centre = ties.last()?.from;
         let mut reach = ties.iter().map(|tie| distance(tie.from, centre)).fold(1.0, f64::max);
         let corners = lattice(self.reference.size, 1);
         let farthest = corners.map(|corner| distance(corner, centre)).fold(0.0, f64::max);
-        while WIDENING * reach < farthest {
-            reach *= WIDENING;
+        while RADIUS_GROWTH_FACTOR * reach < farthest {
+            reach *= RADIUS_GROWTH_FACTOR;
             let near = |point| squared_distance(point, centre) <= reach * reach;
             let pairs = self.pair_up(&transform, near);
-            transform = self.fit(&transform, &pairs, Stage::Growing)?.choice.transform;
+            transform = self.reweighted_fit(&transform, &pairs, Stage::Growing)?.fitted.transform;
         }
         self.grow_from(transform)
     }
@@ -42,24 +42,24 @@ impl Matcher<'_> {
     /// Pairs and fits in turn until no more stars join, and tests the result against chance.
     pub fn grow_from(&self, mut transform: Transform) -> Option<Match> {
         let mut pairs = self.pair_up(&transform, |_| true);
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..MAX_ITERATIONS {
             let count = pairs.len();
-            transform = self.fit(&transform, &pairs, Stage::Growing)?.choice.transform;
+            transform = self.reweighted_fit(&transform, &pairs, Stage::Growing)?.fitted.transform;
             pairs = self.pair_up(&transform, |_| true);
             if pairs.len() <= count {
                 break;
             }
         }
-        let radius = self.radius(&transform);
-        pairs.retain(|&pair| self.squared_miss(&transform, pair) <= radius * radius);
-        let found = self.settle(transform, &pairs)?;
-        (self.is_beyond_chance(&found) && self.holds_throughout(&found)).then_some(found)
+        let radius = self.match_radius(&transform);
+        pairs.retain(|&pair| self.squared_residual(&transform, pair) <= radius * radius);
+        let found = self.refine(transform, &pairs)?;
+        (self.is_significant(&found) && self.covers_overlap(&found)).then_some(found)
     }
 
     /// Tightens the fit by degrees, so that a rough start does not cast out the best stars.
-    fn settle(&self, mut transform: Transform, pairs: &[Pair]) -> Option<Match> {
+    fn refine(&self, mut transform: Transform, pairs: &[Pair]) -> Option<Match> {
         /// The step, in pixels, at which the fit has converged.
-        const SETTLED: f64 = 0.005;
+        const CONVERGENCE_PX: f64 = 0.005;
         // A polynomial that runs wild would hide the very places where it does so.
         let ties: Vec<_> = pairs.iter().map(|&pair| self.tie(pair, 1.0)).collect();
         let rigid = best_similarity(&ties)?;
@@ -73,30 +73,37 @@ impl Matcher<'_> {
         let mut scatter = self.loose_scatter(&transform) / (pairs.len() as f64).sqrt();
         let mut round = 0;
         loop {
-            let found = self.fit(&transform, pairs, Stage::Settling { scatter, domain })?;
-            let step = |&at| distance(transform.apply(at), found.choice.transform.apply(at));
+            let found =
+                self.reweighted_fit(&transform, pairs, Stage::Refining { scatter, domain })?;
+            let step = |&at| distance(transform.apply(at), found.fitted.transform.apply(at));
             round += 1;
-            if round == MOST_ROUNDS || domain.iter().map(step).fold(scatter, f64::max) < SETTLED {
+            if round == MAX_ITERATIONS
+                || domain.iter().map(step).fold(scatter, f64::max) < CONVERGENCE_PX
+            {
                 return Some(found);
             }
-            (transform, scatter) = (found.choice.transform, (scatter / 3.0).max(SETTLED / 3.0));
+            (transform, scatter) =
+                (found.fitted.transform, (scatter / 3.0).max(CONVERGENCE_PX / 3.0));
         }
     }
 
     /// The scatter at which no pair within the radius is cast out.
     fn loose_scatter(&self, transform: &Transform) -> f64 {
-        self.radius(transform) / WRONG.sqrt()
+        self.match_radius(transform) / REJECTION_CHI_SQUARE.sqrt()
     }
 
     /// How far a star is sought while the model may be poor: as far as strangers stay rare.
     fn search_radius(&self, transform: &Transform) -> f64 {
-        const STRANGERS: f64 = 0.02;
-        const WIDEST: f64 = 8.0;
+        const CHANCE_NEIGHBOURS_PER_STAR: f64 = 0.02;
+        const MAX_MATCH_RADII: f64 = 8.0;
         let area_per_star = |field: &Field| field.size.area() as f64 / field.len() as f64;
         let area = (area_per_star(self.reference) * self.scale(transform).powi(2))
             .min(area_per_star(self.frame));
-        let radius = self.radius(transform);
-        (STRANGERS * area / std::f64::consts::PI).sqrt().min(WIDEST * radius).max(radius)
+        let radius = self.match_radius(transform);
+        (CHANCE_NEIGHBOURS_PER_STAR * area / std::f64::consts::PI)
+            .sqrt()
+            .min(MAX_MATCH_RADII * radius)
+            .max(radius)
     }
 
     /// Pairs each `chosen` star of the reference with the nearest of the frame, using none twice.
@@ -106,7 +113,7 @@ impl Matcher<'_> {
         for (rank, star) in self.reference.stars.iter().enumerate() {
             if chosen(star.position())
                 && let Some((partner, miss)) =
-                    self.frame.grid.nearest(transform.apply(star.position()), radius)
+                    self.frame.neighbour_index.nearest(transform.apply(star.position()), radius)
                 && claims[partner].is_none_or(|(_, least)| miss < least)
             {
                 claims[partner] = Some((rank, miss));
@@ -117,42 +124,52 @@ impl Matcher<'_> {
     }
 
     /// One robust step from `current`.
-    fn fit(&self, current: &Transform, pairs: &[Pair], stage: Stage<'_>) -> Option<Match> {
+    fn reweighted_fit(
+        &self,
+        current: &Transform,
+        pairs: &[Pair],
+        stage: Stage<'_>,
+    ) -> Option<Match> {
         /// The median of χ² with two degrees of freedom.
-        const MEDIAN: f64 = 2.0 * std::f64::consts::LN_2;
-        let (least_scatter, domain) = match stage {
+        const MEDIAN_CHI_SQUARE: f64 = 2.0 * std::f64::consts::LN_2;
+        let (min_scatter, domain) = match stage {
             Stage::Growing => (self.loose_scatter(current), &[][..]),
-            Stage::Settling { scatter, domain } => (scatter, domain),
+            Stage::Refining { scatter, domain } => (scatter, domain),
         };
         let scale = self.scale(current);
         let variance = |pair: Pair| {
             (scale * self.reference.stars[pair.reference].error).powi(2)
                 + self.frame.stars[pair.frame].error.powi(2)
         };
-        let misses: Vec<_> = pairs.iter().map(|&pair| self.squared_miss(current, pair)).collect();
+        let squared_residuals: Vec<_> =
+            pairs.iter().map(|&pair| self.squared_residual(current, pair)).collect();
         // The air and the model's own faults add scatter that the stated errors know nothing of.
-        let mut excesses: Vec<_> =
-            pairs.iter().zip(&misses).map(|(&pair, miss)| miss / MEDIAN - variance(pair)).collect();
-        let excess = pixels::stats::median(&mut excesses)?.max(least_scatter.powi(2));
+        let mut excesses: Vec<_> = pairs
+            .iter()
+            .zip(&squared_residuals)
+            .map(|(&pair, miss)| miss / MEDIAN_CHI_SQUARE - variance(pair))
+            .collect();
+        let excess = pixels::stats::median(&mut excesses)?.max(min_scatter.powi(2));
         let weigh = |(pair, miss): (Pair, f64)| {
             let variance = variance(pair) + excess;
             let chi_square = miss / variance;
-            let trust = 1.0 / (1.0 + (chi_square / DOUBTFUL).powi(2));
-            (chi_square < WRONG).then(|| (pair, self.tie(pair, trust / variance)))
+            let robust_weight = 1.0 / (1.0 + (chi_square / HALF_WEIGHT_CHI_SQUARE).powi(2));
+            (chi_square < REJECTION_CHI_SQUARE)
+                .then(|| (pair, self.tie(pair, robust_weight / variance)))
         };
         let (pairs, ties): (Vec<_>, Vec<_>) =
-            pairs.iter().copied().zip(misses).filter_map(weigh).unzip();
-        if pairs.len() < FEWEST_PAIRS {
+            pairs.iter().copied().zip(squared_residuals).filter_map(weigh).unzip();
+        if pairs.len() < MIN_PAIRS {
             return None;
         }
         let stated = pairs.iter().zip(&ties).map(|(&pair, tie)| variance(pair) * tie.weight);
         let expected = stated.sum::<f64>() / pairs.len() as f64;
-        let choice = Selector { ties: &ties, guess: self.guess, domain, expected }.choose();
-        Some(Match { choice, pairs })
+        let fitted = ModelSelector { ties: &ties, guess: self.guess, domain, expected }.choose();
+        Some(Match { fitted, pairs })
     }
 
-    fn tie(&self, pair: Pair, weight: f64) -> Tie {
+    fn tie(&self, pair: Pair, weight: f64) -> TiePoint {
         let from = self.reference.position(pair.reference);
-        Tie { from, to: self.frame.position(pair.frame), weight }
+        TiePoint { from, to: self.frame.position(pair.frame), weight }
     }
 }

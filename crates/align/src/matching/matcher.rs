@@ -1,11 +1,11 @@
 //! The two fields being matched, and the pairs of stars found in them.
 
 use super::field::Field;
-use super::select::Choice;
+use super::model_selection::FittedModel;
 use crate::transform::{Transform, squared_distance};
 
 /// The fewest pairs that can confirm a transform.
-pub(super) const FEWEST_PAIRS: usize = 3;
+pub(super) const MIN_PAIRS: usize = 3;
 
 /// One star, by its rank in each field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +16,7 @@ pub(super) struct Pair {
 
 /// A transform that chance does not explain.
 pub(super) struct Match {
-    pub choice: Choice,
+    pub fitted: FittedModel,
     pub pairs: Vec<Pair>,
 }
 
@@ -30,7 +30,7 @@ pub(super) struct Matcher<'a> {
 
 impl Matcher<'_> {
     /// How far from its expected place a star may lie in the end, in the frame's pixels.
-    pub fn radius(&self, transform: &Transform) -> f64 {
+    pub fn match_radius(&self, transform: &Transform) -> f64 {
         2.0 * self.scale(transform).max(1.0)
     }
 
@@ -39,14 +39,14 @@ impl Matcher<'_> {
     }
 
     /// How far `transform` misses this pair, squared.
-    pub fn squared_miss(&self, transform: &Transform, pair: Pair) -> f64 {
+    pub fn squared_residual(&self, transform: &Transform, pair: Pair) -> f64 {
         let expected = transform.apply(self.reference.position(pair.reference));
         squared_distance(expected, self.frame.position(pair.frame))
     }
 
     /// The rms miss, in the frame's pixels.
-    pub fn residual(&self, Match { choice, pairs }: &Match) -> f64 {
-        let misses = pairs.iter().map(|&pair| self.squared_miss(&choice.transform, pair));
+    pub fn rms_residual(&self, Match { fitted, pairs }: &Match) -> f64 {
+        let misses = pairs.iter().map(|&pair| self.squared_residual(&fitted.transform, pair));
         (misses.sum::<f64>() / pairs.len() as f64).sqrt()
     }
 }

@@ -4,25 +4,25 @@
 //! `chance` and `coverage` decide whether to believe it. `fixed` finds what may be hot pixels,
 //! and `rivals` keeps them out of all this.
 
-mod chance;
 mod coverage;
+mod false_alarm;
 mod field;
-mod fixed;
-mod grid;
 mod grow;
+mod hot_pixels;
 mod matcher;
+mod model_selection;
+mod neighbour_index;
 mod registration;
-mod rivals;
 mod search;
-mod select;
 mod star;
+mod stationary;
 mod triangles;
 
 pub use field::Field;
-use fixed::Fixed;
-use matcher::{FEWEST_PAIRS, Matcher};
+use matcher::{MIN_PAIRS, Matcher};
 pub use registration::Registration;
 pub use star::Star;
+use stationary::StationarySources;
 
 use crate::transform::Transform;
 
@@ -33,7 +33,7 @@ pub enum MatchError {
     /// One of the fields has fewer than three usable stars.
     #[error(
         "too few stars to align on: it has {frame} and the reference has {reference}, \
-         and each needs {FEWEST_PAIRS}"
+         and each needs {MIN_PAIRS}"
     )]
     TooFewStars {
         /// Usable stars in the reference.
@@ -79,15 +79,16 @@ pub fn register(
     guess: Option<&Transform>,
 ) -> Result<Registration, MatchError> {
     let matcher = Matcher { reference, frame, guess };
-    let fixed = Fixed::of(matcher);
-    let [reference, frame] = [reference, frame].map(|f| f.len().saturating_sub(fixed.hot.len()));
-    if reference.min(frame) < FEWEST_PAIRS {
+    let stationary = StationarySources::of(matcher);
+    let [reference, frame] =
+        [reference, frame].map(|f| f.len().saturating_sub(stationary.hot.len()));
+    if reference.min(frame) < MIN_PAIRS {
         return Err(MatchError::TooFewStars { reference, frame });
     }
-    let found = if fixed.all().len() < FEWEST_PAIRS {
-        matcher.search(|_| true).map(|found| matcher.report(found))
+    let found = if stationary.all().len() < MIN_PAIRS {
+        matcher.search(|_| true).map(|found| matcher.registration(found))
     } else {
-        matcher.despite(&fixed)
+        matcher.match_despite_hot_pixels(&stationary)
     };
     found.ok_or(MatchError::NoMatch { reference, frame })
 }

@@ -18,18 +18,19 @@ pub struct Registration {
 }
 
 impl Matcher<'_> {
-    pub fn report(&self, found: Match) -> Registration {
-        let residual = self.residual(&found);
-        let Match { choice, pairs } = found;
-        let labels =
-            |pair: &Pair| (self.reference.labels[pair.reference], self.frame.labels[pair.frame]);
-        let mut pairs: Vec<_> = pairs.iter().map(labels).collect();
+    pub fn registration(&self, found: Match) -> Registration {
+        let residual = self.rms_residual(&found);
+        let Match { fitted, pairs } = found;
+        let input_indices = |pair: &Pair| {
+            (self.reference.input_indices[pair.reference], self.frame.input_indices[pair.frame])
+        };
+        let mut pairs: Vec<_> = pairs.iter().map(input_indices).collect();
         pairs.sort_unstable();
         Registration {
-            transform: choice.transform,
+            transform: fitted.transform,
             pairs,
             residual,
-            offset_is_significant: choice.moves,
+            offset_is_significant: fitted.offset_is_significant,
         }
     }
 }

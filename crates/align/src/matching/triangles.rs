@@ -2,7 +2,7 @@
 
 use nalgebra::Complex;
 
-use super::grid::Grid;
+use super::neighbour_index::NeighbourIndex;
 use super::star::Star;
 use crate::least_squares::complex;
 use crate::transform::squared_distance;
@@ -25,29 +25,29 @@ impl Triangle {
 
     /// None if two of the stars are too close to give a direction.
     fn new(stars: &[Star], [a, b, c]: [usize; 3]) -> Option<Self> {
-        const SHORTEST_SIDE: f64 = 2.0;
+        const MIN_SIDE_PX: f64 = 2.0;
         let side = |p: usize, q: usize| squared_distance(stars[p].position(), stars[q].position());
         let mut facing = [(side(b, c), a), (side(a, c), b), (side(a, b), c)];
         facing.sort_unstable_by_key(|&(squared, rank)| (squared.to_bits(), rank));
         let [shortest, middle, longest] = facing;
-        (shortest.0 >= SHORTEST_SIDE.powi(2)).then_some(Self([middle.1, shortest.1, longest.1]))
+        (shortest.0 >= MIN_SIDE_PX.powi(2)).then_some(Self([middle.1, shortest.1, longest.1]))
     }
 
-    pub fn outline(self, stars: &[Star]) -> Outline {
+    pub fn geometry(self, stars: &[Star]) -> TriangleGeometry {
         let [origin, end, apex] = self.0.map(|rank| complex(stars[rank].position()));
-        Outline { origin, base: end - origin, apex: (apex - origin) / (end - origin) }
+        TriangleGeometry { origin, base: end - origin, apex: (apex - origin) / (end - origin) }
     }
 }
 
 /// A triangle as its longest side, and its third corner in units of that side.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Outline {
+pub(super) struct TriangleGeometry {
     pub origin: Complex<f64>,
     pub base: Complex<f64>,
     pub apex: Complex<f64>,
 }
 
-impl Outline {
+impl TriangleGeometry {
     /// What a similar triangle has in common with this one, even in a mirror.
     fn shape(&self) -> [f64; 2] {
         [self.apex.re, self.apex.im.abs()]
@@ -56,34 +56,34 @@ impl Outline {
 
 /// The triangles of a field, indexed by shape.
 #[derive(Clone, Debug)]
-pub(super) struct Triangles {
-    all: Vec<(Triangle, Outline)>,
-    shapes: Grid,
+pub(super) struct TriangleIndex {
+    all: Vec<(Triangle, TriangleGeometry)>,
+    shapes: NeighbourIndex,
 }
 
-impl Triangles {
+impl TriangleIndex {
     pub fn of(stars: &[Star]) -> Self {
-        const NEIGHBOURS: usize = 7;
+        const REFERENCE_NEIGHBOURS: usize = 7;
         let mut found = Vec::new();
         for (anchor, depth) in anchors(stars) {
-            let neighbours = nearest_neighbours(stars, anchor, depth, NEIGHBOURS);
+            let neighbours = nearest_neighbours(stars, anchor, depth, REFERENCE_NEIGHBOURS);
             found.extend(Triangle::around(stars, anchor, &neighbours));
         }
         found.sort_unstable();
         found.dedup();
-        let all: Vec<_> = found.into_iter().map(|found| (found, found.outline(stars))).collect();
-        Self { shapes: Grid::new(all.iter().map(|(_, outline)| outline.shape())), all }
+        let all: Vec<_> = found.into_iter().map(|found| (found, found.geometry(stars))).collect();
+        Self { shapes: NeighbourIndex::new(all.iter().map(|(_, geometry)| geometry.shape())), all }
     }
 
     /// Calls `visit` with each triangle whose shape is within `tolerance` of this one's.
-    pub fn like(
+    pub fn similar_to(
         &self,
-        outline: &Outline,
+        geometry: &TriangleGeometry,
         tolerance: f64,
-        mut visit: impl FnMut(Triangle, &Outline),
+        mut visit: impl FnMut(Triangle, &TriangleGeometry),
     ) {
         let found = |index: usize, _| visit(self.all[index].0, &self.all[index].1);
-        self.shapes.within(outline.shape(), tolerance, found);
+        self.shapes.within(geometry.shape(), tolerance, found);
     }
 }
 
@@ -92,10 +92,10 @@ impl Triangles {
 /// The depths double, so that whatever the exposures and scales of two frames, some depth of one
 /// has about as many stars per area of sky as some depth of the other.
 pub(super) fn anchors(stars: &[Star]) -> impl Iterator<Item = (usize, usize)> {
-    const SHALLOWEST: usize = 8;
-    const DEEPEST: usize = 1024;
-    let deepest = stars.len().min(DEEPEST);
-    let halve = |&depth: &usize| (depth > SHALLOWEST).then_some(depth / 2);
+    const MIN_DEPTH_STARS: usize = 8;
+    const MAX_DEPTH_STARS: usize = 1024;
+    let deepest = stars.len().min(MAX_DEPTH_STARS);
+    let halve = |&depth: &usize| (depth > MIN_DEPTH_STARS).then_some(depth / 2);
     (0..deepest).flat_map(move |anchor| {
         let depths = std::iter::successors(Some(deepest), halve);
         depths.take_while(move |&depth| depth > anchor).map(move |depth| (anchor, depth))

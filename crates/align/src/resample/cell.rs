@@ -5,24 +5,24 @@ use fearless_simd::{f32x16, i32x16};
 use pixels::simd::LANES;
 use pixels::{Rect, Size};
 
-use super::kernel::{Kernel, LEAD, PHASES, TAPS};
-use super::points::{Points, Straight, Stretch, lane_numbers};
-use super::window::{PAD, REPAIR_REACH, Window};
+use super::kernel::{Kernel, LEADING_TAPS, PHASES, TAPS};
+use super::points::{Points, StraightRun, Stretch, lane_numbers};
+use super::window::{PADDING_PX, REPAIR_RADIUS_PX, Window};
 
 /// Cells are fixed on the output grid. A distortion of 10 px over 2,000 bends one by 0.003 px.
 pub(super) const CELL: Size = Size::new(32, 32);
 /// Positions are integers, in units of a pixel over 2 to this power.
-const BITS: u32 = 20;
-const PHASE_SHIFT: u32 = BITS - PHASES.ilog2();
+const FRACTION_BITS: u32 = 20;
+const PHASE_SHIFT: u32 = FRACTION_BITS - PHASES.ilog2();
 
 /// The transform near one point: output pixels to the frame's padded pixels.
 #[derive(Clone, Copy)]
-pub(super) struct Linear {
+pub(super) struct LocalAffine {
     pub position: [f64; 2],
     pub jacobian: [[f64; 2]; 2],
 }
 
-impl Linear {
+impl LocalAffine {
     /// The frame's area for each output pixel, by which flux is conserved.
     pub fn area(&self) -> f64 {
         let [[a, b], [c, d]] = self.jacobian;
@@ -52,13 +52,15 @@ struct Axis {
 }
 
 impl Axis {
-    fn new(map: &Linear, axis: usize, length: usize) -> Option<(Self, [usize; 2])> {
-        let fixed = |pixels: f64| (pixels * f64::from(1 << BITS)).round() as i32;
+    fn new(map: &LocalAffine, axis: usize, length: usize) -> Option<(Self, [usize; 2])> {
+        let fixed = |pixels: f64| (pixels * f64::from(1 << FRACTION_BITS)).round() as i32;
         let (centre, slopes) = (map.position[axis], map.jacobian[axis]);
         let half = (CELL.width as f64 - 1.0) / 2.0;
         let extent = half * (slopes[0].abs() + slopes[1].abs()) + 0.01;
-        let (first, last) =
-            ((centre - extent).max(PAD as f64 - 1.0), (centre + extent).min((PAD + length) as f64));
+        let (first, last) = (
+            (centre - extent).max(PADDING_PX as f64 - 1.0),
+            (centre + extent).min((PADDING_PX + length) as f64),
+        );
         (first <= last && extent < 500.0).then(|| {
             let base = centre.floor();
             let start =
@@ -67,8 +69,8 @@ impl Axis {
             let limits = [fixed(first.floor() - base), fixed(last.ceil() + 1.0 - base) - 1];
             // Beyond what the taps touch, a repair looks at its neighbours.
             let reach = [
-                first as usize - LEAD - REPAIR_REACH,
-                last.ceil() as usize + TAPS - LEAD + REPAIR_REACH,
+                first as usize - LEADING_TAPS - REPAIR_RADIUS_PX,
+                last.ceil() as usize + TAPS - LEADING_TAPS + REPAIR_RADIUS_PX,
             ];
             (Self { base: base as i32, start, steps: slopes.map(fixed), limits }, reach)
         })
@@ -85,7 +87,7 @@ impl Axis {
     fn locate<S: Simd>(&self, simd: S, pixel: [usize; 2]) -> (i32x16<S>, i32x16<S>) {
         let at = lane_numbers(simd) * self.steps[0] + self.position(pixel);
         let at = at.max(self.limits[0]).min(self.limits[1]);
-        ((at >> BITS) + self.base, at >> PHASE_SHIFT)
+        ((at >> FRACTION_BITS) + self.base, at >> PHASE_SHIFT)
     }
 
     /// The same for the two ends of the run alone, if it stays on the frame and its ends are
@@ -96,14 +98,14 @@ impl Axis {
         let last = first + self.steps[0] * (LANES as i32 - 1);
         let is_inside = first.min(last) >= self.limits[0] && first.max(last) <= self.limits[1];
         let phase = |at: i32| (at >> PHASE_SHIFT) as usize % PHASES;
-        (is_inside && (last >> BITS) - (first >> BITS) == span)
-            .then_some((self.base + (first >> BITS), [phase(first), phase(last)]))
+        (is_inside && (last >> FRACTION_BITS) - (first >> FRACTION_BITS) == span)
+            .then_some((self.base + (first >> FRACTION_BITS), [phase(first), phase(last)]))
     }
 }
 
 impl Cell {
     /// None if the cell lies off a frame of `size`. `map` is taken at the whole cell's centre.
-    pub fn new(rect: Rect, map: &Linear, size: Size) -> Option<Self> {
+    pub fn new(rect: Rect, map: &LocalAffine, size: Size) -> Option<Self> {
         let (x, [left, right]) = Axis::new(map, 0, size.width)?;
         let (y, [bottom, top]) = Axis::new(map, 1, size.height)?;
         // A whole vector is read around a stretch, and may run over into the rows before and after.
@@ -143,13 +145,15 @@ impl Cell {
                 };
                 let first = whole.index(x + wanted.start, y);
                 if marked && straight.is_none_or(|run| run.is_marked(window)) {
-                    let (points, mut mended) = (self.points(simd, window, pixel), *values);
+                    let (points, mut restored) = (self.points(simd, window, pixel), *values);
                     for (i, index) in wanted.clone().zip(first as u32..) {
                         saturated.extend(
-                            points.mend(i, window, narrow, &mut mended[i]).then_some(index),
+                            points
+                                .restore_defects(i, window, narrow, &mut restored[i])
+                                .then_some(index),
                         );
                     }
-                    values = f32x16::load_array(simd, mended);
+                    values = f32x16::load_array(simd, restored);
                 }
                 match wanted.len() {
                     LANES => (values * self.area).store_slice(&mut tile[first..][..LANES]),
@@ -162,10 +166,10 @@ impl Cell {
 
     /// The run from a `pixel` of the cell, if it is one stretch, as nearly all are.
     #[inline(always)]
-    fn straight_run(&self, window: &Window, pixel: [usize; 2]) -> Option<Straight> {
+    fn straight_run(&self, window: &Window, pixel: [usize; 2]) -> Option<StraightRun> {
         let (column, across) = self.axes[0].ends(pixel, LANES as i32 - 1)?;
         let (row, down) = self.axes[1].ends(pixel, 0)?;
-        Some(Straight { start: window.rect.index(column as usize, row as usize), across, down })
+        Some(StraightRun { start: window.rect.index(column as usize, row as usize), across, down })
     }
 
     #[inline(always)]

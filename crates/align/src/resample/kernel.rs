@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 /// Steps of the table from one pixel to the next. Positions are rounded to within 0.001 px.
 pub(super) const PHASES: usize = 512;
 /// The first tap lies this many pixels before the pixel at or under the position.
-pub(super) const LEAD: usize = 2;
+pub(super) const LEADING_TAPS: usize = 2;
 
 /// Pixels that a kernel takes in along each axis.
 pub(super) const TAPS: usize = 6;
@@ -30,22 +30,25 @@ pub enum Kernel {
 pub(super) struct Table {
     pub taps: [Taps; PHASES],
     /// The mean over the phases of Σ tap², the factor on the variance of white noise.
-    pub mean_power: f64,
+    pub mean_variance_gain: f64,
 }
 
 impl Table {
     fn of(weight: fn(f64) -> f64) -> Self {
         let taps = std::array::from_fn(|phase| {
-            let position = LEAD as f64 + phase as f64 / PHASES as f64;
+            let position = LEADING_TAPS as f64 + phase as f64 / PHASES as f64;
             let raw: [f64; 8] = std::array::from_fn(|tap| weight(tap as f64 - position));
             // Taps that sum to 1 keep a flat sky flat and a star's flux whole.
             raw.map(|tap| (tap / raw.iter().sum::<f64>()) as f32)
         });
-        Self { taps, mean_power: taps.iter().map(power).sum::<f64>() / PHASES as f64 }
+        Self {
+            taps,
+            mean_variance_gain: taps.iter().map(variance_gain).sum::<f64>() / PHASES as f64,
+        }
     }
 }
 
-pub(super) fn power(taps: &Taps) -> f64 {
+pub(super) fn variance_gain(taps: &Taps) -> f64 {
     taps.iter().map(|&tap| f64::from(tap * tap)).sum()
 }
 
@@ -77,7 +80,7 @@ impl Kernel {
     }
 
     /// The variance that the kernel adds to the profile of a star, in px².
-    pub(super) fn blur(self) -> f64 {
+    pub(super) fn blur_variance(self) -> f64 {
         match self {
             Self::Lanczos3 => 0.0,
             Self::Bilinear => 1.0 / 6.0,
@@ -88,7 +91,7 @@ impl Kernel {
     /// The share of its usual smoothing that the kernel gives to noise that is smooth already,
     /// with `correlation` times the variance in large sums that its single pixels imply. The
     /// powers follow what the kernels do to noise that either of them has interpolated before.
-    pub(super) fn smoothing_left(self, correlation: f64) -> f64 {
+    pub(super) fn smoothing_fraction(self, correlation: f64) -> f64 {
         if self == Self::Lanczos3 {
             1.0 / (correlation * correlation)
         } else {

@@ -15,11 +15,11 @@ use pixels::{PIXEL_VARIANCE, Rect, Size, SourceError, TileSource};
 
 use crate::transform::Transform;
 use binned::Binned;
-use cell::{CELL, Cell, Linear};
+use cell::{CELL, Cell, LocalAffine};
 pub use kernel::Kernel;
 use kernel::PHASES;
 pub use window::Rays;
-use window::{PAD, Window};
+use window::{PADDING_PX, Window};
 
 /// How one frame is carried on to the output grid, and what that does to its stars and noise.
 #[derive(Clone, Debug)]
@@ -71,7 +71,8 @@ impl Resampling {
     /// before integration over the pixel.
     pub fn sigma(&self, sigma: f64) -> f64 {
         let binned_pixel = (self.binning * self.binning) as f64;
-        let observed = sigma * sigma + binned_pixel * (PIXEL_VARIANCE + self.kernel.blur());
+        let observed =
+            sigma * sigma + binned_pixel * (PIXEL_VARIANCE + self.kernel.blur_variance());
         let scale = self.transform.scale(self.output.rect().centre());
         (observed / (scale * scale) - PIXEL_VARIANCE).max(0.04).sqrt()
     }
@@ -79,7 +80,7 @@ impl Resampling {
     /// What becomes of the noise over `block` of the output. `correlation` is the frame's
     /// variance in large sums over that of its single pixels.
     pub fn noise_gain(&self, block: Rect, correlation: f64) -> NoiseGain {
-        let map = self.linear_at(block.centre());
+        let map = self.affine_at(block.centre());
         let table = self.kernel.table();
         let along = |axis: usize| {
             // Interpolation smooths most half way between pixels. Where the phase runs through
@@ -87,10 +88,10 @@ impl Resampling {
             let phase = (map.position[axis].rem_euclid(1.0) * PHASES as f64) as usize % PHASES;
             let lengths = [block.width, block.height];
             let steady: f64 =
-                (0..2).map(|k| coherence(map.jacobian[axis][k], lengths[k])).product();
-            let power =
-                table.mean_power + steady * (kernel::power(&table.taps[phase]) - table.mean_power);
-            1.0 - (1.0 - power) * self.kernel.smoothing_left(correlation)
+                (0..2).map(|k| phase_coherence(map.jacobian[axis][k], lengths[k])).product();
+            let variance_gain = table.mean_variance_gain
+                + steady * (kernel::variance_gain(&table.taps[phase]) - table.mean_variance_gain);
+            1.0 - (1.0 - variance_gain) * self.kernel.smoothing_fraction(correlation)
         };
         let (area, summed) = (map.area(), (self.binning * self.binning) as f64);
         let smoothing = along(0) * along(1);
@@ -102,17 +103,20 @@ impl Resampling {
         }
     }
 
-    fn linear_at(&self, centre: [f64; 2]) -> Linear {
+    fn affine_at(&self, centre: [f64; 2]) -> LocalAffine {
         let k = self.binning as f64;
-        Linear {
-            position: self.transform.apply(centre).map(|at| (at + 0.5) / k - 0.5 + PAD as f64),
+        LocalAffine {
+            position: self
+                .transform
+                .apply(centre)
+                .map(|at| (at + 0.5) / k - 0.5 + PADDING_PX as f64),
             jacobian: self.transform.jacobian(centre).map(|row| row.map(|slope| slope / k)),
         }
     }
 }
 
 /// The mean of a wave of one cycle per frame pixel, over `length` steps of `slope` frame pixels.
-fn coherence(slope: f64, length: usize) -> f64 {
+fn phase_coherence(slope: f64, length: usize) -> f64 {
     let turn = PI * (slope - slope.round()) * length as f64;
     if turn.abs() < 0.01 { 1.0 } else { turn.sin() / turn }
 }
@@ -140,7 +144,7 @@ impl<S: TileSource> TileSource for Resampled<S> {
     ) -> Result<(), SourceError> {
         // The window is the box around a piece as it lies in the frame. Around a long piece at
         // an angle, that box would be mostly waste.
-        let [[along, _], [across, _]] = self.plan.linear_at(rect.centre()).jacobian;
+        let [[along, _], [across, _]] = self.plan.affine_at(rect.centre()).jacobian;
         let straight = across.abs() < 0.05 * along.abs();
         let shape = if straight { Size::new(usize::MAX / 2, 128) } else { Size::new(192, 192) };
         let mut window = WINDOW.take();
@@ -163,7 +167,7 @@ impl<S: TileSource> Resampled<S> {
         let mut cells = Vec::new();
         for part in piece.split(CELL) {
             let (x, y) = (part.x - part.x % CELL.width, part.y - part.y % CELL.height);
-            let map = self.plan.linear_at(Rect { x, y, ..CELL.rect() }.centre());
+            let map = self.plan.affine_at(Rect { x, y, ..CELL.rect() }.centre());
             match Cell::new(part, &map, self.source.size()) {
                 Some(cell) => cells.push(cell),
                 None => part

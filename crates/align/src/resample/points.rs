@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16, i32x16, mask32x16};
 use pixels::simd::LANES;
 
-use super::kernel::{LEAD, PHASES, TAPS, Taps};
+use super::kernel::{LEADING_TAPS, PHASES, TAPS, Taps};
 use super::window::{Mark, Window};
 
 type Table = [Taps; PHASES];
@@ -20,7 +20,7 @@ pub(super) struct Points {
 
 /// A run that is one stretch.
 #[derive(Clone, Copy)]
-pub(super) struct Straight {
+pub(super) struct StraightRun {
     /// The index of the pixel at or under the first.
     pub start: usize,
     /// The phases at its two ends.
@@ -28,12 +28,12 @@ pub(super) struct Straight {
     pub down: [usize; 2],
 }
 
-impl Straight {
+impl StraightRun {
     #[inline(always)]
     pub fn interpolated<S: Simd>(self, simd: S, window: &Window, table: &Table) -> f32x16<S> {
         let end = |k: usize| [&table[self.across[k]], &table[self.down[k]]];
         let along = lane_numbers(simd).to_float::<f32x16<S>>() * (1.0 / (LANES - 1) as f32);
-        weigh(simd, window, self.start, [end(0), end(1)], along)
+        convolve(simd, window, self.start, [end(0), end(1)], along)
     }
 
     #[inline(always)]
@@ -54,11 +54,12 @@ impl Stretch {
     /// For steps of `[dx, dy]` in the frame from one output pixel to the next.
     pub fn for_step([dx, dy]: [f64; 2]) -> Option<Self> {
         /// The phase may drift this far along a stretch. That blurs a star by under 0.01 px².
-        const DRIFT: f64 = 0.18;
+        const MAX_PHASE_DRIFT_PX: f64 = 0.18;
         /// Shorter stretches are no faster than single pixels.
-        const SHORTEST: usize = 4;
-        let longest = (1.0 + DRIFT / (dx.abs() - 1.0).abs().max(dy.abs())) as usize;
-        (longest >= SHORTEST).then_some(Self { is_reversed: dx < 0.0, longest: longest.min(LANES) })
+        const MIN_STRETCH_PX: usize = 4;
+        let longest = (1.0 + MAX_PHASE_DRIFT_PX / (dx.abs() - 1.0).abs().max(dy.abs())) as usize;
+        (longest >= MIN_STRETCH_PX)
+            .then_some(Self { is_reversed: dx < 0.0, longest: longest.min(LANES) })
     }
 }
 
@@ -79,7 +80,7 @@ impl Points {
         let mut sums = [f32x8::splat(simd, 0.0); LANES];
         for (i, sum) in sums.iter_mut().enumerate() {
             let ([across, down], stride) = (self.taps(i, table), window.rect.width);
-            let patch = &window.values[self.under[i] as usize - LEAD * (stride + 1)..];
+            let patch = &window.values[self.under[i] as usize - LEADING_TAPS * (stride + 1)..];
             for (row, &tap) in down[..TAPS].iter().enumerate() {
                 *sum += f32x8::from_slice(simd, &patch[row * stride..][..8]) * tap;
             }
@@ -117,7 +118,7 @@ impl Points {
             // Each lane has the pixel whose offset is its number, so a reversed run is turned back.
             let along = if is_reversed { along.reverse() } else { along };
             let ends = [self.taps(first, table), self.taps(last, table)];
-            let sum = weigh(simd, window, starts[first] as usize, ends, along);
+            let sum = convolve(simd, window, starts[first] as usize, ends, along);
             let sum = if is_reversed { sum.reverse() } else { sum };
             values = mask32x16::from_bitmask(simd, u64::MAX << first).select(sum, values);
             first = last + 1;
@@ -126,32 +127,38 @@ impl Points {
     }
 
     /// Puts the blemishes back into the `value` of point `i`, and returns whether it is saturated.
-    pub fn mend(&self, i: usize, window: &Window, narrow: &Table, value: &mut f32) -> bool {
+    pub fn restore_defects(
+        &self,
+        i: usize,
+        window: &Window,
+        narrow: &Table,
+        value: &mut f32,
+    ) -> bool {
         /// A missing or saturated pixel with less weight than this does not spoil the result.
-        const SLIGHT: f32 = 0.05;
+        const MAX_NEGLIGIBLE_WEIGHT: f32 = 0.05;
         let (under, [across, down]) = (self.under[i] as usize, self.taps(i, narrow));
         if window.marks[under] == Mark::Clear {
             return false;
         }
-        let (mut plain, mut blemishes, mut saturated) = (0.0, 0.0, false);
+        let (mut plain, mut defects, mut saturated) = (0.0, 0.0, false);
         for (i, j) in [(0, 0), (1, 0), (0, 1), (1, 1)] {
             let index = under + j * window.rect.width + i;
-            let (blemish, weight) = (window.blemishes[index], across[LEAD + i] * down[LEAD + j]);
+            let (defect, weight) =
+                (window.defects[index], across[LEADING_TAPS + i] * down[LEADING_TAPS + j]);
             plain += weight * window.values[index];
-            if blemish != 0.0 && (weight > SLIGHT || !blemish.is_nan()) {
-                blemishes += weight * blemish;
+            if defect != 0.0 && (weight > MAX_NEGLIGIBLE_WEIGHT || !defect.is_nan()) {
+                defects += weight * defect;
             }
-            saturated |= window.marks[index] == Mark::Saturated && weight > SLIGHT;
+            saturated |= window.marks[index] == Mark::Saturated && weight > MAX_NEGLIGIBLE_WEIGHT;
         }
-        *value =
-            blemishes + if window.marks[under] >= Mark::NearSaturation { plain } else { *value };
+        *value = defects + if window.marks[under] >= Mark::NearSaturation { plain } else { *value };
         saturated
     }
 }
 
 /// The kernel at the pixels from `start` on, with taps that lie `along` the way between `ends`.
 #[inline(always)]
-fn weigh<S: Simd>(
+fn convolve<S: Simd>(
     simd: S,
     window: &Window,
     start: usize,
@@ -164,7 +171,8 @@ fn weigh<S: Simd>(
     }
     let (stride, mut sum) = (window.rect.width, f32x16::splat(simd, 0.0));
     for j in 0..TAPS {
-        let row = &window.values[start + j * stride - LEAD * (stride + 1)..][..LANES + TAPS - 1];
+        let row =
+            &window.values[start + j * stride - LEADING_TAPS * (stride + 1)..][..LANES + TAPS - 1];
         let mut line = f32x16::from_slice(simd, &row[..LANES]) * taps[0];
         for k in 1..TAPS {
             line += f32x16::from_slice(simd, &row[k..][..LANES]) * taps[k];

@@ -9,14 +9,14 @@ use fearless_simd::{dispatch, f32x16};
 use pixels::simd::{LANES, level, set_lanes};
 use pixels::{RayTest, Rect, SourceError, TileSource};
 
-use super::kernel::LEAD;
+use super::kernel::LEADING_TAPS;
 
 /// The frame is seen with this many missing pixels around it, so that coordinates stay positive.
-pub(super) const PAD: usize = 8;
+pub(super) const PADDING_PX: usize = 8;
 /// A missing pixel takes the value of those this near: the wide kernel reaches as far into a gap.
-pub(super) const REPAIR_REACH: usize = 2;
+pub(super) const REPAIR_RADIUS_PX: usize = 2;
 /// Side of the blocks for which the window notes whether they hold a blemish.
-const BLOCK: usize = 16;
+const MARK_BLOCK_PX: usize = 16;
 
 /// What becomes of a pixel that looks like a cosmic ray.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,7 +37,7 @@ pub(super) enum Mark {
     #[default]
     Clear,
     /// The narrow kernel from here takes in a blemish.
-    NearBlemish,
+    NearDefect,
     /// The wide kernel from here would take in a saturated pixel, and ring at its sharp edge.
     NearSaturation,
     Saturated,
@@ -49,7 +49,7 @@ pub(super) struct Window {
     pub rect: Rect,
     pub values: Vec<f32>,
     /// What was taken out of each pixel: the light of a ray, or NaN where there is no data.
-    pub blemishes: Vec<f32>,
+    pub defects: Vec<f32>,
     pub marks: Vec<Mark>,
     /// The pixels whose mark is not clear. Those with a blemish are among them.
     marked: Vec<usize>,
@@ -66,25 +66,28 @@ impl Window {
         rays: Rays,
     ) -> Result<(), SourceError> {
         for index in self.marked.drain(..) {
-            (self.blemishes[index], self.marks[index]) = (0.0, Mark::Clear);
+            (self.defects[index], self.marks[index]) = (0.0, Mark::Clear);
         }
         self.rect = rect;
         let length = self.values.len().max(rect.area());
         self.values.resize(length, 0.0);
-        self.blemishes.resize(length, 0.0);
+        self.defects.resize(length, 0.0);
         self.marks.resize(length, Mark::Clear);
 
         self.marked_blocks.clear();
-        self.marked_blocks.resize(rect.width.div_ceil(BLOCK) * rect.height.div_ceil(BLOCK), false);
+        self.marked_blocks.resize(
+            rect.width.div_ceil(MARK_BLOCK_PX) * rect.height.div_ceil(MARK_BLOCK_PX),
+            false,
+        );
 
         let saturated = self.read(source)?;
-        self.find_blemishes(rays);
+        self.find_defects(rays);
         while let Some((index, repaired)) = self.repairs.pop() {
             self.values[index] = repaired;
-            self.mark(index, 1, 0, Mark::NearBlemish);
+            self.mark(index, 1, 0, Mark::NearDefect);
         }
         for index in saturated {
-            self.mark(index, LEAD + 1, LEAD, Mark::NearSaturation);
+            self.mark(index, LEADING_TAPS + 1, LEADING_TAPS, Mark::NearSaturation);
             self.marks[index] = Mark::Saturated;
         }
         Ok(())
@@ -99,24 +102,26 @@ impl Window {
             let near = &mut self.marks[y * width + x];
             self.marked.extend((*near == Mark::Clear).then_some(y * width + x));
             *near = mark.max(*near);
-            self.marked_blocks[y / BLOCK * width.div_ceil(BLOCK) + x / BLOCK] = true;
+            self.marked_blocks
+                [y / MARK_BLOCK_PX * width.div_ceil(MARK_BLOCK_PX) + x / MARK_BLOCK_PX] = true;
         }
     }
 
     /// Whether `part` of the window may hold a blemish or a saturated pixel.
     pub fn is_marked(&self, part: Rect) -> bool {
         let (x, y) = (part.x - self.rect.x, part.y - self.rect.y);
-        let across = self.rect.width.div_ceil(BLOCK);
-        let columns = x / BLOCK..(x + part.width).div_ceil(BLOCK);
-        (y / BLOCK..(y + part.height).div_ceil(BLOCK))
+        let across = self.rect.width.div_ceil(MARK_BLOCK_PX);
+        let columns = x / MARK_BLOCK_PX..(x + part.width).div_ceil(MARK_BLOCK_PX);
+        (y / MARK_BLOCK_PX..(y + part.height).div_ceil(MARK_BLOCK_PX))
             .any(|row| self.marked_blocks[row * across..][columns.clone()].contains(&true))
     }
 
     /// Fills `values`, and returns the indices of the saturated ones.
     fn read(&mut self, source: &dyn TileSource) -> Result<Vec<usize>, SourceError> {
         let rect = self.rect;
-        let known = Rect { x: PAD, y: PAD, ..source.size().rect() }.intersection(rect);
-        let unpadded = Rect { x: known.x - PAD, y: known.y - PAD, ..known };
+        let known =
+            Rect { x: PADDING_PX, y: PADDING_PX, ..source.size().rect() }.intersection(rect);
+        let unpadded = Rect { x: known.x - PADDING_PX, y: known.y - PADDING_PX, ..known };
         let (values, mut saturated) = (&mut self.values[..rect.area()], Vec::new());
         if known == rect {
             source.fill(unpadded, values, &mut saturated)?;
@@ -141,7 +146,7 @@ impl Window {
     }
 
     /// Notes missing pixels and rays in `blemishes`, and their neighbours' value in `repairs`.
-    fn find_blemishes(&mut self, rays: Rays) {
+    fn find_defects(&mut self, rays: Rays) {
         let (width, values) = (self.rect.width, &self.values[..self.rect.area()]);
         let floor = match rays {
             Rays::Ignore => f32::INFINITY,
@@ -155,7 +160,7 @@ impl Window {
                 (value, _) if value.is_nan() => {
                     let nearest = mean(row.into_iter().chain(column));
                     let steps = [1, width - 1, width, width + 1].into_iter();
-                    let further = || mean(steps.flat_map(|step| pair(REPAIR_REACH * step)));
+                    let further = || mean(steps.flat_map(|step| pair(REPAIR_RADIUS_PX * step)));
                     // Deep in a gap, the sky stands in.
                     Some((nearest.or_else(further).unwrap_or(0.0), f32::NAN))
                 }
@@ -169,9 +174,9 @@ impl Window {
             }
         };
         let mut note = |index: usize| {
-            if let Some((repaired, blemish)) = examine(index) {
+            if let Some((repaired, defect)) = examine(index) {
                 self.repairs.push((index, repaired));
-                self.blemishes[index] = blemish;
+                self.defects[index] = defect;
             }
         };
         // The runs that have a row on either side.

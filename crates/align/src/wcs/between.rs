@@ -3,15 +3,15 @@
 use pixels::Size;
 
 use super::projection::Wcs;
-use crate::least_squares::{PolynomialFit, Tie, best_similarity, shift};
+use crate::least_squares::{PolynomialFit, TiePoint, best_similarity, shift};
 use crate::transform::{Transform, distance, lattice};
 
 /// The error, in the frame's pixels, below which a simpler model is preferred.
-const TOLERANCE: f64 = 0.01;
+const TARGET_ERROR_PX: f64 = 0.01;
 /// The error beyond which even the best model is refused.
-const LARGEST_ERROR: f64 = 0.1;
-const HIGHEST_ORDER: usize = 9;
-const STEPS: usize = 20;
+const MAX_ERROR_PX: f64 = 0.1;
+const MAX_POLYNOMIAL_ORDER: usize = 9;
+const LATTICE_STEPS: usize = 20;
 
 impl Transform {
     /// The simplest map from a reference of this size to a frame that follows the two headers to
@@ -24,16 +24,20 @@ impl Transform {
             return Some(Self::identity());
         }
         let tie = |from| {
-            Some(Tie { from, to: frame.sky_to_pixel(reference.pixel_to_sky(from))?, weight: 1.0 })
+            Some(TiePoint {
+                from,
+                to: frame.sky_to_pixel(reference.pixel_to_sky(from))?,
+                weight: 1.0,
+            })
         };
-        let ties: Vec<_> = lattice(size, STEPS).map(tie).collect::<Option<_>>()?;
+        let ties: Vec<_> = lattice(size, LATTICE_STEPS).map(tie).collect::<Option<_>>()?;
         let rigid = [Self::identity(), shift(&ties)].into_iter().chain(best_similarity(&ties));
-        let curved = (1..=HIGHEST_ORDER).map_while(|order| PolynomialFit::new(&ties, order));
-        let mut best = (LARGEST_ERROR, None);
+        let curved = (1..=MAX_POLYNOMIAL_ORDER).map_while(|order| PolynomialFit::new(&ties, order));
+        let mut best = (MAX_ERROR_PX, None);
         for model in rigid.chain(curved.map(|fit| fit.transform)) {
             let misses = ties.iter().map(|tie| distance(model.apply(tie.from), tie.to));
             let error = misses.max_by(f64::total_cmp)?;
-            if error <= TOLERANCE {
+            if error <= TARGET_ERROR_PX {
                 return Some(model);
             } else if error < best.0 {
                 best = (error, Some(model));

@@ -8,9 +8,9 @@ use super::projection::Wcs;
 use crate::polynomial::Polynomial;
 
 /// In degrees. A matrix with larger pixels lacks its scale. `fits-io` writes by the same rule.
-const COARSEST_PIXEL: f64 = 0.5;
+const MAX_PIXEL_SCALE_DEG: f64 = 0.5;
 
-const HIGHEST_SIP_ORDER: f64 = 20.0;
+const MAX_SIP_ORDER: f64 = 20.0;
 
 impl Wcs {
     /// Reads the primary WCS from a header, given ways to look up its numbers and its strings.
@@ -66,7 +66,8 @@ impl Cards<'_> {
         let cd = self.elements(|i, j| format!("CD{i}_{j}"), Matrix2::zeros())?;
         let old_pc = self.elements(|i, j| format!("PC00{i}00{j}"), Matrix2::identity())?;
         let step = cdelt[0].filter(|&step| step != 0.0).unwrap_or(1.0);
-        let pc = pc.filter(|pc| cd.is_none() || (step * pc.row(0).norm()).abs() < COARSEST_PIXEL);
+        let pc =
+            pc.filter(|pc| cd.is_none() || (step * pc.row(0).norm()).abs() < MAX_PIXEL_SCALE_DEG);
         let matrix = match (pc, cd, old_pc) {
             (Some(pc), ..) | (None, None, Some(pc)) => scales * pc,
             (None, Some(cd), _) => cd,
@@ -138,14 +139,14 @@ impl Cards<'_> {
             let missing = is_declared && has_terms;
             return if missing { Err(WcsError::Missing("A_ORDER".into())) } else { Ok(None) };
         }
-        const SIDE: usize = HIGHEST_SIP_ORDER as usize + 1;
+        const SIDE: usize = MAX_SIP_ORDER as usize + 1;
         let mut terms = vec![[[0.0; 2]; SIDE]; SIDE];
         (terms[1][0][0], terms[0][1][1]) = (1.0, 1.0);
         let mut highest = 1;
         for (k, letter) in ["A", "B"].into_iter().enumerate() {
             let key = format!("{letter}_ORDER");
             let order = self.required(&key)?;
-            if order.fract() != 0.0 || !(0.0..=HIGHEST_SIP_ORDER).contains(&order) {
+            if order.fract() != 0.0 || !(0.0..=MAX_SIP_ORDER).contains(&order) {
                 return Err(WcsError::Invalid(key));
             }
             let order = order as usize;

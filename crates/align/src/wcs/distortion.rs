@@ -5,7 +5,7 @@ use crate::transform::distance;
 
 /// PVi_0 to PVi_39.
 pub(super) const TPV_TERMS: usize = 40;
-const ORDER: usize = 7;
+const TPV_ORDER: usize = 7;
 
 /// A polynomial in x and y, and odd powers of the radius, all in degrees.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,7 +24,7 @@ impl Tpv {
         let term = |i, j| [longitude[first(i + j) + j], latitude[first(i + j) + i]];
         let radial =
             [2, 4, 6, 8].map(|next| [longitude[first(next) - 1], latitude[first(next) - 1]]);
-        Self { polynomial: Polynomial::from_terms([0.0; 2], 1.0, ORDER, term), radial }
+        Self { polynomial: Polynomial::from_terms([0.0; 2], 1.0, TPV_ORDER, term), radial }
     }
 
     pub fn apply(&self, point: [f64; 2]) -> [f64; 2] {
@@ -34,10 +34,10 @@ impl Tpv {
 
     /// Undoes the polynomial again and again, each time with a better value for the radial part.
     pub fn invert(&self, target: [f64; 2]) -> Option<[f64; 2]> {
-        const MOST_STEPS: usize = 100;
+        const MAX_ITERATIONS: usize = 100;
         const TOLERANCE_DEGREES: f64 = 1e-11;
         let mut point = [0.0; 2];
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_ITERATIONS {
             let radial = self.radial_part(point);
             point = self.polynomial.invert([0, 1].map(|k| target[k] - radial[k]))?;
             if distance(radial, self.radial_part(point)) < TOLERANCE_DEGREES {

@@ -1,7 +1,7 @@
 //! Which header cards belong to the WCS.
 
 /// Whole names, with `#` for each run of digits.
-const NAMES: &str = "WCSNAME CTYPE# CUNIT# CRPIX# CRVAL# CDELT# CROTA# CRDER# CSYER# \
+const KEYWORD_PATTERNS: &str = "WCSNAME CTYPE# CUNIT# CRPIX# CRVAL# CDELT# CROTA# CRDER# CSYER# \
     CD#_# PC#_# PC# PV#_# PS#_# LONPOLE LATPOLE RADESYS RADECSYS EQUINOX EPOCH \
     A_ORDER B_ORDER AP_ORDER BP_ORDER A_#_# B_#_# AP_#_# BP_#_# A_DMAX B_DMAX";
 
@@ -26,5 +26,7 @@ pub fn is_wcs_keyword(key: &str) -> bool {
         name if name.starts_with(['A', 'B']) => true,
         _ => matches!(digits.split('_').next(), Some("" | "1" | "2")),
     };
-    is_of_image_axes && !key.contains('#') && NAMES.split(' ').any(|name| name == pattern)
+    is_of_image_axes
+        && !key.contains('#')
+        && KEYWORD_PATTERNS.split(' ').any(|name| name == pattern)
 }

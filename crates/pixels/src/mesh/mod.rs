@@ -1,6 +1,6 @@
 //! A smooth surface over an image, such as its sky.
 
-mod level;
+mod subtract;
 mod surface;
 
 pub use surface::Mesh;

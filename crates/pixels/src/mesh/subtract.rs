@@ -10,18 +10,18 @@ use crate::simd::{self, LANES};
 use crate::{Rect, Size};
 
 /// Columns whose surface stays in the first-level cache from one row to the next.
-const STRIP: usize = 1024;
+const STRIP_COLUMNS: usize = 1024;
 
 impl Mesh {
     /// Takes the surface off `tile`, which holds `rect`.
     pub fn subtract_from(&self, rect: Rect, tile: &mut [f32]) {
-        self.level(rect, tile, 1.0);
+        self.subtract_and_scale(rect, tile, 1.0);
     }
 
     /// Sets each pixel of `tile`, which holds `rect`, to (pixel − surface) · `factor`.
-    pub(crate) fn level(&self, rect: Rect, tile: &mut [f32], factor: f32) {
+    pub(crate) fn subtract_and_scale(&self, rect: Rect, tile: &mut [f32], factor: f32) {
         let mut strip = Strip::default();
-        let strips = rect.split(Size::new(STRIP, rect.rows().end.max(1)));
+        let strips = rect.split(Size::new(STRIP_COLUMNS, rect.rows().end.max(1)));
         dispatch!(simd::level(), simd => {
             for Rect { x, width, .. } in strips {
                 let mut between = None;
@@ -40,13 +40,13 @@ impl Mesh {
 /// The surface over some columns: along one row of nodes, and its rise to the next.
 #[repr(align(64))]
 struct Strip {
-    below: [f32; STRIP + LANES],
-    rise: [f32; STRIP + LANES],
+    below: [f32; STRIP_COLUMNS + LANES],
+    rise: [f32; STRIP_COLUMNS + LANES],
 }
 
 impl Default for Strip {
     fn default() -> Self {
-        Self { below: [0.0; STRIP + LANES], rise: [0.0; STRIP + LANES] }
+        Self { below: [0.0; STRIP_COLUMNS + LANES], rise: [0.0; STRIP_COLUMNS + LANES] }
     }
 }
 

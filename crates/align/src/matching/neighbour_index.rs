@@ -4,7 +4,7 @@ use crate::transform::squared_distance;
 
 /// Points sorted into square cells.
 #[derive(Clone, Debug)]
-pub(super) struct Grid {
+pub(super) struct NeighbourIndex {
     corner: [f64; 2],
     cells_per_unit: f64,
     shape: [usize; 2],
@@ -13,7 +13,7 @@ pub(super) struct Grid {
     points: Vec<([f64; 2], usize)>,
 }
 
-impl Grid {
+impl NeighbourIndex {
     pub fn new(points: impl Iterator<Item = [f64; 2]>) -> Self {
         // Most cells are empty, so that most searches that find nothing compare nothing.
         const CELLS_PER_POINT: f64 = 4.0;
@@ -25,25 +25,27 @@ impl Grid {
         let cells_per_unit = across / extent[0].max(extent[1]).max(1e-6);
         let shape = extent.map(|length| (length * cells_per_unit) as usize + 1);
         let starts = vec![0; shape[0] * shape[1] + 1];
-        let mut grid = Self { corner, cells_per_unit, shape, starts, points: given.clone() };
-        let cells: Vec<usize> =
-            given.iter().map(|&([x, y], _)| grid.step(1, y) * shape[0] + grid.step(0, x)).collect();
-        cells.iter().for_each(|&cell| grid.starts[cell] += 1);
-        for cell in 1..grid.starts.len() {
-            grid.starts[cell] += grid.starts[cell - 1];
+        let mut index = Self { corner, cells_per_unit, shape, starts, points: given.clone() };
+        let cells: Vec<usize> = given
+            .iter()
+            .map(|&([x, y], _)| index.cell_along(1, y) * shape[0] + index.cell_along(0, x))
+            .collect();
+        cells.iter().for_each(|&cell| index.starts[cell] += 1);
+        for cell in 1..index.starts.len() {
+            index.starts[cell] += index.starts[cell - 1];
         }
         for (&cell, &point) in cells.iter().zip(&given).rev() {
-            grid.starts[cell] -= 1;
-            grid.points[grid.starts[cell] as usize] = point;
+            index.starts[cell] -= 1;
+            index.points[index.starts[cell] as usize] = point;
         }
-        grid
+        index
     }
 
     /// Calls `visit` with the index and squared distance of each point within `radius`.
     #[inline]
     pub fn within(&self, place: [f64; 2], radius: f64, mut visit: impl FnMut(usize, f64)) {
-        let [left, right] = [-radius, radius].map(|reach| self.step(0, place[0] + reach));
-        let [bottom, top] = [-radius, radius].map(|reach| self.step(1, place[1] + reach));
+        let [left, right] = [-radius, radius].map(|reach| self.cell_along(0, place[0] + reach));
+        let [bottom, top] = [-radius, radius].map(|reach| self.cell_along(1, place[1] + reach));
         for row in bottom..top + 1 {
             let first = row * self.shape[0];
             let run = self.starts[first + left] as usize..self.starts[first + right + 1] as usize;
@@ -70,8 +72,8 @@ impl Grid {
 
     /// The column (axis 0) or row (axis 1) nearest to `coordinate`.
     #[inline]
-    fn step(&self, axis: usize, coordinate: f64) -> usize {
-        let step = ((coordinate - self.corner[axis]) * self.cells_per_unit) as u32;
-        (step as usize).min(self.shape[axis] - 1)
+    fn cell_along(&self, axis: usize, coordinate: f64) -> usize {
+        let cell_along = ((coordinate - self.corner[axis]) * self.cells_per_unit) as u32;
+        (cell_along as usize).min(self.shape[axis] - 1)
     }
 }

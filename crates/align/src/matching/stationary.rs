@@ -7,31 +7,33 @@ use super::matcher::{Matcher, Pair};
 use super::star::Star;
 
 /// How far from the centre of its pixel a hot pixel may be measured, along each axis.
-const CENTRED: f64 = 0.2;
+const MAX_HOT_PIXEL_OFFSET_PX: f64 = 0.2;
 /// Sources with errors up to this are also tested apart, since they weigh most in a fit.
-const PRECISE: f64 = 0.05;
+const MAX_PRECISE_ERROR_PX: f64 = 0.05;
 
 /// The sources that lie at the same place in both fields.
-pub(super) struct Fixed {
+pub(super) struct StationarySources {
     /// Those known to be hot pixels.
     pub hot: Vec<Pair>,
     /// The rest, which may be either.
     pub others: Vec<Pair>,
     /// Whether more of them lie on pixel centres than stars would.
-    pub on_pixels: bool,
+    pub crowd_pixel_centres: bool,
 }
 
-impl Fixed {
+impl StationarySources {
     pub fn of(Matcher { reference, frame, .. }: Matcher<'_>) -> Self {
         let (mut centred, mut others) = (Vec::new(), Vec::new());
         let (mut offsets, mut precise) = (Vec::new(), Vec::new());
         for (rank, star) in reference.stars.iter().enumerate() {
-            let Some((partner, squared)) = frame.grid.nearest(star.position(), 1.0) else {
+            let Some((partner, squared)) = frame.neighbour_index.nearest(star.position(), 1.0)
+            else {
                 continue;
             };
             let twin = &frame.stars[partner];
             let pair = Pair { reference: rank, frame: partner };
-            let is_centred = |star: &Star| off_centre(star) <= CENTRED + star.error.min(0.1);
+            let is_centred =
+                |star: &Star| off_centre(star) <= MAX_HOT_PIXEL_OFFSET_PX + star.error.min(0.1);
             if is_centred(star) && is_centred(twin) && squared < 0.25 {
                 centred.push(pair);
             } else if squared.sqrt() <= tolerance(star, twin) {
@@ -41,16 +43,19 @@ impl Fixed {
             }
             let offset = off_centre(star).max(off_centre(twin));
             offsets.push(offset);
-            precise.extend((star.error.max(twin.error) <= PRECISE).then_some(offset));
+            precise.extend((star.error.max(twin.error) <= MAX_PRECISE_ERROR_PX).then_some(offset));
         }
-        let on_pixels = [CENTRED / 2.0, CENTRED]
-            .into_iter()
-            .any(|limit| is_excess(&offsets, limit) || is_excess(&precise, limit));
+        let crowd_pixel_centres =
+            [MAX_HOT_PIXEL_OFFSET_PX / 2.0, MAX_HOT_PIXEL_OFFSET_PX].into_iter().any(|limit| {
+                has_centred_excess(&offsets, limit) || has_centred_excess(&precise, limit)
+            });
         // Synthetic frames often have all their stars on pixel centres.
-        if !on_pixels || !(has_stars_between_pixels(reference) || has_stars_between_pixels(frame)) {
+        if !crowd_pixel_centres
+            || !(has_stars_between_pixels(reference) || has_stars_between_pixels(frame))
+        {
             others.append(&mut centred);
         }
-        Self { hot: centred, others, on_pixels }
+        Self { hot: centred, others, crowd_pixel_centres }
     }
 
     pub fn all(&self) -> Vec<Pair> {
@@ -68,14 +73,15 @@ fn off_centre(star: &Star) -> f64 {
 }
 
 /// Whether too many of these distances from a pixel's centre are within `limit` for stars.
-fn is_excess(offsets: &[f64], limit: f64) -> bool {
-    const SIGNIFICANCE: f64 = 0.002;
+fn has_centred_excess(offsets: &[f64], limit: f64) -> bool {
+    const BINOMIAL_P_VALUE: f64 = 0.002;
     let centred = offsets.iter().filter(|&&offset| offset <= limit).count() as u64;
     let stars = Binomial::new((2.0 * limit).powi(2), offsets.len() as u64);
-    centred > 0 && stars.is_ok_and(|stars| stars.sf(centred - 1) < SIGNIFICANCE)
+    centred > 0 && stars.is_ok_and(|stars| stars.sf(centred - 1) < BINOMIAL_P_VALUE)
 }
 
 fn has_stars_between_pixels(field: &Field) -> bool {
-    let is_between = |star: &&Star| off_centre(star) > CENTRED.max(4.0 * star.error);
+    let is_between =
+        |star: &&Star| off_centre(star) > MAX_HOT_PIXEL_OFFSET_PX.max(4.0 * star.error);
     field.stars.iter().filter(is_between).count() >= 3
 }

@@ -1,0 +1,146 @@
+//! Chooses the simplest model that the residuals support.
+
+use statrs::distribution::{ContinuousCDF, FisherSnedecor};
+
+use crate::least_squares::{
+    PolynomialFit, TiePoint, best_similarity, shift, similarity, term_count,
+};
+use crate::transform::{Model, Transform, squared_distance};
+
+/// How seldom noise alone may pass for a term that a model lacks.
+const F_TEST_P_VALUE: f64 = 1e-3;
+const MAX_POLYNOMIAL_ORDER: usize = 5;
+
+/// A fitted model.
+pub(super) struct FittedModel {
+    pub transform: Transform,
+    /// How many pairs it takes to fix the model: half its free parameters.
+    pub terms_per_axis: usize,
+    /// χ², with outliers tamed.
+    robust_chi_square: f64,
+    /// Whether it fits significantly better than the identity.
+    pub offset_is_significant: bool,
+}
+
+pub(super) struct ModelSelector<'a> {
+    pub ties: &'a [TiePoint],
+    pub guess: Option<&'a Transform>,
+    /// Points of the reference at which the model must hold.
+    pub domain: &'a [[f64; 2]],
+    /// The χ² that the stated errors alone lead one to expect of each coordinate.
+    pub expected: f64,
+}
+
+impl ModelSelector<'_> {
+    pub fn choose(&self) -> FittedModel {
+        let mut best = self.score(shift(self.ties), 1);
+        if let Some(transform) = best_similarity(self.ties) {
+            best = self.better(best, self.score(transform, 2));
+        }
+        for order in 1..=MAX_POLYNOMIAL_ORDER {
+            // Radial distortion has odd orders only, so one order that does not help ends nothing.
+            if order > 3 && best.terms_per_axis < term_count(order - 2) {
+                break;
+            }
+            if let Some(polynomial) = self.polynomial(order, &best) {
+                best = self.better(best, polynomial);
+            }
+        }
+        if let Some(corrected) = self.corrected_guess() {
+            best = self.better(corrected, best);
+        }
+        best.offset_is_significant =
+            self.passes_f_test(&self.score(Transform::identity(), 0), &best);
+        best
+    }
+
+    /// The guess with a shift or a turn after it. It may know distortion that the stars are too
+    /// few to show.
+    fn corrected_guess(&self) -> Option<FittedModel> {
+        let guess = self.guess.filter(|guess| guess.model() >= Model::Affine)?;
+        let ties: Vec<_> =
+            self.ties.iter().map(|tie| TiePoint { from: guess.apply(tie.from), ..*tie }).collect();
+        let rotated = self.score(guess.then(&similarity(&ties, false)?), 2);
+        Some(self.better(self.score(guess.then(&shift(&ties)), 1), rotated))
+    }
+
+    /// None if the stars are too few, or too bunched for it to improve on `rival` over the domain.
+    fn polynomial(&self, order: usize, current: &FittedModel) -> Option<FittedModel> {
+        /// The error allowed anywhere, in units of one star's.
+        const MAX_PREDICTION_SIGMAS: f64 = 5.0;
+        let count = self.ties.len();
+        if count < term_count(order) * if order == 1 { 2 } else { 3 } {
+            return None;
+        }
+        let fit = PolynomialFit::new(self.ties, order)?;
+        let weight = self.ties.iter().map(|tie| tie.weight).sum::<f64>() / count as f64;
+        let variances: Vec<_> =
+            self.domain.iter().map(|&at| weight * fit.variance_at(at)).collect();
+        let fitted = self.score(fit.transform, term_count(order));
+        // Mean squares, in units of one star's variance: the error that the fit brings to the
+        // domain, and the error that it takes from the stars.
+        let added_variance = variances.iter().sum::<f64>() / variances.len().max(1) as f64;
+        let removed_variance =
+            (current.robust_chi_square - fitted.robust_chi_square) / (2 * count) as f64;
+        let is_constrained =
+            variances.iter().all(|&variance| variance <= MAX_PREDICTION_SIGMAS.powi(2));
+        (is_constrained && added_variance * self.reduced_chi_square(&fitted).0 < removed_variance)
+            .then_some(fitted)
+    }
+
+    fn score(&self, transform: Transform, terms_per_axis: usize) -> FittedModel {
+        /// Beyond this χ² a star counts by its logarithm, so that a few cannot call for a model.
+        const LOG_LOSS_CHI_SQUARE: f64 = 6.0;
+        let robust_chi_square = |tie: &TiePoint| {
+            let miss = squared_distance(transform.apply(tie.from), tie.to);
+            let chi_square = tie.weight * miss;
+            if chi_square < LOG_LOSS_CHI_SQUARE {
+                chi_square
+            } else {
+                LOG_LOSS_CHI_SQUARE * (1.0 + (chi_square / LOG_LOSS_CHI_SQUARE).ln())
+            }
+        };
+        FittedModel {
+            robust_chi_square: self.ties.iter().map(robust_chi_square).sum(),
+            transform,
+            terms_per_axis,
+            offset_is_significant: true,
+        }
+    }
+
+    /// The model with more freedom if it earns it; between equals, the one that fits better.
+    fn better(&self, a: FittedModel, b: FittedModel) -> FittedModel {
+        let [simple, rich] = if a.terms_per_axis <= b.terms_per_axis { [a, b] } else { [b, a] };
+        let rich_wins = match rich.terms_per_axis - simple.terms_per_axis {
+            0 => rich.robust_chi_square < simple.robust_chi_square,
+            _ => self.passes_f_test(&simple, &rich),
+        };
+        if rich_wins { rich } else { simple }
+    }
+
+    /// The F test.
+    fn passes_f_test(&self, simple: &FittedModel, rich: &FittedModel) -> bool {
+        let added = 2.0 * (rich.terms_per_axis - simple.terms_per_axis) as f64;
+        let (reduced_chi_square, degrees_of_freedom) = self.reduced_chi_square(rich);
+        let ratio =
+            (simple.robust_chi_square - rich.robust_chi_square) / added / reduced_chi_square;
+        ratio > 1.0
+            && FisherSnedecor::new(added, degrees_of_freedom)
+                .is_ok_and(|f| f.sf(ratio) < F_TEST_P_VALUE)
+    }
+
+    /// The misfit for each degree of freedom that `choice` leaves, and their number. The stated
+    /// errors count as a few more residuals, which steadies it for few stars.
+    fn reduced_chi_square(&self, fitted: &FittedModel) -> (f64, f64) {
+        const PRIOR_DEGREES_OF_FREEDOM: f64 = 4.0;
+        const MIN_EXPECTED_CHI_SQUARE: f64 = 0.02;
+        let degrees_of_freedom =
+            2.0 * (self.ties.len() - fitted.terms_per_axis) as f64 + PRIOR_DEGREES_OF_FREEDOM;
+        (
+            (fitted.robust_chi_square
+                + PRIOR_DEGREES_OF_FREEDOM * self.expected.max(MIN_EXPECTED_CHI_SQUARE))
+                / degrees_of_freedom,
+            degrees_of_freedom,
+        )
+    }
+}
