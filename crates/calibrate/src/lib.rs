@@ -1,6 +1,44 @@
 //! Overscan, bias, dark and flat as a layer of the tile source.
 //!
 //! calibrated = (raw − overscan − bias − scale × dark) / flat
+//!
+//! A [`Calibration`] holds the steps for one frame, each of them optional. [`Calibrated`] applies
+//! them to a [`pixels::TileSource`] as it is read, so no calibrated copy is stored.
+//!
+//! | to | use |
+//! |---|---|
+//! | parse BIASSEC or TRIMSEC | [`Section`] |
+//! | measure the overscan, and cut it off | [`Overscan`], [`Trim`] |
+//! | mask a master dark's hot pixels | [`MaskedDark`] |
+//! | normalise a master flat and mask its dead pixels | [`NormalisedFlat`] |
+//!
+//! Masked pixels are NaN. The masters are combined and chosen by the caller; see
+//! `docs/calibration.md`.
+//!
+//! # Example
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use calibrate::{Calibrated, Calibration, NormalisedFlat};
+//! use pixels::{InMemory, Size};
+//!
+//! let size = Size::new(32, 32);
+//! let uniform = |value: f32| InMemory::new(size, vec![value; size.area()]);
+//! let mut flat = vec![20_000.0; size.area()];
+//! flat[1] = 10_000.0; // under a grain of dust
+//! flat[2] = 0.0; // dead
+//!
+//! let calibration = Calibration::new(size)
+//!     .with_bias(Arc::new(uniform(1000.0)))?
+//!     .with_dark(Arc::new(uniform(40.0)), 0.5)? // the frame has half the dark's exposure
+//!     .with_flat(Arc::new(NormalisedFlat::new(InMemory::new(size, flat))?))?;
+//! let frame = InMemory::load(&Calibrated::new(uniform(1320.0), calibration)?)?;
+//!
+//! assert_eq!(frame.values()[..2], [300.0, 600.0]);
+//! assert!(frame.values()[2].is_nan());
+//! # Ok::<(), calibrate::Error>(())
+//! ```
 
 mod calibration;
 mod error;
