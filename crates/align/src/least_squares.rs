@@ -5,7 +5,7 @@ use nalgebra::{Cholesky, Complex, DMatrix, DVector, Dyn};
 use crate::polynomial::Polynomial;
 use crate::transform::{Model, Transform, distance, squared_distance};
 
-/// A point, where it should map to, and the inverse variance of that along each axis.
+/// A point, where it should map to, and its weight: the inverse variance along each axis.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TiePoint {
     pub from: [f64; 2],
@@ -17,12 +17,14 @@ fn chi_square(ties: &[TiePoint], transform: &Transform) -> f64 {
     ties.iter().map(|tie| tie.weight * squared_distance(transform.apply(tie.from), tie.to)).sum()
 }
 
+/// The weighted mean offset.
 pub(crate) fn shift(ties: &[TiePoint]) -> Transform {
     let offset = mean(ties, |tie| complex(tie.to) - complex(tie.from));
     Transform::shift([offset.re, offset.im])
 }
 
-/// None if the points coincide.
+/// The closed-form fit of w = a·z + b in the complex plane: a = ⟨(w − ⟨w⟩)·conj(z − ⟨z⟩)⟩ / ⟨|z −
+/// ⟨z⟩|²⟩, with weighted means. If `mirrored`, x is negated first. None if the points coincide.
 pub(crate) fn similarity(ties: &[TiePoint], mirrored: bool) -> Option<Transform> {
     let parity = if mirrored { -1.0 } else { 1.0 };
     let source = |tie: &TiePoint| Complex::new(parity * tie.from[0], tie.from[1]);
@@ -40,7 +42,7 @@ pub(crate) fn best_similarity(ties: &[TiePoint]) -> Option<Transform> {
     both.min_by(|a, b| chi_square(ties, a).total_cmp(&chi_square(ties, b)))
 }
 
-/// A fitted polynomial, with what is needed to tell how far it can be trusted.
+/// A fitted polynomial, with the Cholesky factor of its normal matrix for prediction variances.
 pub(crate) struct PolynomialFit {
     pub transform: Transform,
     basis: Basis,
@@ -48,7 +50,8 @@ pub(crate) struct PolynomialFit {
 }
 
 impl PolynomialFit {
-    /// Order 1 is affine. None if the points do not settle every coefficient.
+    /// Solves the normal equations, in coordinates scaled to the unit disc for conditioning. Order
+    /// 1 is affine. None if the points do not determine every coefficient.
     pub fn new(ties: &[TiePoint], order: usize) -> Option<Self> {
         let centre = mean(ties, |tie| complex(tie.from));
         let centre = [centre.re, centre.im];
@@ -76,7 +79,8 @@ impl PolynomialFit {
         solution.iter().all(|value| value.is_finite()).then_some(Self { transform, basis, normal })
     }
 
-    /// The variance, along each axis, of where the fit puts `point`.
+    /// The variance of the fitted position at `point`, along each axis: tᵀ(AᵀWA)⁻¹t, where t holds
+    /// the basis terms there.
     pub fn variance_at(&self, point: [f64; 2]) -> f64 {
         let mut terms = DVector::zeros(term_count(self.basis.order));
         self.basis.evaluate(point, terms.as_mut_slice());

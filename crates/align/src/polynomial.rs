@@ -68,7 +68,9 @@ impl Polynomial {
 
     /// The point that maps to `target`, by Newton's method from the centre.
     pub fn invert(&self, target: [f64; 2]) -> Option<[f64; 2]> {
+        /// Ends an iteration that does not converge, as where the map has no inverse.
         const MAX_STEPS: usize = 50;
+        /// The last step, as a fraction of the coordinates' size, with which rounding error grows.
         const RELATIVE_TOLERANCE: f64 = 1e-11;
         let mut point = self.centre;
         for _ in 0..MAX_STEPS {

@@ -8,7 +8,7 @@ use pixels::{Rect, Size, SourceError, TileSource};
 use crate::error::Error;
 use crate::overscan::Overscan;
 
-/// Pixels calibrated at a time: they and a master's stay in the L2 cache.
+/// Pixels calibrated at a time (64 KiB), so that they and a master's stay in the L2 cache.
 const PIECE_PIXELS: usize = 16 << 10;
 
 /// What to take off one frame, and what to divide it by. Cloning shares the masters.

@@ -7,18 +7,21 @@ use pixels::{Rect, Size, SourceError, TileSource};
 use crate::error::Error;
 use crate::robust::{clipped_mean, level_and_noise};
 
-/// A pixel is compared with a square of this side: far wider than a bad column, and narrower than
-/// vignetting or amplifier glow.
+/// A pixel is compared with the median of a square cell of this side: far wider than a bad column,
+/// and narrower than vignetting or amplifier glow.
 const CELL_SIDE_PX: usize = 16;
-/// Every third row and column stands for a square. An odd step sees both odd and even columns.
+/// A cell is sampled at every third row and column. An odd step sees both odd and even columns.
 const SAMPLE_STEP_PX: usize = 3;
-/// A flat's pixel is dead below this share of its surroundings. Dust takes half the light at most.
+/// A flat's pixel is dead below this fraction of its cell's median. Dust takes half the light at
+/// most, so its shadows are kept.
 const MIN_LOCAL_RESPONSE: f64 = 0.4;
-/// A flat's pixel is dead below this share of the flat's level, whatever surrounds it.
+/// A flat's pixel is unlit below this fraction of the flat's level. This masks regions that are
+/// dark over whole cells, as behind a field stop.
 const MIN_GLOBAL_RESPONSE: f64 = 0.1;
-/// A dark's pixel is hot this many sigmas above its surroundings. Warm pixels subtract well.
+/// A dark's pixel is hot this many σ above its cell's median. Warm pixels, below that, subtract
+/// well.
 const HOT_PIXEL_SIGMAS: f64 = 10.0;
-/// Rows and columns sampled for the level of a flat, at most.
+/// Bounds the rows and the columns read to find the level of a flat.
 const MAX_LEVEL_SAMPLES_PER_AXIS: usize = 256;
 
 /// The typical value of the lit part of a flat whose bias is off.
@@ -31,7 +34,8 @@ pub fn flat_level(flat: &dyn TileSource) -> Result<f64, Error> {
         let chosen = row.iter().skip(step(width) / 2).step_by(step(width));
         samples.extend(chosen.filter(|value| value.is_finite()));
     }
-    // A field stop may leave most of the detector dark.
+    // A field stop may leave most of the detector dark, so find the lit part from the 90th
+    // percentile and not the median.
     let bright = quantile(&mut samples, 0.9).ok_or(Error::UnlitFlat)?;
     samples.retain(|&value| f64::from(value) > MIN_GLOBAL_RESPONSE * bright);
     clipped_mean(&mut samples).filter(|&level| level > 0.0).ok_or(Error::UnlitFlat)
@@ -91,7 +95,8 @@ impl<S: TileSource> MaskedDark<S> {
     pub fn new(dark: S) -> Result<Self, Error> {
         let cells = Cells::measure(&dark)?;
         let mut noises: Vec<f64> = cells.values.iter().flatten().map(|&(_, noise)| noise).collect();
-        // One square's few samples may understate the noise; under a glow it is truly higher.
+        // A cell's few samples may understate its noise, so the median over all cells is a floor. A
+        // cell's higher noise is kept, since under amplifier glow it is real.
         let typical = median(&mut noises).unwrap_or(0.0);
         let hot_above = cells.map(|cell| match cell {
             Some((median, noise)) => (median + HOT_PIXEL_SIGMAS * noise.max(typical)) as f32,
@@ -113,7 +118,7 @@ impl<S: TileSource> TileSource for MaskedDark<S> {
     }
 }
 
-/// One value for each square of an image.
+/// One value for each square cell of an image, row by row.
 #[derive(Clone, Debug)]
 struct Cells<T> {
     columns: usize,
@@ -121,11 +126,11 @@ struct Cells<T> {
 }
 
 impl Cells<Option<(f64, f64)>> {
-    /// The median and the noise of each square that has data, reading one row of them at a time.
+    /// The median and the noise of each cell that has data, reading one row of cells at a time.
     fn measure(source: &dyn TileSource) -> Result<Self, SourceError> {
         let size = source.size();
         let (mut pixels, mut samples, mut values) = (Vec::new(), Vec::new(), Vec::new());
-        // Squares at the far edges reach back, so that a sliver is not judged by itself alone.
+        // Cells at the far edges overlap their neighbours, so that each has a full set of samples.
         let span = |start: usize, length: usize| {
             let end = (start + CELL_SIDE_PX).min(length);
             end.saturating_sub(CELL_SIDE_PX)..end
@@ -151,7 +156,7 @@ impl Cells<Option<(f64, f64)>> {
 }
 
 impl Cells<f32> {
-    /// Replaces each pixel by `judge` of it and its square's value.
+    /// Replaces each pixel by `mask(pixel, its cell's value)`.
     fn apply(&self, rect: Rect, tile: &mut [f32], mask: impl Fn(f32, f32) -> f32) {
         let first_length = (CELL_SIDE_PX - rect.x % CELL_SIDE_PX).min(rect.width);
         vectorised(

@@ -38,7 +38,7 @@ impl Overscan {
         let mut pixels = vec![0.0; strip.area()];
         source.fill(strip, &mut pixels, &mut Vec::new())?;
 
-        // A strip runs along the side of which it covers the greater share.
+        // A strip that spans more of the height than of the width, as fractions, gives row levels.
         let by_row = strip.height * size.width >= strip.width * size.height;
         let (covered, lines) =
             if by_row { (strip.rows(), size.height) } else { (strip.columns(), size.width) };

@@ -1,14 +1,15 @@
-//! Room for many megabytes of pixels.
+//! A page-aligned buffer for many megabytes of pixels.
 
 use std::alloc::{Layout, handle_alloc_error};
 use std::ops::{Deref, DerefMut};
 
 use memmap2::MmapMut;
 
+/// The size of a transparent huge page on x86-64.
 const HUGE_PAGE_BYTES: usize = 2 << 20;
 
-/// A large buffer that is used again and again. It starts on a page, where copies and vectors are
-/// fastest, and asks for huge pages, which cost less to hand out and to find.
+/// A large reusable buffer of `f32`. It is page-aligned, which speeds up copies and vector loads,
+/// and asks for huge pages, which cost fewer page faults and TLB misses.
 #[derive(Debug, Default)]
 pub struct Buffer {
     /// Anonymous memory, which no file backs.
@@ -17,7 +18,7 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// Makes it `length` values long. They are zero the first time, and later mean nothing.
+    /// Makes it `length` values long. They are zero the first time, and unspecified afterwards.
     pub fn reset(&mut self, length: usize) {
         let bytes = length * size_of::<f32>();
         if bytes > self.pages.as_ref().map_or(0, |pages| pages.len()) {
@@ -27,11 +28,11 @@ impl Buffer {
                 handle_alloc_error(Layout::array::<f32>(length).unwrap_or(Layout::new::<f32>()))
             };
             let mut pages = MmapMut::map_anon(bytes).unwrap_or_else(out_of_memory);
-            // A kernel without huge pages refuses, and small ones serve.
+            // A kernel without huge pages refuses the advice, and ordinary pages still work.
             #[cfg(target_os = "linux")]
             pages.advise(memmap2::Advice::HugePage).ok();
-            // A page that is first touched inside `read` locks the whole address space while it
-            // is cleared, and other threads wait to allocate.
+            // Fault the pages in now. A fault inside `read` holds the lock on the address space
+            // while the page is cleared, which stalls other threads that allocate.
             pages.iter_mut().step_by(HUGE_PAGE_BYTES).for_each(|byte| *byte = 0);
             self.pages = Some(pages);
         }

@@ -1,19 +1,22 @@
-//! Tells a struck pixel from a star.
+//! Tells a cosmic-ray hit from a star, by its sharpness.
 
 use crate::profile::PIXEL_VARIANCE;
 
-/// Appendix B's star/cosmic-ray discriminator D = αA − B, on three pixels in a line.
+/// The star/cosmic-ray discriminator D = αA − B of Fischer & Kochanski's Appendix B, on three
+/// pixels in a line.
 ///
-/// A is the star's profile (a, 1, a) and B is one hot pixel (0, 1, 0). Both are scaled to the
-/// same S/N, which makes α = 1. A track is narrow one way only, so rows and columns are tested
+/// A is the star's profile (a, 1, a) and B is one hot pixel (0, 1, 0). Both are scaled to the same
+/// S/N, which makes α = 1. A track is narrow one way only, so rows and columns are tested
 /// separately.
 #[derive(Clone, Copy, Debug)]
 pub struct RayTest {
-    /// D·image changes sign where the mean of the two neighbours is this share of the centre.
+    /// D·image changes sign where the mean of the two neighbours is this fraction of the centre:
+    /// (√(1 + 2a²) − 1) / 2a.
     shoulder: f32,
     /// The least central value, over the sky.
     floor: f32,
-    /// How far the neighbours must fall short, so that noise does not turn faint stars to rays.
+    /// How far the neighbours must fall below that fraction: one sky rms, so that noise does not
+    /// turn faint stars into rays.
     margin: f32,
 }
 

@@ -2,7 +2,8 @@
 
 use crate::{Mesh, Rect, Size, SourceError, TileSource};
 
-/// Pixels taken from the source at a time, so that all the layers find them in the L2 cache.
+/// Pixels read from the source at a time (256 KiB), so that all the layers find them in the L2
+/// cache.
 const BAND_PIXELS: usize = 64 << 10;
 
 /// (source − surface) · factor.

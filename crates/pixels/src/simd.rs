@@ -14,7 +14,7 @@ pub const LINE: usize = 64;
 
 /// The widest vectors that this CPU has, for `fearless_simd::dispatch!`.
 ///
-/// `COADD_SIMD=off` or `avx2` holds them back, so that the paths can be compared.
+/// `COADD_SIMD=off` or `avx2` limits the level, so that the code paths can be compared.
 pub fn level() -> Level {
     static LEVEL: LazyLock<Level> =
         LazyLock::new(|| match std::env::var("COADD_SIMD").as_deref() {
@@ -44,9 +44,9 @@ pub fn set_lanes(mut bits: u16) -> impl Iterator<Item = usize> {
     })
 }
 
-/// Asks the cache for the memory some way past `here`, for a loop that is streaming through it.
+/// Prefetches the memory 2 KiB past `here`, for a loop that is streaming through it.
 ///
-/// The CPU does so by itself, but stops at the end of each page.
+/// The hardware prefetcher does so too, but stops at the end of each page.
 #[inline(always)]
 pub fn prefetch_beyond<T>(here: &T) {
     prefetch_at(here, 2048);
@@ -58,7 +58,8 @@ pub fn prefetch_at<T>(here: &T, bytes: isize) {
     prefetch_line(std::ptr::from_ref(here).cast::<i8>().wrapping_offset(bytes), false);
 }
 
-/// The same into the first level, for memory that is likely to be in the last one already.
+/// Like [`prefetch_at`], but into the L1 cache, for memory that is likely to be in the last-level
+/// cache already.
 #[inline(always)]
 pub fn prefetch_close<T>(here: &T, bytes: isize) {
     prefetch_line(std::ptr::from_ref(here).cast::<i8>().wrapping_offset(bytes), true);
@@ -72,7 +73,7 @@ pub fn prefetch<T>(values: &[T]) {
     (0..lines).for_each(|line| prefetch_line(first.wrapping_add(line * LINE), false));
 }
 
-/// The second level can wait for more lines at once than the first.
+/// Prefetches one cache line, into L1 or L2. L2 can have more requests outstanding at once.
 #[inline(always)]
 #[allow(unsafe_code, unused_variables)]
 fn prefetch_line(address: *const i8, to_first_level: bool) {

@@ -8,7 +8,7 @@ use crate::simd::{LANES, level};
 /// The standard deviation of a Gaussian, in units of its median absolute deviation.
 pub const SIGMA_PER_MAD: f64 = 1.482_602_218_505_602;
 
-/// Sorts `values` as integers of the same order, which is faster.
+/// Sorts `values` through integer keys of the same order, which is faster than comparing floats.
 pub fn sort(values: &mut [f32]) {
     let keys: &mut [i32] = bytemuck::cast_slice_mut(values);
     keys.iter_mut().for_each(|key| *key = sort_key(*key));
@@ -16,8 +16,10 @@ pub fn sort(values: &mut [f32]) {
     keys.iter_mut().for_each(|key| *key = sort_key(*key));
 }
 
-/// Sorts each of `lists`. Short ones go side by side, which is several times faster.
+/// Sorts each of `lists`. Short ones share a [`SortingNetwork`], one in each SIMD lane, which is
+/// several times faster.
 pub fn sort_each(lists: &mut [Vec<f32>]) {
+    /// Longer lists are sorted singly, since the network's steps grow as n log² n.
     const MAX_NETWORK_LENGTH: usize = 256;
     let (mut short, long): (Vec<_>, Vec<_>) =
         lists.iter_mut().partition(|l| l.len() <= MAX_NETWORK_LENGTH);
@@ -40,7 +42,7 @@ pub fn sort_each(lists: &mut [Vec<f32>]) {
     }
 }
 
-/// Turns the bits of a float into an integer of the same order, and back.
+/// Maps the bits of a float to an integer that sorts in the same order. It is its own inverse.
 fn sort_key(bits: i32) -> i32 {
     bits ^ (bits >> 31 & i32::MAX)
 }
@@ -69,7 +71,7 @@ pub fn median_and_sigma<T: Copy + Into<f64>>(values: &mut [T]) -> Option<(f64, f
     Some((centre, SIGMA_PER_MAD * median(&mut deviations)?))
 }
 
-/// The same for about a thousand of `pixels`, which stay as they are and may hold NaN.
+/// [`median_and_sigma`] of about a thousand evenly spaced `pixels`, which may hold NaN.
 pub fn sampled_median_and_sigma(pixels: &[f32]) -> Option<(f64, f64)> {
     let sparse = pixels.iter().copied().step_by((pixels.len() / 1000) | 1);
     median_and_sigma(&mut Vec::from_iter(sparse.filter(|value| value.is_finite())))

@@ -2,9 +2,10 @@
 
 use super::matcher::{Match, Matcher};
 
-/// Cells along each side of the frame.
+/// Pairs are counted in this many cells along each side of the frame, to locate where a fit fails.
 const CELLS_PER_SIDE: usize = 6;
 
+/// The stars of each field, and the pairs, that fall in one cell.
 #[derive(Clone, Copy, Default)]
 struct CellCounts {
     reference: f64,
@@ -20,13 +21,17 @@ impl CellCounts {
 }
 
 impl Matcher<'_> {
-    /// False if much of the overlap has stars in both fields and yet next to no pairs, as when a
-    /// fit has lost track of strong distortion. Cloud empties one field, so it does not count.
+    /// False if much of the overlap has stars in both fields but almost no pairs, as when a fit has
+    /// lost track of strong distortion. Cloud removes the stars of one field, so it does not count.
+    ///
+    /// A cell is expected to hold rate · min(reference stars, frame stars) pairs, where the rate is
+    /// measured over the cells that have any.
     pub fn covers_overlap(&self, found: &Match) -> bool {
-        /// A cell is barren below this share of the pairs that are due.
+        /// A cell is unmatched if it holds less than this fraction of its expected pairs.
         const MIN_PAIRED_FRACTION: f64 = 0.2;
-        /// The pairs that barren cells may lack, as a share of those found and as a number.
+        /// The pairs expected in unmatched cells must stay below this fraction of the pairs found.
         const MAX_MISSING_FRACTION: f64 = 0.25;
+        /// A floor on that limit, so that a few empty cells do not reject a sparse field.
         const MAX_MISSING_PAIRS: f64 = 10.0;
         let cell = |[x, y]: [f64; 2]| {
             let step = |along: f64, length: usize| {
@@ -53,7 +58,8 @@ impl Matcher<'_> {
         let unmatched =
             cells.iter().filter(|cell| cell.pairs < MIN_PAIRED_FRACTION * rate * cell.max_pairs());
         let missing: f64 = unmatched.map(|cell| rate * cell.max_pairs()).sum();
-        // Where few stars are common to both lists some cells are empty anyway.
+        // A cell of n stars is empty by chance with probability (1 − rate)ⁿ, which matters when the
+        // lists share few stars. Discount the pairs expected in such cells.
         let by_chance =
             |cell: &CellCounts| rate * cell.max_pairs() * (1.0 - rate).powf(cell.max_pairs());
         missing - cells.iter().map(by_chance).sum::<f64>()

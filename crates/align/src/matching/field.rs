@@ -16,7 +16,7 @@ use super::triangles::TriangleIndex;
 pub struct Field {
     /// Brightest first.
     pub(super) stars: Vec<Star>,
-    /// The place of each star in the caller's list.
+    /// The index of each star in the caller's list.
     pub(super) input_indices: Vec<usize>,
     pub(super) size: Size,
     pub(super) neighbour_index: NeighbourIndex,
@@ -27,7 +27,10 @@ impl Field {
     /// Takes stars in any order. Those with a value that is not finite, those far outside the
     /// frame and those whose position is uncertain by more than two pixels are never matched.
     pub fn new(stars: Vec<Star>, size: Size) -> Self {
+        /// Equal to the match radius at equal scales, which a less certain star would often miss.
         const MAX_POSITION_ERROR_PX: f64 = 2.0;
+        /// How far off the frame a centroid may lie. A wild one would stretch the cells of the
+        /// neighbour index.
         const EDGE_MARGIN_PX: f64 = 16.0;
         let usable = |(star, _): &(Star, usize)| {
             star.flux.is_finite()

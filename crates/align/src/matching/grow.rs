@@ -1,4 +1,6 @@
 //! Grows a few pairs, or a rough transform, into a match of the whole field.
+//!
+//! Pairing alternates with fitting, by iteratively reweighted least squares (IRLS).
 
 use super::field::Field;
 use super::matcher::{MIN_PAIRS, Match, Matcher, Pair};
@@ -6,23 +8,28 @@ use super::model_selection::ModelSelector;
 use crate::least_squares::{TiePoint, best_similarity};
 use crate::transform::{Model, Transform, distance, lattice, squared_distance};
 
+/// Bounds the growing loop and the refining loop, if they do not converge.
 const MAX_ITERATIONS: usize = 12;
-/// The χ² at which a pair has half its weight.
+/// The χ² (two degrees of freedom) at which a pair has half its weight: a residual of 3.5σ, which
+/// Gaussian errors exceed for 0.25% of pairs.
 const HALF_WEIGHT_CHI_SQUARE: f64 = 12.0;
-/// The χ² at which a pair is cast out.
+/// The χ² at which a pair is rejected: a residual of 6σ, where its weight has fallen to a tenth.
 const REJECTION_CHI_SQUARE: f64 = 36.0;
 
 #[derive(Clone, Copy)]
 enum Stage<'a> {
-    /// Stars that miss widely are kept, since they may show distortion that the model lacks.
+    /// Pairs with large residuals are kept, since they may show distortion that the model lacks.
     Growing,
-    /// Each star is allowed at least `scatter` pixels, and the model must hold over `domain`.
+    /// Each pair's error includes at least `scatter` pixels, and the model must be well constrained
+    /// at the points of `domain`.
     Refining { scatter: f64, domain: &'a [[f64; 2]] },
 }
 
 impl Matcher<'_> {
-    /// Widens a patch around `seed` step by step, so that no fit is carried far beyond its stars.
+    /// Widens a patch around `seed` step by step, so that no fit is extrapolated far beyond its
+    /// stars.
     pub fn grow_around(&self, seed: &[Pair]) -> Option<Match> {
+        /// Each fit is extrapolated to this multiple of the radius that it was made in.
         const RADIUS_GROWTH_FACTOR: f64 = 2.0;
         let ties: Vec<_> = seed.iter().map(|&pair| self.tie(pair, 1.0)).collect();
         let mut transform = best_similarity(&ties)?;
@@ -56,18 +63,22 @@ impl Matcher<'_> {
         (self.is_significant(&found) && self.covers_overlap(&found)).then_some(found)
     }
 
-    /// Tightens the fit by degrees, so that a rough start does not cast out the best stars.
+    /// Runs IRLS while the floor on the scatter shrinks threefold each iteration. With tight errors
+    /// from the start, a rough transform would reject the most precise stars.
     fn refine(&self, mut transform: Transform, pairs: &[Pair]) -> Option<Match> {
-        /// The step, in pixels, at which the fit has converged.
+        /// The fit has converged when both that floor and its last step, anywhere in the overlap,
+        /// are below this.
         const CONVERGENCE_PX: f64 = 0.005;
-        // A polynomial that runs wild would hide the very places where it does so.
+        // Find the overlap with a similarity. A diverging polynomial would map its worst regions
+        // off the frame, where they would go unchecked.
         let ties: Vec<_> = pairs.iter().map(|&pair| self.tie(pair, 1.0)).collect();
         let rigid = best_similarity(&ties)?;
         let overlap =
             lattice(self.reference.size, 8).filter(|&at| self.frame.covers(rigid.apply(at)));
         let domain: &[_] = &overlap.collect::<Vec<_>>();
         if transform.model() <= Model::Shift {
-            // Let the outermost stars speak for a slight turn before they can be cast out.
+            // Start from the similarity: under a shift, a slight rotation would make outliers of
+            // the outermost stars, which are the ones that show it.
             transform = rigid;
         }
         let mut scatter = self.loose_scatter(&transform) / (pairs.len() as f64).sqrt();
@@ -87,14 +98,17 @@ impl Matcher<'_> {
         }
     }
 
-    /// The scatter at which no pair within the radius is cast out.
+    /// The scatter, in pixels, at which no pair within the match radius is rejected.
     fn loose_scatter(&self, transform: &Transform) -> f64 {
         self.match_radius(transform) / REJECTION_CHI_SQUARE.sqrt()
     }
 
-    /// How far a star is sought while the model may be poor: as far as strangers stay rare.
+    /// The pairing radius while the model may be poor: r such that π r² · (density of stars) is
+    /// `CHANCE_NEIGHBOURS_PER_STAR`, and at least the match radius.
     fn search_radius(&self, transform: &Transform) -> f64 {
+        /// Unrelated stars expected within the radius, which keeps false pairs rare.
         const CHANCE_NEIGHBOURS_PER_STAR: f64 = 0.02;
+        /// Caps the radius in sparse fields, in units of the match radius.
         const MAX_MATCH_RADII: f64 = 8.0;
         let area_per_star = |field: &Field| field.size.area() as f64 / field.len() as f64;
         let area = (area_per_star(self.reference) * self.scale(transform).powi(2))
@@ -123,7 +137,10 @@ impl Matcher<'_> {
         claims.filter_map(|(frame, claim)| Some(Pair { reference: claim?.0, frame })).collect()
     }
 
-    /// One robust step from `current`.
+    /// One IRLS step: weights the pairs by their residuals r from `current`, and fits again.
+    ///
+    /// With σ² = stated variance + excess variance, and χ² = r² / σ², a pair's weight is 1 / (σ² ·
+    /// (1 + (χ² / `HALF_WEIGHT_CHI_SQUARE`)²)).
     fn reweighted_fit(
         &self,
         current: &Transform,
@@ -143,7 +160,8 @@ impl Matcher<'_> {
         };
         let squared_residuals: Vec<_> =
             pairs.iter().map(|&pair| self.squared_residual(current, pair)).collect();
-        // The air and the model's own faults add scatter that the stated errors know nothing of.
+        // The atmosphere and errors of the model add scatter beyond the stated errors. Estimate
+        // that excess variance robustly, as the median over the pairs.
         let mut excesses: Vec<_> = pairs
             .iter()
             .zip(&squared_residuals)

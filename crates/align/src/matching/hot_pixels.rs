@@ -1,4 +1,5 @@
-//! Decides whether the stars are the sources that move or those that stay put.
+//! Keeps hot pixels from passing for a match at zero offset, by deciding whether the stars are the
+//! sources that move between the frames or the stationary ones.
 
 use super::field::Field;
 use super::matcher::{MIN_PAIRS, Match, Matcher, Pair};
@@ -7,9 +8,11 @@ use super::stationary::{self, StationarySources};
 use crate::transform::{Transform, distance};
 
 impl Matcher<'_> {
-    /// The match of the stars, when some sources have not moved.
+    /// The match of the stars, when some sources are stationary. A match of the moving sources
+    /// wins, unless its motion is small and one near the identity explains its pairs and more.
     pub fn match_despite_hot_pixels(&self, stationary: &StationarySources) -> Option<Registration> {
-        /// Motions up to this many pixels can leave some stars where they were.
+        /// A transform that moves no point farther than this can leave some stars stationary, so
+        /// both matches may describe the same stars.
         const MAX_SMALL_MOTION_PX: f64 = 8.0;
         let Some(moving) = self.match_moving(stationary) else {
             return self.match_stationary(stationary);
@@ -19,6 +22,7 @@ impl Matcher<'_> {
         {
             return Some(moving);
         }
+        // More pairs, including all the moving ones, at an rms residual under 25% worse.
         let explains_both = |still: &Registration| {
             still.pairs.len() > moving.pairs.len()
                 && still.residual < 1.25 * moving.residual
@@ -27,16 +31,19 @@ impl Matcher<'_> {
         self.match_stationary(stationary).filter(explains_both).or(Some(moving))
     }
 
-    /// The match of the sources that are not fixed, unless those that are have the better claim.
+    /// The match of the moving sources. None if there is none, or if the stationary sources are
+    /// more likely to be the stars.
     fn match_moving(&self, stationary: &StationarySources) -> Option<Registration> {
-        // In frames registered earlier it is the defects that move. So fixed sources that do not
-        // look like hot pixels are the stars, if they are both brighter and far more numerous.
+        /// In frames registered earlier it is the defects that move. So stationary sources that do
+        /// not look like hot pixels are the stars if they have more flux in total than the moving
+        /// ones, and outnumber them by more than this factor.
         const MIN_STATIONARY_RATIO: usize = 3;
         let flux_of = |field: &Field, pairs: &[Pair]| -> f64 {
             pairs.iter().map(|pair| field.stars[pair.frame].flux).sum()
         };
         let stationary_flux = flux_of(self.frame, &stationary.others);
-        // Stars crowd the centres of pixels by chance now and then, but most then lie elsewhere.
+        // Stars can crowd pixel centres by chance, so also require half the stationary sources to
+        // be known hot pixels.
         let are_hot =
             stationary.crowd_pixel_centres && stationary.others.len() <= stationary.hot.len();
         let moving_are_stars = |count: usize, flux: f64| {
@@ -64,9 +71,10 @@ impl Matcher<'_> {
         self.without(&defects, |rest| Some(rest.registration(rest.grow_from(transform)?)))
     }
 
-    /// The match close to the identity, unless stray hot pixels could account for it.
+    /// The match near the identity, without the known hot pixels. It must pair most of the
+    /// remaining sources, or more than hot pixels with off-centre centroids could explain.
     fn match_stationary(&self, stationary: &StationarySources) -> Option<Registration> {
-        /// Of this many hot pixels, no more than one is measured off its pixel's centre.
+        /// At most one hot pixel in this many is assumed to be measured off its pixel's centre.
         const HOT_PIXELS_PER_OFF_CENTRE: usize = 4;
         self.without(&stationary.hot, |rest| {
             let found = rest.grow_from(Transform::identity())?;
@@ -76,8 +84,9 @@ impl Matcher<'_> {
         })
     }
 
-    /// Whether the match moves its stars by more than a hot pixel's centroid can wander.
+    /// Whether the match moves any of its stars by more than a hot pixel's centroid can vary.
     fn is_displaced(&self, found: &Match) -> bool {
+        /// How far noise may move a hot pixel's centroid between frames.
         const HOT_PIXEL_JITTER_PX: f64 = 0.3;
         let mut places = found.pairs.iter().map(|pair| self.reference.position(pair.reference));
         places
@@ -87,7 +96,8 @@ impl Matcher<'_> {
     /// Runs `work` on the fields less these sources.
     fn without<R>(&self, sources: &[Pair], work: impl FnOnce(Matcher<'_>) -> R) -> R {
         let frame = &self.frame.without(sources.iter().map(|pair| pair.frame));
-        // A few sources without partners do no harm, and the reference keeps its index.
+        // If they are under a quarter of the reference, leave them in it: they have no partners
+        // now, and its triangle index need not be rebuilt.
         if 4 * sources.len() < self.reference.len() {
             return work(Matcher { frame, ..*self });
         }

@@ -1,8 +1,14 @@
 //! Finds the transform between two frames from their stars.
 //!
-//! `search` proposes a few pairs, `grow` spreads them over the field, `select` picks the model and
-//! `chance` and `coverage` decide whether to believe it. `fixed` finds what may be hot pixels,
-//! and `rivals` keeps them out of all this.
+//! 1. `search` proposes a few pairs, from a guess or from similar triangles.
+//! 2. `grow` extends them over the overlap and fits them by iteratively reweighted least squares.
+//! 3. `model_selection` picks the simplest transform that the residuals allow, by F tests.
+//! 4. `false_alarm` rejects a match that chance could give, and `coverage` one that holds over only
+//!    part of the overlap.
+//!
+//! `stationary` finds the sources that lie at the same pixel in both frames, and `hot_pixels`
+//! decides whether they are stars or defects. A star's *rank* is its index in its [`Field`], which
+//! is sorted brightest first. A *depth* of n means the n brightest stars.
 
 mod coverage;
 mod false_alarm;

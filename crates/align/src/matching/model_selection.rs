@@ -7,27 +7,29 @@ use crate::least_squares::{
 };
 use crate::transform::{Model, Transform, squared_distance};
 
-/// How seldom noise alone may pass for a term that a model lacks.
+/// The probability that noise alone makes the F test prefer a richer model: 99.9% confidence.
 const F_TEST_P_VALUE: f64 = 1e-3;
+/// Order 5 covers the r³ and r⁵ terms of radial distortion, and needs 63 pairs.
 const MAX_POLYNOMIAL_ORDER: usize = 5;
 
-/// A fitted model.
+/// A transform, and how well it fits the tie points.
 pub(super) struct FittedModel {
     pub transform: Transform,
-    /// How many pairs it takes to fix the model: half its free parameters.
+    /// Half the number of free parameters, which is how many pairs it takes to fix the model.
     pub terms_per_axis: usize,
-    /// χ², with outliers tamed.
+    /// Σ ρ(χ²) over the tie points; see [`ModelSelector::score`].
     robust_chi_square: f64,
     /// Whether it fits significantly better than the identity.
     pub offset_is_significant: bool,
 }
 
+/// Fits each kind of transform to one set of weighted tie points.
 pub(super) struct ModelSelector<'a> {
     pub ties: &'a [TiePoint],
     pub guess: Option<&'a Transform>,
-    /// Points of the reference at which the model must hold.
+    /// Points of the reference at which a polynomial must be well constrained.
     pub domain: &'a [[f64; 2]],
-    /// The χ² that the stated errors alone lead one to expect of each coordinate.
+    /// The χ² per coordinate that the stated position errors alone would give.
     pub expected: f64,
 }
 
@@ -38,7 +40,7 @@ impl ModelSelector<'_> {
             best = self.better(best, self.score(transform, 2));
         }
         for order in 1..=MAX_POLYNOMIAL_ORDER {
-            // Radial distortion has odd orders only, so one order that does not help ends nothing.
+            // Radial distortion has odd orders only, so stop only after two orders in a row fail.
             if order > 3 && best.terms_per_axis < term_count(order - 2) {
                 break;
             }
@@ -54,8 +56,8 @@ impl ModelSelector<'_> {
         best
     }
 
-    /// The guess with a shift or a turn after it. It may know distortion that the stars are too
-    /// few to show.
+    /// The guess followed by a fitted shift or similarity. A guess from a WCS may hold distortion
+    /// that the stars are too few to constrain.
     fn corrected_guess(&self) -> Option<FittedModel> {
         let guess = self.guess.filter(|guess| guess.model() >= Model::Affine)?;
         let ties: Vec<_> =
@@ -64,11 +66,14 @@ impl ModelSelector<'_> {
         Some(self.better(self.score(guess.then(&shift(&ties)), 1), rotated))
     }
 
-    /// None if the stars are too few, or too bunched for it to improve on `rival` over the domain.
+    /// The polynomial fit of this order. None if the stars are too few, or so clustered that it
+    /// would add more error over the domain than it removes from `current` at the stars.
     fn polynomial(&self, order: usize, current: &FittedModel) -> Option<FittedModel> {
-        /// The error allowed anywhere, in units of one star's.
+        /// The largest standard error of the fit anywhere in the domain, in units of one star's. It
+        /// keeps stars in one patch from bending the corners.
         const MAX_PREDICTION_SIGMAS: f64 = 5.0;
         let count = self.ties.len();
+        // Require two pairs for each term of an affine fit, and three for higher orders.
         if count < term_count(order) * if order == 1 { 2 } else { 3 } {
             return None;
         }
@@ -77,8 +82,8 @@ impl ModelSelector<'_> {
         let variances: Vec<_> =
             self.domain.iter().map(|&at| weight * fit.variance_at(at)).collect();
         let fitted = self.score(fit.transform, term_count(order));
-        // Mean squares, in units of one star's variance: the error that the fit brings to the
-        // domain, and the error that it takes from the stars.
+        // In units of one star's variance: the fit's mean prediction variance over the domain, and
+        // the drop in the mean squared residual at the stars.
         let added_variance = variances.iter().sum::<f64>() / variances.len().max(1) as f64;
         let removed_variance =
             (current.robust_chi_square - fitted.robust_chi_square) / (2 * count) as f64;
@@ -88,8 +93,10 @@ impl ModelSelector<'_> {
             .then_some(fitted)
     }
 
+    /// Sums a robust loss over the tie points: ρ(χ²) = χ² below k, and k · (1 + ln(χ² / k)) above.
     fn score(&self, transform: Transform, terms_per_axis: usize) -> FittedModel {
-        /// Beyond this χ² a star counts by its logarithm, so that a few cannot call for a model.
+        /// k, about the 95th percentile of χ² with two degrees of freedom. The logarithm keeps a
+        /// few outliers from justifying a richer model.
         const LOG_LOSS_CHI_SQUARE: f64 = 6.0;
         let robust_chi_square = |tie: &TiePoint| {
             let miss = squared_distance(transform.apply(tie.from), tie.to);
@@ -108,7 +115,7 @@ impl ModelSelector<'_> {
         }
     }
 
-    /// The model with more freedom if it earns it; between equals, the one that fits better.
+    /// The richer model if it passes the F test; of two with equally many terms, the better fit.
     fn better(&self, a: FittedModel, b: FittedModel) -> FittedModel {
         let [simple, rich] = if a.terms_per_axis <= b.terms_per_axis { [a, b] } else { [b, a] };
         let rich_wins = match rich.terms_per_axis - simple.terms_per_axis {
@@ -118,7 +125,7 @@ impl ModelSelector<'_> {
         if rich_wins { rich } else { simple }
     }
 
-    /// The F test.
+    /// Whether F = (Δχ² / added parameters) / (reduced χ² of `rich`) is significant.
     fn passes_f_test(&self, simple: &FittedModel, rich: &FittedModel) -> bool {
         let added = 2.0 * (rich.terms_per_axis - simple.terms_per_axis) as f64;
         let (reduced_chi_square, degrees_of_freedom) = self.reduced_chi_square(rich);
@@ -129,10 +136,12 @@ impl ModelSelector<'_> {
                 .is_ok_and(|f| f.sf(ratio) < F_TEST_P_VALUE)
     }
 
-    /// The misfit for each degree of freedom that `choice` leaves, and their number. The stated
-    /// errors count as a few more residuals, which steadies it for few stars.
+    /// The χ² per degree of freedom of `fitted`, and the degrees of freedom. A prior from the
+    /// stated errors steadies the estimate when there are few stars.
     fn reduced_chi_square(&self, fitted: &FittedModel) -> (f64, f64) {
+        /// The weight of the prior, as a number of extra residuals.
         const PRIOR_DEGREES_OF_FREEDOM: f64 = 4.0;
+        /// A floor on the prior's χ² per coordinate, so that the F ratio never divides by zero.
         const MIN_EXPECTED_CHI_SQUARE: f64 = 0.02;
         let degrees_of_freedom =
             2.0 * (self.ties.len() - fitted.terms_per_axis) as f64 + PRIOR_DEGREES_OF_FREEDOM;

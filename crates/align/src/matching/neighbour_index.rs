@@ -1,8 +1,8 @@
-//! Finds the points near a place.
+//! Fixed-radius neighbour search in the plane, by bucketing points into square cells.
 
 use crate::transform::squared_distance;
 
-/// Points sorted into square cells.
+/// Points sorted by cell, row by row, so that a search reads one contiguous run for each row.
 #[derive(Clone, Debug)]
 pub(super) struct NeighbourIndex {
     corner: [f64; 2],
@@ -15,7 +15,7 @@ pub(super) struct NeighbourIndex {
 
 impl NeighbourIndex {
     pub fn new(points: impl Iterator<Item = [f64; 2]>) -> Self {
-        // Most cells are empty, so that most searches that find nothing compare nothing.
+        /// Leaves most cells empty, so that a search that finds nothing seldom computes a distance.
         const CELLS_PER_POINT: f64 = 4.0;
         let given: Vec<_> = points.zip(0..).collect();
         let along = |k: usize| given.iter().map(move |(point, _)| point[k]);
@@ -30,6 +30,7 @@ impl NeighbourIndex {
             .iter()
             .map(|&([x, y], _)| index.cell_along(1, y) * shape[0] + index.cell_along(0, x))
             .collect();
+        // Counting sort by cell.
         cells.iter().for_each(|&cell| index.starts[cell] += 1);
         for cell in 1..index.starts.len() {
             index.starts[cell] += index.starts[cell - 1];

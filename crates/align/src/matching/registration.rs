@@ -18,6 +18,7 @@ pub struct Registration {
 }
 
 impl Matcher<'_> {
+    /// Converts a match from ranks to indices into the caller's lists.
     pub fn registration(&self, found: Match) -> Registration {
         let residual = self.rms_residual(&found);
         let Match { fitted, pairs } = found;

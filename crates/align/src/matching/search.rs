@@ -1,4 +1,4 @@
-//! Proposes first pairs, from a guess or from triangles, until some grow into a match.
+//! Proposes seed pairs, from a guess or from similar triangles, until one set grows into a match.
 
 use std::collections::HashSet;
 use std::f64::consts::PI;
@@ -13,14 +13,15 @@ use super::triangles::{Triangle, TriangleGeometry, anchors, nearest_neighbours};
 use crate::least_squares::{TiePoint, complex, shift};
 use crate::transform::{Transform, distance};
 
-/// The work after which a search gives up, in triangles compared. Counting work, and not time,
-/// gives the same answer on every machine.
+/// The search gives up after this much work, with each attempt to grow a seed charged as
+/// comparisons too. Counting work, not time, gives the same answer on every machine.
 const MAX_TRIANGLE_COMPARISONS: usize = 150_000;
-/// The stars around a triangle that are asked to confirm it.
+/// How many of an anchor's nearest stars are used to verify a pair of similar triangles, before the
+/// costlier step of growing it.
 const MAX_CHECK_STARS: usize = 24;
 
 impl Matcher<'_> {
-    /// The first match that `wanted` accepts.
+    /// The first match that `wanted` accepts, trying the guess, then triangles, then the identity.
     pub fn search(&self, wanted: impl Fn(&Match) -> bool) -> Option<Match> {
         let vote = |guess: &Transform| self.by_offset_voting(guess).filter(&wanted);
         (self.guess.and_then(vote))
@@ -28,11 +29,14 @@ impl Matcher<'_> {
             .or_else(|| vote(&Transform::identity()))
     }
 
-    /// The match at the offset from `guess` on which most stars agree.
+    /// Corrects `guess` by the commonest offset between predicted and observed positions, and grows
+    /// a match from there. The mode is that of a kernel density estimate (Epanechnikov).
     fn by_offset_voting(&self, guess: &Transform) -> Option<Match> {
-        /// How far off the guess may be, in pixels.
+        /// How far off the guess may be, in the frame's pixels.
         const MAX_GUESS_OFFSET_PX: f64 = 64.0;
+        /// The kernel's radius: offsets this close support each other.
         const VOTE_RADIUS_PX: f64 = 1.5;
+        /// Bounds the cost in a crowded field. The brightest stars vote first.
         const MAX_VOTES: usize = 4000;
         let mut votes = Vec::new();
         for (reference, star) in self.reference.stars.iter().enumerate() {
@@ -62,9 +66,13 @@ impl Matcher<'_> {
         self.grow_from(guess.then(&shift(&ties)))
     }
 
+    /// Looks up the frame's triangles among the reference's, brightest first, and grows each
+    /// verified pair of triangles.
     fn by_triangles(&self, wanted: impl Fn(&Match) -> bool) -> Option<Match> {
+        /// Stars around each anchor that form triangles: 5 give 10 triangles.
         const FRAME_NEIGHBOURS: usize = 5;
-        /// Fewer stars than this may be symmetric by chance, and so match in two ways.
+        /// A match with this many pairs ends the search. Fewer stars may be symmetric by chance and
+        /// match in two ways, so the search goes on and keeps the best.
         const MIN_UNAMBIGUOUS_PAIRS: usize = 7;
         let merit = |found: &Match| (found.pairs.len(), -self.rms_residual(found));
         let mut best = None;
@@ -99,23 +107,29 @@ impl Matcher<'_> {
         best
     }
 
-    /// The pairs from each triangle of the reference that is like this one of the frame, and
-    /// that has enough of the `nearby` stars around it too.
+    /// Seed pairs from each reference triangle that is similar to this one of the frame, and whose
+    /// implied similarity also finds partners for enough of the `nearby` stars.
     fn proposals(&self, triangle: Triangle, nearby: &[usize], work: &mut usize) -> Vec<Vec<Pair>> {
         /// The change of shape that the optics may cause, as a fraction of the longest side.
         const DISTORTION_TOLERANCE: f64 = 0.003;
-        /// How often chance may confirm a triangle in a crowded field.
+        /// The largest Poisson probability that the check stars found their partners by chance. In
+        /// a crowded field, a fixed count of partners would pass too many wrong triangles.
         const MAX_CHANCE_PROBABILITY: f64 = 3e-4;
+        /// As a fraction of the longest side. It keeps a small or noisy triangle from matching much
+        /// of the index.
         const MAX_SHAPE_TOLERANCE: f64 = 0.02;
+        /// The largest ratio of pixel scales that is tried, either way round.
         const MAX_SCALE_RATIO: f64 = 16.0;
         let geometry = triangle.geometry(&self.frame.stars);
         let length = geometry.base.modulus();
         let error = triangle.0.iter().map(|&k| self.frame.stars[k].error.powi(2)).sum::<f64>();
+        // Distortion, plus 2.5σ of the corners' combined position error, over the longest side.
         let tolerance =
             (DISTORTION_TOLERANCE + 2.5 * error.sqrt() / length).min(MAX_SHAPE_TOLERANCE);
         let check_stars: Vec<_> = (nearby.iter().filter(|rank| !triangle.0.contains(rank)))
             .map(|&rank| CheckStar::new(self.frame, rank, &geometry, tolerance))
             .collect();
+        // Partners required of the check stars: fewer where the lists have few stars to offer.
         let needed = match self.reference.len().min(self.frame.len()).min(nearby.len() + 1) {
             ..=3 => 0,
             4..=12 => 1,
@@ -133,11 +147,13 @@ impl Matcher<'_> {
             let mirrored = (geometry.apex.im < 0.0) != (twin_geometry.apex.im < 0.0);
             let (mut pairs, mut searched) = (Vec::new(), 0.0);
             for (tried, check_star) in check_stars.iter().enumerate() {
+                // Give up early if none of the nearest third has a partner.
                 if tried == MAX_CHECK_STARS / 3 && pairs.is_empty() {
                     return;
                 }
                 let place = if mirrored { check_star.place.conj() } else { check_star.place };
                 let place = twin_geometry.origin + twin_geometry.base * place;
+                // In the reference's pixels, with a floor of 0.3 px.
                 let radius = 0.3 + scale * check_star.radius;
                 searched += PI * radius * radius;
                 if let Some((reference, _)) =
@@ -160,17 +176,19 @@ impl Matcher<'_> {
     }
 }
 
-/// A star near a triangle of the frame.
+/// A star near a triangle of the frame, which should have a partner if the triangle is matched.
 struct CheckStar {
     rank: usize,
-    /// Its position in units of the triangle's longest side.
+    /// Its position in the triangle's own coordinates: (position − origin) / base.
     place: Complex<f64>,
-    /// How far from there it may be found, in the frame's pixels.
+    /// The search radius, in the frame's pixels: the shape tolerance times the distance from the
+    /// middle of the base, and 3σ of the star's position, in quadrature.
     radius: f64,
 }
 
 impl CheckStar {
     fn new(frame: &Field, rank: usize, geometry: &TriangleGeometry, tolerance: f64) -> Self {
+        /// Caps the radius for distant stars, since chance partners grow with its square.
         const MAX_RADIUS_PX: f64 = 3.0;
         let star = frame.stars[rank];
         let middle = geometry.origin + geometry.base / 2.0;

@@ -1,4 +1,5 @@
-//! Triangles of neighbouring stars, whose shapes survive shifts, turns, mirrors and binning.
+//! Triangles of neighbouring stars. Their shapes are invariant under shift, rotation, mirroring and
+//! scale, so they can be matched with no prior.
 
 use nalgebra::Complex;
 
@@ -25,6 +26,7 @@ impl Triangle {
 
     /// None if two of the stars are too close to give a direction.
     fn new(stars: &[Star], [a, b, c]: [usize; 3]) -> Option<Self> {
+        /// Centroid errors dominate the direction of a shorter side.
         const MIN_SIDE_PX: f64 = 2.0;
         let side = |p: usize, q: usize| squared_distance(stars[p].position(), stars[q].position());
         let mut facing = [(side(b, c), a), (side(a, c), b), (side(a, b), c)];
@@ -39,7 +41,8 @@ impl Triangle {
     }
 }
 
-/// A triangle as its longest side, and its third corner in units of that side.
+/// A triangle in the complex plane. Its corners are origin, origin + base and origin + base · apex,
+/// where base is the longest side.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct TriangleGeometry {
     pub origin: Complex<f64>,
@@ -48,7 +51,7 @@ pub(super) struct TriangleGeometry {
 }
 
 impl TriangleGeometry {
-    /// What a similar triangle has in common with this one, even in a mirror.
+    /// The invariant (Re apex, |Im apex|), which similar triangles share even if mirrored.
     fn shape(&self) -> [f64; 2] {
         [self.apex.re, self.apex.im.abs()]
     }
@@ -63,6 +66,8 @@ pub(super) struct TriangleIndex {
 
 impl TriangleIndex {
     pub fn of(stars: &[Star]) -> Self {
+        /// Stars around each anchor that form triangles. The search takes fewer in the frame, so a
+        /// frame's triangle is indexed even if the reference has extra stars nearby.
         const REFERENCE_NEIGHBOURS: usize = 7;
         let mut found = Vec::new();
         for (anchor, depth) in anchors(stars) {
@@ -92,7 +97,9 @@ impl TriangleIndex {
 /// The depths double, so that whatever the exposures and scales of two frames, some depth of one
 /// has about as many stars per area of sky as some depth of the other.
 pub(super) fn anchors(stars: &[Star]) -> impl Iterator<Item = (usize, usize)> {
+    /// The depth is halved until it is at most this: an anchor and its seven neighbours.
     const MIN_DEPTH_STARS: usize = 8;
+    /// Fainter stars form no triangles. This bounds the neighbour search, which is quadratic.
     const MAX_DEPTH_STARS: usize = 1024;
     let deepest = stars.len().min(MAX_DEPTH_STARS);
     let halve = |&depth: &usize| (depth > MIN_DEPTH_STARS).then_some(depth / 2);

@@ -1,6 +1,6 @@
 //! Sums blocks of pixels, for a frame whose pixels are much finer than the output's.
 //!
-//! Interpolation alone would pass over most of them, and lose their signal.
+//! Interpolation alone would skip most of them, and lose their signal.
 
 use pixels::{Rect, Size, SourceError, TileSource};
 

@@ -9,9 +9,11 @@ use super::kernel::{Kernel, LEADING_TAPS, PHASES, TAPS};
 use super::points::{Points, StraightRun, Stretch, lane_numbers};
 use super::window::{PADDING_PX, REPAIR_RADIUS_PX, Window};
 
-/// Cells are fixed on the output grid. A distortion of 10 px over 2,000 bends one by 0.003 px.
+/// In output pixels. Cells are fixed on the output grid, so values do not depend on the tile. With
+/// a distortion of 10 px over 2,000, the affine approximation errs by 0.003 px in a cell.
 pub(super) const CELL: Size = Size::new(32, 32);
-/// Positions are integers, in units of a pixel over 2 to this power.
+/// Positions are fixed-point numbers with this many fractional bits: steps of 10⁻⁶ px, and a range
+/// of ±2,048 px in an `i32`.
 const FRACTION_BITS: u32 = 20;
 const PHASE_SHIFT: u32 = FRACTION_BITS - PHASES.ilog2();
 
@@ -23,7 +25,7 @@ pub(super) struct LocalAffine {
 }
 
 impl LocalAffine {
-    /// The frame's area for each output pixel, by which flux is conserved.
+    /// |det J|: frame pixels per output pixel. Multiplying by it conserves flux.
     pub fn area(&self) -> f64 {
         let [[a, b], [c, d]] = self.jacobian;
         (a * d - b * c).abs()
@@ -40,12 +42,13 @@ pub(super) struct Cell {
     stretch: Option<Stretch>,
 }
 
-/// One coordinate in the frame.
+/// One of the frame's coordinates, as a fixed-point linear function of position in the cell.
 struct Axis {
     /// The pixel from which positions count.
     base: i32,
-    /// At the first pixel of the whole cell, and the steps along the output's x and y.
+    /// The position at the first pixel of the whole cell.
     start: i32,
+    /// The change in position for one pixel along the output's x and y.
     steps: [i32; 2],
     /// Positions are held between these, which lie just off the frame, where there is no data.
     limits: [i32; 2],
@@ -61,13 +64,16 @@ impl Axis {
             (centre - extent).max(PADDING_PX as f64 - 1.0),
             (centre + extent).min((PADDING_PX + length) as f64),
         );
+        // Limiting the half-extent to 500 px keeps positions within the fixed-point range.
         (first <= last && extent < 500.0).then(|| {
             let base = centre.floor();
             let start =
                 fixed(centre - base - half * (slopes[0] + slopes[1])) + (1 << (PHASE_SHIFT - 1));
-            // The first position past the frame keeps its phase, which its stretch blends towards.
+            // The upper limit leaves the first position past the frame its true phase. Taps are
+            // blended towards that phase along a stretch, so clamping it would displace valid
+            // pixels.
             let limits = [fixed(first.floor() - base), fixed(last.ceil() + 1.0 - base) - 1];
-            // Beyond what the taps touch, a repair looks at its neighbours.
+            // The taps, and the neighbours from which a missing pixel among them is filled.
             let reach = [
                 first as usize - LEADING_TAPS - REPAIR_RADIUS_PX,
                 last.ceil() as usize + TAPS - LEADING_TAPS + REPAIR_RADIUS_PX,
@@ -82,7 +88,7 @@ impl Axis {
         self.start + self.steps[0] * column as i32 + self.steps[1] * row as i32
     }
 
-    /// For the run from that pixel, the frame pixel at or under each, and the phase.
+    /// For each pixel of the run that starts at `pixel`: floor(position), and the phase.
     #[inline(always)]
     fn locate<S: Simd>(&self, simd: S, pixel: [usize; 2]) -> (i32x16<S>, i32x16<S>) {
         let at = lane_numbers(simd) * self.steps[0] + self.position(pixel);
@@ -127,7 +133,7 @@ impl Cell {
     ) {
         let (taps, narrow) = (&kernel.table().taps, &kernel.narrow().table().taps);
         let (columns, marked) = (self.rect.columns(), window.is_marked(self.reach));
-        // The nearest pixel's taps jump, and must not be blended.
+        // Nearest-neighbour taps are discontinuous in phase, so they cannot be blended.
         let stretch = self.stretch.filter(|_| kernel != Kernel::Nearest);
         let may_be_straight = stretch.is_some_and(|s| !s.is_reversed && s.longest == LANES);
         for x in (columns.start / LANES..columns.end.div_ceil(LANES)).map(|run| run * LANES) {

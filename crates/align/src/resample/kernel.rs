@@ -1,17 +1,17 @@
-//! Interpolation kernels, tabulated by the position between two pixels.
+//! Interpolation kernels, tabulated by phase: the fractional position between two pixels.
 
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
 /// Steps of the table from one pixel to the next. Positions are rounded to within 0.001 px.
 pub(super) const PHASES: usize = 512;
-/// The first tap lies this many pixels before the pixel at or under the position.
+/// Taps before the pixel at floor(position).
 pub(super) const LEADING_TAPS: usize = 2;
 
-/// Pixels that a kernel takes in along each axis.
+/// Pixels that a kernel spans along each axis: the support of Lanczos-3.
 pub(super) const TAPS: usize = 6;
 
-/// Their weights, and two zeros that fill a vector.
+/// The weights of those pixels, padded with two zeros to fill a SIMD vector.
 pub(super) type Taps = [f32; 8];
 
 /// How values between pixels are found.
@@ -48,6 +48,7 @@ impl Table {
     }
 }
 
+/// Σ tap², the factor by which these taps multiply the variance of white noise.
 pub(super) fn variance_gain(taps: &Taps) -> f64 {
     taps.iter().map(|&tap| f64::from(tap * tap)).sum()
 }
@@ -88,9 +89,9 @@ impl Kernel {
         }
     }
 
-    /// The share of its usual smoothing that the kernel gives to noise that is smooth already,
-    /// with `correlation` times the variance in large sums that its single pixels imply. The
-    /// powers follow what the kernels do to noise that either of them has interpolated before.
+    /// The fraction of its variance reduction on white noise that the kernel achieves on correlated
+    /// noise. `correlation` is the variance of large sums over that implied by single pixels. The
+    /// exponents, −2 and −½, approximate the kernels' effect on noise that was interpolated before.
     pub(super) fn smoothing_fraction(self, correlation: f64) -> f64 {
         if self == Self::Lanczos3 {
             1.0 / (correlation * correlation)

@@ -1,4 +1,9 @@
 //! Flux-conserving resampling, as a layer of the tile source.
+//!
+//! The output is cut into small cells, over each of which the transform is taken as affine
+//! (`cell`). The frame's pixels under them are read and their defects set aside (`window`). Runs of
+//! output pixels are then interpolated (`points`) with a tabulated separable kernel (`kernel`), and
+//! multiplied by the ratio of the pixel areas.
 
 mod binned;
 mod cell;
@@ -74,6 +79,7 @@ impl Resampling {
         let observed =
             sigma * sigma + binned_pixel * (PIXEL_VARIANCE + self.kernel.blur_variance());
         let scale = self.transform.scale(self.output.rect().centre());
+        // The floor of 0.04 px² keeps the width at 0.2 px or more.
         (observed / (scale * scale) - PIXEL_VARIANCE).max(0.04).sqrt()
     }
 
@@ -83,8 +89,10 @@ impl Resampling {
         let map = self.affine_at(block.centre());
         let table = self.kernel.table();
         let along = |axis: usize| {
-            // Interpolation smooths most half way between pixels. Where the phase runs through
-            // many cycles within the block, only the mean is left.
+            // Interpolation multiplies the variance of white noise by Σ tap², which depends on the
+            // sub-pixel phase and is least half way between pixels. Blend from its value at the
+            // block's centre to its mean over all phases, as the phase varies more across the
+            // block.
             let phase = (map.position[axis].rem_euclid(1.0) * PHASES as f64) as usize % PHASES;
             let lengths = [block.width, block.height];
             let steady: f64 =
@@ -103,6 +111,7 @@ impl Resampling {
         }
     }
 
+    /// The transform linearised at `centre`, into the binned and padded frame's pixels.
     fn affine_at(&self, centre: [f64; 2]) -> LocalAffine {
         let k = self.binning as f64;
         LocalAffine {
@@ -115,7 +124,8 @@ impl Resampling {
     }
 }
 
-/// The mean of a wave of one cycle per frame pixel, over `length` steps of `slope` frame pixels.
+/// How constant the sub-pixel phase stays over `length` steps of `slope` frame pixels: the mean of
+/// a wave of one cycle per pixel, sin(t) / t with t = π · (slope − round(slope)) · length.
 fn phase_coherence(slope: f64, length: usize) -> f64 {
     let turn = PI * (slope - slope.round()) * length as f64;
     if turn.abs() < 0.01 { 1.0 } else { turn.sin() / turn }
@@ -142,8 +152,9 @@ impl<S: TileSource> TileSource for Resampled<S> {
         tile: &mut [f32],
         saturated: &mut Vec<u32>,
     ) -> Result<(), SourceError> {
-        // The window is the box around a piece as it lies in the frame. Around a long piece at
-        // an angle, that box would be mostly waste.
+        // The window is the bounding box of a piece in the frame, and would be mostly unused for a
+        // long piece at an angle. So take bands of 128 rows if the output's rows are within 0.05
+        // rad of the frame's, and squares of 192 px otherwise.
         let [[along, _], [across, _]] = self.plan.affine_at(rect.centre()).jacobian;
         let straight = across.abs() < 0.05 * along.abs();
         let shape = if straight { Size::new(usize::MAX / 2, 128) } else { Size::new(192, 192) };

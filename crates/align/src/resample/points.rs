@@ -1,4 +1,8 @@
-//! Interpolates one run of output pixels.
+//! Interpolates a *run*: `LANES` consecutive output pixels of one row.
+//!
+//! A *stretch* is a part of a run that falls on consecutive pixels of one row of the frame. It is
+//! interpolated with contiguous vector loads, and its taps are blended linearly between those of
+//! its two ends. Other runs are interpolated pixel by pixel.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16, i32x16, mask32x16};
@@ -11,9 +15,9 @@ type Table = [Taps; PHASES];
 
 /// Where a run of output pixels falls in the window.
 pub(super) struct Points {
-    /// The index of the pixel at or under each.
+    /// The index in the window of the pixel at floor(position), for each.
     pub under: [i32; LANES],
-    /// The phases.
+    /// The phases along x, and along y.
     pub across: [i32; LANES],
     pub down: [i32; LANES],
 }
@@ -21,7 +25,7 @@ pub(super) struct Points {
 /// A run that is one stretch.
 #[derive(Clone, Copy)]
 pub(super) struct StraightRun {
-    /// The index of the pixel at or under the first.
+    /// The index in the window of the pixel at floor(position), for the first.
     pub start: usize,
     /// The phases at its two ends.
     pub across: [usize; 2],
@@ -45,13 +49,15 @@ impl StraightRun {
 /// How a run that lies nearly along a row of the frame is cut into stretches.
 #[derive(Clone, Copy)]
 pub(super) struct Stretch {
-    /// Whether the frame's columns fall as the output's rise.
+    /// Whether the frame's x decreases as the output's increases.
     pub is_reversed: bool,
+    /// The most pixels in one stretch.
     pub longest: usize,
 }
 
 impl Stretch {
-    /// For steps of `[dx, dy]` in the frame from one output pixel to the next.
+    /// For steps of `[dx, dy]` in the frame from one output pixel to the next. None if the rotation
+    /// or the change of scale is too large for stretches to be worthwhile.
     pub fn for_step([dx, dy]: [f64; 2]) -> Option<Self> {
         /// The phase may drift this far along a stretch. That blurs a star by under 0.01 px².
         const MAX_PHASE_DRIFT_PX: f64 = 0.18;
@@ -74,7 +80,7 @@ impl Points {
         [&table[self.across[i] as usize % PHASES], &table[self.down[i] as usize % PHASES]]
     }
 
-    /// Each pixel by itself, which serves at any angle and scale.
+    /// Interpolates each pixel separately, which works at any angle and scale.
     #[inline(always)]
     pub fn one_by_one<S: Simd>(&self, simd: S, window: &Window, table: &Table) -> f32x16<S> {
         let mut sums = [f32x8::splat(simd, 0.0); LANES];
@@ -96,8 +102,7 @@ impl Points {
         sums[0].combine(sums[1])
     }
 
-    /// Whole stretches at once. In a stretch, neighbours in the output have neighbours in the
-    /// frame under them, and the taps go linearly from the first pixel's to the last's.
+    /// Interpolates a whole stretch at a time.
     #[inline(always)]
     pub fn by_stretches<S: Simd>(
         &self,
@@ -115,7 +120,8 @@ impl Points {
             let last = first + (in_step.trailing_ones() as usize).min(longest) - 1;
             let along = (offsets - offsets[first]).abs().to_float::<f32x16<S>>();
             let along = along * (1.0 / (last - first).max(1) as f32);
-            // Each lane has the pixel whose offset is its number, so a reversed run is turned back.
+            // Lanes follow the frame's columns, so a reversed run is reversed on the way in and
+            // out.
             let along = if is_reversed { along.reverse() } else { along };
             let ends = [self.taps(first, table), self.taps(last, table)];
             let sum = convolve(simd, window, starts[first] as usize, ends, along);
@@ -126,7 +132,8 @@ impl Points {
         values
     }
 
-    /// Puts the blemishes back into the `value` of point `i`, and returns whether it is saturated.
+    /// Adds the defects back to the `value` of point `i` with the `narrow` kernel, which also
+    /// replaces the wide one near saturation. Returns whether the point is saturated.
     pub fn restore_defects(
         &self,
         i: usize,
@@ -156,7 +163,8 @@ impl Points {
     }
 }
 
-/// The kernel at the pixels from `start` on, with taps that lie `along` the way between `ends`.
+/// Applies the separable kernel at `LANES` consecutive pixels from `start`. Each lane's taps are
+/// blended from the first end's to the last's by its fraction in `along`.
 #[inline(always)]
 fn convolve<S: Simd>(
     simd: S,

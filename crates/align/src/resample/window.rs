@@ -1,8 +1,10 @@
-//! The part of a frame that one tile is interpolated from, made safe for a kernel with lobes.
+//! The part of a frame that one tile is interpolated from, prepared for a kernel with negative
+//! lobes.
 //!
-//! A missing pixel would spread over 36 others, and a ray would leave a dark ring. Each is taken
-//! out of the pixels and kept as a *blemish*, which follows with the narrow kernel. What is taken
-//! out is added back, so a star that is mistaken for a ray keeps its flux.
+//! Under Lanczos-3 a missing pixel would spoil 36 output pixels, and a cosmic ray would leave a
+//! dark ring. Each is replaced by an estimate from its neighbours, and the difference is kept as a
+//! *defect*. Defects are interpolated with the narrow (bilinear) kernel and added back, so a star
+//! that is mistaken for a ray keeps its flux.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
@@ -11,11 +13,14 @@ use pixels::{RayTest, Rect, SourceError, TileSource};
 
 use super::kernel::LEADING_TAPS;
 
-/// The frame is seen with this many missing pixels around it, so that coordinates stay positive.
+/// The frame is padded with this many missing pixels, so that the coordinates of every tap and
+/// repair stay positive.
 pub(super) const PADDING_PX: usize = 8;
-/// A missing pixel takes the value of those this near: the wide kernel reaches as far into a gap.
+/// A missing pixel is filled from pixels up to this far away, since the wide kernel reaches as far
+/// into a gap. Filling with sky would leave a dark line where a frame ends on bright light.
 pub(super) const REPAIR_RADIUS_PX: usize = 2;
-/// Side of the blocks for which the window notes whether they hold a blemish.
+/// Side of the blocks for which the window records whether any pixel is marked, so that clean cells
+/// skip the checks on each pixel.
 const MARK_BLOCK_PX: usize = 16;
 
 /// What becomes of a pixel that looks like a cosmic ray.
@@ -31,14 +36,14 @@ pub enum Rays {
     Mask(RayTest),
 }
 
-/// What interpolation from a pixel must mind.
+/// What special handling an output pixel needs, if floor(position) is this pixel of the window.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Mark {
     #[default]
     Clear,
-    /// The narrow kernel from here takes in a blemish.
+    /// The narrow kernel from here includes a defect.
     NearDefect,
-    /// The wide kernel from here would take in a saturated pixel, and ring at its sharp edge.
+    /// The wide kernel from here would include a saturated pixel, and ring at its sharp edge.
     NearSaturation,
     Saturated,
 }
@@ -51,10 +56,10 @@ pub(super) struct Window {
     /// What was taken out of each pixel: the light of a ray, or NaN where there is no data.
     pub defects: Vec<f32>,
     pub marks: Vec<Mark>,
-    /// The pixels whose mark is not clear. Those with a blemish are among them.
+    /// The pixels whose mark is not clear. Those with a defect are among them.
     marked: Vec<usize>,
     marked_blocks: Vec<bool>,
-    /// The index of each blemish, and the value that takes its place.
+    /// The index of each defect, and the value that takes its place.
     repairs: Vec<(usize, f32)>,
 }
 
@@ -107,7 +112,7 @@ impl Window {
         }
     }
 
-    /// Whether `part` of the window may hold a blemish or a saturated pixel.
+    /// Whether `part` of the window may hold a defect or a saturated pixel.
     pub fn is_marked(&self, part: Rect) -> bool {
         let (x, y) = (part.x - self.rect.x, part.y - self.rect.y);
         let across = self.rect.width.div_ceil(MARK_BLOCK_PX);
@@ -145,7 +150,7 @@ impl Window {
         Ok(saturated.into_iter().map(moved).collect())
     }
 
-    /// Notes missing pixels and rays in `blemishes`, and their neighbours' value in `repairs`.
+    /// Notes missing pixels and rays in `defects`, and their neighbours' value in `repairs`.
     fn find_defects(&mut self, rays: Rays) {
         let (width, values) = (self.rect.width, &self.values[..self.rect.area()]);
         let floor = match rays {
@@ -161,7 +166,7 @@ impl Window {
                     let nearest = mean(row.into_iter().chain(column));
                     let steps = [1, width - 1, width, width + 1].into_iter();
                     let further = || mean(steps.flat_map(|step| pair(REPAIR_RADIUS_PX * step)));
-                    // Deep in a gap, the sky stands in.
+                    // Deep in a gap, use 0, which is the level of the subtracted sky.
                     Some((nearest.or_else(further).unwrap_or(0.0), f32::NAN))
                 }
                 (value, Rays::Confine(test)) => {
@@ -190,7 +195,8 @@ impl Window {
                 }
                 let row = f32x16::from_slice(simd, &around[width - 1..][..LANES]) + f32x16::from_slice(simd, &around[width + 1..][..LANES]);
                 let column = f32x16::from_slice(simd, &around[..LANES]) + f32x16::from_slice(simd, &around[2 * width..]);
-                // No ray has neighbours as high as half of it, both ways.
+                // Fast rejection: a pixel is no ray if its neighbours' mean is at least half its
+                // value along both the row and the column.
                 let is_soft = row.simd_ge(value) & column.simd_ge(value);
                 let notable = (!(value.simd_le(floor) | is_soft)).to_bitmask() as u16;
                 set_lanes(notable).for_each(|lane| note(first + lane));

@@ -6,11 +6,14 @@ use super::projection::Wcs;
 use crate::least_squares::{PolynomialFit, TiePoint, best_similarity, shift};
 use crate::transform::{Transform, distance, lattice};
 
-/// The error, in the frame's pixels, below which a simpler model is preferred.
+/// The simplest model whose largest error is within this, in the frame's pixels, is taken.
 const TARGET_ERROR_PX: f64 = 0.01;
 /// The error beyond which even the best model is refused.
 const MAX_ERROR_PX: f64 = 0.1;
+/// The last order tried. It has 55 terms for each axis.
 const MAX_POLYNOMIAL_ORDER: usize = 9;
+/// Intervals along each side of the reference. The 21² tie points are eight times the terms of the
+/// highest order.
 const LATTICE_STEPS: usize = 20;
 
 impl Transform {

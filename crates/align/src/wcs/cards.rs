@@ -7,9 +7,11 @@ use super::error::WcsError;
 use super::projection::Wcs;
 use crate::polynomial::Polynomial;
 
-/// In degrees. A matrix with larger pixels lacks its scale. `fits-io` writes by the same rule.
+/// Degrees per pixel. If CDELT · PC gives larger pixels, PC is taken as a bare rotation and a CD
+/// matrix is preferred. `fits-io` applies the same rule.
 const MAX_PIXEL_SCALE_DEG: f64 = 0.5;
 
+/// A larger A_ORDER or B_ORDER is invalid. This bounds the table of coefficients.
 const MAX_SIP_ORDER: f64 = 20.0;
 
 impl Wcs {
@@ -100,7 +102,7 @@ impl Cards<'_> {
         Ok(is_given.then_some(matrix))
     }
 
-    /// Degrees in the unit of an axis.
+    /// Degrees per unit of an axis, from its CUNIT.
     fn unit(&self, axis: usize) -> Result<f64, WcsError> {
         match self.word(&format!("CUNIT{axis}")).as_deref() {
             None | Some("DEG" | "DEGREE" | "DEGREES") => Ok(1.0),
@@ -112,7 +114,9 @@ impl Cards<'_> {
         }
     }
 
-    /// Without distortion terms, PV cards of the longitude axis mean what the standard says.
+    /// The rotation from the tangent plane to equatorial axes, from CRVAL and LONPOLE. Unless the
+    /// PV cards hold distortion (`has_pv`), those of the longitude axis have their standard
+    /// meaning: φ₀, θ₀ and LONPOLE for m = 1, 2 and 3.
     fn orientation(&self, axes: [usize; 2], has_pv: bool) -> Result<Rotation3<f64>, WcsError> {
         let value = |axis| Ok(self.required(&format!("CRVAL{axis}"))? * self.unit(axis)?);
         let [ra, dec] = [value(axes[0])?, value(axes[1])?];
@@ -181,6 +185,7 @@ impl Cards<'_> {
         Ok(Tpv::new(terms))
     }
 
+    /// A string card, trimmed and in upper case. None if it is absent or blank.
     fn word(&self, key: &str) -> Option<String> {
         (self.text)(key).map(|text| text.trim().to_ascii_uppercase()).filter(|w| !w.is_empty())
     }

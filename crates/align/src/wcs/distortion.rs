@@ -5,6 +5,7 @@ use crate::transform::distance;
 
 /// PVi_0 to PVi_39.
 pub(super) const TPV_TERMS: usize = 40;
+/// The highest degree among those terms.
 const TPV_ORDER: usize = 7;
 
 /// A polynomial in x and y, and odd powers of the radius, all in degrees.
@@ -32,9 +33,10 @@ impl Tpv {
         [0, 1].map(|k| plain[k] + radial[k])
     }
 
-    /// Undoes the polynomial again and again, each time with a better value for the radial part.
+    /// Fixed-point iteration: p ← polynomial⁻¹(target − radial(p)). None if it does not converge.
     pub fn invert(&self, target: [f64; 2]) -> Option<[f64; 2]> {
         const MAX_ITERATIONS: usize = 100;
+        /// The last change in the radial part: 0.04 µas, far below any centroid error.
         const TOLERANCE_DEGREES: f64 = 1e-11;
         let mut point = [0.0; 2];
         for _ in 0..MAX_ITERATIONS {

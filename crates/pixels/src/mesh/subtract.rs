@@ -1,4 +1,4 @@
-//! Takes a mesh off pixels.
+//! Subtracts a mesh from a tile, with SIMD, in strips of columns.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use super::surface::Mesh;
 use crate::simd::{self, LANES};
 use crate::{Rect, Size};
 
-/// Columns whose surface stays in the first-level cache from one row to the next.
+/// The width of a strip. Its surface (8 KiB) stays in the L1 cache from one row to the next.
 const STRIP_COLUMNS: usize = 1024;
 
 impl Mesh {
@@ -37,7 +37,8 @@ impl Mesh {
     }
 }
 
-/// The surface over some columns: along one row of nodes, and its rise to the next.
+/// The surface over a strip: its value along one row of nodes, and its rise to the next row.
+/// Aligned to a cache line, since a vector that straddles two costs two loads.
 #[repr(align(64))]
 struct Strip {
     below: [f32; STRIP_COLUMNS + LANES],
@@ -51,7 +52,7 @@ impl Default for Strip {
 }
 
 impl Strip {
-    /// Follows two `rows` of nodes over `columns`. Each is a straight line from node to node.
+    /// Interpolates two `rows` of nodes linearly over `columns`.
     #[inline(always)]
     fn trace<S: Simd>(&mut self, simd: S, mesh: &Mesh, columns: Range<usize>, rows: [usize; 2]) {
         let (across, steps) = (mesh.across(), f32x16::from_fn(simd, |lane| lane as f32));
@@ -68,7 +69,7 @@ impl Strip {
                 let [from, to] = [i, next].map(|i| mesh.values[j * across.cells + i]);
                 (from, (to - from) * across.cells as f32 / across.length as f32)
             });
-            // What a vector writes past `end`, the next line overwrites.
+            // A vector may write past `end`; the next segment overwrites the excess.
             for x in (first..end).step_by(LANES) {
                 let distance = steps + x as i32 as f32 - origin;
                 let (below, above) = (distance * lower.1 + lower.0, distance * upper.1 + upper.0);
@@ -79,7 +80,8 @@ impl Strip {
         }
     }
 
-    /// Levels a `row` that lies `t` of the way from one row of nodes to the next.
+    /// Sets `row` to (pixel − surface) · `factor`. It lies a fraction `t` of the way from one row
+    /// of nodes to the next.
     #[inline(always)]
     fn subtract<S: Simd>(&self, simd: S, row: &mut [f32], t: f32, factor: f32) {
         let (whole, rest) = row.as_chunks_mut::<LANES>();

@@ -6,7 +6,7 @@ use crate::{Rect, Size};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mesh {
     cells: Size,
-    /// Across, and down.
+    /// Along x, and along y.
     axes: [Axis; 2],
     pub(super) values: Vec<f32>,
 }
@@ -141,6 +141,7 @@ impl Mesh {
     }
 }
 
+/// The spacing of the nodes along one axis.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Axis {
     pub(super) cells: usize,
