@@ -123,7 +123,7 @@ impl Calibration {
     }
 }
 
-/// Cuts `rect` into pieces of at most [`PIECE`] pixels that follow one another in its buffer.
+/// Cuts `rect` into pieces of at most [`PIECE_PIXELS`], each contiguous in its buffer.
 fn pieces(rect: Rect) -> impl Iterator<Item = Rect> {
     let cell = Size::new(PIECE_PIXELS, (PIECE_PIXELS / rect.width.max(1)).max(1));
     let pieces = rect.size().rect().split(cell);
