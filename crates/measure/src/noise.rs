@@ -163,6 +163,7 @@ fn initial_rms(values: &[f32]) -> Option<f64> {
 ///
 /// Returns the numbers of blocks hidden and examined.
 fn mask_sources(patch: &mut [f32], bright: f32) -> [usize; 2] {
+    /// The mean of a block this wide has a quarter of a pixel's white noise.
     const BLOCK_PX: usize = 4;
     const ACROSS: usize = PATCH_PX / BLOCK_PX;
     let row = |block: usize, line: usize| {

@@ -25,6 +25,7 @@ impl Aperture {
     /// The aperture of highest S/N for a sky-limited star. It maximises enclosed flux over radius,
     /// which is equation 11 over the root of equation 12.
     pub fn optimal(psf: &Psf) -> Self {
+        /// Rings of equal area in the curve of growth, out to 2 FWHM.
         const STEPS: usize = 4096;
         let step = (2.0 * psf.observed_fwhm()).powi(2) / STEPS as f64;
         let (mut enclosed, mut best) = (0.0, (0.0, 0.0));

@@ -169,6 +169,7 @@ impl Kernel {
 
 /// The radius that holds all but 0.4% of ΣP², and so all but 0.2% of the S/N.
 fn matched_filter_radius(psf: &Psf) -> f64 {
+    /// Rings of equal area in the numerical integral.
     const STEPS: usize = 1024;
     let step = psf.reach().powi(2) / STEPS as f64;
     let power = |k: usize| psf.radial((k as f64 + 0.5) * step).0.powi(2);
