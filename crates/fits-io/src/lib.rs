@@ -19,7 +19,10 @@
 //! # }
 //! ```
 
+mod block;
+mod chunk;
 mod decode;
+mod encoding;
 mod error;
 mod header;
 mod limits;
@@ -39,46 +42,3 @@ pub use write::{
     Column, ColumnValues, Format, Plane, Sample, Staged, Table, Writer, folder_of, is_partial,
     write_image,
 };
-
-/// Bytes in a header card.
-const CARD: usize = 80;
-/// Headers and data are padded to a multiple of this many bytes.
-const BLOCK: usize = 2880;
-/// Bytes moved by one system call: enough to hide its cost, few enough to stay in the L2 cache.
-const CHUNK: usize = 128 << 10;
-
-/// Lends this thread's buffer of [`CHUNK`] bytes.
-fn with_chunk<R>(work: impl FnOnce(&mut [u8]) -> R) -> R {
-    thread_local! {
-        static BUFFER: std::cell::RefCell<Vec<u8>> = vec![0; CHUNK].into();
-    }
-    BUFFER.with_borrow_mut(|buffer| work(buffer))
-}
-
-/// The stretches of `rect` that are contiguous in an image of `width` columns, as the index of the
-/// first pixel in the image and the range in the tile. None is longer than `longest` pixels.
-fn runs(
-    rect: pixels::Rect,
-    width: usize,
-    longest: usize,
-) -> impl Iterator<Item = (u64, std::ops::Range<usize>)> {
-    let (count, length) =
-        if rect.width == width { (1, rect.area()) } else { (rect.height, rect.width) };
-    (0..count).flat_map(move |row| {
-        (0..length).step_by(longest).map(move |start| {
-            let first = (rect.y + row) * width + rect.x + start;
-            (
-                first as u64,
-                row * length + start..row * length + length.min(start.saturating_add(longest)),
-            )
-        })
-    })
-}
-
-/// Checks that `rect` lies in an image of `size`, and that a tile of `length` values covers it.
-fn check_tile(rect: pixels::Rect, length: usize, size: pixels::Size) -> Result<(), String> {
-    if rect.columns().end > size.width || rect.rows().end > size.height || rect.area() != length {
-        return Err(format!("{rect:?} with {length} values does not fit an image of {size}"));
-    }
-    Ok(())
-}

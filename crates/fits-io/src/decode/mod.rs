@@ -22,8 +22,8 @@ pub(crate) use scratch::Region;
 pub use scratch::Scratch;
 pub(crate) use tiling::Tiling;
 
+use crate::chunk::{CHUNK, with_chunk};
 use crate::error::unreadable;
-use crate::{CHUNK, with_chunk};
 
 /// Copies the bytes `data` of a gzipped file into scratch space.
 pub(crate) fn inflate(file: File, data: Range<u64>, scratch: &Scratch) -> Result<Region, String> {

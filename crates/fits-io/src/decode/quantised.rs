@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use super::table::{Field, Layout};
 use crate::Header;
+use crate::encoding::Bitpix;
 use crate::error::damaged;
-use crate::read::encoding::Bitpix;
 
 const RANDOM_COUNT: usize = 10_000;
 /// What SUBTRACTIVE_DITHER_2 stores for a pixel of exactly 0.

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use crate::Header;
 use crate::error::damaged;
-use crate::read::scan::count;
 
 /// The standard's limit on TFIELDS.
 const MAX_COLUMNS: u64 = 999;
@@ -38,11 +37,11 @@ pub(super) struct Layout {
 
 impl Layout {
     pub fn new(header: &Header, data_length: u64) -> Result<Self, String> {
-        let (row_bytes, rows) = (count(header, "NAXIS1")?, count(header, "NAXIS2")?);
+        let (row_bytes, rows) = (header.count("NAXIS1")?, header.count("NAXIS2")?);
         let table_bytes = row_bytes.saturating_mul(rows);
-        let heap = if header.contains("THEAP") { count(header, "THEAP")? } else { table_bytes };
+        let heap = if header.contains("THEAP") { header.count("THEAP")? } else { table_bytes };
         let (mut fields, mut offset) = (BTreeMap::new(), 0);
-        for column in 1..=count(header, "TFIELDS")?.min(MAX_COLUMNS) {
+        for column in 1..=header.count("TFIELDS")?.min(MAX_COLUMNS) {
             let form = header.text(&format!("TFORM{column}")).unwrap_or_default().to_uppercase();
             let (field, bytes) = Field::parse(&form, offset)
                 .ok_or_else(|| damaged(format_args!("TFORM{column} is '{form}'")))?;

@@ -4,12 +4,12 @@ use pixels::{Rect, Size};
 
 use super::codec::{Codec, Samples};
 use super::quantised::Quantisation;
+use super::scratch::{Region, Scratch};
 use super::table::{Field, Layout};
-use super::{Region, Scratch};
+use crate::chunk::CHUNK;
+use crate::encoding::{Bitpix, Encoding};
 use crate::error::damaged;
-use crate::read::encoding::{Bitpix, Encoding};
-use crate::read::scan::count;
-use crate::{CHUNK, Header, MAX_TILE_AREA};
+use crate::{Header, MAX_TILE_AREA};
 
 /// How an image is cut into tiles and compressed, checked against the table that holds it.
 #[derive(Debug)]
@@ -38,7 +38,7 @@ struct Buffers {
 impl Tiling {
     pub fn new(header: &Header, size: Size, data_length: u64) -> Result<Self, String> {
         let side = |key: &str, default: usize, whole: usize| match header.contains(key) {
-            true => count(header, key).map(|side| side.clamp(1, whole as u64) as usize),
+            true => header.count(key).map(|side| side.clamp(1, whole as u64) as usize),
             false => Ok(default),
         };
         let tile =

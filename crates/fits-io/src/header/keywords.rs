@@ -1,7 +1,5 @@
 //! Families of keywords that the FITS standard reserves.
 
-use super::Header;
-
 /// Whether cards of `key` hold free text and no value.
 pub(crate) fn is_commentary(key: &str) -> bool {
     matches!(key, "" | "COMMENT" | "HISTORY")
@@ -24,14 +22,6 @@ pub(crate) fn describes_table(key: &str) -> bool {
     key.starts_with(['T', 'Z']) && (is_among(key, PLAIN) || is_indexed(key, INDEXED))
 }
 
-/// Whether `key` is part of a world coordinate system, its SIP distortion included.
-pub(crate) fn describes_wcs(key: &str) -> bool {
-    let is_sip = key.split_once('_').is_some_and(|(root, rest)| {
-        is_among(root, "A B AP BP") && (rest == "ORDER" || rest.starts_with(char::is_numeric))
-    });
-    is_sip || is_among(key, "LONPOLE LATPOLE") || AxisKey::parse(key).is_some()
-}
-
 /// Whether `word` is one of the space-separated `words`.
 pub(crate) fn is_among(word: &str, words: &str) -> bool {
     words.split(' ').any(|candidate| candidate == word)
@@ -40,50 +30,4 @@ pub(crate) fn is_among(word: &str, words: &str) -> bool {
 /// Whether `key` is one of the space-separated `roots` followed by a digit.
 fn is_indexed(key: &str, roots: &str) -> bool {
     key.find(|c: char| c.is_ascii_digit()).is_some_and(|digit| is_among(&key[..digit], roots))
-}
-
-/// In degrees. A matrix with larger pixels lacks its scale.
-const COARSEST_PIXEL: f64 = 0.5;
-
-/// The matrix that gives the rotation in a coordinate `system`: PC or CD, if there is either.
-///
-/// The standard allows only one. Of both, PC holds unless it is a bare rotation, as in `align`.
-pub(crate) fn matrix_in_use(header: &Header, system: &str) -> Option<&'static str> {
-    let number = |key: &str| header.number(&format!("{key}{system}"));
-    let has = |root: &str| {
-        ["1_1", "1_2", "2_1", "2_2"].iter().any(|ij| number(&format!("{root}{ij}")).is_some())
-    };
-    let step = number("CDELT1").filter(|&step| step != 0.0).unwrap_or(1.0);
-    let row = number("PC1_1").unwrap_or(1.0).hypot(number("PC1_2").unwrap_or(0.0));
-    let is_scaled = (step * row).abs() < COARSEST_PIXEL;
-    (if is_scaled { ["PC", "CD"] } else { ["CD", "PC"] }).into_iter().find(|root| has(root))
-}
-
-/// A keyword of a world coordinate system that belongs to an axis, such as `CRPIX1` or `CD1_2A`.
-pub(crate) struct AxisKey<'a> {
-    pub root: &'a str,
-    /// The lowest and highest axis named, from 1.
-    pub axes: [usize; 2],
-    /// The letter of an alternative system, or empty. Anything else is not standard.
-    pub system: &'a str,
-}
-
-impl<'a> AxisKey<'a> {
-    pub fn parse(key: &'a str) -> Option<Self> {
-        let leading_number = |text: &'a str| {
-            let end = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
-            Some((text[..end].parse::<usize>().ok()?, &text[end..]))
-        };
-        let (root, indices) = key.split_at(key.find(|c: char| c.is_ascii_digit())?);
-        let (axis, rest) = leading_number(indices)?;
-        if is_among(root, "CTYPE CUNIT CNAME CRPIX CRVAL CDELT CROTA CRDER CSYER") {
-            return Some(Self { root, axes: [axis; 2], system: rest });
-        }
-        let (second, system) = leading_number(rest.strip_prefix('_')?)?;
-        match root {
-            "PC" | "CD" => Some(Self { root, axes: [axis.min(second), axis.max(second)], system }),
-            "PV" | "PS" => Some(Self { root, axes: [axis; 2], system }),
-            _ => None,
-        }
-    }
 }

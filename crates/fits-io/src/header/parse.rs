@@ -1,9 +1,9 @@
 //! Reads cards as cameras write them, which is not always as the standard asks.
 
+use super::cards::{Card, Header, normalised};
 use super::keywords::is_commentary;
-use super::value::parse_number;
-use super::{Card, Header, Value, normalised, printable};
-use crate::CARD;
+use super::value::{Value, parse_number, printable};
+use crate::block::CARD;
 
 impl Header {
     /// Parses 80-byte cards, up to `END` if there is one. Cards without a value are left out.

@@ -1,6 +1,6 @@
 //! Gain, read noise, saturation and binning.
 
-use super::{Cards, Sourced};
+use super::lookup::{Cards, Sourced};
 use crate::header::keywords::is_among;
 use crate::{Card, Header};
 

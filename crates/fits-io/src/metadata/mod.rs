@@ -1,30 +1,17 @@
 //! What a header means, whatever its spelling.
 
 mod detector;
+mod lookup;
 mod pointing;
 mod processing;
 mod start;
 
+pub use lookup::Sourced;
 pub use processing::{Applied, Kind};
 
-use crate::header::keywords::is_among;
-use crate::{Card, Header, Image};
+use crate::read::Image;
 use detector::Unit;
-
-/// A value, and where in the header it came from.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Sourced<T> {
-    /// The value.
-    pub value: T,
-    /// The keyword, or the keywords that were combined.
-    pub source: String,
-}
-
-impl<T> Sourced<T> {
-    fn new(value: T, source: impl Into<String>) -> Self {
-        Self { value, source: source.into() }
-    }
-}
+use lookup::Cards;
 
 /// What the header says of a frame. Values that cannot be true count as missing.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -98,38 +85,6 @@ impl Metadata {
 /// Whether two values of BUNIT count the same thing, however they are spelt.
 pub fn is_same_unit(a: &str, b: &str) -> bool {
     Unit::parse(a) == Unit::parse(b)
-}
-
-/// An image's header, and the primary header for where the first holds only a placeholder.
-#[derive(Clone, Copy)]
-struct Cards<'a>([&'a Header; 2]);
-
-impl<'a> Cards<'a> {
-    fn header(self) -> &'a Header {
-        self.0[0]
-    }
-
-    /// The first of `keys` from whose card `read` gets a value.
-    fn find<T>(self, keys: &[&str], read: impl Fn(&Card) -> Option<T>) -> Option<Sourced<T>> {
-        (keys.iter().flat_map(|key| self.0.map(|header| header.card(key))).flatten())
-            .find_map(|card| Some(Sourced::new(read(card)?, card.key())))
-    }
-
-    fn number(self, keys: &[&str], accept: impl Fn(f64) -> bool) -> Option<Sourced<f64>> {
-        self.find(keys, |card| card.value()?.number().filter(|&number| accept(number)))
-    }
-
-    fn positive(self, keys: &[&str]) -> Option<Sourced<f64>> {
-        self.number(keys, |number| number > 0.0)
-    }
-
-    fn text(self, keys: &[&str]) -> Option<Sourced<String>> {
-        self.find(keys, |card| {
-            let text = card.value()?.to_string().trim().to_owned();
-            let is_placeholder = is_among(&text.to_uppercase(), "INDEF N/A UNKNOWN UNDEFINED");
-            (!text.is_empty() && !is_placeholder).then_some(text)
-        })
-    }
 }
 
 fn exposure(cards: Cards, kind: Kind) -> Option<Sourced<f64>> {

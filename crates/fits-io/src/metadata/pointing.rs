@@ -3,7 +3,7 @@
 use pixels::Size;
 
 use crate::Header;
-use crate::header::keywords::matrix_in_use;
+use crate::header::wcs::matrix_in_use;
 use crate::time::sexagesimal;
 
 /// Right ascension and declination of the centre, in degrees.

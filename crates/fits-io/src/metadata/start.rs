@@ -1,6 +1,6 @@
 //! When the exposure began.
 
-use super::{Cards, Sourced};
+use super::lookup::{Cards, Sourced};
 use crate::time::{Moment, ut_hours};
 
 const JD_OF_MJD_ZERO: f64 = 2_400_000.5;

@@ -6,15 +6,14 @@ use std::sync::Arc;
 
 use pixels::Size;
 
-use super::choice::Contents;
-use super::encoding::Encoding;
+use super::choice::{Contents, HduChoice};
 use super::file::InputFile;
-use super::handle::Handle;
-use super::reader::Store;
 use super::scan::{Hdu, scan};
-use crate::decode::{self, Tiling};
-use crate::header::keywords::{describes_wcs, is_structural};
-use crate::{Error, HduChoice, Header, MAX_AREA, MAX_SIDE, Reader, Scratch};
+use crate::decode::Tiling;
+use crate::encoding::Encoding;
+use crate::header::keywords::is_structural;
+use crate::header::wcs::describes_wcs;
+use crate::{Error, Header, MAX_AREA, MAX_SIDE};
 
 /// Reads the headers of `path` and returns the images that `choice` means: one, unless it is
 /// [`HduChoice::All`]. The file does not stay open.
@@ -136,36 +135,22 @@ impl Image {
         self.0.shared.contents.extension_of(self.hdu(), name)
     }
 
-    /// A source of the pixels.
-    ///
-    /// Each call decodes a compressed image into `scratch`, so keep the reader and clone it.
-    pub fn reader(&self, scratch: &Scratch) -> Result<Reader, Error> {
-        let store = self.store(scratch).map_err(|cause| self.error(cause))?;
-        Ok(Reader::new(self.clone(), self.0.encoding, store))
-    }
-
-    fn store(&self, scratch: &Scratch) -> Result<Store, String> {
-        let file = self.file().reopen()?;
-        let data = self.0.data.clone();
-        let stored = match (self.file().is_gzip, &self.0.tiling) {
-            (false, None) => {
-                return Ok(Store::InFile {
-                    offset: data.start,
-                    handle: Arc::new(Handle::new(file)),
-                });
-            }
-            (false, Some(_)) => decode::Region::new(Arc::new(file), data),
-            (true, _) => decode::inflate(file, data, scratch)?,
-        };
-        Ok(Store::Decoded(match &self.0.tiling {
-            Some(tiling) => tiling.decode(&stored, scratch)?,
-            None => stored,
-        }))
-    }
-
     /// The primary header's cards, including those that the HDU's own hide.
     pub(crate) fn inherited(&self) -> &Header {
         &self.0.shared.primary
+    }
+
+    /// The bytes of the HDU's data unit, counted in the file once any gzip is undone.
+    pub(super) fn data_range(&self) -> Range<u64> {
+        self.0.data.clone()
+    }
+
+    pub(super) fn encoding(&self) -> Encoding {
+        self.0.encoding
+    }
+
+    pub(super) fn tiling(&self) -> Option<&Tiling> {
+        self.0.tiling.as_ref()
     }
 
     pub(super) fn file(&self) -> &InputFile {

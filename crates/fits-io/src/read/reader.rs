@@ -6,15 +6,16 @@ use std::sync::Arc;
 
 use pixels::{Rect, Size, SourceError, TileSource};
 
-use super::encoding::Encoding;
 use super::handle::Handle;
-use crate::decode::Region;
-use crate::error::unreadable;
-use crate::{CHUNK, Image, check_tile, runs, with_chunk};
+use super::image::Image;
+use crate::chunk::{CHUNK, check_tile, runs, with_chunk};
+use crate::decode::{self, Region, Scratch};
+use crate::encoding::Encoding;
+use crate::error::{Error, unreadable};
 
 /// Where the uncompressed samples lie.
 #[derive(Clone, Debug)]
-pub(super) enum Store {
+enum Store {
     InFile { offset: u64, handle: Arc<Handle> },
     Decoded(Region),
 }
@@ -29,11 +30,36 @@ pub struct Reader {
     store: Store,
 }
 
-impl Reader {
-    pub(super) fn new(image: Image, encoding: Encoding, store: Store) -> Self {
-        Self { image, encoding, store }
+impl Image {
+    /// A source of the pixels.
+    ///
+    /// Each call decodes a compressed image into `scratch`, so keep the reader and clone it.
+    pub fn reader(&self, scratch: &Scratch) -> Result<Reader, Error> {
+        let store = self.store(scratch).map_err(|cause| self.error(cause))?;
+        Ok(Reader { image: self.clone(), encoding: self.encoding(), store })
     }
 
+    fn store(&self, scratch: &Scratch) -> Result<Store, String> {
+        let file = self.file().reopen()?;
+        let data = self.data_range();
+        let stored = match (self.file().is_gzip, self.tiling()) {
+            (false, None) => {
+                return Ok(Store::InFile {
+                    offset: data.start,
+                    handle: Arc::new(Handle::new(file)),
+                });
+            }
+            (false, Some(_)) => Region::new(Arc::new(file), data),
+            (true, _) => decode::inflate(file, data, scratch)?,
+        };
+        Ok(Store::Decoded(match self.tiling() {
+            Some(tiling) => tiling.decode(&stored, scratch)?,
+            None => stored,
+        }))
+    }
+}
+
+impl Reader {
     fn read(&self, rect: Rect, tile: &mut [f32]) -> Result<(), String> {
         check_tile(rect, tile.len(), self.size())?;
         match &self.store {

@@ -8,11 +8,12 @@ use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
-use super::encoding::Bitpix;
 use super::file::InputFile;
+use crate::block::{BLOCK, CARD};
+use crate::encoding::Bitpix;
 use crate::error::{TRUNCATED, damaged, unreadable};
 use crate::header::keywords::describes_table;
-use crate::{BLOCK, CARD, Error, Header, MAX_FILE_CARDS, MAX_HDUS, MAX_HEADER_CARDS, Value};
+use crate::{Error, Header, MAX_FILE_CARDS, MAX_HDUS, MAX_HEADER_CARDS, Value};
 
 /// The standard's limit on NAXIS.
 const MAX_AXES: u64 = 999;
@@ -68,15 +69,9 @@ impl Hdu {
     }
 }
 
-/// The value of `key`, which the standard requires to be a count.
-pub(crate) fn count(header: &Header, key: &str) -> Result<u64, String> {
-    let count = header.integer(key).and_then(|count| u64::try_from(count).ok());
-    count.ok_or_else(|| damaged(format_args!("{key} is missing or not a count")))
-}
-
 fn axes(header: &Header, root: &str) -> Result<Vec<u64>, String> {
-    match count(header, root)? {
-        axes @ ..=MAX_AXES => (1..=axes).map(|n| count(header, &format!("{root}{n}"))).collect(),
+    match header.count(root)? {
+        axes @ ..=MAX_AXES => (1..=axes).map(|n| header.count(&format!("{root}{n}"))).collect(),
         axes => Err(damaged(format_args!("{root} is {axes}"))),
     }
 }
@@ -89,7 +84,7 @@ fn data_length(header: &Header, axes: &[u64], is_groups: bool) -> Result<u64, St
     }
     let has_groups = is_groups || header.contains("XTENSION");
     let optional = |key, default| match has_groups && header.contains(key) {
-        true => count(header, key),
+        true => header.count(key),
         false => Ok(default),
     };
     let elements = axes.iter().fold(1_u64, |product, &axis| product.saturating_mul(axis));

@@ -1,6 +1,7 @@
 //! Mends or drops the cards of a sloppy header that would make a new file break the standard.
 
-use crate::header::keywords::{AxisKey, is_among, is_structural, matrix_in_use};
+use crate::header::keywords::{is_among, is_structural};
+use crate::header::wcs::{AxisKey, matrix_in_use};
 use crate::time::Moment;
 use crate::{Card, Header, Value, mjd_to_iso};
 

@@ -2,6 +2,7 @@
 
 mod checksum;
 mod conform;
+mod format;
 mod render;
 mod sample;
 mod staged;
@@ -13,11 +14,13 @@ use std::path::Path;
 
 use pixels::Size;
 
-pub use sample::{Format, Sample};
+pub use format::Format;
+pub use sample::Sample;
 pub use staged::{Staged, folder_of, is_partial};
 pub use table::{Column, ColumnValues, Table};
 pub use writer::{Plane, Writer};
 
+use crate::block::CARD;
 use crate::{Error, Header};
 
 /// Writes a file of one image, in the format of its `values`.
@@ -37,6 +40,6 @@ pub fn write_image<T: Sample>(
 impl Header {
     /// How many cards this header takes when written, for [`Plane::header_cards`].
     pub fn written_len(&self) -> usize {
-        render::cards(&conform::conformed(self, 2)).len() / crate::CARD
+        render::cards(&conform::conformed(self, 2)).len() / CARD
     }
 }

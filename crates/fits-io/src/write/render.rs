@@ -1,10 +1,32 @@
 //! From cards to their 80 bytes.
 
 use super::checksum;
-use crate::{BLOCK, CARD, Card, Header, Value};
+use crate::block::{BLOCK, CARD};
+use crate::{Card, Header, Value};
 
 /// A longer keyword leaves no room for the longest number, and is not written.
 const LONGEST_KEY: usize = CARD - "HIERARCH  = -1.2345678901234567E-308".len();
+
+/// The cards with which a primary HDU, or an `extension` of this type, must begin.
+pub(super) fn opening(extension: Option<&str>, bitpix: i32, axes: &[usize]) -> Header {
+    let mut header = Header::default();
+    match extension {
+        Some(kind) => header.set("XTENSION", kind, ""),
+        None => header.set("SIMPLE", true, "conforms to the FITS standard"),
+    }
+    header.set("BITPIX", bitpix, "");
+    header.set("NAXIS", axes.len(), "");
+    for (number, &length) in (1..).zip(axes) {
+        header.set(&format!("NAXIS{number}"), length, "");
+    }
+    if extension.is_some() {
+        header.set("PCOUNT", 0, "");
+        header.set("GCOUNT", 1, "");
+    } else {
+        header.set("EXTEND", true, "");
+    }
+    header
+}
 
 /// The whole header of an HDU, at least `room` bytes long, with its checksums.
 pub(super) fn hdu_header(structure: &Header, own: &Header, data_sum: u32, room: usize) -> Vec<u8> {

@@ -1,39 +1,15 @@
 //! The types in which pixels are written.
 
-/// How the pixels of a plane are stored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Format {
-    /// BITPIX -32.
-    F32,
-    /// BITPIX 16.
-    I16,
-    /// BITPIX 16 with BZERO 32768.
-    U16,
-    /// BITPIX 8.
-    U8,
-}
-
-impl Format {
-    pub(super) fn bitpix(self) -> i32 {
-        match self {
-            Self::F32 => -32,
-            Self::I16 | Self::U16 => 16,
-            Self::U8 => 8,
-        }
-    }
-
-    pub(super) fn bytes(self) -> usize {
-        self.bitpix().unsigned_abs() as usize / 8
-    }
-}
+use super::format::Format;
 
 /// A type that pixels can be written from: `f32`, `i16`, `u16` or `u8`.
 pub trait Sample: sealed::Stored {}
 
 mod sealed {
+    use crate::write::format::Format;
+
     pub trait Stored: Copy {
-        const FORMAT: super::Format;
+        const FORMAT: Format;
 
         /// Fills `bytes` with the big-endian form of `values`.
         fn store(values: &[Self], bytes: &mut [u8]);

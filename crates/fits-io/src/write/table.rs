@@ -1,5 +1,6 @@
 //! Binary tables.
 
+use super::render::opening;
 use crate::Header;
 use crate::header::printable;
 
@@ -113,7 +114,7 @@ impl Table {
             return Err(format!("table {name} needs at most {MAX_COLUMNS} columns, of one length"));
         }
         let row_bytes: usize = stored.iter().map(|column| column.width).sum();
-        let mut header = super::writer::opening(Some("BINTABLE"), 8, &[row_bytes, rows]);
+        let mut header = opening(Some("BINTABLE"), 8, &[row_bytes, rows]);
         header.set("TFIELDS", stored.len(), "columns");
         for (number, (column, stored)) in (1..).zip(self.columns.iter().zip(&stored)) {
             header.set(&format!("TTYPE{number}"), &column.name, "");

@@ -11,11 +11,17 @@ use std::sync::atomic::Ordering::Relaxed;
 use pixels::simd::vectorised;
 use pixels::{Rect, Size};
 
+use super::checksum;
 use super::conform::conformed;
-use super::render::hdu_header;
+use super::format::Format;
+use super::render::{hdu_header, opening};
+use super::sample::Sample;
+use super::staged::Staged;
 use super::syncer::Syncer;
-use super::{Format, Sample, Staged, Table, checksum};
-use crate::{BLOCK, CARD, CHUNK, Error, Header, check_tile, runs, with_chunk};
+use super::table::Table;
+use crate::block::{BLOCK, CARD};
+use crate::chunk::{CHUNK, check_tile, runs, with_chunk};
+use crate::{Error, Header};
 
 /// Cards that follow the caller's: LONGSTRN, DATASUM, CHECKSUM and END.
 const CLOSING_CARDS: usize = 4;
@@ -205,27 +211,6 @@ impl Plane<'_> {
         }
         header
     }
-}
-
-/// The cards with which a primary HDU, or an `extension` of this type, must begin.
-pub(super) fn opening(extension: Option<&str>, bitpix: i32, axes: &[usize]) -> Header {
-    let mut header = Header::default();
-    match extension {
-        Some(kind) => header.set("XTENSION", kind, ""),
-        None => header.set("SIMPLE", true, "conforms to the FITS standard"),
-    }
-    header.set("BITPIX", bitpix, "");
-    header.set("NAXIS", axes.len(), "");
-    for (number, &length) in (1..).zip(axes) {
-        header.set(&format!("NAXIS{number}"), length, "");
-    }
-    if extension.is_some() {
-        header.set("PCOUNT", 0, "");
-        header.set("GCOUNT", 1, "");
-    } else {
-        header.set("EXTEND", true, "");
-    }
-    header
 }
 
 /// Claims the file's blocks in one step, which costs less than one by one as they are written.
