@@ -5,19 +5,19 @@ use std::ops::Range;
 use pixels::{Rect, Size};
 
 /// Bytes moved by one system call: enough to hide its cost, few enough to stay in the L2 cache.
-pub(crate) const CHUNK: usize = 128 << 10;
+pub(crate) const CHUNK_BYTES: usize = 128 << 10;
 
-/// Lends this thread's buffer of [`CHUNK`] bytes.
+/// Lends this thread's buffer of [`CHUNK_BYTES`] bytes.
 pub(crate) fn with_chunk<R>(work: impl FnOnce(&mut [u8]) -> R) -> R {
     thread_local! {
-        static BUFFER: std::cell::RefCell<Vec<u8>> = vec![0; CHUNK].into();
+        static BUFFER: std::cell::RefCell<Vec<u8>> = vec![0; CHUNK_BYTES].into();
     }
     BUFFER.with_borrow_mut(|buffer| work(buffer))
 }
 
-/// The stretches of `rect` that are contiguous in an image of `width` columns, as the index of the
-/// first pixel in the image and the range in the tile. None is longer than `longest` pixels.
-pub(crate) fn runs(
+/// Splits `rect` into runs of at most `longest` pixels that are contiguous in an image of `width`
+/// columns. Yields the index of each run's first pixel in the image, and its range in the tile.
+pub(crate) fn contiguous_runs(
     rect: Rect,
     width: usize,
     longest: usize,

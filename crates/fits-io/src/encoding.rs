@@ -50,7 +50,8 @@ impl Bitpix {
     }
 }
 
-/// physical = `zero` + `scale` × stored, except that a stored `blank` means no data.
+/// How stored samples map to physical values: physical = BZERO + BSCALE × stored. A stored value
+/// equal to BLANK means no data.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Encoding {
     pub bitpix: Bitpix,
@@ -73,6 +74,7 @@ impl Encoding {
         Ok(Self { bitpix, scale, zero, blank })
     }
 
+    /// The largest physical value that an integer type can hold, BLANK excluded.
     pub fn ceiling(self) -> Option<f64> {
         let [least, greatest] = self.bitpix.range()?;
         let (end, inward) = if self.scale > 0.0 { (greatest, -1) } else { (least, 1) };
@@ -80,17 +82,18 @@ impl Encoding {
         Some(self.zero + self.scale * end as f64)
     }
 
+    /// Whether samples are 32-bit floats with no scaling, which need only a byte swap.
     pub fn is_plain_float(self) -> bool {
         self.bitpix == Bitpix::F32 && self.scale == 1.0 && self.zero == 0.0
     }
 
-    /// Converts plain floats that lie in `values` as they were stored.
+    /// Converts unscaled big-endian floats, read straight into `values`, to native byte order.
     pub fn convert_in_place(values: &mut [f32]) {
         vectorised(
             #[inline(always)]
             || {
                 for value in values {
-                    *value = finite(f32::from_be_bytes(value.to_ne_bytes()));
+                    *value = finite_or_nan(f32::from_be_bytes(value.to_ne_bytes()));
                 }
             },
         );
@@ -107,49 +110,59 @@ impl Encoding {
     #[inline(always)]
     fn convert_inline(self, bytes: &[u8], values: &mut [f32]) {
         let Self { bitpix, scale, zero, blank } = self;
-        let physical = |stored: f64| finite((zero + scale * stored) as f32);
+        let physical = |stored: f64| finite_or_nan((zero + scale * stored) as f32);
         let is_offset = scale == 1.0 && zero.fract() == 0.0;
         match bitpix {
-            // Exact in single precision, which doubles the lanes for the commonest raw format.
+            // The sum is exact in f32 for |BZERO| ≤ 2²³. That gives the commonest raw format twice
+            // the SIMD lanes of f64.
             Bitpix::I16 if is_offset && zero.abs() <= f64::from(1 << 23) => {
                 let zero = zero as f32;
-                integers(bytes, values, blank, i16::from_be_bytes, |v| f32::from(v) + zero);
+                convert_integers(bytes, values, blank, i16::from_be_bytes, |v| f32::from(v) + zero);
             }
-            // Unsigned values are stored near -2^63, where a double would round them away.
+            // Small unsigned values are stored near −2⁶³, where f64 would lose their low bits, so
+            // BZERO is added as an integer.
             Bitpix::I64 if is_offset && zero.abs() <= u64::MAX as f64 => {
                 let offset = |v| (i128::from(v) + zero as i128) as f32;
-                integers(bytes, values, blank, i64::from_be_bytes, offset);
+                convert_integers(bytes, values, blank, i64::from_be_bytes, offset);
             }
-            Bitpix::U8 => integers(bytes, values, blank, u8::from_be_bytes, |v| physical(v.into())),
+            Bitpix::U8 => {
+                convert_integers(bytes, values, blank, u8::from_be_bytes, |v| physical(v.into()))
+            }
             Bitpix::I16 => {
-                integers(bytes, values, blank, i16::from_be_bytes, |v| physical(v.into()));
+                convert_integers(bytes, values, blank, i16::from_be_bytes, |v| physical(v.into()));
             }
             Bitpix::I32 => {
-                integers(bytes, values, blank, i32::from_be_bytes, |v| physical(v.into()));
+                convert_integers(bytes, values, blank, i32::from_be_bytes, |v| physical(v.into()));
             }
             Bitpix::I64 => {
-                integers(bytes, values, blank, i64::from_be_bytes, |v| physical(v as f64));
+                convert_integers(bytes, values, blank, i64::from_be_bytes, |v| physical(v as f64));
             }
-            Bitpix::F32 => each(bytes, values, |raw| physical(f32::from_be_bytes(raw).into())),
-            Bitpix::F64 => each(bytes, values, |raw| physical(f64::from_be_bytes(raw))),
+            Bitpix::F32 => {
+                convert_samples(bytes, values, |raw| physical(f32::from_be_bytes(raw).into()))
+            }
+            Bitpix::F64 => convert_samples(bytes, values, |raw| physical(f64::from_be_bytes(raw))),
         }
     }
 }
 
 #[inline(always)]
-fn finite(value: f32) -> f32 {
+fn finite_or_nan(value: f32) -> f32 {
     if value.is_finite() { value } else { f32::NAN }
 }
 
 #[inline(always)]
-fn each<const N: usize>(bytes: &[u8], values: &mut [f32], convert: impl Fn([u8; N]) -> f32) {
+fn convert_samples<const N: usize>(
+    bytes: &[u8],
+    values: &mut [f32],
+    convert: impl Fn([u8; N]) -> f32,
+) {
     for (value, raw) in values.iter_mut().zip(bytes.as_chunks().0) {
         *value = convert(*raw);
     }
 }
 
 #[inline(always)]
-fn integers<const N: usize, T: Copy + PartialEq + TryFrom<i64>>(
+fn convert_integers<const N: usize, T: Copy + PartialEq + TryFrom<i64>>(
     bytes: &[u8],
     values: &mut [f32],
     blank: Option<i64>,
@@ -157,15 +170,9 @@ fn integers<const N: usize, T: Copy + PartialEq + TryFrom<i64>>(
     physical: impl Fn(T) -> f32,
 ) {
     match blank.and_then(|blank| T::try_from(blank).ok()) {
-        None => each(bytes, values, |raw| physical(read(raw))),
-        Some(blank) => {
-            each(
-                bytes,
-                values,
-                |raw| {
-                    if read(raw) == blank { f32::NAN } else { physical(read(raw)) }
-                },
-            )
-        }
+        None => convert_samples(bytes, values, |raw| physical(read(raw))),
+        Some(blank) => convert_samples(bytes, values, |raw| {
+            if read(raw) == blank { f32::NAN } else { physical(read(raw)) }
+        }),
     }
 }

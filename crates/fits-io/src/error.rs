@@ -1,4 +1,4 @@
-//! The one error of this crate: a file, perhaps an HDU, and what is wrong.
+//! The crate's error type: the file, the HDU if known, and the cause with its remedy.
 
 use std::path::{Path, PathBuf};
 

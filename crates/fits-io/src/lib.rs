@@ -1,4 +1,20 @@
-//! Reads FITS frames and what their headers mean, and writes HDUs.
+//! Reads FITS images, interprets their headers, and writes FITS files.
+//!
+//! - [`open`] scans a file's headers and returns an [`Image`] for each HDU that an [`HduChoice`]
+//!   selects. It loads no pixels.
+//! - [`Metadata`] gives an image's gain, read noise, exposure time, filter and pointing, whichever
+//!   keywords the camera used for them.
+//! - [`Image::reader`] gives a [`Reader`] of physical pixel values, a rectangle at a time. A
+//!   gzipped or tile-compressed image is first decoded into [`Scratch`] space on disk.
+//! - [`Writer`] writes image HDUs a tile at a time, from many threads, and appends binary
+//!   [`Table`]s. [`write_image`] writes one image in one call. Files carry checksums, and appear
+//!   whole or not at all.
+//!
+//! `docs/files.md` lists the formats, keywords and size limits.
+//!
+//! # Example
+//!
+//! Write an unsigned 16-bit frame, then read back its gain and its pixels:
 //!
 //! ```
 //! use fits_io::{HduChoice, Header, Metadata, Scratch};

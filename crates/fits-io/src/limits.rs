@@ -1,4 +1,4 @@
-//! What is refused before any memory is set aside for it.
+//! Size limits. A file past one is refused from its headers, before memory is allocated for pixels.
 
 /// The most columns or rows in an image.
 pub const MAX_SIDE: usize = 1 << 17;

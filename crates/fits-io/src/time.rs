@@ -17,13 +17,13 @@ pub fn mjd_to_iso(mjd: f64) -> String {
 
 /// A date, with the time of day if one was written.
 #[derive(Clone, Copy)]
-pub(crate) struct Moment {
+pub(crate) struct Timestamp {
     pub date: Date,
     /// Hours after 0 h UT on that date.
     pub hours: Option<f64>,
 }
 
-impl Moment {
+impl Timestamp {
     /// Reads `YYYY-MM-DD` or `DD/MM/YY`, perhaps followed by a time and a time zone.
     pub fn parse(text: &str) -> Option<Self> {
         let (day, time) = text.trim().split_once(['T', ' ']).unwrap_or((text.trim(), ""));
@@ -47,7 +47,8 @@ impl Moment {
     }
 }
 
-/// Reads a time of day, sexagesimal or in hours, and takes off a time zone such as `-0700`.
+/// Parses a time of day, sexagesimal or in decimal hours, into hours of UT. A time zone such as
+/// `-0700` is subtracted, so the result may lie outside 0 to 24.
 pub(crate) fn ut_hours(text: &str) -> Option<f64> {
     let text = text.trim().trim_end_matches(['Z', 'U', 'T', 'C', ' ']);
     let (clock, zone) = text.split_at(text.find(['+', '-']).unwrap_or(text.len()));

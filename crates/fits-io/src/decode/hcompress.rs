@@ -1,4 +1,7 @@
-//! The H-transform, by CFITSIO, which takes no input length and believes the sizes in the stream.
+//! HCOMPRESS tiles, decoded by CFITSIO.
+//!
+//! Its decoder takes no input length and trusts the sizes in the stream. So the sizes are checked
+//! first, and the input is padded to the longest stream that they allow.
 
 use std::sync::Once;
 
@@ -6,9 +9,10 @@ use fitsio::sys;
 use pixels::Size;
 
 /// Magic (2 bytes), rows, columns, scale (4 each), sum (8), and three counts of bit planes.
-const PREAMBLE: usize = 25;
-/// The encoder refuses smaller tiles, and the decoder overruns its own buffers on them.
-const LEAST_SIDE: usize = 4;
+const PREAMBLE_BYTES: usize = 25;
+/// CFITSIO's encoder refuses a tile with a shorter side, and its decoder overruns its buffers on
+/// one.
+const MIN_TILE_SIDE_PX: usize = 4;
 
 /// Decodes a tile of `size`. Samples of more than 16 bits need `wide` coefficients.
 #[allow(unsafe_code)]
@@ -19,13 +23,13 @@ pub(super) fn decode(
     wide: bool,
     integers: &mut Vec<i32>,
 ) -> Option<()> {
-    let preamble: &[u8; PREAMBLE] = packed.first_chunk()?;
+    let preamble: &[u8; PREAMBLE_BYTES] = packed.first_chunk()?;
     let side = |length: usize| (length as u32).to_be_bytes();
     let planes = usize::from(*preamble[22..].iter().max()?);
     if preamble[..2] != [0xdd, 0x99]
         || preamble[2..6] != side(size.height)
         || preamble[6..10] != side(size.width)
-        || size.width.min(size.height) < LEAST_SIDE
+        || size.width.min(size.height) < MIN_TILE_SIDE_PX
         || planes >= if wide { 64 } else { 32 }
     {
         return None;
@@ -35,13 +39,13 @@ pub(super) fn decode(
     let nodes = |n: usize| n.div_ceil(2).div_ceil(2);
     let levels = (0..usize::BITS).map(|level| 1 << level).take_while(|&n| n <= crate::MAX_SIDE);
     let tree = levels.map(|n| nodes(size.width).div_ceil(n) * nodes(size.height).div_ceil(n));
-    let longest = PREAMBLE + 4 * planes * (1 + tree.sum::<usize>()) + size.area() / 8 + 8;
+    let longest = PREAMBLE_BYTES + 4 * planes * (1 + tree.sum::<usize>()) + size.area() / 8 + 8;
     packed.resize(longest.max(packed.len()), 0);
 
-    static START: Once = Once::new();
+    static INIT_CFITSIO: Once = Once::new();
     // SAFETY: takes no arguments. It makes the lock that guards the decoder's globals, and `Once`
     // keeps it from racing with itself.
-    START.call_once(|| _ = unsafe { sys::fits_init_cfitsio() });
+    INIT_CFITSIO.call_once(|| _ = unsafe { sys::fits_init_cfitsio() });
 
     let mut coefficients = vec![0_i64; if wide { size.area() } else { size.area().div_ceil(2) }];
     let (input, output) = (packed.as_mut_ptr(), coefficients.as_mut_ptr());

@@ -1,7 +1,7 @@
 //! Undoes gzip and tile compression, into the bytes that a plain file would hold.
 //!
 //! CFITSIO trusts its input and crashes on damaged tiles (docs/files.md has the figures). So Rice
-//! and PLIO are decoded here, and its H-transform is given only what it cannot overrun.
+//! and PLIO are decoded here, and CFITSIO decodes only HCOMPRESS, from checked and padded input.
 
 mod codec;
 mod hcompress;
@@ -20,20 +20,20 @@ use flate2::bufread::MultiGzDecoder;
 
 pub(crate) use scratch::Region;
 pub use scratch::Scratch;
-pub(crate) use tiling::Tiling;
+pub(crate) use tiling::TileCompression;
 
-use crate::chunk::{CHUNK, with_chunk};
+use crate::chunk::{CHUNK_BYTES, with_chunk};
 use crate::error::unreadable;
 
 /// Copies the bytes `data` of a gzipped file into scratch space.
 pub(crate) fn inflate(file: File, data: Range<u64>, scratch: &Scratch) -> Result<Region, String> {
-    let mut decoder = MultiGzDecoder::new(io::BufReader::with_capacity(CHUNK, file));
+    let mut decoder = MultiGzDecoder::new(io::BufReader::with_capacity(CHUNK_BYTES, file));
     io::copy(&mut decoder.by_ref().take(data.start), &mut io::sink()).map_err(unreadable)?;
     let length = data.end - data.start;
     let region = scratch.reserve(length)?;
     with_chunk(|chunk| {
-        (0..length).step_by(CHUNK).try_for_each(|offset| {
-            let bytes = &mut chunk[..(length - offset).min(CHUNK as u64) as usize];
+        (0..length).step_by(CHUNK_BYTES).try_for_each(|offset| {
+            let bytes = &mut chunk[..(length - offset).min(CHUNK_BYTES as u64) as usize];
             decoder.read_exact(bytes).map_err(unreadable)?;
             scratch.write(&region, offset, bytes)
         })

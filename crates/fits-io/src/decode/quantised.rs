@@ -2,20 +2,25 @@
 
 use std::sync::LazyLock;
 
-use super::table::{Field, Layout};
+use super::table::{Field, TileTable};
 use crate::Header;
 use crate::encoding::Bitpix;
 use crate::error::damaged;
 
-const RANDOM_COUNT: usize = 10_000;
+/// The length of the standard's sequence of random numbers.
+const DITHER_SEQUENCE_LEN: usize = 10_000;
 /// What SUBTRACTIVE_DITHER_2 stores for a pixel of exactly 0.
 const EXACT_ZERO: i32 = -2_147_483_646;
 
 /// The standard's sequence (Appendix I): Park and Miller's generator, rounded to single precision.
-static RANDOM: LazyLock<Vec<f32>> = LazyLock::new(|| {
+static DITHER_SEQUENCE: LazyLock<Vec<f32>> = LazyLock::new(|| {
     const MODULUS: u64 = 2_147_483_647;
     let seeds = std::iter::successors(Some(1), |seed| Some(seed * 16_807 % MODULUS));
-    seeds.skip(1).take(RANDOM_COUNT).map(|seed| (seed as f64 / MODULUS as f64) as f32).collect()
+    seeds
+        .skip(1)
+        .take(DITHER_SEQUENCE_LEN)
+        .map(|seed| (seed as f64 / MODULUS as f64) as f32)
+        .collect()
 });
 
 /// A number that a column gives for each tile, or a keyword for all.
@@ -45,8 +50,8 @@ pub(super) struct Quantisation {
 }
 
 impl Quantisation {
-    /// None if the tiles hold the samples of the image as they were.
-    pub fn of(header: &Header, table: &Layout, bitpix: Bitpix) -> Result<Option<Self>, String> {
+    /// None if the tiles are not quantised.
+    pub fn of(header: &Header, table: &TileTable, bitpix: Bitpix) -> Result<Option<Self>, String> {
         let parameter = |name: &str| {
             let constant = header.number(name).map(Parameter::Constant);
             table.field(name).map(Parameter::Column).or(constant)
@@ -62,7 +67,8 @@ impl Quantisation {
             "SUBTRACTIVE_DITHER_1" | "SUBTRACTIVE_DITHER_2" => !is_integer,
             _ => return Err(damaged(format_args!("ZQUANTIZ is '{method}'"))),
         };
-        let seed = header.integer("ZDITHER0").unwrap_or(1).rem_euclid(RANDOM_COUNT as i64) as u64;
+        let seed =
+            header.integer("ZDITHER0").unwrap_or(1).rem_euclid(DITHER_SEQUENCE_LEN as i64) as u64;
         let integer_blank = header.number("BLANK").filter(|_| is_integer).map(Parameter::Constant);
         Ok(Some(Self {
             scale: parameter("ZSCALE").unwrap_or(Parameter::Constant(1.0)),
@@ -73,8 +79,9 @@ impl Quantisation {
         }))
     }
 
-    /// Writes the big-endian floats that the `integers` of tile `index` stand for.
-    pub fn restore(
+    /// Writes the `integers` of tile `index` as big-endian floats: ZZERO + ZSCALE × I, or with
+    /// subtractive dither ZZERO + ZSCALE × (I − R + 0.5), where R is from [`DITHER_SEQUENCE`].
+    pub fn dequantise(
         &self,
         row: &[u8],
         index: u64,
@@ -83,12 +90,14 @@ impl Quantisation {
         bytes: &mut [u8],
     ) -> Option<()> {
         match bitpix {
-            Bitpix::F32 => self.each(row, index, integers, bytes, |v| (v as f32).to_be_bytes()),
-            _ => self.each(row, index, integers, bytes, f64::to_be_bytes),
+            Bitpix::F32 => {
+                self.dequantise_as(row, index, integers, bytes, |v| (v as f32).to_be_bytes())
+            }
+            _ => self.dequantise_as(row, index, integers, bytes, f64::to_be_bytes),
         }
     }
 
-    fn each<const N: usize>(
+    fn dequantise_as<const N: usize>(
         &self,
         row: &[u8],
         index: u64,
@@ -114,15 +123,18 @@ impl Quantisation {
             }
             return Some(());
         };
-        // One random number picks where in the sequence a stretch starts; it runs to the end.
-        let mut picker = (index + seed) as usize + RANDOM_COUNT - 1;
+        // The random number at `start_index`, times 500, is where in the sequence the dither
+        // starts. When the sequence runs out, the next random number gives a new start.
+        let mut start_index = (index + seed) as usize + DITHER_SEQUENCE_LEN - 1;
         while !integers.is_empty() {
-            let dither = &RANDOM[(RANDOM[picker % RANDOM_COUNT] * 500.0) as usize..];
+            let dither = &DITHER_SEQUENCE
+                [(DITHER_SEQUENCE[start_index % DITHER_SEQUENCE_LEN] * 500.0) as usize..];
             for ((sample, &integer), &random) in samples.iter_mut().zip(integers).zip(dither) {
                 *sample = restored(integer, f64::from(integer) - f64::from(random) + 0.5);
             }
             let done = dither.len().min(integers.len());
-            (samples, integers, picker) = (&mut samples[done..], &integers[done..], picker + 1);
+            (samples, integers, start_index) =
+                (&mut samples[done..], &integers[done..], start_index + 1);
         }
         Some(())
     }

@@ -8,8 +8,8 @@ pub(super) fn decode(
     area: usize,
     integers: &mut Vec<i32>,
 ) -> Option<()> {
-    // Each block opens with a code: 0 for no change, `verbatim` for whole differences, or else one
-    // more than the number of low bits that follow each unary high part.
+    // Each block starts with a code: 0 if all differences are zero, `verbatim` if they are stored
+    // uncoded, or else k + 1, where each difference is a unary high part and k low bits.
     let (code_bits, verbatim) = match width {
         1 => (3, 7),
         2 => (4, 15),
@@ -19,10 +19,10 @@ pub(super) fn decode(
         return None;
     }
     let sample_bits = 8 * width as u32;
-    let mut bits = Bits { bytes: packed, next: 0, buffer: 0, held: 0 };
+    let mut bits = BitReader { bytes: packed, next: 0, buffer: 0, held: 0 };
     let mut last = bits.take(sample_bits);
     let mut add = |folded: u32| {
-        // Differences are folded to 0, -1, 1, -2, ...
+        // Zigzag decoding: 0, 1, 2, 3, ... stand for the differences 0, -1, 1, -2, ...
         last = last.wrapping_add((folded >> 1) ^ (folded & 1).wrapping_neg());
         last as i32
     };
@@ -45,12 +45,12 @@ pub(super) fn decode(
         2 => integers.iter_mut().for_each(|sample| *sample = (*sample as i16).into()),
         _ => {}
     }
-    // Damage nearly always makes the codes end somewhere other than with the tile.
+    // A valid stream ends in its last byte, and a damaged one nearly always ends elsewhere.
     (bits.consumed().div_ceil(8) == packed.len()).then_some(())
 }
 
 /// Reads bits from the most significant down, and zeros past the end.
-struct Bits<'a> {
+struct BitReader<'a> {
     bytes: &'a [u8],
     /// The first byte that is not counted in `held`.
     next: usize,
@@ -59,7 +59,7 @@ struct Bits<'a> {
     held: u32,
 }
 
-impl Bits<'_> {
+impl BitReader<'_> {
     fn consumed(&self) -> usize {
         self.next * 8 - self.held as usize
     }
@@ -95,7 +95,7 @@ impl Bits<'_> {
         value
     }
 
-    /// A high part as a run of zeros that a one ends, and then `low_bits` bits.
+    /// One Rice code: the high part in unary (zeros ended by a one), then `low_bits` low bits.
     #[inline(always)]
     fn rice(&mut self, low_bits: u32) -> Option<u32> {
         let mut high = 0_u32;

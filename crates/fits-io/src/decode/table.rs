@@ -7,7 +7,7 @@ use crate::error::damaged;
 
 /// The standard's limit on TFIELDS.
 const MAX_COLUMNS: u64 = 999;
-/// Far above the few descriptors and numbers that a tile needs.
+/// The longest row accepted. It is far above the few descriptors and numbers that a tile needs.
 const MAX_ROW_BYTES: u64 = 1 << 16;
 
 /// A cell's place in a row, and its TFORM.
@@ -27,15 +27,16 @@ pub(super) struct Array {
     pub element: char,
 }
 
+/// The table's dimensions, the offset of its heap (THEAP) and its columns by name.
 #[derive(Debug)]
-pub(super) struct Layout {
+pub(super) struct TileTable {
     pub row_bytes: u64,
     pub rows: u64,
     pub heap: u64,
     fields: BTreeMap<String, Field>,
 }
 
-impl Layout {
+impl TileTable {
     pub fn new(header: &Header, data_length: u64) -> Result<Self, String> {
         let (row_bytes, rows) = (header.count("NAXIS1")?, header.count("NAXIS2")?);
         let table_bytes = row_bytes.saturating_mul(rows);

@@ -5,18 +5,18 @@ use pixels::{Rect, Size};
 use super::codec::{Codec, Samples};
 use super::quantised::Quantisation;
 use super::scratch::{Region, Scratch};
-use super::table::{Field, Layout};
-use crate::chunk::CHUNK;
+use super::table::{Field, TileTable};
+use crate::chunk::CHUNK_BYTES;
 use crate::encoding::{Bitpix, Encoding};
 use crate::error::damaged;
 use crate::{Header, MAX_TILE_AREA};
 
 /// How an image is cut into tiles and compressed, checked against the table that holds it.
 #[derive(Debug)]
-pub(crate) struct Tiling {
+pub(crate) struct TileCompression {
     size: Size,
     tile: Size,
-    table: Layout,
+    table: TileTable,
     /// The columns in which a tile may be, in order of preference, and how each is coded.
     columns: Vec<(Field, Codec)>,
     /// The type of the decoded samples.
@@ -35,7 +35,7 @@ struct Buffers {
     bytes: Vec<u8>,
 }
 
-impl Tiling {
+impl TileCompression {
     pub fn new(header: &Header, size: Size, data_length: u64) -> Result<Self, String> {
         let side = |key: &str, default: usize, whole: usize| match header.contains(key) {
             true => header.count(key).map(|side| side.clamp(1, whole as u64) as usize),
@@ -49,7 +49,7 @@ impl Tiling {
                  unpack the file with funpack"
             ));
         }
-        let table = Layout::new(header, data_length)?;
+        let table = TileTable::new(header, data_length)?;
         let tiles = size.width.div_ceil(tile.width) * size.height.div_ceil(tile.height);
         if table.rows != tiles as u64 {
             return Err(damaged(format_args!("it has {} tiles and needs {tiles}", table.rows)));
@@ -74,7 +74,7 @@ impl Tiling {
     }
 
     /// The encoding of what [`Self::decode`] gives, for an image whose own is `original`.
-    pub fn decoded(&self, original: Encoding) -> Encoding {
+    pub fn decoded_encoding(&self, original: Encoding) -> Encoding {
         Encoding { bitpix: self.bitpix, blank: self.blank.or(original.blank), ..original }
     }
 
@@ -84,9 +84,9 @@ impl Tiling {
         let image = scratch.reserve((self.size.area() * sample) as u64)?;
         let offset = |x: usize, y: usize| ((y * self.size.width + x) * sample) as u64;
         // Whole rows of tiles are gathered for one write, unless that takes too much memory.
-        let rows_in_chunk = CHUNK.div_ceil(self.size.width * sample);
+        let rows_in_chunk = CHUNK_BYTES.div_ceil(self.size.width * sample);
         let mut band = Size::new(self.size.width, rows_in_chunk.next_multiple_of(self.tile.height));
-        if band.area() * sample > 64 * CHUNK {
+        if band.area() * sample > 64 * CHUNK_BYTES {
             band = self.tile;
         }
         let (mut buffers, mut gathered, mut index) = (Buffers::default(), Vec::new(), 0);
@@ -94,7 +94,8 @@ impl Tiling {
             gathered.clear();
             for tile in band.split(self.tile) {
                 self.decode_tile(table, index, tile.size(), &mut buffers)?;
-                // Grown only now that a tile has shown that the sizes in the header are real.
+                // Allocated only after a tile has decoded, so that a damaged header cannot claim
+                // the memory.
                 gathered.resize(band.area() * sample, 0);
                 paste(&buffers.bytes, tile, &mut gathered, band, sample);
                 index += 1;
@@ -118,7 +119,8 @@ impl Tiling {
         table.read(index * self.table.row_bytes, self.table.row_bytes, row)?;
         let (column, codec, array) = (self.columns.iter().enumerate())
             .find_map(|(column, (field, codec))| Some((column, codec, field.array(row)?)))
-            // No codec spends more than twice the widest sample on a pixel.
+            // A bound on the allocation: no codec needs over 16 bytes a pixel, twice the widest
+            // sample, plus its own header.
             .filter(|(.., array)| array.bytes <= 16 * size.area() as u64 + 4096)
             .ok_or_else(broken)?;
         table.read(self.table.heap.saturating_add(array.offset), array.bytes, packed)?;
@@ -139,7 +141,7 @@ impl Tiling {
         match quantisation {
             Some(quantisation) => {
                 quantisation
-                    .restore(row, index, integers, self.bitpix, bytes)
+                    .dequantise(row, index, integers, self.bitpix, bytes)
                     .ok_or_else(broken)?;
             }
             None => narrow(integers, self.bitpix, bytes),

@@ -3,13 +3,13 @@
 use super::cards::{Card, Header, normalised};
 use super::keywords::is_commentary;
 use super::value::{Value, parse_number, printable};
-use crate::block::CARD;
+use crate::block::CARD_BYTES;
 
 impl Header {
     /// Parses 80-byte cards, up to `END` if there is one. Cards without a value are left out.
     pub fn parse(bytes: &[u8]) -> Self {
         let mut cards: Vec<Card> = Vec::new();
-        for record in bytes.chunks(CARD).take_while(|record| !Self::is_end(record)) {
+        for record in bytes.chunks(CARD_BYTES).take_while(|record| !Self::is_end(record)) {
             let line = String::from_utf8_lossy(record).replace(['\0', '\t', '\r', '\n'], " ");
             match line.trim_end().strip_prefix("CONTINUE") {
                 Some(rest) => continue_text(cards.last_mut(), rest),
@@ -33,7 +33,7 @@ fn parse_card(line: &str) -> Option<Card> {
         return (!line.is_empty()).then_some(Card { key, value: None, comment });
     }
     let (key, field) = line.split_once('=')?;
-    // An equals sign further along is part of a remark, unless the keyword is a long one.
+    // Several words before the equals sign are free text, unless they are a HIERARCH keyword.
     if key.trim().contains(' ') && !key.starts_with("HIERARCH ") {
         return None;
     }

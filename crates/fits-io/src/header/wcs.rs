@@ -11,20 +11,22 @@ pub(crate) fn describes_wcs(key: &str) -> bool {
     is_sip || is_among(key, "LONPOLE LATPOLE") || AxisKey::parse(key).is_some()
 }
 
-/// In degrees. A matrix with larger pixels lacks its scale.
-const COARSEST_PIXEL: f64 = 0.5;
+/// A PC matrix whose pixel scale, with CDELT, is at least this many degrees per pixel is taken for
+/// a pure rotation that lacks its scale. `align` reads a WCS by the same rule.
+const MAX_PIXEL_SCALE_DEG: f64 = 0.5;
 
-/// The matrix that gives the rotation in a coordinate `system`: PC or CD, if there is either.
+/// Which matrix gives the linear transformation of the WCS `system`: PC or CD, if there is either.
 ///
-/// The standard allows only one. Of both, PC holds unless it is a bare rotation, as in `align`.
+/// The standard allows only one. If a header has both, PC is used when |CDELT1| · hypot(PC1_1,
+/// PC1_2) is under [`MAX_PIXEL_SCALE_DEG`], and CD otherwise.
 pub(crate) fn matrix_in_use(header: &Header, system: &str) -> Option<&'static str> {
     let number = |key: &str| header.number(&format!("{key}{system}"));
     let has = |root: &str| {
         ["1_1", "1_2", "2_1", "2_2"].iter().any(|ij| number(&format!("{root}{ij}")).is_some())
     };
-    let step = number("CDELT1").filter(|&step| step != 0.0).unwrap_or(1.0);
-    let row = number("PC1_1").unwrap_or(1.0).hypot(number("PC1_2").unwrap_or(0.0));
-    let is_scaled = (step * row).abs() < COARSEST_PIXEL;
+    let cdelt1 = number("CDELT1").filter(|&cdelt1| cdelt1 != 0.0).unwrap_or(1.0);
+    let pc_row_norm = number("PC1_1").unwrap_or(1.0).hypot(number("PC1_2").unwrap_or(0.0));
+    let is_scaled = (cdelt1 * pc_row_norm).abs() < MAX_PIXEL_SCALE_DEG;
     (if is_scaled { ["PC", "CD"] } else { ["CD", "PC"] }).into_iter().find(|root| has(root))
 }
 

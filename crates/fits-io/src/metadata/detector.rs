@@ -1,24 +1,25 @@
 //! Gain, read noise, saturation and binning.
 
-use super::lookup::{Cards, Sourced};
+use super::lookup::{KeywordLookup, Sourced};
 use crate::header::keywords::is_among;
 use crate::{Card, Header};
 
-/// No single exposure has more electrons to the ADU. A larger GAIN is a camera's setting.
-const GREATEST_GAIN: f64 = 30.0;
+/// The highest plausible gain of a single exposure, in e-/ADU. A whole-number GAIN or CCDGAIN above
+/// it is taken for a camera's unitless gain setting.
+const MAX_GAIN_E_PER_ADU: f64 = 30.0;
 
 /// What BUNIT says that the pixels count.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Unit {
+pub(super) enum PixelUnit {
     Adu { per_second: bool },
     Electrons { per_second: bool },
     Flux,
 }
 
-impl Unit {
+impl PixelUnit {
     pub fn parse(bunit: &str) -> Self {
         let unit = bunit.to_lowercase();
-        // The E of "1E-17 erg/s" is no electron.
+        // Numbers are dropped first, or the E of "1E-17 erg/s" would be read as electrons.
         let terms = unit.split(|c: char| !c.is_ascii_alphanumeric() && c != '.');
         let is_figure = |c: char| c.is_ascii_digit() || c == '.';
         let is_number = |term: &&str| {
@@ -47,8 +48,8 @@ impl Unit {
 
 /// Electrons for one unit of pixel value.
 pub(super) fn gain(
-    cards: Cards,
-    unit: Unit,
+    cards: KeywordLookup,
+    unit: PixelUnit,
     exposure: Option<&Sourced<f64>>,
 ) -> Option<Sourced<f64>> {
     // The GAIN of a stack is the effective one, in the units of its pixels.
@@ -61,9 +62,9 @@ pub(super) fn gain(
         return Some(effective);
     }
     let per_count = match unit {
-        Unit::Adu { .. } => electrons_per_adu(cards)?,
-        Unit::Electrons { .. } => Sourced::new(1.0, "BUNIT"),
-        Unit::Flux => return None,
+        PixelUnit::Adu { .. } => electrons_per_adu(cards)?,
+        PixelUnit::Electrons { .. } => Sourced::new(1.0, "BUNIT"),
+        PixelUnit::Flux => return None,
     };
     if !unit.is_rate() {
         return Some(per_count);
@@ -73,7 +74,7 @@ pub(super) fn gain(
     Some(Sourced::new(per_count.value * exposure.value, source))
 }
 
-fn electrons_per_adu(cards: Cards) -> Option<Sourced<f64>> {
+fn electrons_per_adu(cards: KeywordLookup) -> Option<Sourced<f64>> {
     const KEYS: [&str; 14] = [
         "EGAINSAV",
         "EGAIN",
@@ -91,12 +92,15 @@ fn electrons_per_adu(cards: Cards) -> Option<Sourced<f64>> {
         "ESO DET OUT1 GAIN",
         "ESO DET CHIP1 OUT1 GAIN",
     ];
-    let read = |card: &Card| stated_gain(card, cards.header(), GREATEST_GAIN);
+    let read = |card: &Card| stated_gain(card, cards.header(), MAX_GAIN_E_PER_ADU);
     cards.find(&KEYS, read).or_else(|| amplifier_mean(cards, ["GAINA", "GAINB"]))
 }
 
-/// The gain in `card`, unless it is a camera's setting, as any whole number over `greatest` is.
-fn stated_gain(card: &Card, header: &Header, greatest: f64) -> Option<f64> {
+/// The gain in `card`, in e-/ADU. A gain in ADU/e- is inverted.
+///
+/// None if it is a camera's gain setting: a whole-number GAIN or CCDGAIN whose comment gives no
+/// unit, and which is over `max_gain`, is called a setting, or comes from a CMOS camera.
+fn stated_gain(card: &Card, header: &Header, max_gain: f64) -> Option<f64> {
     let gain = card.value()?.number().filter(|&gain| gain > 0.0)?;
     let comment = card.comment().to_lowercase().replace(' ', "");
     let says = |units: &[&str]| units.iter().any(|unit| comment.contains(unit));
@@ -109,13 +113,13 @@ fn stated_gain(card: &Card, header: &Header, greatest: f64) -> Option<f64> {
     }
     let may_be_setting = matches!(card.key(), "GAIN" | "CCDGAIN") && gain.fract() == 0.0;
     let is_setting =
-        gain > greatest || says(&["index", "setting", "mode"]) || has_gain_setting(header);
+        gain > max_gain || says(&["index", "setting", "mode"]) || has_gain_setting(header);
     (!(may_be_setting && is_setting)).then_some(gain)
 }
 
 /// Whether this is from a CMOS camera or its capture program, whose GAIN has no unit.
 fn has_gain_setting(header: &Header) -> bool {
-    const NAMES: [&str; 9] = [
+    const CMOS_MAKERS_AND_PROGRAMS: [&str; 9] = [
         "ZWO",
         "QHY",
         "TOUPTEK",
@@ -128,10 +132,10 @@ fn has_gain_setting(header: &Header) -> bool {
     ];
     let makers = ["INSTRUME", "SWCREATE", "CREATOR"].iter().filter_map(|key| header.text(key));
     let mut makers = makers.map(|maker| maker.to_uppercase());
-    makers.any(|maker| NAMES.iter().any(|name| maker.contains(name)))
+    makers.any(|maker| CMOS_MAKERS_AND_PROGRAMS.iter().any(|name| maker.contains(name)))
 }
 
-pub(super) fn read_noise(cards: Cards) -> Option<Sourced<f64>> {
+pub(super) fn read_noise(cards: KeywordLookup) -> Option<Sourced<f64>> {
     const KEYS: [&str; 12] = [
         "RDNOISE",
         "READNOIS",
@@ -149,7 +153,7 @@ pub(super) fn read_noise(cards: Cards) -> Option<Sourced<f64>> {
     cards.positive(&KEYS).or_else(|| amplifier_mean(cards, ["RDNOISEA", "RDNOISEB"]))
 }
 
-fn amplifier_mean(cards: Cards, keys: [&str; 2]) -> Option<Sourced<f64>> {
+fn amplifier_mean(cards: KeywordLookup, keys: [&str; 2]) -> Option<Sourced<f64>> {
     match keys.map(|key| cards.positive(&[key])) {
         [Some(a), Some(b)] => Some(Sourced::new((a.value + b.value) / 2.0, keys.join(" and "))),
         [a, b] => a.or(b),
@@ -157,7 +161,7 @@ fn amplifier_mean(cards: Cards, keys: [&str; 2]) -> Option<Sourced<f64>> {
 }
 
 /// The lowest of the stated levels: a pixel above it cannot be trusted on every amplifier.
-pub(super) fn saturation(cards: Cards) -> Option<Sourced<f64>> {
+pub(super) fn saturation(cards: KeywordLookup) -> Option<Sourced<f64>> {
     ["SATURATE", "SATURATA", "SATURATB", "SATLEVEL", "CELL.SATURATION", "MAXLIN"]
         .iter()
         .filter_map(|key| cards.positive(&[key]))

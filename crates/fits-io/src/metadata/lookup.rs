@@ -18,11 +18,12 @@ impl<T> Sourced<T> {
     }
 }
 
-/// An image's header, and the primary header for where the first holds only a placeholder.
+/// An image's header, then the primary header. The second is searched when the first has no usable
+/// value, so that an extension's `GAIN = 0` does not hide the primary header's gain.
 #[derive(Clone, Copy)]
-pub(super) struct Cards<'a>(pub [&'a Header; 2]);
+pub(super) struct KeywordLookup<'a>(pub [&'a Header; 2]);
 
-impl<'a> Cards<'a> {
+impl<'a> KeywordLookup<'a> {
     pub fn header(self) -> &'a Header {
         self.0[0]
     }

@@ -1,17 +1,17 @@
-//! What a header means, whatever its spelling.
+//! Interprets a header: the same quantities from the keywords of many cameras and pipelines.
 
 mod detector;
 mod lookup;
 mod pointing;
 mod processing;
-mod start;
+mod start_time;
 
 pub use lookup::Sourced;
 pub use processing::{Applied, Kind};
 
 use crate::read::Image;
-use detector::Unit;
-use lookup::Cards;
+use detector::PixelUnit;
+use lookup::KeywordLookup;
 
 /// What the header says of a frame. Values that cannot be true count as missing.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -55,22 +55,22 @@ impl Metadata {
     /// Interprets the header of `image`.
     pub fn of(image: &Image) -> Self {
         let header = image.header();
-        let cards = Cards([header, image.inherited()]);
+        let cards = KeywordLookup([header, image.inherited()]);
         let kind = Kind::of(header);
         let exposure = exposure(cards, kind);
         let unit = cards.text(&["BUNIT"]).map(|unit| unit.value);
-        let meaning = Unit::parse(unit.as_deref().unwrap_or_default());
+        let pixel_unit = PixelUnit::parse(unit.as_deref().unwrap_or_default());
         Self {
-            gain: detector::gain(cards, meaning, exposure.as_ref()),
+            gain: detector::gain(cards, pixel_unit, exposure.as_ref()),
             read_noise: detector::read_noise(cards),
             saturation: detector::saturation(cards),
             exposure,
             filter: filter(cards),
             object: cards.text(&["OBJECT", "OBJNAME", "TARGNAME", "TARGET", "ESO OBS TARG NAME"]),
-            start_mjd: start::start_mjd(cards),
+            start_mjd: start_time::start_mjd(cards),
             pedestal: header.number("PEDESTAL").unwrap_or(0.0),
             unit,
-            is_rate: meaning.is_rate(),
+            is_rate: pixel_unit.is_rate(),
             kind,
             binning: detector::binning(header),
             instrument: cards.text(&["INSTRUME", "CAMERA"]).map(|name| name.value),
@@ -84,16 +84,17 @@ impl Metadata {
 
 /// Whether two values of BUNIT count the same thing, however they are spelt.
 pub fn is_same_unit(a: &str, b: &str) -> bool {
-    Unit::parse(a) == Unit::parse(b)
+    PixelUnit::parse(a) == PixelUnit::parse(b)
 }
 
-fn exposure(cards: Cards, kind: Kind) -> Option<Sourced<f64>> {
+fn exposure(cards: KeywordLookup, kind: Kind) -> Option<Sourced<f64>> {
     let keys = ["EXPTIME", "EXPOSURE", "XPOSURE", "EXP_TIME", "CELL.EXPOSURE"];
     let may_be_zero = matches!(kind, Kind::Bias | Kind::Dark);
     cards.positive(&keys).or_else(|| cards.number(&keys, |seconds| may_be_zero && seconds == 0.0))
 }
 
-fn filter(cards: Cards) -> Option<Sourced<String>> {
+/// The filter that one keyword names, or else those of two filter wheels, less an open slot.
+fn filter(cards: KeywordLookup) -> Option<Sourced<String>> {
     const WHEELS: [[&str; 2]; 4] = [
         ["FILTNAM1", "FILTNAM2"],
         ["FILTER1", "FILTER2"],

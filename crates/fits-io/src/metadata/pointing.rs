@@ -36,7 +36,8 @@ fn right_ascension(header: &Header, key: &str) -> Option<f64> {
     Some(if in_hours && value <= 24.0 { 15.0 * value } else { value })
 }
 
-/// Takes any projection for a gnomonic one, and ignores distortion.
+/// Right ascension and declination of the centre from the WCS, in degrees. Any projection is
+/// inverted as gnomonic (TAN), and distortion is ignored.
 fn from_wcs(header: &Header, size: Size) -> Option<[f64; 2]> {
     let axis_of = |name: &str| {
         (1..=2).find(|i| header.text(&format!("CTYPE{i}")).is_some_and(|t| t.starts_with(name)))
@@ -57,8 +58,9 @@ fn from_wcs(header: &Header, size: Size) -> Option<[f64; 2]> {
             None => [[cos, -sin], [sin, cos]][i - 1][j - 1] * number("CDELT", j).unwrap_or(0.0),
         }
     };
-    let standard = |i| (1..=2).map(|j| degrees_per_pixel(i, j) * offset(j)).sum::<f64>();
-    let (xi, eta) = (standard(ra_axis).to_radians(), standard(dec_axis).to_radians());
+    let intermediate_deg = |i| (1..=2).map(|j| degrees_per_pixel(i, j) * offset(j)).sum::<f64>();
+    let (xi, eta) =
+        (intermediate_deg(ra_axis).to_radians(), intermediate_deg(dec_axis).to_radians());
     let (ra0, dec0) = (number("CRVAL", ra_axis)?, number("CRVAL", dec_axis)?);
     let (sin_dec0, cos_dec0) = dec0.to_radians().sin_cos();
     let towards_meridian = cos_dec0 - eta * sin_dec0;

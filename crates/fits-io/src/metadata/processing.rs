@@ -31,7 +31,8 @@ impl Kind {
             "DATA-TYP",
             "ESO DPR TYPE",
         ];
-        // In this order, so that a "dark flat" is a dark and a "twilight" no light.
+        // The first match wins, so that "dark flat" is a dark, and "twilight", which contains
+        // "light", is a flat.
         const WORDS: [(&[&str], Kind); 4] = [
             (&["DARK"], Kind::Dark),
             (&["BIAS", "ZERO", "OFFSET"], Kind::Bias),
@@ -65,7 +66,7 @@ pub struct Applied {
 
 impl Applied {
     pub(super) fn of(header: &Header) -> Self {
-        let any = |keys: &str| keys.split(' ').any(|key| says_done(header, key));
+        let any = |keys: &str| keys.split(' ').any(|key| is_step_applied(header, key));
         // MaxIm DL writes a letter for each step.
         let calstat = header.text("CALSTAT").unwrap_or_default().to_uppercase();
         let lettered = |c| calstat.contains(c) && calstat.chars().all(|c| "BDFMCP ".contains(c));
@@ -79,7 +80,8 @@ impl Applied {
     }
 }
 
-fn says_done(header: &Header, key: &str) -> bool {
+/// Whether `key` records that its calibration step was done.
+fn is_step_applied(header: &Header, key: &str) -> bool {
     // PERFORM is a request to HST's pipeline, which replaces it with COMPLETE.
     const NOT_DONE: &str = "F FALSE N NO NONE N/A OFF OMIT OMITTED SKIPPED PERFORM";
     let Some(value) = header.value(key) else { return false };

@@ -4,9 +4,12 @@ use super::scan::Hdu;
 use crate::Header;
 use crate::header::keywords::is_among;
 
+/// Words in EXTNAME, EXTTYPE or HDUCLAS2 that mark a science image.
 const SCIENCE_WORDS: &str = "SCI SCIENCE";
+/// Words that mark a bad-pixel mask.
 const MASK_WORDS: &str = "MASK MSK DQ BPM DQMASK BADPIX";
-const OTHER_WORDS: &str = "ERR ERROR ERRORS UNCERT UNCERTAINTY SIGMA STD STDDEV RMS NOISE STAT \
+/// Words that mark any other plane that is not science: errors, weights, previews and so on.
+const AUXILIARY_WORDS: &str = "ERR ERROR ERRORS UNCERT UNCERTAINTY SIGMA STD STDDEV RMS NOISE STAT \
     VAR VARIANCE IVAR INVVAR WHT WGT WT WEIGHT WEIGHTS WTMAP CONF CONFIDENCE FLAG FLAGS QUAL \
     QUALITY SAMP TIME EXPMAP NEXP NUSED COVERAGE CTX CON AREA PSF BKG BACKGROUND THUMB THUMBNAIL \
     PREVIEW D2IMARR WCSDVARR";
@@ -21,16 +24,16 @@ pub enum HduChoice {
     Index(usize),
     /// The first HDU with this EXTNAME, in any case.
     Name(String),
-    /// Every science image: each detector of a mosaic.
+    /// Every science image: each detector of a multi-detector camera.
     All,
 }
 
 /// What is kept of each image HDU in a file.
 #[derive(Debug)]
-struct Entry {
+struct ImageHdu {
     index: usize,
     name: Option<String>,
-    version: i64,
+    extver: i64,
     axes: Vec<u64>,
     is_mask: bool,
     is_science: bool,
@@ -38,20 +41,20 @@ struct Entry {
 
 /// The images in one file.
 #[derive(Debug)]
-pub(super) struct Contents(Vec<Entry>);
+pub(super) struct HduDirectory(Vec<ImageHdu>);
 
-impl Contents {
+impl HduDirectory {
     pub fn new(hdus: &[Hdu]) -> Self {
         let images = || hdus.iter().enumerate().filter(|(_, hdu)| hdu.axes.len() >= 2);
         let is_labelled = |hdu: &Hdu| has_word(&hdu.header, SCIENCE_WORDS) && !is_auxiliary(hdu);
         let any_labelled = images().any(|(_, hdu)| is_labelled(hdu));
         // An archive's mask and weight files copy the science file's EXTNAMEs.
         let product = hdus[0].header.text("PRODTYPE").unwrap_or_default().to_uppercase();
-        let holds_science = !is_among(&product, MASK_WORDS) && !is_among(&product, OTHER_WORDS);
-        let entry = |(index, hdu): (usize, &Hdu)| Entry {
+        let holds_science = !is_among(&product, MASK_WORDS) && !is_among(&product, AUXILIARY_WORDS);
+        let entry = |(index, hdu): (usize, &Hdu)| ImageHdu {
             index,
             name: hdu.name(),
-            version: hdu.header.integer("EXTVER").unwrap_or(1),
+            extver: hdu.header.integer("EXTVER").unwrap_or(1),
             axes: hdu.axes[..2].to_vec(),
             is_mask: has_word(&hdu.header, MASK_WORDS),
             is_science: holds_science
@@ -63,7 +66,7 @@ impl Contents {
     /// The indices of the HDUs that `choice` means. There is at least one.
     pub fn choose(&self, choice: &HduChoice) -> Result<Vec<usize>, String> {
         let mut all = self.0.iter();
-        let (chosen, wanted): (Vec<&Entry>, String) = match choice {
+        let (chosen, wanted): (Vec<&ImageHdu>, String) = match choice {
             HduChoice::Auto => {
                 (self.science().chain(all).take(1).collect(), "no 2-D image".to_owned())
             }
@@ -85,13 +88,13 @@ impl Contents {
                         leave it out of the frames, or copy it again if it is truncated"
                 .to_owned());
         }
-        const LISTED: usize = 12;
-        let describe = |entry: &Entry| match &entry.name {
+        const MAX_LISTED_HDUS: usize = 12;
+        let describe = |entry: &ImageHdu| match &entry.name {
             Some(name) => format!("{} ({name})", entry.index),
             None => entry.index.to_string(),
         };
-        let images: Vec<String> = self.0.iter().take(LISTED).map(describe).collect();
-        let rest = if self.0.len() > LISTED { ", ..." } else { "" };
+        let images: Vec<String> = self.0.iter().take(MAX_LISTED_HDUS).map(describe).collect();
+        let rest = if self.0.len() > MAX_LISTED_HDUS { ", ..." } else { "" };
         Err(format!("the file has {wanted}; choose among HDUs {}{rest}", images.join(", ")))
     }
 
@@ -105,42 +108,50 @@ impl Contents {
 
     pub fn mask_of(&self, index: usize) -> Option<usize> {
         let image = self.0.iter().find(|entry| entry.index == index)?;
-        let mask = self.companion(index, |entry| entry.is_mask)?;
+        let mask = self.associated_plane(index, |entry| entry.is_mask)?;
         (mask.axes == image.axes).then_some(mask.index)
     }
 
     pub fn extension_of(&self, index: usize, name: &str) -> Option<usize> {
-        self.companion(index, |entry| entry.is_named(name)).map(|entry| entry.index)
+        self.associated_plane(index, |entry| entry.is_named(name)).map(|entry| entry.index)
     }
 
-    fn science(&self) -> impl Iterator<Item = &Entry> {
+    fn science(&self) -> impl Iterator<Item = &ImageHdu> {
         self.0.iter().filter(|entry| entry.is_science)
     }
 
-    /// Of the planes that are `wanted`, the one that belongs to the image in HDU `index`.
-    fn companion(&self, index: usize, wanted: impl Fn(&Entry) -> bool) -> Option<&Entry> {
-        let planes: Vec<&Entry> = self.0.iter().filter(|e| e.index != index && wanted(e)).collect();
-        let is_plane = |entry: &Entry| planes.iter().any(|plane| plane.index == entry.index);
-        let detectors: Vec<&Entry> = self.science().filter(|entry| !is_plane(entry)).collect();
+    /// Of the planes that are `wanted`, the one that belongs to the science image in HDU `index`.
+    ///
+    /// They are paired by EXTVER. If EXTVER does not tell them apart and there is one plane for
+    /// each detector, they are paired by their order in the file.
+    fn associated_plane(
+        &self,
+        index: usize,
+        wanted: impl Fn(&ImageHdu) -> bool,
+    ) -> Option<&ImageHdu> {
+        let planes: Vec<&ImageHdu> =
+            self.0.iter().filter(|e| e.index != index && wanted(e)).collect();
+        let is_plane = |entry: &ImageHdu| planes.iter().any(|plane| plane.index == entry.index);
+        let detectors: Vec<&ImageHdu> = self.science().filter(|entry| !is_plane(entry)).collect();
         let rank = detectors.iter().position(|entry| entry.index == index)?;
-        let is_same_version = |entry: &&&Entry| entry.version == detectors[rank].version;
-        let versions_tell = detectors.iter().filter(is_same_version).count() == 1;
-        let all_versioned_alike = planes.iter().all(|plane| plane.version == planes[0].version);
-        if planes.len() == detectors.len() && (all_versioned_alike || !versions_tell) {
+        let is_same_extver = |entry: &&&ImageHdu| entry.extver == detectors[rank].extver;
+        let is_extver_unique = detectors.iter().filter(is_same_extver).count() == 1;
+        let planes_share_extver = planes.iter().all(|plane| plane.extver == planes[0].extver);
+        if planes.len() == detectors.len() && (planes_share_extver || !is_extver_unique) {
             return Some(planes[rank]);
         }
-        planes.iter().find(is_same_version).filter(|_| versions_tell).copied()
+        planes.iter().find(is_same_extver).filter(|_| is_extver_unique).copied()
     }
 }
 
-impl Entry {
+impl ImageHdu {
     fn is_named(&self, name: &str) -> bool {
         self.name.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(name.trim()))
     }
 }
 
 fn is_auxiliary(hdu: &Hdu) -> bool {
-    has_word(&hdu.header, MASK_WORDS) || has_word(&hdu.header, OTHER_WORDS)
+    has_word(&hdu.header, MASK_WORDS) || has_word(&hdu.header, AUXILIARY_WORDS)
 }
 
 /// Whether the HDU's labels hold one of `words`, as `CCD1.MASK` and `MASK2` hold `MASK`.

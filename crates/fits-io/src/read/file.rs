@@ -53,9 +53,9 @@ impl InputFile {
         }
     }
 
-    /// Whether a `file` from [`Self::reopen`] is as it was. One that has been removed or replaced
-    /// has no link left.
-    pub fn is_still(&self, file: &File) -> bool {
+    /// Whether a `file` from [`Self::reopen`] is unchanged and still has a name. A file that has
+    /// been removed or replaced has a link count of 0.
+    pub fn is_linked_and_unchanged(&self, file: &File) -> bool {
         file.metadata().is_ok_and(|now| now.nlink() > 0 && self.is_unchanged(&now))
     }
 

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use pixels::Size;
 
-use super::choice::{Contents, HduChoice};
+use super::choice::{HduChoice, HduDirectory};
 use super::file::InputFile;
 use super::scan::{Hdu, scan};
-use crate::decode::Tiling;
+use crate::decode::TileCompression;
 use crate::encoding::Encoding;
 use crate::header::keywords::is_structural;
 use crate::header::wcs::describes_wcs;
@@ -19,10 +19,10 @@ use crate::{Error, Header, MAX_AREA, MAX_SIDE};
 /// [`HduChoice::All`]. The file does not stay open.
 pub fn open(path: impl AsRef<Path>, choice: &HduChoice) -> Result<Vec<Image>, Error> {
     let path = path.as_ref();
-    let (file, hdus) = scan(path, within_limits)?;
-    let contents = Contents::new(&hdus);
-    let chosen = contents.choose(choice).map_err(|cause| Error::new(path, None, cause))?;
-    let shared = Arc::new(Shared { file, contents, primary: inheritance(&hdus, &chosen) });
+    let (file, hdus) = scan(path, check_size_limits)?;
+    let directory = HduDirectory::new(&hdus);
+    let chosen = directory.choose(choice).map_err(|cause| Error::new(path, None, cause))?;
+    let shared = Arc::new(SharedFile { file, directory, primary: inherited_cards(&hdus, &chosen) });
     let image = |index: usize| {
         Image::new(&shared, index, &hdus[index]).map_err(|why| Error::new(path, Some(index), why))
     };
@@ -35,16 +35,16 @@ pub struct Image(Arc<Inner>);
 
 /// What the images of one file have in common.
 #[derive(Debug)]
-struct Shared {
+struct SharedFile {
     file: InputFile,
-    contents: Contents,
+    directory: HduDirectory,
     /// The cards that extensions inherit.
     primary: Header,
 }
 
 #[derive(Debug)]
 struct Inner {
-    shared: Arc<Shared>,
+    shared: Arc<SharedFile>,
     hdu: usize,
     extname: Option<String>,
     size: Size,
@@ -52,21 +52,21 @@ struct Inner {
     data: Range<u64>,
     /// How the pixels are stored once any compression is undone.
     encoding: Encoding,
-    tiling: Option<Tiling>,
+    tiling: Option<TileCompression>,
 }
 
 impl Image {
-    fn new(shared: &Arc<Shared>, index: usize, hdu: &Hdu) -> Result<Self, String> {
+    fn new(shared: &Arc<SharedFile>, index: usize, hdu: &Hdu) -> Result<Self, String> {
         let size = plane_size(&hdu.axes)?;
         let own = hdu.image_header();
         let mut encoding = Encoding::of(&own)?;
         let table_length = hdu.data.end - hdu.data.start;
-        let tiling = hdu.is_tiled.then(|| Tiling::new(&hdu.header, size, table_length));
+        let tiling = hdu.is_tiled.then(|| TileCompression::new(&hdu.header, size, table_length));
         let tiling = tiling.transpose()?;
         if let Some(tiling) = &tiling {
-            encoding = tiling.decoded(encoding);
+            encoding = tiling.decoded_encoding(encoding);
         }
-        // Half of one coordinate system and half of another would make neither.
+        // An extension with its own WCS inherits no WCS cards: a mixture of two solutions is wrong.
         let has_wcs = own.contains("CRVAL1") && own.contains("CRPIX1") && own.contains("CTYPE1");
         let inherited = shared.primary.cards().iter();
         let inherited = inherited.filter(|card| !has_wcs || !describes_wcs(card.key()));
@@ -115,24 +115,25 @@ impl Image {
 
     /// False where the header says that this is a mask, error, weight or other such plane.
     pub fn is_science(&self) -> bool {
-        self.0.shared.contents.is_science(self.hdu())
+        self.0.shared.directory.is_science(self.hdu())
     }
 
-    /// The number of science images in the file: more than one in a mosaic.
+    /// The number of science images in the file: more than one for a multi-detector camera.
     pub fn detectors(&self) -> usize {
-        self.0.shared.contents.detectors()
+        self.0.shared.directory.detectors()
     }
 
     /// The HDU of the `MASK`, `DQ` or `BPM` plane that belongs to this image and has its size.
     pub fn mask_plane(&self) -> Option<usize> {
-        self.0.shared.contents.mask_of(self.hdu())
+        self.0.shared.directory.mask_of(self.hdu())
     }
 
     /// The HDU of the image extension called `name` that belongs to this image.
     ///
-    /// In a mosaic that is the one with the same EXTVER, or else the one of the same rank.
+    /// For a multi-detector camera that is the one with the same EXTVER, or else the one of the
+    /// same rank.
     pub fn extension(&self, name: &str) -> Option<usize> {
-        self.0.shared.contents.extension_of(self.hdu(), name)
+        self.0.shared.directory.extension_of(self.hdu(), name)
     }
 
     /// The primary header's cards, including those that the HDU's own hide.
@@ -149,7 +150,7 @@ impl Image {
         self.0.encoding
     }
 
-    pub(super) fn tiling(&self) -> Option<&Tiling> {
+    pub(super) fn tiling(&self) -> Option<&TileCompression> {
         self.0.tiling.as_ref()
     }
 
@@ -163,7 +164,7 @@ impl Image {
 }
 
 /// The cards of the primary header that also hold for the `chosen` extensions.
-fn inheritance(hdus: &[Hdu], chosen: &[usize]) -> Header {
+fn inherited_cards(hdus: &[Hdu], chosen: &[usize]) -> Header {
     if chosen == [0] {
         return Header::default();
     }
@@ -174,7 +175,7 @@ fn inheritance(hdus: &[Hdu], chosen: &[usize]) -> Header {
     header
 }
 
-fn within_limits(hdu: &Hdu) -> Result<(), String> {
+fn check_size_limits(hdu: &Hdu) -> Result<(), String> {
     match hdu.axes[..] {
         [width, height, ..]
             if width.max(height) > MAX_SIDE as u64 || width * height > MAX_AREA as u64 =>

@@ -1,8 +1,8 @@
 //! From a path to the images in it, and from an image to its pixels.
 
+mod cached_file;
 mod choice;
 mod file;
-mod handle;
 mod image;
 mod reader;
 mod scan;

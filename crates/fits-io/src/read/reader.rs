@@ -6,17 +6,17 @@ use std::sync::Arc;
 
 use pixels::{Rect, Size, SourceError, TileSource};
 
-use super::handle::Handle;
+use super::cached_file::CachedFile;
 use super::image::Image;
-use crate::chunk::{CHUNK, check_tile, runs, with_chunk};
+use crate::chunk::{CHUNK_BYTES, check_tile, contiguous_runs, with_chunk};
 use crate::decode::{self, Region, Scratch};
 use crate::encoding::Encoding;
 use crate::error::{Error, unreadable};
 
 /// Where the uncompressed samples lie.
 #[derive(Clone, Debug)]
-enum Store {
-    InFile { offset: u64, handle: Arc<Handle> },
+enum PixelStore {
+    InFile { offset: u64, handle: Arc<CachedFile> },
     Decoded(Region),
 }
 
@@ -27,7 +27,7 @@ enum Store {
 pub struct Reader {
     image: Image,
     encoding: Encoding,
-    store: Store,
+    store: PixelStore,
 }
 
 impl Image {
@@ -39,20 +39,20 @@ impl Image {
         Ok(Reader { image: self.clone(), encoding: self.encoding(), store })
     }
 
-    fn store(&self, scratch: &Scratch) -> Result<Store, String> {
+    fn store(&self, scratch: &Scratch) -> Result<PixelStore, String> {
         let file = self.file().reopen()?;
         let data = self.data_range();
         let stored = match (self.file().is_gzip, self.tiling()) {
             (false, None) => {
-                return Ok(Store::InFile {
+                return Ok(PixelStore::InFile {
                     offset: data.start,
-                    handle: Arc::new(Handle::new(file)),
+                    handle: Arc::new(CachedFile::new(file)),
                 });
             }
             (false, Some(_)) => Region::new(Arc::new(file), data),
             (true, _) => decode::inflate(file, data, scratch)?,
         };
-        Ok(Store::Decoded(match self.tiling() {
+        Ok(PixelStore::Decoded(match self.tiling() {
             Some(tiling) => tiling.decode(&stored, scratch)?,
             None => stored,
         }))
@@ -63,10 +63,12 @@ impl Reader {
     fn read(&self, rect: Rect, tile: &mut [f32]) -> Result<(), String> {
         check_tile(rect, tile.len(), self.size())?;
         match &self.store {
-            Store::InFile { offset, handle } => {
+            PixelStore::InFile { offset, handle } => {
                 handle.with(self.image.file(), |file| self.read_from(file, *offset, rect, tile))
             }
-            Store::Decoded(region) => self.read_from(region.file(), region.start(), rect, tile),
+            PixelStore::Decoded(region) => {
+                self.read_from(region.file(), region.start(), rect, tile)
+            }
         }
     }
 
@@ -79,10 +81,11 @@ impl Reader {
     ) -> Result<(), String> {
         let sample = self.encoding.bitpix.bytes();
         with_chunk(|chunk| {
-            for (first, range) in runs(rect, self.size().width, CHUNK / sample) {
+            for (first, range) in contiguous_runs(rect, self.size().width, CHUNK_BYTES / sample) {
                 let (values, offset) = (&mut tile[range], offset + first * sample as u64);
                 if self.encoding.is_plain_float() {
-                    // The kernel fills memory without first fetching it, and a plain loop cannot.
+                    // Read straight into the tile: the kernel can fill memory without first
+                    // fetching it into the cache, which a loop that copies from the chunk cannot.
                     file.read_exact_at(bytemuck::cast_slice_mut(values), offset)
                         .map_err(unreadable)?;
                     Encoding::convert_in_place(values);

@@ -9,7 +9,7 @@ use std::path::Path;
 use flate2::read::MultiGzDecoder;
 
 use super::file::InputFile;
-use crate::block::{BLOCK, CARD};
+use crate::block::{BLOCK_BYTES, CARD_BYTES};
 use crate::encoding::Bitpix;
 use crate::error::{TRUNCATED, damaged, unreadable};
 use crate::header::keywords::describes_table;
@@ -76,7 +76,8 @@ fn axes(header: &Header, root: &str) -> Result<Vec<u64>, String> {
     }
 }
 
-/// FITS standard 4.0, equations 1, 2 and 4.
+/// Bytes in the data unit: |BITPIX|/8 × GCOUNT × (PCOUNT + NAXIS1 × … × NAXISn). These are
+/// equations 1, 2 and 4 of the FITS standard 4.0.
 fn data_length(header: &Header, axes: &[u64], is_groups: bool) -> Result<u64, String> {
     let bitpix = Bitpix::of(header, "BITPIX")?;
     if axes.is_empty() {
@@ -112,19 +113,20 @@ impl Stream {
 
     /// Appends one block to `bytes`, or what the file has left of one.
     fn read_block(&mut self, bytes: &mut Vec<u8>) -> io::Result<usize> {
-        bytes.reserve(BLOCK);
+        bytes.reserve(BLOCK_BYTES);
         match self {
-            Self::Plain { file, .. } => file.take(BLOCK as u64).read_to_end(bytes),
-            Self::Gzip { decoder, .. } => decoder.take(BLOCK as u64).read_to_end(bytes),
+            Self::Plain { file, .. } => file.take(BLOCK_BYTES as u64).read_to_end(bytes),
+            Self::Gzip { decoder, .. } => decoder.take(BLOCK_BYTES as u64).read_to_end(bytes),
         }
     }
 
     /// Moves past `data` and its padding, which the last HDU may lack. False at the file's end.
     fn skip(&mut self, data: &Range<u64>) -> io::Result<bool> {
-        let next = data.end.next_multiple_of(BLOCK as u64);
+        let next = data.end.next_multiple_of(BLOCK_BYTES as u64);
         let reached = match self {
             Self::Plain { file, length } => file.seek(SeekFrom::Start(next.min(*length)))?,
-            // The trailer says that nothing follows, which saves inflating the whole file.
+            // gzip's trailer holds the uncompressed length modulo 2³². If this HDU ends there it is
+            // the last, and its data need not be inflated.
             Self::Gzip { length_mod_2_32, .. } if *length_mod_2_32 == next as u32 => {
                 return Ok(false);
             }
@@ -147,13 +149,13 @@ impl Stream {
             if bytes.is_empty() || !bytes.iter().zip(magic).all(|(byte, wanted)| byte == wanted) {
                 return Ok(None);
             }
-            if bytes[start..].chunks_exact(CARD).any(Header::is_end) {
+            if bytes[start..].chunks_exact(CARD_BYTES).any(Header::is_end) {
                 return Ok(Some(bytes));
             }
-            if read < BLOCK {
+            if read < BLOCK_BYTES {
                 return Err(TRUNCATED.to_owned());
             }
-            if bytes.len() > MAX_HEADER_CARDS * CARD {
+            if bytes.len() > MAX_HEADER_CARDS * CARD_BYTES {
                 return Err(format!(
                     "the header has no END within the limit of {MAX_HEADER_CARDS} cards; \
                      shorten it, or copy the file again if it is damaged"
@@ -179,16 +181,16 @@ pub(super) fn scan(
         let of_hdu = |cause: String| Error::new(path, Some(index), cause);
         let magic: &[u8] = if index == 0 { b"SIMPLE" } else { b"XTENSION" };
         let Some(bytes) = stream.read_header(magic).map_err(of_hdu)? else { break };
-        cards += bytes.len() / CARD;
+        cards += bytes.len() / CARD_BYTES;
         if index == MAX_HDUS || cards > MAX_FILE_CARDS {
             return Err(of_file(format!(
                 "the file is past the limit of {MAX_HDUS} HDUs or {MAX_FILE_CARDS} cards; split it"
             )));
         }
-        let start = position + bytes.len().next_multiple_of(BLOCK) as u64;
+        let start = position + bytes.len().next_multiple_of(BLOCK_BYTES) as u64;
         let hdu = Hdu::new(Header::parse(&bytes), start).map_err(of_hdu)?;
         check(&hdu).map_err(of_hdu)?;
-        position = hdu.data.end.next_multiple_of(BLOCK as u64);
+        position = hdu.data.end.next_multiple_of(BLOCK_BYTES as u64);
         let more = stream.skip(&hdu.data).map_err(unreadable).map_err(of_hdu)?;
         hdus.push(hdu);
         if !more {

@@ -9,11 +9,11 @@ pub(super) fn sum(bytes: &[u8], offset: u64) -> u32 {
     let word = |word: &[u8; 4]| u64::from(u32::from_be_bytes(*word));
     // Wrapping never happens below 16 GiB; saying so lets the loop vectorise with overflow checks on.
     let total = words.iter().map(word).fold(word(&last), u64::wrapping_add);
-    // With an end-around carry, to move every byte one place along is to rotate the sum.
+    // In ones'-complement arithmetic, shifting the data by one byte rotates the sum by 8 bits.
     fold(total).rotate_right(8 * (offset % 4) as u32)
 }
 
-/// Adds the carries of a plain sum back in.
+/// Reduces a plain sum to a 32-bit ones'-complement sum, by adding the carries back in.
 pub(super) fn fold(mut total: u64) -> u32 {
     while total > u32::MAX.into() {
         total = (total & u64::from(u32::MAX)) + (total >> 32);
@@ -21,7 +21,8 @@ pub(super) fn fold(mut total: u64) -> u32 {
     total as u32
 }
 
-/// The 16 characters that, in place of 16 zeros, bring an HDU's sum from `total` to all ones.
+/// The value of CHECKSUM: the 16 characters that, in place of 16 ASCII zeros, bring an HDU's sum
+/// from `total` to all ones.
 pub(super) fn encode(total: u32) -> [u8; 16] {
     let mut text = [0; 16];
     for (place, byte) in (!total).to_be_bytes().into_iter().enumerate() {
@@ -36,7 +37,7 @@ pub(super) fn encode(total: u32) -> [u8; 16] {
             text[4 * word + place] = part;
         }
     }
-    // The value starts in the last byte of a word.
+    // The value starts in column 12 of its card, which is the last byte of a 32-bit word.
     text.rotate_right(1);
     text
 }

@@ -2,14 +2,14 @@
 
 use crate::header::keywords::{is_among, is_structural};
 use crate::header::wcs::{AxisKey, matrix_in_use};
-use crate::time::Moment;
+use crate::time::Timestamp;
 use crate::{Card, Header, Value, mjd_to_iso};
 
 const TEXT_KEYS: &str = "ORIGIN AUTHOR CREATOR REFERENC TELESCOP INSTRUME OBSERVER OBJECT BUNIT";
 const NUMBER_KEYS: &str = "EQUINOX MJD-OBS MJD-AVG DATAMIN DATAMAX OBSGEO-X OBSGEO-Y OBSGEO-Z \
     RESTFRQ RESTFREQ RESTWAV VELOSYS ZSOURCE VELANGL LONPOLE LATPOLE";
-const SKY_FRAMES: &str = "ICRS FK5 FK4 FK4-NO-E GAPPT";
-const SPECTRAL_FRAMES: &str =
+const RADESYS_VALUES: &str = "ICRS FK5 FK4 FK4-NO-E GAPPT";
+const SPECSYS_VALUES: &str =
     "TOPOCENT GEOCENTR BARYCENT HELIOCEN LSRK LSRD GALACTOC LOCALGRP CMBDIPOL SOURCE";
 
 /// The cards of `header` that suit an HDU with an image of this many `axes`, or none.
@@ -34,13 +34,15 @@ pub(super) fn conformed(header: &Header, axes: usize) -> Header {
     header
 }
 
+/// `value` in the type and form that the standard requires of `key`. None drops the card.
 fn mended_value(key: &str, value: &Value) -> Option<Value> {
     // A final letter names an alternative coordinate system.
     let is = |keys| is_among(key, keys) || (key.len() == 8 && is_among(&key[..7], keys));
     let among =
         |names| Some(value.to_string().trim().to_uppercase()).filter(|name| is_among(name, names));
     if key.starts_with("WCSAXES") {
-        // Its default, the number of axes, holds once the cards of other axes are gone.
+        // Dropped: WCSAXES defaults to NAXIS, which is right once the cards of higher axes are
+        // gone.
         None
     } else if key.starts_with("DATE") && key.len() <= 8 {
         iso_date(value.to_string().trim()).map(Value::Text)
@@ -50,16 +52,16 @@ fn mended_value(key: &str, value: &Value) -> Option<Value> {
         let year = || Value::from(value.to_string().trim_start_matches(['J', 'B'])).number();
         value.number().or_else(year).map(Value::Real)
     } else if is("RADESYS RADECSYS") {
-        among(SKY_FRAMES).map(Value::Text)
+        among(RADESYS_VALUES).map(Value::Text)
     } else if is("SPECSYS SSYSOBS SSYSSRC") {
-        among(SPECTRAL_FRAMES).map(Value::Text)
+        among(SPECSYS_VALUES).map(Value::Text)
     } else {
         Some(value.clone())
     }
 }
 
 fn iso_date(text: &str) -> Option<String> {
-    let moment = Moment::parse(text)?;
+    let moment = Timestamp::parse(text)?;
     if moment.hours.is_none() {
         return Some(moment.date.to_string());
     }
@@ -72,6 +74,7 @@ fn iso_date(text: &str) -> Option<String> {
     Some(if is_standard { text.to_owned() } else { rounded })
 }
 
+/// As [`mended_value`], for a WCS keyword of an axis. Those of axes beyond `axes` are dropped.
 fn mended_axis_value(header: &Header, key: &AxisKey, value: &Value, axes: usize) -> Option<Value> {
     if key.axes[0] == 0 || key.axes[1] > axes {
         return None;
@@ -91,8 +94,9 @@ fn mended_axis_value(header: &Header, key: &AxisKey, value: &Value, axes: usize)
 
 /// States the standard's defaults for the parts that a coordinate system leaves out.
 fn complete_wcs(header: &mut Header, axes: usize) {
-    let is_main = |card: &Card| AxisKey::parse(card.key()).is_some_and(|k| k.system.is_empty());
-    if !header.cards().iter().any(is_main) {
+    let is_primary_wcs =
+        |card: &Card| AxisKey::parse(card.key()).is_some_and(|k| k.system.is_empty());
+    if !header.cards().iter().any(is_primary_wcs) {
         return;
     }
     for axis in 1..=axes {

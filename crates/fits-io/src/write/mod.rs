@@ -1,12 +1,12 @@
 //! Writes FITS files that are valid, carry checksums, and appear whole or not at all.
 
+mod background_sync;
 mod checksum;
 mod conform;
 mod format;
 mod render;
 mod sample;
 mod staged;
-mod syncer;
 mod table;
 mod writer;
 
@@ -20,7 +20,7 @@ pub use staged::{Staged, folder_of, is_partial};
 pub use table::{Column, ColumnValues, Table};
 pub use writer::{Plane, Writer};
 
-use crate::block::CARD;
+use crate::block::CARD_BYTES;
 use crate::{Error, Header};
 
 /// Writes a file of one image, in the format of its `values`.
@@ -40,6 +40,6 @@ pub fn write_image<T: Sample>(
 impl Header {
     /// How many cards this header takes when written, for [`Plane::header_cards`].
     pub fn written_len(&self) -> usize {
-        render::cards(&conform::conformed(self, 2)).len() / CARD
+        render::cards(&conform::conformed(self, 2)).len() / CARD_BYTES
     }
 }

@@ -1,14 +1,14 @@
-//! From cards to their 80 bytes.
+//! Formats headers as 80-byte cards.
 
 use super::checksum;
-use crate::block::{BLOCK, CARD};
+use crate::block::{BLOCK_BYTES, CARD_BYTES};
 use crate::{Card, Header, Value};
 
-/// A longer keyword leaves no room for the longest number, and is not written.
-const LONGEST_KEY: usize = CARD - "HIERARCH  = -1.2345678901234567E-308".len();
+/// The longest HIERARCH keyword that leaves room for any number. Longer ones are not written.
+const MAX_KEYWORD_LEN: usize = CARD_BYTES - "HIERARCH  = -1.2345678901234567E-308".len();
 
 /// The cards with which a primary HDU, or an `extension` of this type, must begin.
-pub(super) fn opening(extension: Option<&str>, bitpix: i32, axes: &[usize]) -> Header {
+pub(super) fn mandatory_cards(extension: Option<&str>, bitpix: i32, axes: &[usize]) -> Header {
     let mut header = Header::default();
     match extension {
         Some(kind) => header.set("XTENSION", kind, ""),
@@ -33,17 +33,17 @@ pub(super) fn hdu_header(structure: &Header, own: &Header, data_sum: u32, room: 
     let mut bytes = cards(structure);
     bytes.extend(cards(own));
     let mut closing = Header::default();
-    if bytes.chunks(CARD).any(|card| card.starts_with(b"CONTINUE")) {
+    if bytes.chunks(CARD_BYTES).any(|card| card.starts_with(b"CONTINUE")) {
         closing.set("LONGSTRN", "OGIP 1.0", "long strings go on in CONTINUE cards");
     }
     closing.set("DATASUM", data_sum.to_string(), "checksum of the data");
     closing.set("CHECKSUM", "0".repeat(16), "checksum of the HDU");
     bytes.extend(cards(&closing));
-    let checksum_at = bytes.len() - CARD + "CHECKSUM= '".len();
+    let checksum_at = bytes.len() - CARD_BYTES + "CHECKSUM= '".len();
     // The data begin with the block after END, so spare room goes before it.
-    bytes.resize(bytes.len().max(room.saturating_sub(BLOCK)), b' ');
+    bytes.resize(bytes.len().max(room.saturating_sub(BLOCK_BYTES)), b' ');
     push_line(&mut bytes, "END");
-    bytes.resize(bytes.len().next_multiple_of(BLOCK), b' ');
+    bytes.resize(bytes.len().next_multiple_of(BLOCK_BYTES), b' ');
     let total = checksum::fold(u64::from(checksum::sum(&bytes, 0)) + u64::from(data_sum));
     bytes[checksum_at..][..16].copy_from_slice(&checksum::encode(total));
     bytes
@@ -52,7 +52,7 @@ pub(super) fn hdu_header(structure: &Header, own: &Header, data_sum: u32, room: 
 /// The cards of `header`, without END.
 pub(super) fn cards(header: &Header) -> Vec<u8> {
     let mut bytes = Vec::new();
-    for card in header.cards().iter().filter(|card| card.key.len() <= LONGEST_KEY) {
+    for card in header.cards().iter().filter(|card| card.key.len() <= MAX_KEYWORD_LEN) {
         match &card.value {
             None => push_commentary(&mut bytes, card),
             Some(value) => push_valued(&mut bytes, card, value),
@@ -62,15 +62,15 @@ pub(super) fn cards(header: &Header) -> Vec<u8> {
 }
 
 fn push_line(bytes: &mut Vec<u8>, line: &str) {
-    bytes.extend(line.bytes().chain(std::iter::repeat(b' ')).take(CARD));
+    bytes.extend(line.bytes().chain(std::iter::repeat(b' ')).take(CARD_BYTES));
 }
 
 fn push_commentary(bytes: &mut Vec<u8>, card: &Card) {
-    const ROOM: usize = CARD - 8;
+    const TEXT_COLUMNS: usize = CARD_BYTES - 8;
     let mut rest = &*card.comment;
     while !rest.is_empty() {
-        let end = match rest.get(..=ROOM) {
-            Some(line) => line.rfind(' ').filter(|&space| space > 0).unwrap_or(ROOM),
+        let end = match rest.get(..=TEXT_COLUMNS) {
+            Some(line) => line.rfind(' ').filter(|&space| space > 0).unwrap_or(TEXT_COLUMNS),
             None => rest.len(),
         };
         push_line(bytes, &format!("{:8}{}", card.key, &rest[..end]));
@@ -88,8 +88,8 @@ fn push_valued(bytes: &mut Vec<u8>, card: &Card, value: &Value) {
     match value {
         Value::Text(text) => {
             let mut rest = text.as_str();
-            while line.len() + quoted_len(rest) + "''".len() > CARD {
-                let room = CARD - line.len() - "'&'".len();
+            while line.len() + quoted_len(rest) + "''".len() > CARD_BYTES {
+                let room = CARD_BYTES - line.len() - "'&'".len();
                 let end = (1..=room.min(rest.len())).rfind(|&end| quoted_len(&rest[..end]) <= room);
                 let (piece, after) = rest.split_at(end.unwrap_or(1));
                 push_line(bytes, &format!("{line}'{}&'", piece.replace('\'', "''")));

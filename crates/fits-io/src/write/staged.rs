@@ -13,7 +13,8 @@ use crate::Error;
 const SUFFIX: &str = ".partial";
 const RANDOM_LENGTH: usize = 6;
 
-/// A complete file under a hidden name beside its place. Dropping it removes the file.
+/// A complete file under a hidden name in the folder of its final path. [`Staged::commit`] renames
+/// it, and dropping it removes it.
 #[derive(Debug)]
 #[must_use = "the file is removed unless it is committed"]
 pub struct Staged {
@@ -57,7 +58,7 @@ impl Staged {
         &self.hidden
     }
 
-    /// Puts the file in its place, replacing in one step any that is there.
+    /// Renames the file to its final path, atomically replacing any file that is there.
     pub fn commit(self) -> Result<(), Error> {
         let Self { hidden, path } = self;
         hidden.persist(&path).map_err(|failure| Error::writing(&path, failure.error))?;
@@ -73,7 +74,8 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// If `file_name` is that of a staged file, which a killed run leaves, the name it was to have.
+/// The final name of a staged file, or None if `file_name` is not that of one. A killed run leaves
+/// such files behind.
 pub fn is_partial(file_name: &str) -> Option<&str> {
     let (product, random) = file_name.strip_prefix('.')?.strip_suffix(SUFFIX)?.rsplit_once('.')?;
     let is_random = random.len() == RANDOM_LENGTH && random.chars().all(char::is_alphanumeric);

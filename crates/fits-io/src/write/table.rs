@@ -1,6 +1,6 @@
 //! Binary tables.
 
-use super::render::opening;
+use super::render::mandatory_cards;
 use crate::Header;
 use crate::header::printable;
 
@@ -70,17 +70,21 @@ impl Column {
 }
 
 /// A column as it is stored: TFORM, and cells of `width` bytes.
-struct Stored {
+struct StoredColumn {
     form: String,
     width: usize,
     cells: Vec<u8>,
 }
 
 impl ColumnValues {
-    fn stored(&self) -> Stored {
-        fn fixed<T: Copy, const N: usize>(form: &str, all: &[T], to: fn(T) -> [u8; N]) -> Stored {
+    fn stored(&self) -> StoredColumn {
+        fn fixed<T: Copy, const N: usize>(
+            form: &str,
+            all: &[T],
+            to: fn(T) -> [u8; N],
+        ) -> StoredColumn {
             let cells = all.iter().flat_map(|&value| to(value)).collect();
-            Stored { form: form.to_owned(), width: N, cells }
+            StoredColumn { form: form.to_owned(), width: N, cells }
         }
         match self {
             Self::F64(values) => fixed("D", values, f64::to_be_bytes),
@@ -93,7 +97,7 @@ impl ColumnValues {
                 let width = texts.iter().map(String::len).max().unwrap_or(0).max(1);
                 let padded = |text: String| text.into_bytes().into_iter().chain([0].repeat(width));
                 let cells = texts.into_iter().flat_map(|text| padded(text).take(width)).collect();
-                Stored { form: format!("{width}A"), width, cells }
+                StoredColumn { form: format!("{width}A"), width, cells }
             }
         }
     }
@@ -107,14 +111,14 @@ impl Table {
 
     /// The cards that describe the table, and its rows.
     pub(super) fn encode(&self) -> Result<(Header, Vec<u8>), String> {
-        let stored: Vec<Stored> = self.columns.iter().map(|c| c.values.stored()).collect();
+        let stored: Vec<StoredColumn> = self.columns.iter().map(|c| c.values.stored()).collect();
         let rows = stored.first().map_or(0, |column| column.cells.len() / column.width);
         if stored.len() > MAX_COLUMNS || stored.iter().any(|c| c.cells.len() != rows * c.width) {
             let name = &self.name;
             return Err(format!("table {name} needs at most {MAX_COLUMNS} columns, of one length"));
         }
         let row_bytes: usize = stored.iter().map(|column| column.width).sum();
-        let mut header = opening(Some("BINTABLE"), 8, &[row_bytes, rows]);
+        let mut header = mandatory_cards(Some("BINTABLE"), 8, &[row_bytes, rows]);
         header.set("TFIELDS", stored.len(), "columns");
         for (number, (column, stored)) in (1..).zip(self.columns.iter().zip(&stored)) {
             header.set(&format!("TTYPE{number}"), &column.name, "");
@@ -126,7 +130,7 @@ impl Table {
         header.set("EXTNAME", &self.name, "");
         let mut data = Vec::with_capacity(rows * row_bytes);
         for row in 0..rows {
-            for Stored { width, cells, .. } in &stored {
+            for StoredColumn { width, cells, .. } in &stored {
                 data.extend_from_slice(&cells[row * width..][..*width]);
             }
         }

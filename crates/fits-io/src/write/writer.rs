@@ -11,16 +11,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use pixels::simd::vectorised;
 use pixels::{Rect, Size};
 
+use super::background_sync::BackgroundSync;
 use super::checksum;
 use super::conform::conformed;
 use super::format::Format;
-use super::render::{hdu_header, opening};
+use super::render::{hdu_header, mandatory_cards};
 use super::sample::Sample;
 use super::staged::Staged;
-use super::syncer::Syncer;
 use super::table::Table;
-use crate::block::{BLOCK, CARD};
-use crate::chunk::{CHUNK, check_tile, runs, with_chunk};
+use crate::block::{BLOCK_BYTES, CARD_BYTES};
+use crate::chunk::{CHUNK_BYTES, check_tile, contiguous_runs, with_chunk};
 use crate::{Error, Header};
 
 /// Cards that follow the caller's: LONGSTRN, DATASUM, CHECKSUM and END.
@@ -39,19 +39,19 @@ pub struct Plane<'a> {
     pub header_cards: usize,
 }
 
-/// A FITS file in the making, under a hidden name. Dropping it removes the file.
+/// A FITS file that is being written, under a hidden name. Dropping it removes the file.
 #[derive(Debug)]
 pub struct Writer {
     staged: Staged,
     file: File,
-    syncer: Syncer,
-    planes: Vec<Placed>,
+    syncer: BackgroundSync,
+    planes: Vec<PlaneLayout>,
     length: u64,
 }
 
 /// A plane, its place in the file, and what has been written of it.
 #[derive(Debug)]
-struct Placed {
+struct PlaneLayout {
     structure: Header,
     size: Size,
     format: Format,
@@ -71,16 +71,25 @@ impl Writer {
             let Plane { size, format, .. } = *plane;
             let structure = plane.structure(index == 0);
             let cards = structure.cards().len() + plane.header_cards + CLOSING_CARDS;
-            let header_bytes = (cards * CARD).next_multiple_of(BLOCK);
+            let header_bytes = (cards * CARD_BYTES).next_multiple_of(BLOCK_BYTES);
             let data_start = length + header_bytes as u64;
-            length = data_start + (size.area() * format.bytes()).next_multiple_of(BLOCK) as u64;
+            length =
+                data_start + (size.area() * format.bytes()).next_multiple_of(BLOCK_BYTES) as u64;
             let (pixels_written, data_sum) = Default::default();
-            Placed { structure, size, format, header_bytes, data_start, pixels_written, data_sum }
+            PlaneLayout {
+                structure,
+                size,
+                format,
+                header_bytes,
+                data_start,
+                pixels_written,
+                data_sum,
+            }
         };
         let planes = planes.iter().enumerate().map(place).collect();
         file.set_len(length).map_err(|error| Error::writing(staged.path(), error))?;
         allocate(&file, length);
-        Ok(Self { staged, file, syncer: Syncer::default(), planes, length })
+        Ok(Self { staged, file, syncer: BackgroundSync::default(), planes, length })
     }
 
     /// Writes the pixels of `rect` in plane `index`. Each pixel must be written exactly once.
@@ -91,7 +100,7 @@ impl Writer {
         check_tile(rect, values.len(), plane.size).map_err(misuse)?;
         let sample = plane.format.bytes();
         with_chunk(|chunk| {
-            plane.pieces(rect).try_for_each(|(first, range)| {
+            plane.aligned_chunks(rect).try_for_each(|(first, range)| {
                 let (offset, bytes) = (first * sample as u64, &mut chunk[..range.len() * sample]);
                 let sum = vectorised(
                     #[inline(always)]
@@ -106,9 +115,10 @@ impl Writer {
         })
         .map_err(|error| Error::writing(self.staged.path(), error))?;
         plane.pixels_written.fetch_add(values.len() as u64, Relaxed);
-        // Parts of rows share their pages with other tiles, and would go to the disk twice.
+        // Only whole rows count towards a sync: parts of rows share pages with other tiles, and
+        // would be written to disk twice.
         if rect.width == plane.size.width {
-            self.syncer.note(&self.file, size_of_val(values));
+            self.syncer.record_written(&self.file, size_of_val(values));
         }
         Ok(())
     }
@@ -135,14 +145,14 @@ impl Writer {
         let mut appended = Vec::new();
         if self.planes.is_empty() {
             let own = headers.first().map(|header| conformed(header, 0)).unwrap_or_default();
-            appended = hdu_header(&opening(None, 8, &[]), &own, 0, 0);
+            appended = hdu_header(&mandatory_cards(None, 8, &[]), &own, 0, 0);
         }
         for table in tables {
             let (structure, data) = table.encode().map_err(|cause| misuse(None, cause))?;
             let own = conformed(&table.header, 0);
             appended.extend(hdu_header(&structure, &own, checksum::sum(&data, 0), 0));
             appended.extend(data);
-            appended.resize(appended.len().next_multiple_of(BLOCK), 0);
+            appended.resize(appended.len().next_multiple_of(BLOCK_BYTES), 0);
         }
         self.complete(headers, &appended).map_err(|e| Error::writing(self.staged.path(), e))?;
         Ok(self.staged)
@@ -157,7 +167,7 @@ impl Writer {
             let data_start = plane.data_start + moved;
             let excess = (bytes.len() - plane.header_bytes) as u64;
             if excess > 0 {
-                self.move_along(data_start..self.length + moved, excess)?;
+                self.shift_data(data_start..self.length + moved, excess)?;
                 moved += excess;
             }
             self.file.write_all_at(&bytes, data_start - plane.header_bytes as u64)?;
@@ -167,10 +177,11 @@ impl Writer {
     }
 
     /// Moves `range` towards the end of the file, last bytes first.
-    fn move_along(&self, mut range: Range<u64>, distance: u64) -> io::Result<()> {
+    fn shift_data(&self, mut range: Range<u64>, distance: u64) -> io::Result<()> {
         with_chunk(|chunk| {
             while !range.is_empty() {
-                let bytes = &mut chunk[..(range.end - range.start).min(CHUNK as u64) as usize];
+                let bytes =
+                    &mut chunk[..(range.end - range.start).min(CHUNK_BYTES as u64) as usize];
                 range.end -= bytes.len() as u64;
                 self.file.read_exact_at(bytes, range.end)?;
                 self.file.write_all_at(bytes, range.end + distance)?;
@@ -180,12 +191,13 @@ impl Writer {
     }
 }
 
-impl Placed {
-    /// The [`runs`] of `rect`, cut where the file reaches a whole number of chunks. The kernel then
-    /// caches each chunk as one large page, which is faster both to write and to read.
-    fn pieces(&self, rect: Rect) -> impl Iterator<Item = (u64, Range<usize>)> {
-        let (sample, chunk) = (self.format.bytes(), CHUNK / self.format.bytes());
-        runs(rect, self.size.width, usize::MAX).flat_map(move |(mut first, mut rest)| {
+impl PlaneLayout {
+    /// The [`contiguous_runs`] of `rect`, cut at file offsets that are multiples of
+    /// [`CHUNK_BYTES`]. The kernel then caches each chunk as one large page, which is faster to
+    /// write and to read.
+    fn aligned_chunks(&self, rect: Rect) -> impl Iterator<Item = (u64, Range<usize>)> {
+        let (sample, chunk) = (self.format.bytes(), CHUNK_BYTES / self.format.bytes());
+        contiguous_runs(rect, self.size.width, usize::MAX).flat_map(move |(mut first, mut rest)| {
             std::iter::from_fn(move || {
                 let begun = ((self.data_start / sample as u64 + first) % chunk as u64) as usize;
                 let piece = rest.start..rest.end.min(rest.start + chunk - begun);
@@ -201,7 +213,7 @@ impl Plane<'_> {
     fn structure(&self, is_primary: bool) -> Header {
         let extension = (!is_primary).then_some("IMAGE");
         let axes = [self.size.width, self.size.height];
-        let mut header = opening(extension, self.format.bitpix(), &axes);
+        let mut header = mandatory_cards(extension, self.format.bitpix(), &axes);
         if self.format == Format::U16 {
             header.set("BSCALE", 1, "");
             header.set("BZERO", 32768, "the pixels are unsigned");
@@ -213,10 +225,10 @@ impl Plane<'_> {
     }
 }
 
-/// Claims the file's blocks in one step, which costs less than one by one as they are written.
+/// Preallocates the file's disk blocks, which costs less than allocating them write by write.
 #[allow(unused_variables)]
 fn allocate(file: &File, length: u64) {
-    // If it fails, the writes claim the blocks or report why they cannot.
+    // If this fails, the writes allocate the blocks or report why they cannot.
     #[cfg(target_os = "linux")]
     rustix::fs::fallocate(file, rustix::fs::FallocateFlags::empty(), 0, length).ok();
 }

@@ -8,26 +8,27 @@ use rustix::process::{Resource, getrlimit};
 
 use super::file::InputFile;
 
-/// The rest of the process is left this many descriptors, and half of the others.
-const RESERVED: u64 = 64;
-/// Files that are kept open at most, whatever the limit.
-const MOST: u64 = 1024;
+/// File descriptors left to the rest of the process. Frames may take half of those beyond these.
+const RESERVED_DESCRIPTORS: u64 = 64;
+/// The most files kept open, however high RLIMIT_NOFILE is.
+const MAX_OPEN_FILES: u64 = 1024;
 
-static KEPT: AtomicU64 = AtomicU64::new(0);
+/// How many files are being kept open, in the whole process.
+static OPEN_FILES: AtomicU64 = AtomicU64::new(0);
 
-/// Without a file of its own, it opens one for each read.
+/// An input file that is kept open, or None if no descriptor was spare. Each read then reopens it.
 #[derive(Debug)]
-pub(super) struct Handle(Option<File>);
+pub(super) struct CachedFile(Option<File>);
 
-impl Handle {
+impl CachedFile {
     pub fn new(file: File) -> Self {
         let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-        let allowed = (limit.saturating_sub(RESERVED) / 2).min(MOST);
+        let allowed = (limit.saturating_sub(RESERVED_DESCRIPTORS) / 2).min(MAX_OPEN_FILES);
         let claim = |kept: u64| (kept < allowed).then_some(kept + 1);
-        Self(KEPT.fetch_update(Relaxed, Relaxed, claim).is_ok().then_some(file))
+        Self(OPEN_FILES.fetch_update(Relaxed, Relaxed, claim).is_ok().then_some(file))
     }
 
-    /// Lends `read` the file that `input` describes, unless it has changed.
+    /// Calls `read` on the file that `input` describes. Fails if the file has changed.
     pub fn with<R>(
         &self,
         input: &InputFile,
@@ -36,7 +37,7 @@ impl Handle {
         // Each check follows its read, or a change during the last read would go unseen.
         if let Some(file) = &self.0 {
             let result = read(file);
-            if input.is_still(file) {
+            if input.is_linked_and_unchanged(file) {
                 return result;
             }
         }
@@ -46,9 +47,9 @@ impl Handle {
     }
 }
 
-impl Drop for Handle {
+impl Drop for CachedFile {
     fn drop(&mut self) {
-        KEPT.fetch_sub(self.0.is_some().into(), Relaxed);
+        OPEN_FILES.fetch_sub(self.0.is_some().into(), Relaxed);
     }
 }
 
@@ -62,7 +63,7 @@ mod tests {
             let frame = tempfile::NamedTempFile::new().unwrap();
             std::fs::write(&frame, "before").unwrap();
             let (input, file) = InputFile::inspect(frame.path()).unwrap();
-            let handle = if is_kept_open { Handle::new(file) } else { Handle(None) };
+            let handle = if is_kept_open { CachedFile::new(file) } else { CachedFile(None) };
             let read = |_: &File| std::fs::write(&frame, "meanwhile").map_err(|e| e.to_string());
             assert!(handle.with(&input, read).unwrap_err().contains("changed while in use"));
         }

@@ -1,17 +1,18 @@
-//! Syncs a file while it is still being written, so that the last sync has little to wait for.
+//! Syncs a file in the background while it is being written, so that the final sync is short.
 //!
-//! To start the writes alone is not enough: a virtual or network disk holds them until a sync.
+//! Starting write-back is not enough: a virtual or network disk holds the data until a sync.
 
 use std::fs::File;
 use std::io;
 use std::sync::{Mutex, PoisonError};
 use std::thread::{Builder, JoinHandle};
 
-/// Bytes that are worth a sync of their own.
-const BATCH: usize = 8 << 20;
+/// A background sync starts once this many bytes are waiting, since each costs a thread and a
+/// flush.
+const MIN_SYNC_BYTES: usize = 8 << 20;
 
 #[derive(Debug, Default)]
-pub(super) struct Syncer(Mutex<State>);
+pub(super) struct BackgroundSync(Mutex<State>);
 
 #[derive(Debug, Default)]
 struct State {
@@ -22,12 +23,15 @@ struct State {
     failure: Option<io::Error>,
 }
 
-impl Syncer {
-    /// Notes that `bytes` more of `file` are final. It never waits for the disk.
-    pub fn note(&self, file: &File, bytes: usize) {
+impl BackgroundSync {
+    /// Records that `bytes` more of `file` are final, and may start a sync. It never waits for the
+    /// disk.
+    pub fn record_written(&self, file: &File, bytes: usize) {
         let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         state.bytes += bytes;
-        if state.bytes >= BATCH && state.latest.as_ref().is_none_or(JoinHandle::is_finished) {
+        if state.bytes >= MIN_SYNC_BYTES
+            && state.latest.as_ref().is_none_or(JoinHandle::is_finished)
+        {
             state.join();
             state.bytes = 0;
             // Without a spare descriptor or thread, the last sync does the work.
@@ -67,13 +71,13 @@ mod tests {
         let failing = File::from(OwnedFd::from(io::pipe().unwrap().1));
         for (first, succeeds) in [(&sound, true), (&failing, false)] {
             for later_syncs in 0..3 {
-                let syncer = Syncer::default();
-                syncer.note(first, BATCH);
+                let syncer = BackgroundSync::default();
+                syncer.record_written(first, MIN_SYNC_BYTES);
                 for _ in 0..later_syncs {
                     while !syncer.0.lock().unwrap().latest.as_ref().unwrap().is_finished() {
                         std::thread::yield_now();
                     }
-                    syncer.note(&sound, BATCH);
+                    syncer.record_written(&sound, MIN_SYNC_BYTES);
                 }
                 assert_eq!(syncer.finish(&sound).is_ok(), succeeds);
             }
