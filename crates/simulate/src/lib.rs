@@ -18,6 +18,7 @@
 //! assert!(night.render(0)[19 * 64 + 32] > 3000.0);
 //! ```
 
+mod add_defects;
 mod canvas;
 mod defects;
 mod detector;

@@ -8,8 +8,8 @@ use std::f64::consts::SQRT_2;
 use ndarray::{Array1, Array2, Axis};
 use statrs::function::erf::erfc;
 
-use crate::PerFrame;
 use crate::model::Noise;
+use crate::per_frame::PerFrame;
 use crate::psf::Profiles;
 
 /// One number for each pixel of a [`Grid`].

@@ -22,9 +22,11 @@ mod error;
 mod flux;
 mod frame;
 mod grid;
+mod line_search;
 mod model;
 mod objectives;
 mod options;
+mod per_frame;
 mod psf;
 mod scorer;
 mod search;
@@ -34,7 +36,5 @@ pub use error::{Error, UnknownName};
 pub use flux::flux_factor_for_snr;
 pub use frame::Frame;
 pub use options::{Centring, Limit, Objective, Optimiser, Options, PsfShape, Radius};
-pub use solution::{Score, Solution, optimise, score};
-
-/// One number for each frame.
-type PerFrame = ndarray::Array1<f64>;
+pub use scorer::Score;
+pub use solution::{Solution, optimise, score};

@@ -5,8 +5,9 @@
 use std::cmp::Ordering;
 use std::f64::consts::PI;
 
+use crate::per_frame::PerFrame;
 use crate::psf::Profiles;
-use crate::{Error, Frame, Limit, Options, PerFrame};
+use crate::{Error, Frame, Limit, Options};
 
 /// The variance of a pixel that holds a part P of the star: constant + linear·P + quadratic·P².
 #[derive(Clone)]

@@ -3,7 +3,8 @@
 use ndarray::Zip;
 use pixels::FWHM_PER_SIGMA;
 
-use crate::{Options, PerFrame, PsfShape};
+use crate::per_frame::PerFrame;
+use crate::{Options, PsfShape};
 
 /// Conclusion 6: the wings' width and peak, in units of the core's.
 const WING_WIDTH: f64 = 2.45;

@@ -1,12 +1,25 @@
 //! Scores weights: settles the radius and the centring, and applies the objective's measurement.
 
+use crate::line_search;
 use crate::model::Model;
 use crate::objectives::{self, Measurement, Reach, Snr, SnrOfWeights, rules};
-use crate::search::line;
-use crate::{Centring, PerFrame, Radius, Score};
+use crate::per_frame::PerFrame;
+use crate::{Centring, Radius};
 
 /// A Gaussian has under 10⁻⁸ of its ΣS² beyond this many σ.
 const WHOLE_STAR_SIGMAS: f64 = 4.5;
+
+/// What a set of weights makes of the star.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Score {
+    /// The star's S/N in the stack, by the objective's measurement.
+    pub snr: f64,
+    /// FWHM of the source in the stack, in pixels, before integration over the pixel.
+    pub fwhm: f64,
+    /// The measurement's radius in pixels. The matched filter has none.
+    pub radius: Option<f64>,
+}
 
 /// The objective of a model's options, applied to that model.
 pub struct Scorer<'a> {
@@ -56,7 +69,7 @@ impl<'a> Scorer<'a> {
             Reach::FollowsFwhm { per_fwhm, least } => Some(least.max(per_fwhm * profiles.fwhm(u))),
             Reach::Optimised => {
                 let snr = |radius| self.at_radius(Some(radius))(u).value;
-                Some(line::maximum(snr, profiles.sigma_range().0, self.whole_star_radius()))
+                Some(line_search::maximum(snr, profiles.sigma_range().0, self.whole_star_radius()))
             }
         })
     }

@@ -2,21 +2,9 @@
 
 use crate::model::{Model, canonical_order, validate};
 use crate::objectives::{definition, rules};
-use crate::scorer::Scorer;
+use crate::scorer::{Score, Scorer};
 use crate::search::{Candidate, maximise};
 use crate::{Error, Frame, Options};
-
-/// What a set of weights makes of the star.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Score {
-    /// The star's S/N in the stack, by the objective's measurement.
-    pub snr: f64,
-    /// FWHM of the source in the stack, in pixels, before integration over the pixel.
-    pub fwhm: f64,
-    /// The measurement's radius in pixels. The matched filter has none.
-    pub radius: Option<f64>,
-}
 
 /// An objective's weights, in the order of the frames, and what they achieve.
 #[derive(Debug, Clone, PartialEq)]

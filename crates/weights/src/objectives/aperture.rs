@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::{Measurement, Reach, Snr, SnrOfWeights};
+use super::measurement::{Measurement, Reach, Snr, SnrOfWeights};
 use crate::model::Model;
 
 pub const MEASUREMENT: Measurement = Measurement { prepare, reach: Reach::Optimised };

@@ -2,7 +2,8 @@
 
 use pixels::FWHM_PER_SIGMA;
 
-use super::{Measurement, Reach, SnrOfWeights, linear_filter};
+use super::linear_filter;
+use super::measurement::{Measurement, Reach, SnrOfWeights};
 use crate::grid::{Exposures, Grid, Image};
 use crate::model::Model;
 

@@ -1,8 +1,8 @@
 //! The S/N at the centre of a filtered stack, which both kinds of detection use.
 
-use super::Snr;
-use crate::PerFrame;
+use super::measurement::Snr;
 use crate::grid::{Exposures, Grid, Image};
+use crate::per_frame::PerFrame;
 
 /// ΣWS / √ΣW²V for a filter W.
 ///

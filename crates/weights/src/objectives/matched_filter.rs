@@ -1,6 +1,7 @@
 //! Detection with a filter shaped like the stack's PSF (§3.1).
 
-use super::{Measurement, Reach, SnrOfWeights, linear_filter};
+use super::linear_filter;
+use super::measurement::{Measurement, Reach, SnrOfWeights};
 use crate::grid::{Exposures, Grid};
 use crate::model::Model;
 

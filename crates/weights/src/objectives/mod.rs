@@ -6,39 +6,15 @@ mod aperture;
 mod daofind;
 mod linear_filter;
 mod matched_filter;
+mod measurement;
 mod profile_fit;
 pub mod rules;
 
+pub use measurement::{Measurement, Reach, Snr, SnrOfWeights};
+
+use crate::Objective;
 use crate::model::Model;
-use crate::{Objective, PerFrame};
-
-/// A stack's S/N.
-pub struct Snr {
-    pub value: f64,
-    /// ∂ln(S/N)/∂u.
-    pub gradient: PerFrame,
-}
-
-/// S/N as a smooth function of the weights `u`, which need not sum to 1.
-pub type SnrOfWeights<'a> = Box<dyn Fn(&PerFrame) -> Snr + 'a>;
-
-/// A way to measure the star.
-pub struct Measurement {
-    /// Prepares it for a fixed radius, and a star `offset` pixels off centre in both x and y.
-    pub prepare: fn(model: &Model, radius: f64, offset: f64) -> SnrOfWeights<'_>,
-    pub reach: Reach,
-}
-
-/// How a measurement's radius is chosen when the user gives none.
-#[derive(Clone, Copy)]
-pub enum Reach {
-    /// It takes in all of the star's light, and has no radius to choose.
-    Unbounded,
-    /// It takes in the whole pixels within `per_fwhm` × the stack's FWHM, or `least` if greater.
-    FollowsFwhm { per_fwhm: f64, least: f64 },
-    /// It has whichever radius gives the highest S/N.
-    Optimised,
-}
+use crate::per_frame::PerFrame;
 
 /// Weights in closed form, in any normalisation.
 pub type Rule = fn(&Model) -> PerFrame;

@@ -2,7 +2,7 @@
 
 use ndarray::Zip;
 
-use super::{Measurement, Reach, Snr, SnrOfWeights};
+use super::measurement::{Measurement, Reach, Snr, SnrOfWeights};
 use crate::Limit;
 use crate::grid::{Exposures, Grid};
 use crate::model::{Model, Noise};

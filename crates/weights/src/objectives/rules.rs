@@ -1,7 +1,8 @@
 //! Weights in closed form. The model's star has unit flux, so w = I/v reads u = 1/v.
 
+use crate::Limit;
 use crate::model::Model;
-use crate::{Limit, PerFrame};
+use crate::per_frame::PerFrame;
 
 /// The plain mean.
 pub fn equal(model: &Model) -> PerFrame {

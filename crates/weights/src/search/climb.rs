@@ -11,9 +11,10 @@ use argmin::solver::neldermead::NelderMead;
 use argmin::solver::quasinewton::LBFGS;
 use ndarray::aview1;
 
+use crate::Optimiser;
 use crate::model::Model;
 use crate::objectives::Snr;
-use crate::{Optimiser, PerFrame};
+use crate::per_frame::PerFrame;
 
 /// A relative gain in S/N that is not worth another round.
 pub const NEGLIGIBLE_GAIN: f64 = 1e-9;

@@ -1,34 +1,19 @@
 //! Finds the weights with the highest S/N.
 
+mod candidate;
 mod climb;
-pub mod line;
 mod rings;
+
+pub use candidate::Candidate;
 
 use crate::objectives::{Reach, rules};
 use crate::scorer::Scorer;
-use crate::{Error, Optimiser, PerFrame, Score};
+use crate::{Error, Optimiser};
 use climb::{NEGLIGIBLE_GAIN, climb};
 
 /// The simplex takes minutes beyond this many frames, and then stops short.
 const MAX_SIMPLEX_FRAMES: usize = 64;
 const MAX_RADIUS_ROUNDS: usize = 50;
-
-/// Weights that sum to 1, and their score.
-pub struct Candidate {
-    pub u: PerFrame,
-    pub score: Score,
-}
-
-impl Candidate {
-    pub fn new(scorer: &Scorer, weights: PerFrame) -> Self {
-        let u = &weights / weights.sum();
-        Self { score: scorer.score(&u), u }
-    }
-
-    fn or_better(self, other: Self) -> Self {
-        if other.score.snr > self.score.snr { other } else { self }
-    }
-}
 
 /// Starts from the best of the rules and only ever rises, so no rule can beat the result.
 pub fn maximise(scorer: &Scorer) -> Result<Candidate, Error> {

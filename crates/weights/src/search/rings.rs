@@ -7,10 +7,10 @@ use std::collections::BTreeSet;
 
 use pixels::FWHM_PER_SIGMA;
 
-use super::Candidate;
+use super::candidate::Candidate;
 use super::climb::climb;
-use crate::PerFrame;
 use crate::objectives::Snr;
+use crate::per_frame::PerFrame;
 use crate::scorer::Scorer;
 
 /// So many rings are all tried. Of more, a sample is tried and the search closes in on its best.
