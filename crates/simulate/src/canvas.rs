@@ -26,7 +26,7 @@ impl Canvas {
         for star in &night.stars {
             let centre = exposure.position(night.size, [star.x, star.y]);
             for &component in &psf {
-                canvas.add_round(centre, star.flux * exposure.scale, component);
+                canvas.add_gaussian(centre, star.flux * exposure.scale, component);
             }
         }
         for galaxy in &night.galaxies {
@@ -36,7 +36,7 @@ impl Canvas {
                 exposure,
             );
         }
-        // The sky comes last, or rounding would swallow the faint wings.
+        // The sky is added last: in f32, faint wings added to a bright sky would be rounded away.
         canvas.add_sky(exposure);
         canvas
     }
@@ -57,8 +57,8 @@ impl Canvas {
     }
 
     /// Adds a round Gaussian, integrated over each pixel.
-    fn add_round(&mut self, centre: [f64; 2], flux: f64, component: profile::Component) {
-        let reach = component.reach() * component.sigma;
+    fn add_gaussian(&mut self, centre: [f64; 2], flux: f64, component: profile::Component) {
+        let reach = component.cutoff_sigmas() * component.sigma;
         let columns = span(centre[0], reach, self.size.width);
         let rows = span(centre[1], reach, self.size.height);
         let shares = |pixels: &Range<usize>, centre: f64| -> Vec<f64> {
@@ -76,12 +76,12 @@ impl Canvas {
     }
 
     fn add_galaxy(&mut self, centre: [f64; 2], galaxy: &Galaxy, exposure: &Exposure) {
-        /// The variance of a uniform pixel, which stands in for integrating over it.
-        const PIXEL_VARIANCE: f64 = 1.0 / 12.0;
-        let blur = exposure.binned_sigma().powi(2) + PIXEL_VARIANCE;
+        /// The variance of a uniform pixel. Adding it to the PSF's approximates pixel integration.
+        const PIXEL_VARIANCE_PX2: f64 = 1.0 / 12.0;
+        let blur = exposure.binned_sigma().powi(2) + PIXEL_VARIANCE_PX2;
         let (sin, cos) = galaxy.angle.to_radians().sin_cos();
-        let major = exposure.step([cos, sin]);
-        let minor = exposure.step([-sin, cos].map(|d| d * (1.0 - galaxy.ellipticity)));
+        let major = exposure.offset_in_frame([cos, sin]);
+        let minor = exposure.offset_in_frame([-sin, cos].map(|d| d * (1.0 - galaxy.ellipticity)));
         for component in profile::galaxy(galaxy.profile, galaxy.size) {
             let moment = |i: usize, j: usize| {
                 component.sigma.powi(2) * (major[i] * major[j] + minor[i] * minor[j])
@@ -91,11 +91,11 @@ impl Canvas {
             let row_variance = xx - xy * xy / yy;
             let flux = galaxy.flux * exposure.scale * component.share;
             let peak = flux / (TAU * (row_variance * yy).sqrt());
-            for y in span(centre[1], component.reach() * yy.sqrt(), self.size.height) {
+            for y in span(centre[1], component.cutoff_sigmas() * yy.sqrt(), self.size.height) {
                 let dy = y as f64 - centre[1];
                 let middle = centre[0] + dy * xy / yy;
                 let columns =
-                    span(middle, component.reach() * row_variance.sqrt(), self.size.width);
+                    span(middle, component.cutoff_sigmas() * row_variance.sqrt(), self.size.width);
                 for (pixel, x) in self.row(y, columns.clone()).iter_mut().zip(columns) {
                     let r2 = (x as f64 - middle).powi(2) / row_variance + dy * dy / yy;
                     *pixel += (peak * (-r2 / 2.0).exp()) as f32;

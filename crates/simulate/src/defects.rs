@@ -24,7 +24,7 @@ impl HotPixel {
         let pixel = |_| Self {
             x: rng.random_range(0..size.width),
             y: rng.random_range(0..size.height),
-            level: rng.random_range(SPIKE_LEVELS),
+            level: rng.random_range(SPIKE_LEVELS_ADU),
         };
         (0..count).map(pixel).collect()
     }
@@ -49,4 +49,4 @@ impl Trail {
 }
 
 /// ADU in a hot pixel, or in one pixel of a cosmic ray.
-pub(crate) const SPIKE_LEVELS: std::ops::Range<f64> = 300.0..8000.0;
+pub(crate) const SPIKE_LEVELS_ADU: std::ops::Range<f64> = 300.0..8000.0;

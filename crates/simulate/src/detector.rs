@@ -1,4 +1,4 @@
-//! The marks that a camera leaves on raw frames.
+//! The detector's signature in raw frames: bias, overscan, dark current and flat field.
 
 use pixels::Size;
 use rand::Rng;
@@ -54,9 +54,9 @@ impl Default for Detector {
 /// An unbinned frame taken to calibrate the others.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Calibration {
-    /// No light and no time.
+    /// A readout with no light and an exposure time of zero.
     Bias,
-    /// No light.
+    /// An exposure with the shutter closed.
     Dark {
         /// Seconds.
         exposure_time: f64,
@@ -79,8 +79,9 @@ impl Calibration {
         }
     }
 
-    /// Tells the kinds apart from each other, and from the light frames, which are 0.
-    pub(crate) fn series(self) -> u64 {
+    /// A number for each kind, which gives it its own random streams and its own hour before the
+    /// night. Light frames are series 0.
+    pub(crate) fn series_id(self) -> u64 {
         match self {
             Self::Bias => 1,
             Self::Dark { .. } => 2,
@@ -96,8 +97,9 @@ impl Calibration {
     }
 }
 
-/// What never changes about one pixel.
-pub(crate) struct Cell {
+/// The fixed properties of one pixel: bias offset in ADU, dark current in ADU/s, and flat-field
+/// response.
+pub(crate) struct DetectorPixel {
     pub bias_pattern: f64,
     pub dark_current: f64,
     pub response: f64,
@@ -105,17 +107,22 @@ pub(crate) struct Cell {
 
 impl Detector {
     /// The light-sensitive pixels of row `y`.
-    pub(crate) fn cells(&self, seed: u64, lit: Size, y: usize) -> impl Iterator<Item = Cell> {
+    pub(crate) fn row_pixels(
+        &self,
+        seed: u64,
+        active: Size,
+        y: usize,
+    ) -> impl Iterator<Item = DetectorPixel> {
         let mut rng = Stream::DetectorPattern.rng(seed, 0, y);
-        let [cx, cy] = lit.rect().centre();
-        (0..lit.width).map(move |x| {
+        let [cx, cy] = active.rect().centre();
+        (0..active.width).map(move |x| {
             let r2 = ((x as f64 - cx).powi(2) + (y as f64 - cy).powi(2)) / (cx * cx + cy * cy);
             let response =
                 (1.0 - self.vignetting * r2) * (1.0 + self.response_scatter * normal(&mut rng));
-            let [hot, heat, dead]: [f64; 3] = rng.random();
+            let [hot, hot_level, dead]: [f64; 3] = rng.random();
             let excess =
-                if hot < self.hot_fraction { self.hot_current * (0.5 + heat) } else { 0.0 };
-            Cell {
+                if hot < self.hot_fraction { self.hot_current * (0.5 + hot_level) } else { 0.0 };
+            DetectorPixel {
                 bias_pattern: self.bias_pattern * normal(&mut rng),
                 dark_current: self.dark_current + excess,
                 response: if dead < self.dead_fraction { 0.0 } else { response },
@@ -124,9 +131,9 @@ impl Detector {
     }
 
     /// The bias of row `y` in one readout, overscan included.
-    pub(crate) fn row_bias(&self, seed: u64, readout: u64, lit: Size, y: usize) -> f64 {
+    pub(crate) fn row_bias(&self, seed: u64, readout: u64, active: Size, y: usize) -> f64 {
         let mut rng = Stream::BiasDrift.rng(seed, readout, 0);
-        let height = y as f64 / lit.height as f64 - 0.5;
+        let height = y as f64 / active.height as f64 - 0.5;
         self.bias + self.bias_drift * normal(&mut rng) + self.bias_tilt * normal(&mut rng) * height
     }
 }

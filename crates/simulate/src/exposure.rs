@@ -60,8 +60,8 @@ impl Exposure {
         Size::new(detector.width / self.binning, detector.height / self.binning)
     }
 
-    /// What a step on the sky becomes in this frame's pixels.
-    pub(crate) fn step(&self, [dx, dy]: [f64; 2]) -> [f64; 2] {
+    /// An offset on the sky in this frame's pixels: mirrored, rotated, then divided by the binning.
+    pub(crate) fn offset_in_frame(&self, [dx, dy]: [f64; 2]) -> [f64; 2] {
         let dx = if self.mirror { -dx } else { dx };
         let (sin, cos) = self.rotation.to_radians().sin_cos();
         [cos * dx - sin * dy, sin * dx + cos * dy].map(|d| d / self.binning as f64)
@@ -69,7 +69,7 @@ impl Exposure {
 
     pub(crate) fn position(&self, detector: Size, point: [f64; 2]) -> [f64; 2] {
         let middle = detector.rect().centre();
-        let step = self.step([point[0] - middle[0], point[1] - middle[1]]);
+        let step = self.offset_in_frame([point[0] - middle[0], point[1] - middle[1]]);
         [0, 1].map(|k| (middle[k] + self.shift[k] + 0.5) / self.binning as f64 - 0.5 + step[k])
     }
 

@@ -32,7 +32,7 @@ impl Night {
     pub(crate) fn calibration_header(&self, calibration: Calibration, index: usize) -> Header {
         let exposure =
             Exposure { exposure_time: calibration.exposure_time(), ..Exposure::default() };
-        let elapsed = 60.0 * index as f64 - 3600.0 * calibration.series() as f64;
+        let elapsed = 60.0 * index as f64 - 3600.0 * calibration.series_id() as f64;
         let mut header = self.camera_cards(&calibration.name().to_uppercase(), &exposure, elapsed);
         if matches!(calibration, Calibration::Flat { .. }) {
             header.set("FILTER", &self.filter, "");
@@ -55,18 +55,19 @@ impl Night {
         }
         header.set("XBINNING", exposure.binning, "");
         header.set("YBINNING", exposure.binning, "");
-        let lit = exposure.binned(self.size);
-        let Size { width, height } = self.with_overscan(lit);
-        if width > lit.width {
-            header.set("BIASSEC", format!("[{}:{width},1:{height}]", lit.width + 1), "overscan");
-            header.set("TRIMSEC", format!("[1:{},1:{height}]", lit.width), "exposed pixels");
+        let active = exposure.binned(self.size);
+        let Size { width, height } = self.with_overscan(active);
+        if width > active.width {
+            header.set("BIASSEC", format!("[{}:{width},1:{height}]", active.width + 1), "overscan");
+            header.set("TRIMSEC", format!("[1:{},1:{height}]", active.width), "exposed pixels");
         }
         header
     }
 
     fn set_wcs(&self, header: &mut Header, pointing: Pointing, exposure: &Exposure) {
         let middle = exposure.position(self.size, self.size.rect().centre());
-        // The steps are orthogonal and 1/binning long, so the inverse is a scaled transpose.
+        // CD is the inverse of the sky-to-frame matrix. That is orthogonal with a scale of
+        // 1/binning, so its inverse is its transpose times binning².
         let degrees = pointing.pixel_scale / 3600.0 * exposure.binning.pow(2) as f64;
         let axes = [("RA---TAN", pointing.ra, [-1.0, 0.0]), ("DEC--TAN", pointing.dec, [0.0, 1.0])];
         header.set("RADESYS", "ICRS", "");
@@ -74,7 +75,7 @@ impl Night {
             header.set(&format!("CTYPE{i}"), kind, "");
             header.set(&format!("CRVAL{i}"), coordinate, "[deg]");
             header.set(&format!("CRPIX{i}"), middle[i - 1] + 1.0, "");
-            for (j, step) in (1..).zip(exposure.step(direction)) {
+            for (j, step) in (1..).zip(exposure.offset_in_frame(direction)) {
                 header.set(&format!("CD{i}_{j}"), step * degrees, "[deg/pixel]");
             }
         }

@@ -1,8 +1,18 @@
-//! Seeded nights with known truth, for the demo, the tests and the benchmarks.
+//! Simulates nights of frames with known truth, for the demo, the tests and the benchmarks.
 //!
-//! The crate shares no science code with the product, so that it can judge it. Coordinates count
-//! from 0 and name pixel centres. Stars and galaxies are placed "on the sky": in the pixels of a
-//! frame that is not shifted, rotated, mirrored or binned.
+//! A [`Night`] holds the [`Star`]s and [galaxies](Galaxy) of a field, a camera, and an [`Exposure`]
+//! for each frame: its seeing, sky, transparency and dither. [`Night::render`] gives a frame's
+//! pixels, with photon noise, read noise and defects, and [`Night::write`] saves the frames as FITS
+//! files. With a [`Detector`] they are raw, and come with bias, dark and flat frames.
+//! [`Night::paper`], [`Night::field`] and [`Night::demo`] are ready-made.
+//!
+//! The crate shares no science code with the product, so that it is an independent check on it.
+//! Coordinates count from 0 and name pixel centres. Stars and galaxies are placed "on the sky": in
+//! the pixels of a frame that is not shifted, rotated, mirrored or binned.
+//!
+//! # Example
+//!
+//! A dither moves a star, which stands well above the default sky of 1000 ADU:
 //!
 //! ```
 //! use pixels::Size;

@@ -116,7 +116,7 @@ impl Night {
         self.frames[frame].position(self.size, point)
     }
 
-    pub(crate) fn with_overscan(&self, lit: Size) -> Size {
-        Size::new(lit.width + self.detector.as_ref().map_or(0, |d| d.overscan), lit.height)
+    pub(crate) fn with_overscan(&self, active: Size) -> Size {
+        Size::new(active.width + self.detector.as_ref().map_or(0, |d| d.overscan), active.height)
     }
 }

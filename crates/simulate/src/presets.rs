@@ -31,11 +31,11 @@ impl Night {
     /// Stars at random under the conditions of [`Night::mixed`], with cosmic rays in every frame.
     pub fn field(size: Size, frames: usize, seed: u64) -> Self {
         const PIXELS_PER_STAR: usize = 2000;
-        const PIXELS_PER_RAY: usize = 20_000;
+        const PIXELS_PER_COSMIC_RAY: usize = 20_000;
         let stars = random_stars(size, size.area().div_ceil(PIXELS_PER_STAR), [2e3, 1e6], seed);
         let mut night = Self { stars, ..Self::mixed(size, frames, seed) };
         for frame in &mut night.frames {
-            frame.cosmic_rays = size.area().div_ceil(PIXELS_PER_RAY);
+            frame.cosmic_rays = size.area().div_ceil(PIXELS_PER_COSMIC_RAY);
         }
         night
     }

@@ -13,13 +13,15 @@ pub(crate) struct Component {
     pub sigma: f64,
 }
 
-/// The share of a source's flux that each component may leave unpainted.
-const NEGLIGIBLE: f64 = 1e-7;
+/// The fraction of a source's flux that each component may lose by truncation. Components with less
+/// than this are dropped.
+const NEGLIGIBLE_FLUX_FRACTION: f64 = 1e-7;
 
 impl Component {
-    /// How far out it is worth painting, in units of its sigma.
-    pub fn reach(self) -> f64 {
-        (2.0 * (self.share / NEGLIGIBLE).ln()).sqrt()
+    /// The truncation radius k, in units of sigma: share × exp(−k²/2) =
+    /// [`NEGLIGIBLE_FLUX_FRACTION`].
+    pub fn cutoff_sigmas(self) -> f64 {
+        (2.0 * (self.share / NEGLIGIBLE_FLUX_FRACTION).ln()).sqrt()
     }
 }
 
@@ -45,13 +47,16 @@ pub(crate) fn galaxy(profile: Profile, size: f64) -> Vec<Component> {
     }
 }
 
-/// The trapezoid rule in ln t, which is good to about 10⁻⁴ at this step.
+/// Gaussians of width `sigma(t)`, whose flux is gamma-distributed in t with this `shape`.
+///
+/// The integral over t is taken by the trapezoid rule in ln t, which is good to about 10⁻⁴ at this
+/// step.
 fn gamma_mixture(shape: f64, sigma: impl Fn(f64) -> f64) -> Vec<Component> {
     let step = 0.7f64.min(1.0 / shape.sqrt());
     let ln_gamma = statrs::function::gamma::ln_gamma(shape);
     (-30..30)
         .map(|k| shape * (f64::from(k) * step).exp())
         .map(|t| Component { share: step * (shape * t.ln() - t - ln_gamma).exp(), sigma: sigma(t) })
-        .filter(|component| component.share > NEGLIGIBLE)
+        .filter(|component| component.share > NEGLIGIBLE_FLUX_FRACTION)
         .collect()
 }

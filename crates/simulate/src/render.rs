@@ -24,7 +24,7 @@ impl Night {
     /// The pixels of a calibration frame. Each `index` has its own noise and bias drift.
     pub fn render_calibration(&self, calibration: Calibration, index: usize) -> Vec<f32> {
         let level = if let Calibration::Flat { level, .. } = calibration { level } else { 0.0 };
-        let readout = (calibration.series() << 32) + index as u64;
+        let readout = (calibration.series_id() << 32) + index as u64;
         let light = Canvas::uniform(self.size, level);
         self.digitise(self.read_out(&light, calibration.exposure_time(), readout))
     }
@@ -32,41 +32,45 @@ impl Night {
     /// The true flat field of the unbinned detector, without overscan: 1 where nothing is lost.
     pub fn response(&self) -> Vec<f32> {
         let Some(detector) = &self.detector else { return vec![1.0; self.size.area()] };
-        let cells = (0..self.size.height).flat_map(|y| detector.cells(self.seed, self.size, y));
-        cells.map(|cell| cell.response as f32).collect()
+        let pixels =
+            (0..self.size.height).flat_map(|y| detector.row_pixels(self.seed, self.size, y));
+        pixels.map(|pixel| pixel.response as f32).collect()
     }
 
+    /// Applies the detector's signature and the noise to `light`. `readout` selects the random
+    /// streams.
     fn read_out(&self, light: &Canvas, seconds: f64, readout: u64) -> Vec<f32> {
-        let (lit, whole) = (light.size, self.with_overscan(light.size));
+        let (active, whole) = (light.size, self.with_overscan(light.size));
         let mut image = vec![0.0; whole.area()];
         image.par_chunks_mut(whole.width.max(1)).enumerate().for_each(|(y, row)| {
             let mut rng = Stream::Noise.rng(self.seed, readout, y);
-            let (exposed, overscan) = row.split_at_mut(lit.width);
-            let exposed = exposed.iter_mut().zip(&light.pixels[y * lit.width..]);
+            let (exposed, overscan) = row.split_at_mut(active.width);
+            let exposed = exposed.iter_mut().zip(&light.pixels[y * active.width..]);
             let Some(detector) = &self.detector else {
                 return exposed
-                    .for_each(|(out, &adu)| *out = self.count(adu.into(), &mut rng) as f32);
+                    .for_each(|(out, &adu)| *out = self.noisy_adu(adu.into(), &mut rng) as f32);
             };
-            let bias = detector.row_bias(self.seed, readout, lit, y);
-            for ((out, &adu), cell) in exposed.zip(detector.cells(self.seed, lit, y)) {
-                let charge = f64::from(adu) * cell.response + cell.dark_current * seconds;
-                *out = (self.count(charge, &mut rng) + bias + cell.bias_pattern) as f32;
+            let bias = detector.row_bias(self.seed, readout, active, y);
+            for ((out, &adu), pixel) in exposed.zip(detector.row_pixels(self.seed, active, y)) {
+                let charge = f64::from(adu) * pixel.response + pixel.dark_current * seconds;
+                *out = (self.noisy_adu(charge, &mut rng) + bias + pixel.bias_pattern) as f32;
             }
-            overscan.fill_with(|| (self.count(0.0, &mut rng) + bias) as f32);
+            overscan.fill_with(|| (self.noisy_adu(0.0, &mut rng) + bias) as f32);
         });
         image
     }
 
-    /// What is read from a pixel that expects `adu`.
+    /// One reading of a pixel whose expected value is `adu`, with photon noise and read noise.
     #[inline]
-    fn count(&self, adu: f64, rng: &mut Pcg64Mcg) -> f64 {
-        /// Above this many electrons a Gaussian stands in for Poisson's distribution.
-        const MANY: f64 = 30.0;
+    fn noisy_adu(&self, adu: f64, rng: &mut Pcg64Mcg) -> f64 {
+        /// Above this many electrons, a Gaussian of the same mean and variance approximates the
+        /// Poisson distribution, and one deviate serves for both photon and read noise.
+        const MAX_POISSON_ELECTRONS: f64 = 30.0;
         if !self.noise {
             return adu;
         }
         let electrons = adu * self.gain;
-        let (mean, photon_variance) = if electrons > MANY {
+        let (mean, photon_variance) = if electrons > MAX_POISSON_ELECTRONS {
             (electrons, electrons)
         } else {
             (Poisson::new(electrons).map_or(electrons, |poisson| rng.sample(poisson)), 0.0)
@@ -74,6 +78,7 @@ impl Night {
         (mean + (photon_variance + self.read_noise.powi(2)).sqrt() * normal(rng)) / self.gain
     }
 
+    /// Clips at saturation and, for 16-bit pixels, rounds to whole ADU.
     fn digitise(&self, mut image: Vec<f32>) -> Vec<f32> {
         if let Some(level) = self.saturation {
             image.iter_mut().for_each(|pixel| *pixel = pixel.min(level as f32));

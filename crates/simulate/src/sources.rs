@@ -49,7 +49,7 @@ pub enum Profile {
 
 /// Isolated stars about `spacing` pixels apart and at least that far from the edges.
 ///
-/// Each strays by up to an eighth of the spacing. They take the `fluxes` in turn.
+/// Each is offset at random by up to an eighth of the spacing. They take the `fluxes` in turn.
 pub fn star_grid(size: Size, spacing: f64, fluxes: &[f64], seed: u64) -> Vec<Star> {
     let mut rng = Stream::Stars.rng(seed, 0, 0);
     let jitter = spacing / 8.0;
@@ -58,11 +58,11 @@ pub fn star_grid(size: Size, spacing: f64, fluxes: &[f64], seed: u64) -> Vec<Sta
         let count = (room / spacing + 1.0) as usize;
         (0..count).map(move |k| spacing + jitter + k as f64 * spacing)
     };
-    let mut stray = move || rng.random_range(-jitter..=jitter);
+    let mut offset = move || rng.random_range(-jitter..=jitter);
     nodes(size.height)
         .flat_map(|y| nodes(size.width).map(move |x| (x, y)))
         .zip(fluxes.iter().cycle())
-        .map(|((x, y), &flux)| Star { x: x + stray(), y: y + stray(), flux })
+        .map(|((x, y), &flux)| Star { x: x + offset(), y: y + offset(), flux })
         .collect()
 }
 
@@ -75,13 +75,15 @@ pub fn random_stars(
     [faintest, brightest]: [f64; 2],
     seed: u64,
 ) -> Vec<Star> {
-    /// The number of stars brighter than F goes as F to this power.
-    const SLOPE: f64 = -0.75;
+    /// N(>F) ∝ F to this power. One magnitude fainter gives 10^(0.4 × 0.75) ≈ 2 times the stars.
+    const COUNTS_SLOPE: f64 = -0.75;
     let mut rng = Stream::Stars.rng(seed, 1, 0);
     let star = |_| Star {
         x: rng.random::<f64>() * size.width as f64 - 0.5,
         y: rng.random::<f64>() * size.height as f64 - 0.5,
-        flux: rng.random_range(brightest.powf(SLOPE)..=faintest.powf(SLOPE)).powf(1.0 / SLOPE),
+        flux: rng
+            .random_range(brightest.powf(COUNTS_SLOPE)..=faintest.powf(COUNTS_SLOPE))
+            .powf(1.0 / COUNTS_SLOPE),
     };
     (0..count).map(star).collect()
 }

@@ -11,8 +11,8 @@ use crate::{Calibration, Night, PixelType};
 
 /// Raw frames of each kind: enough for a median to hide a cosmic ray.
 const CALIBRATION_FRAMES: usize = 7;
-const FLAT_SECONDS: f64 = 2.0;
-const FLAT_LEVEL: f64 = 20_000.0;
+const FLAT_EXPOSURE_S: f64 = 2.0;
+const FLAT_LEVEL_ADU: f64 = 20_000.0;
 
 /// Why a night could not be written.
 #[derive(Debug, thiserror::Error)]
@@ -53,7 +53,7 @@ impl Night {
         let paths = paths.map_err(WriteError::File)?;
         if self.detector.is_some() {
             let longest = self.frames.iter().map(|frame| frame.exposure_time).fold(0.0, f64::max);
-            let flat = Calibration::Flat { exposure_time: FLAT_SECONDS, level: FLAT_LEVEL };
+            let flat = Calibration::Flat { exposure_time: FLAT_EXPOSURE_S, level: FLAT_LEVEL_ADU };
             for kind in [Calibration::Bias, Calibration::Dark { exposure_time: longest }, flat] {
                 self.write_calibration(&dir.join(kind.name()), kind)?;
             }

@@ -47,7 +47,7 @@ impl Frame {
         let positive = |quantity, value: f64| {
             require(value.is_finite() && value > 0.0, quantity, value, "finite and above zero")
         };
-        // Products of several such ratios must stay within the range of f64.
+        // The bounds keep products of several such ratios within the range of f64.
         let moderate = |quantity, ratio: f64| {
             require((1e-50..=1e50).contains(&ratio), quantity, ratio, "from 1e-50 to 1e50")
         };

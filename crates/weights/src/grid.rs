@@ -21,14 +21,16 @@ pub struct Grid {
     axis: Array1<f64>,
     /// Squared distance from the central pixel.
     pub r2: Image,
-    /// How many pixels each stands for by symmetry; zero beyond the radius.
-    pub count: Image,
+    /// How many pixels each entry stands for; zero beyond the radius. A centred star is symmetric,
+    /// so only one quadrant is computed.
+    pub multiplicity: Image,
 }
 
 impl Grid {
     /// A grid for a star that lies `offset` pixels from the centre in both x and y.
     pub fn new(radius: f64, offset: f64) -> Self {
-        // Squaring a ring's radius must not round that ring out.
+        // The margin keeps the pixels that lie exactly at `radius`, whichever way its square
+        // rounds.
         let limit = radius * radius + 1e-9;
         let last = limit.sqrt() as i32;
         let mirrored = offset == 0.0;
@@ -37,30 +39,31 @@ impl Grid {
         let copies = |x: f64| if mirrored && x > 0.0 { 2.0 } else { 1.0 };
         let shape = (axis.len(), axis.len());
         let r2 = Image::from_shape_fn(shape, |(y, x)| axis[x].powi(2) + axis[y].powi(2));
-        let count = Image::from_shape_fn(shape, |(y, x)| {
+        let multiplicity = Image::from_shape_fn(shape, |(y, x)| {
             if r2[(y, x)] <= limit { copies(axis[x]) * copies(axis[y]) } else { 0.0 }
         });
-        Self { axis, r2, count }
+        Self { axis, r2, multiplicity }
     }
 
     /// The sum of `image` over the pixels within the radius.
     pub fn sum(&self, image: &Image) -> f64 {
-        self.count.iter().zip(image).map(|(count, value)| count * value).sum()
+        self.multiplicity.iter().zip(image).map(|(multiplicity, value)| multiplicity * value).sum()
     }
 
     /// Equation 4: each frame's image of a star of unit flux at (`offset`, `offset`).
     pub fn star(&self, profiles: &Profiles, offset: f64) -> FrameImages {
         let factors = profiles.components.iter().map(|gaussian| {
             Array2::from_shape_fn((self.axis.len(), gaussian.sigma.len()), |(x, frame)| {
-                gaussian.share.sqrt() * half_psi(self.axis[x] - offset, gaussian.sigma[frame])
+                gaussian.share.sqrt() * pixel_fraction(self.axis[x] - offset, gaussian.sigma[frame])
             })
         });
         FrameImages { factors: factors.collect(), side: self.axis.len() }
     }
 }
 
-/// Ψ(x)/2 of equation 5, written with erfc to keep its precision in the tail.
-fn half_psi(x: f64, sigma: f64) -> f64 {
+/// The fraction of a 1-D Gaussian that falls in the pixel `x` from its centre: Ψ(x)/2 of equation
+/// 5. It is written with erfc to keep its precision in the tail.
+fn pixel_fraction(x: f64, sigma: f64) -> f64 {
     let scale = SQRT_2 * sigma;
     let part = (erfc((x.abs() - 0.5) / scale) - erfc((x.abs() + 0.5) / scale)) / 2.0;
     // Products of smaller values would be subnormal, and slow.
@@ -97,13 +100,13 @@ impl FrameImages {
 }
 
 /// The star as each frame records it, with its noise.
-pub struct Exposures {
+pub struct NoisyStar {
     star: FrameImages,
     star_squared: FrameImages,
     noise: Noise,
 }
 
-impl Exposures {
+impl NoisyStar {
     pub fn new(star: FrameImages, noise: Noise) -> Self {
         Self { star_squared: star.squared(), star, noise }
     }
@@ -124,7 +127,7 @@ impl Exposures {
         variance
     }
 
-    /// The chain rule: ∂f/∂u, from the derivatives of f by each pixel's signal and variance.
+    /// ∂f/∂u by the chain rule, from `by_signal` = ∂f/∂S and `by_variance` = ∂f/∂V at each pixel.
     pub fn gradient(&self, u: &PerFrame, by_signal: &Image, by_variance: &Image) -> PerFrame {
         let Noise { constant, linear, quadratic } = &self.noise;
         let mut by_u2 = self.star.project(by_variance) * linear + constant * by_variance.sum();

@@ -1,10 +1,11 @@
-//! The maximum of a function of one length.
+//! Maximises a function of one length: a logarithmic scan, refined by Brent's method.
 
 use argmin::core::{CostFunction, Error, Executor};
 use argmin::solver::brent::BrentOpt;
 
-/// The scan's step in ln(length). A stack of sharp and blurred frames can have two maxima.
-const SCAN_STEP: f64 = 0.2;
+/// The scan's step in ln(length), about 22%. The scan is needed because the S/N of a stack of sharp
+/// and blurred frames can have two maxima in the aperture's radius.
+const LN_SCAN_STEP: f64 = 0.2;
 
 struct Negated<F>(F);
 
@@ -19,7 +20,7 @@ impl<F: Fn(f64) -> f64> CostFunction for Negated<F> {
 
 /// The length from `low` to `high` at which `value` is greatest.
 pub fn maximum(value: impl Fn(f64) -> f64, low: f64, high: f64) -> f64 {
-    let ratio = SCAN_STEP.exp();
+    let ratio = LN_SCAN_STEP.exp();
     let scan = std::iter::successors(Some(low), |length| Some(length * ratio));
     let rough = scan
         .take_while(|&length| length <= high)

@@ -9,7 +9,8 @@ use crate::per_frame::PerFrame;
 use crate::psf::Profiles;
 use crate::{Error, Frame, Limit, Options};
 
-/// The variance of a pixel that holds a part P of the star: constant + linear·P + quadratic·P².
+/// The variance of a pixel that holds a fraction P of the star's flux: constant + linear·P +
+/// quadratic·P².
 #[derive(Clone)]
 pub struct Noise {
     pub constant: PerFrame,
@@ -17,14 +18,14 @@ pub struct Noise {
     pub quadratic: Option<PerFrame>,
 }
 
-/// All that the objectives know of the frames.
+/// The PSF and noise of each distinct frame, and the options: the input of every objective.
 pub struct Model {
     pub profiles: Profiles,
     /// Equation 2: sky and read noise, and the star's photon noise.
     pub noise: Noise,
-    /// Sky level per pixel.
+    /// Sky level per pixel, in units of the star's flux.
     pub sky: PerFrame,
-    /// How many identical frames each entry is the mean of. `noise` allows for it.
+    /// How many identical frames each entry is the mean of. `noise` is already divided by this.
     pub copies: PerFrame,
     pub options: Options,
 }
@@ -53,7 +54,7 @@ impl Model {
         }
     }
 
-    /// The variance in each frame of a pixel that has half the star's peak.
+    /// The variance in each frame of a pixel at about half the star's peak, P = 1/(4πσ² + 1).
     pub fn typical_variance(&self) -> PerFrame {
         let light = self.profiles.core_sigma().mapv(|sigma| 1.0 / (4.0 * PI * sigma * sigma + 1.0));
         light * &self.noise.linear + &self.noise.constant
@@ -69,7 +70,7 @@ pub fn validate(frames: &[Frame], options: &Options) -> Result<(), Error> {
     frames.iter().enumerate().try_for_each(|(index, frame)| frame.validate(index, options.limit))
 }
 
-/// An order that depends on the frames alone, so that sums round alike however they are listed.
+/// A total order on the frames' values, so that sums round alike whatever the order of the input.
 pub fn canonical_order(a: &Frame, b: &Frame) -> Ordering {
     let key = |f: &Frame| {
         [f.sigma, f.flux, f.sky, f.sky_variance, f.gain.unwrap_or(0.0)].map(f64::to_bits)

@@ -1,4 +1,4 @@
-//! What the weights are to be best for.
+//! The objective, the model of the source, and the optimiser.
 
 use std::fmt;
 use std::str::FromStr;
@@ -129,7 +129,7 @@ pub enum Radius {
     Auto,
     /// What `Auto` gives for equal weights, whatever the weights are.
     Constant,
-    /// So many pixels.
+    /// A fixed radius, in pixels.
     Pixels(f64),
 }
 
@@ -171,8 +171,8 @@ pub struct Options {
     pub flat_error: f64,
     /// Profile fitting's PSF interpolation error, as a fraction of the star's light at σ = 1 pixel.
     pub psf_error: f64,
-    /// Whether an aperture counts each pixel by the part that is inside, as photometry programs do.
-    /// That gives a few percent more S/N than the paper's equations, which know no pixels.
+    /// Whether an aperture counts each pixel by the fraction that is inside, as photometry programs
+    /// do. That gives a few percent more S/N than the paper's equations, which ignore pixelation.
     pub part_pixels: bool,
     /// Where the star falls on the pixels.
     pub centring: Centring,
@@ -191,6 +191,7 @@ impl Default for Options {
         Self {
             objective: Objective::default(),
             radius: Radius::default(),
+            // Stetson's estimates for typical images, as in equation 14.
             flat_error: 0.0075,
             psf_error: 0.027,
             part_pixels: false,
@@ -217,7 +218,7 @@ impl Options {
         require("psf_error", self.psf_error, 0.0..=1.0, "from 0 to 1")?;
         require("source_fwhm", self.source_fwhm, 0.0..=200.0, "from 0 to 200 pixels")?;
         match self.radius {
-            // Under one pixel, DAOFIND's filter of zero volume is zero everywhere.
+            // A radius under 1 holds a single pixel, on which DAOFIND's zero-sum filter vanishes.
             Radius::Pixels(pixels) => {
                 require("radius", pixels, 1.0..=500.0, "from 1 to 500 pixels")
             }

@@ -6,13 +6,14 @@ use pixels::FWHM_PER_SIGMA;
 use crate::per_frame::PerFrame;
 use crate::{Options, PsfShape};
 
-/// Conclusion 6: the wings' width and peak, in units of the core's.
-const WING_WIDTH: f64 = 2.45;
-const WING_PEAK: f64 = 0.1;
+/// σ of the wings over σ of the core, in the two-Gaussian PSF of the paper's conclusion 6.
+const WING_SIGMA_RATIO: f64 = 2.45;
+/// Peak of the wings over peak of the core, in the same PSF.
+const WING_PEAK_RATIO: f64 = 0.1;
 
 /// One component of the profile.
 pub struct Gaussian {
-    /// Its part of the total flux.
+    /// Its fraction of the total flux.
     pub share: f64,
     /// Its width in each frame, in pixels.
     pub sigma: PerFrame,
@@ -35,9 +36,9 @@ impl Profiles {
         let components = match options.psf {
             PsfShape::Gaussian => vec![component(1.0, 1.0)],
             PsfShape::TwoGaussian => {
-                let wings = WING_PEAK * WING_WIDTH.powi(2);
+                let wings = WING_PEAK_RATIO * WING_SIGMA_RATIO.powi(2);
                 let total = 1.0 + wings;
-                vec![component(1.0 / total, 1.0), component(wings / total, WING_WIDTH)]
+                vec![component(1.0 / total, 1.0), component(wings / total, WING_SIGMA_RATIO)]
             }
         };
         Self { components }
@@ -54,25 +55,26 @@ impl Profiles {
         all.fold((f64::INFINITY, 0.0), |(low, high), &sigma| (low.min(sigma), high.max(sigma)))
     }
 
-    /// Equation 11: the part of the flux within `radius` pixels in each frame, once `blur`
-    /// px² is added to the variance of its profile.
+    /// Equation 11: the fraction of the flux within `radius` pixels in each frame, which for one
+    /// Gaussian is 1 − exp(−r² / 2(σ² + `blur`)). `blur` is in px².
     pub fn enclosed(&self, radius: f64, blur: f64) -> PerFrame {
         self.sum(|variance| -(-radius * radius / (2.0 * (variance + blur))).exp_m1())
     }
 
-    /// How far each frame's profile lies above half its peak, at a radius of `fwhm` / 2.
+    /// 2π (P(`fwhm`/2) − P(0)/2) for each frame's profile P(r): positive if the frame is wider.
     ///
-    /// A stack has that FWHM exactly when its weighted sum of these is zero.
-    pub fn excess_at(&self, fwhm: f64) -> PerFrame {
+    /// A stack has that FWHM exactly when Σ u · excess = 0.
+    pub fn half_max_excess(&self, fwhm: f64) -> PerFrame {
         self.sum(|variance| ((-fwhm * fwhm / (8.0 * variance)).exp() - 0.5) / variance)
     }
 
     /// FWHM in pixels of the stack's continuous profile, equation 1.
     pub fn fwhm(&self, u: &PerFrame) -> f64 {
-        // The excess is convex in FWHM², so Newton's steps rise to its root and never pass it.
+        // Newton's method in FWHM², from the narrowest component. The excess is convex and falling
+        // there, so the steps rise to its root and never overshoot.
         let mut fwhm = FWHM_PER_SIGMA * self.sigma_range().0;
         loop {
-            let step = u.dot(&self.excess_at(fwhm)) / self.excess_decline(u, fwhm);
+            let step = u.dot(&self.half_max_excess(fwhm)) / self.excess_decline(u, fwhm);
             let is_significant = step > 1e-13 * fwhm * fwhm;
             if !is_significant {
                 return fwhm;
@@ -83,7 +85,7 @@ impl Profiles {
 
     /// ∂FWHM/∂u, for the stack whose FWHM is `fwhm`.
     pub fn fwhm_gradient(&self, u: &PerFrame, fwhm: f64) -> PerFrame {
-        self.excess_at(fwhm) / (2.0 * fwhm * self.excess_decline(u, fwhm))
+        self.half_max_excess(fwhm) / (2.0 * fwhm * self.excess_decline(u, fwhm))
     }
 
     /// −∂(the stack's excess)/∂(FWHM²).

@@ -1,15 +1,15 @@
-//! Scores weights: settles the radius and the centring, and applies the objective's measurement.
+//! Scores weights: chooses the radius, applies the centring, and evaluates the objective's S/N.
 
 use crate::line_search;
 use crate::model::Model;
-use crate::objectives::{self, Measurement, Reach, Snr, SnrOfWeights, rules};
+use crate::objectives::{self, Measurement, RadiusRule, Snr, SnrOfWeights, rules};
 use crate::per_frame::PerFrame;
 use crate::{Centring, Radius};
 
-/// A Gaussian has under 10⁻⁸ of its ΣS² beyond this many σ.
-const WHOLE_STAR_SIGMAS: f64 = 4.5;
+/// The radius that counts as the whole star, in σ. A Gaussian has under 10⁻⁸ of its ΣS² beyond it.
+const WHOLE_STAR_RADIUS_SIGMA: f64 = 4.5;
 
-/// What a set of weights makes of the star.
+/// The S/N and FWHM of the star in a stack of given weights.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Score {
@@ -33,17 +33,17 @@ impl<'a> Scorer<'a> {
     pub fn new(model: &'a Model) -> Self {
         let (measurement, _) = objectives::definition(model.options.objective);
         let mut scorer = Self { model, measurement, given_radius: None };
-        scorer.given_radius = match (scorer.measurement.reach, model.options.radius) {
-            (Reach::Unbounded, _) | (_, Radius::Auto) => None,
+        scorer.given_radius = match (scorer.measurement.radius_rule, model.options.radius) {
+            (RadiusRule::Unbounded, _) | (_, Radius::Auto) => None,
             (_, Radius::Constant) => scorer.radius_for(&rules::equal(model)),
             (_, Radius::Pixels(pixels)) => Some(pixels),
         };
         scorer
     }
 
-    /// How the radius moves with the weights, unless it is given.
-    pub fn free_reach(&self) -> Option<Reach> {
-        self.given_radius.is_none().then_some(self.measurement.reach)
+    /// How the radius depends on the weights. None if the user's choice fixes it.
+    pub fn free_radius_rule(&self) -> Option<RadiusRule> {
+        self.given_radius.is_none().then_some(self.measurement.radius_rule)
     }
 
     pub fn score(&self, u: &PerFrame) -> Score {
@@ -64,10 +64,12 @@ impl<'a> Scorer<'a> {
 
     fn radius_for(&self, u: &PerFrame) -> Option<f64> {
         let profiles = &self.model.profiles;
-        self.given_radius.or_else(|| match self.measurement.reach {
-            Reach::Unbounded => None,
-            Reach::FollowsFwhm { per_fwhm, least } => Some(least.max(per_fwhm * profiles.fwhm(u))),
-            Reach::Optimised => {
+        self.given_radius.or_else(|| match self.measurement.radius_rule {
+            RadiusRule::Unbounded => None,
+            RadiusRule::FollowsFwhm { per_fwhm, min_radius } => {
+                Some(min_radius.max(per_fwhm * profiles.fwhm(u)))
+            }
+            RadiusRule::Optimised => {
                 let snr = |radius| self.at_radius(Some(radius))(u).value;
                 Some(line_search::maximum(snr, profiles.sigma_range().0, self.whole_star_radius()))
             }
@@ -75,11 +77,12 @@ impl<'a> Scorer<'a> {
     }
 
     fn whole_star_radius(&self) -> f64 {
-        // The margin holds the far pixel of a narrow star on a corner.
-        WHOLE_STAR_SIGMAS * self.model.profiles.sigma_range().1 + 1.5
+        // 1.5 pixels more take in all four pixels that share a narrow star on a corner.
+        WHOLE_STAR_RADIUS_SIGMA * self.model.profiles.sigma_range().1 + 1.5
     }
 }
 
+/// The mean of two S/N functions. The gradients are logarithmic, so each is weighted by its S/N.
 fn mean_of<'a>(first: SnrOfWeights<'a>, second: SnrOfWeights<'a>) -> SnrOfWeights<'a> {
     Box::new(move |u| {
         let (a, b) = (first(u), second(u));

@@ -15,18 +15,19 @@ pub type SnrOfWeights<'a> = Box<dyn Fn(&PerFrame) -> Snr + 'a>;
 
 /// A way to measure the star.
 pub struct Measurement {
-    /// Prepares it for a fixed radius, and a star `offset` pixels off centre in both x and y.
+    /// Builds the S/N function for a fixed radius, and a star `offset` pixels off centre in both x
+    /// and y.
     pub prepare: fn(model: &Model, radius: f64, offset: f64) -> SnrOfWeights<'_>,
-    pub reach: Reach,
+    pub radius_rule: RadiusRule,
 }
 
 /// How a measurement's radius is chosen when the user gives none.
 #[derive(Clone, Copy)]
-pub enum Reach {
+pub enum RadiusRule {
     /// It takes in all of the star's light, and has no radius to choose.
     Unbounded,
-    /// It takes in the whole pixels within `per_fwhm` × the stack's FWHM, or `least` if greater.
-    FollowsFwhm { per_fwhm: f64, least: f64 },
+    /// It takes in the whole pixels within max(`per_fwhm` × the stack's FWHM, `min_radius`).
+    FollowsFwhm { per_fwhm: f64, min_radius: f64 },
     /// It has whichever radius gives the highest S/N.
     Optimised,
 }

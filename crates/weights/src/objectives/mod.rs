@@ -10,7 +10,7 @@ mod measurement;
 mod profile_fit;
 pub mod rules;
 
-pub use measurement::{Measurement, Reach, Snr, SnrOfWeights};
+pub use measurement::{Measurement, RadiusRule, Snr, SnrOfWeights};
 
 use crate::Objective;
 use crate::model::Model;
@@ -19,7 +19,7 @@ use crate::per_frame::PerFrame;
 /// Weights in closed form, in any normalisation.
 pub type Rule = fn(&Model) -> PerFrame;
 
-/// What scores an objective's weights, and the rule that gives them if they are not optimised.
+/// The measurement that scores an objective's weights, and their closed-form rule if there is one.
 pub fn definition(objective: Objective) -> (Measurement, Option<Rule>) {
     match objective {
         Objective::MatchedFilter => (matched_filter::MEASUREMENT, None),

@@ -1,7 +1,7 @@
-//! Climbs a smooth S/N to its nearest maximum, in the square roots of the weights.
+//! Finds the local maximum of a smooth S/N, by L-BFGS or the Nelder–Mead simplex.
 //!
-//! Roots keep the weights positive, as logarithms would. But a weight whose best value is zero can
-//! get there, which a logarithm would approach for ever.
+//! The variables are the square roots of the weights. That keeps each weight non-negative and,
+//! unlike a logarithm, lets it reach an optimum of exactly zero.
 
 use std::cell::RefCell;
 
@@ -16,11 +16,14 @@ use crate::model::Model;
 use crate::objectives::Snr;
 use crate::per_frame::PerFrame;
 
-/// A relative gain in S/N that is not worth another round.
-pub const NEGLIGIBLE_GAIN: f64 = 1e-9;
-const MAX_ROUNDS: usize = 20;
+/// An iteration has converged when it raises the S/N by less than this fraction.
+pub const MIN_SNR_IMPROVEMENT: f64 = 1e-9;
+/// The most runs of the solver. Each restarts from the best point, with a new preconditioner.
+const MAX_SOLVER_RUNS: usize = 20;
+/// How many past steps L-BFGS keeps for its estimate of the inverse Hessian.
 const LBFGS_MEMORY: usize = 10;
-const LBFGS_EVALUATIONS: usize = 40;
+/// The most evaluations of the S/N in one run. argmin's line search has no limit of its own.
+const MAX_LBFGS_EVALUATIONS: usize = 40;
 
 /// The weights, summing to 1, at the maximum of `snr` that lies uphill of `start`.
 pub fn climb(snr: &dyn Fn(&PerFrame) -> Snr, start: &PerFrame, model: &Model) -> PerFrame {
@@ -29,18 +32,18 @@ pub fn climb(snr: &dyn Fn(&PerFrame) -> Snr, start: &PerFrame, model: &Model) ->
         return u;
     }
     let variance = model.typical_variance();
-    for _ in 0..MAX_ROUNDS {
-        let round = Round::new(snr, &u, &variance);
-        // A solver fails when rounding hides the slope or its evaluations are spent. Either way
-        // the round has kept its best point, and the next one goes on from there.
+    for _ in 0..MAX_SOLVER_RUNS {
+        let run = SolverRun::new(snr, &u, &variance);
+        // A solver fails when rounding hides the gradient or its evaluations are spent. Either way
+        // the run has kept its best point, and the next one starts there.
         let _ = match model.options.optimiser {
-            Optimiser::Lbfgs => round.lbfgs(),
-            Optimiser::Simplex => round.simplex(),
+            Optimiser::Lbfgs => run.lbfgs(),
+            Optimiser::Simplex => run.simplex(),
         };
-        let Trial { position, cost, .. } = round.trials.borrow().best.clone();
-        u = round.weights_at(&position);
+        let Trial { position, cost, .. } = run.trials.borrow().best.clone();
+        u = run.weights_at(&position);
         u /= u.sum();
-        if -cost < NEGLIGIBLE_GAIN {
+        if -cost < MIN_SNR_IMPROVEMENT {
             break;
         }
     }
@@ -50,29 +53,31 @@ pub fn climb(snr: &dyn Fn(&PerFrame) -> Snr, start: &PerFrame, model: &Model) ->
 #[derive(Clone)]
 struct Trial {
     position: Vec<f64>,
-    /// −ln(S/N), from the start of the round.
+    /// −ln(S/N ÷ the S/N at the start of the run).
     cost: f64,
     gradient: Vec<f64>,
 }
 
 struct Trials {
-    /// Solvers ask for the cost and the gradient apart, and one evaluation gives both.
+    /// A cache: solvers ask separately for the cost and the gradient, and one evaluation gives
+    /// both.
     latest: Option<Trial>,
     best: Trial,
     count: usize,
 }
 
 /// One run of a solver, over positions z with u = z² / curvature.
-struct Round<'a> {
+struct SolverRun<'a> {
     snr: &'a dyn Fn(&PerFrame) -> Snr,
-    /// An estimate of |∂²ln(S/N)/∂(√u)²|, so that good frames and poor ones converge alike.
+    /// A diagonal preconditioner: an estimate of |∂²ln(S/N)/∂(√u)²|, so that frames of high and low
+    /// weight converge equally fast.
     curvature: PerFrame,
     origin: Vec<f64>,
     origin_snr: f64,
     trials: RefCell<Trials>,
 }
 
-impl<'a> Round<'a> {
+impl<'a> SolverRun<'a> {
     fn new(snr: &'a dyn Fn(&PerFrame) -> Snr, u: &PerFrame, variance: &PerFrame) -> Self {
         let Snr { value, gradient } = snr(u);
         let curvature = 4.0 * u * variance / (u * u).dot(variance) + 2.0 * gradient.abs();
@@ -128,23 +133,22 @@ impl<'a> Round<'a> {
     }
 }
 
-impl CostFunction for &Round<'_> {
+impl CostFunction for &SolverRun<'_> {
     type Param = Vec<f64>;
     type Output = f64;
 
     fn cost(&self, position: &Vec<f64>) -> Result<f64, Error> {
-        // The simplex cannot take an error here, but it does turn away from an infinite cost.
+        // argmin's simplex cannot handle an error here, but it moves away from an infinite cost.
         Ok(self.trial(position).map_or(f64::INFINITY, |trial| trial.cost))
     }
 }
 
-impl Gradient for &Round<'_> {
+impl Gradient for &SolverRun<'_> {
     type Param = Vec<f64>;
     type Gradient = Vec<f64>;
 
     fn gradient(&self, position: &Vec<f64>) -> Result<Vec<f64>, Error> {
-        // The line search has no limit of its own.
-        if self.trials.borrow().count >= LBFGS_EVALUATIONS {
+        if self.trials.borrow().count >= MAX_LBFGS_EVALUATIONS {
             return Err(Error::msg("the round's evaluations are spent"));
         }
         self.trial(position).map(|trial| trial.gradient)

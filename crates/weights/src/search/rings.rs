@@ -13,28 +13,31 @@ use crate::objectives::Snr;
 use crate::per_frame::PerFrame;
 use crate::scorer::Scorer;
 
-/// So many rings are all tried. Of more, a sample is tried and the search closes in on its best.
-const RINGS_AT_ONCE: usize = 24;
-/// The FWHM is held this fraction past a step, so that rounded weights still reach the ring.
-const MARGIN: f64 = 1e-5;
+/// Up to this many rings are all tried. With more, a sample is tried, and the search narrows to the
+/// rings between the neighbours of the best.
+const MAX_EXHAUSTIVE_RINGS: usize = 24;
+/// The FWHM is held this fraction above the value that just takes in a ring, so that the ring stays
+/// inside the radius when the weights are rounded.
+const FWHM_MARGIN_FRACTION: f64 = 1e-5;
 
-/// The best weights in each ring that is tried, for a radius of max(`per_fwhm` · FWHM, `least`).
-pub fn search(scorer: &Scorer, start: &PerFrame, per_fwhm: f64, least: f64) -> Vec<Candidate> {
+/// The best weights in each ring tried, for a radius of max(`per_fwhm` · FWHM, `min_radius`).
+pub fn search(scorer: &Scorer, start: &PerFrame, per_fwhm: f64, min_radius: f64) -> Vec<Candidate> {
     let (narrowest, widest) = scorer.model.profiles.sigma_range();
-    let radius_of = |sigma: f64| least.max(per_fwhm * FWHM_PER_SIGMA * sigma);
+    let radius_of = |sigma: f64| min_radius.max(per_fwhm * FWHM_PER_SIGMA * sigma);
     let all_rings = ring_radii(radius_of(narrowest), radius_of(widest));
     let mut candidates = Vec::new();
     let mut rings = all_rings.as_slice();
     loop {
         let sample = sample_of(rings.len());
-        let mut leader = (0, 0.0);
+        let mut best = (0, 0.0);
         for (place, &ring) in sample.iter().enumerate() {
-            let step_fwhm = (rings[ring] > least).then(|| rings[ring] / per_fwhm * (1.0 + MARGIN));
+            let step_fwhm = (rings[ring] > min_radius)
+                .then(|| rings[ring] / per_fwhm * (1.0 + FWHM_MARGIN_FRACTION));
             let Some(found) = best_in_ring(scorer, start, rings[ring], step_fwhm) else {
                 continue;
             };
-            if found.score.snr > leader.1 {
-                leader = (place, found.score.snr);
+            if found.score.snr > best.1 {
+                best = (place, found.score.snr);
             }
             candidates.push(found);
         }
@@ -42,7 +45,7 @@ pub fn search(scorer: &Scorer, start: &PerFrame, per_fwhm: f64, least: f64) -> V
             return candidates;
         }
         let neighbour = |place: usize| sample[place.min(sample.len() - 1)];
-        rings = &rings[neighbour(leader.0.saturating_sub(1))..=neighbour(leader.0 + 1)];
+        rings = &rings[neighbour(best.0.saturating_sub(1))..=neighbour(best.0 + 1)];
     }
 }
 
@@ -56,25 +59,31 @@ fn ring_radii(low: f64, high: f64) -> Vec<f64> {
     radii.split_off(radii.partition_point(|&radius| radius <= low) - 1)
 }
 
-/// Positions in a list of rings, about evenly spaced in radius if there are too many to try.
+/// Indices into a list of rings: all of them, or a sample if there are too many. The number of
+/// rings grows about as radius², so quadratic indices are about evenly spaced in radius.
 fn sample_of(rings: usize) -> Vec<usize> {
-    if rings <= RINGS_AT_ONCE {
+    if rings <= MAX_EXHAUSTIVE_RINGS {
         return (0..rings).collect();
     }
-    let steps = RINGS_AT_ONCE / 2;
+    let steps = MAX_EXHAUSTIVE_RINGS / 2;
     let mut sample: Vec<_> = (0..=steps).map(|k| (rings - 1) * k * k / (steps * steps)).collect();
     sample.dedup();
     sample
 }
 
-/// The best weights for a ring that comes in at `step_fwhm`, unless no stack is that wide.
+/// The best weights for the ring at `radius`, which the measurement takes in once the FWHM reaches
+/// `step_fwhm`. None if no stack is that wide.
+///
+/// The S/N is first maximised with the FWHM held at the step. If a wider stack would do better, it
+/// is then maximised freely from there.
 fn best_in_ring(
     scorer: &Scorer,
     start: &PerFrame,
     radius: f64,
     step_fwhm: Option<f64>,
 ) -> Option<Candidate> {
-    let step = step_fwhm.map(|fwhm| HeldFwhm { excess: scorer.model.profiles.excess_at(fwhm) });
+    let step = step_fwhm
+        .map(|fwhm| FwhmConstraint { excess: scorer.model.profiles.half_max_excess(fwhm) });
     if step.as_ref().is_some_and(|step| step.excess.iter().all(|&excess| excess <= 0.0)) {
         return None;
     }
@@ -94,13 +103,14 @@ fn best_in_ring(
     Some(on_step)
 }
 
-/// Holds the stack's FWHM by scaling, all together, the frames that are wider than it.
-struct HeldFwhm {
-    /// Positive for those frames. The FWHM is right when Σ u · excess = 0.
+/// Holds the stack's FWHM at a target, by one common factor on the weights of all wider frames.
+struct FwhmConstraint {
+    /// The half-maximum excess at the target, positive for wider frames. The constraint is Σ u ·
+    /// excess = 0.
     excess: PerFrame,
 }
 
-impl HeldFwhm {
+impl FwhmConstraint {
     fn hold(&self, u: &PerFrame) -> PerFrame {
         self.factors(u) * u
     }
