@@ -11,6 +11,7 @@ use crate::appendix_a::Clipping;
 use crate::blocks::BLOCK;
 use crate::efficiency::Efficiency;
 use crate::frame::Frame;
+use crate::product::Product;
 use crate::restore::{RejectionModel, ToleranceFitter};
 use crate::tile::Tile;
 use crate::tile_queue::TileQueue;
@@ -95,6 +96,11 @@ impl<'a> Stacker<'a> {
         Self { shared_noise: factor as f32, ..self }
     }
 
+    /// The extent of the stack.
+    pub fn size(&self) -> Size {
+        self.size
+    }
+
     /// How much of each frame's light reaches a faint source in the stack, summing to 1, and the
     /// factor by which the stack is noisier than the mean with those weights.
     pub fn response(&self) -> (&[f64], f64) {
@@ -116,9 +122,39 @@ impl<'a> Stacker<'a> {
         Tiling::within(budget, threads, self.size, frames, self.margin(), fit_stamp)
     }
 
-    /// Learns from a few bright `stars` how odd each frame's are in shape, so that restoring
-    /// spares them. It keeps to the budget that `tiling` was made for.
+    /// Makes the stack, and hands each tile to all of `products`.
+    ///
+    /// `model_stars` are the places of a few bright stars. They show how each frame's PSF departs
+    /// from its Gaussian, so that [`Method::Restored`] does not take that for an outlier. Only
+    /// frames without stars should have none.
+    pub fn make(
+        mut self,
+        model_stars: &[[f64; 2]],
+        tiling: Tiling,
+        products: &[&dyn Product],
+    ) -> Result<Totals, SourceError> {
+        self.fit_tolerances(model_stars, tiling)?;
+        self.make_tiles(tiling, |tile| products.iter().try_for_each(|product| product.accept(tile)))
+    }
+
+    /// The first half of [`Self::make`]: learns from the model `stars`.
+    #[deprecated(note = "use `make`, which cannot leave this step out")]
     pub fn study(&mut self, stars: &[[f64; 2]], tiling: Tiling) -> Result<(), SourceError> {
+        self.fit_tolerances(stars, tiling)
+    }
+
+    /// The second half of [`Self::make`]: gives each tile to `accept`, as to a [`Product`].
+    #[deprecated(note = "use `make`; without `study`, this may reject the cores of stars")]
+    pub fn run(
+        &self,
+        tiling: Tiling,
+        accept: impl Fn(&Tile) -> Result<(), SourceError> + Sync,
+    ) -> Result<Totals, SourceError> {
+        self.make_tiles(tiling, accept)
+    }
+
+    /// Widens each frame's tolerance by what its `stars` need, within the budget of `tiling`.
+    fn fit_tolerances(&mut self, stars: &[[f64; 2]], tiling: Tiling) -> Result<(), SourceError> {
         let Self { frames, size, weights, unit, plan: Plan::Restored(model), .. } = self else {
             return Ok(());
         };
@@ -135,8 +171,7 @@ impl<'a> Stacker<'a> {
         Ok(())
     }
 
-    /// Makes the stack, and gives each tile to `accept` once, from any thread and in any order.
-    pub fn run(
+    fn make_tiles(
         &self,
         tiling: Tiling,
         accept: impl Fn(&Tile) -> Result<(), SourceError> + Sync,

@@ -1,0 +1,60 @@
+//! A whole stack in memory.
+
+use std::sync::{Mutex, PoisonError};
+
+use pixels::{Size, SourceError};
+
+use crate::product::Product;
+use crate::tile::Tile;
+
+/// The product that gathers a whole stack in memory, at 11 bytes for each pixel.
+pub struct InMemoryStack(Mutex<Planes>);
+
+/// The planes of a stack. Each is row-major, and holds what that of a [`Tile`] does.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Planes {
+    /// The extent of each.
+    pub size: Size,
+    /// The stack, NaN where there is no data.
+    pub image: Vec<f32>,
+    /// The variance of each pixel.
+    pub variance: Vec<f32>,
+    /// The number of frames that went into each pixel.
+    pub used: Vec<i16>,
+    /// The bits of [`mask`](crate::mask) for each pixel.
+    pub mask: Vec<u8>,
+}
+
+impl InMemoryStack {
+    /// For a stack of this `size`.
+    pub fn new(size: Size) -> Self {
+        let (image, variance) = (vec![0.0; size.area()], vec![0.0; size.area()]);
+        let (used, mask) = (vec![0; size.area()], vec![0; size.area()]);
+        Self(Mutex::new(Planes { size, image, variance, used, mask }))
+    }
+
+    /// The planes, once the stack is made.
+    pub fn into_planes(self) -> Planes {
+        self.0.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Product for InMemoryStack {
+    fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
+        let mut planes = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let (whole, rect) = (planes.size.rect(), tile.rect());
+        if whole.intersection(rect) != rect {
+            return Err(format!("the stack is larger than the {} made for it", planes.size).into());
+        }
+        for y in rect.rows() {
+            let first = whole.index(rect.x, y);
+            let (to, from) = (first..first + rect.width, tile.indices_of(y));
+            planes.image[to.clone()].copy_from_slice(&tile.image()[from.clone()]);
+            planes.variance[to.clone()].copy_from_slice(&tile.variance()[from.clone()]);
+            planes.used[to.clone()].copy_from_slice(&tile.used()[from.clone()]);
+            planes.mask[to].copy_from_slice(&tile.mask()[from]);
+        }
+        Ok(())
+    }
+}
