@@ -5,7 +5,9 @@
 //! |---|---|
 //! | find a [`Transform`] from two lists of stars | [`register`], on a [`Field`] for each |
 //! | find one from two headers | [`Wcs::from_cards`], then [`Transform::between`] |
-//! | interpolate a frame through it, conserving flux | [`Resampling`], with a [`Kernel`] |
+//! | check a match, or the frames' WCS | [`Registration::pairs_the_bright_stars`], [`wcs_outliers`] |
+//! | describe the output's pixels | [`SkyGrid`] |
+//! | interpolate a frame through a transform, conserving flux | [`Resampling`], with a [`Kernel`] |
 //!
 //! A transform maps the reference's pixels to the frame's, which is the direction that resampling
 //! needs. Coordinates count from 0 and name pixel centres. `docs/alignment.md` gives the methods,
@@ -37,14 +39,18 @@
 //! # Ok::<(), pixels::SourceError>(())
 //! ```
 
+mod checks;
 mod least_squares;
 mod matching;
 mod polynomial;
 mod resample;
+mod sky_grid;
 mod transform;
 mod wcs;
 
+pub use checks::{StarCensus, wcs_outliers};
 pub use matching::{Field, MatchError, Registration, Star, register};
 pub use resample::{Kernel, NoiseGain, Rays, Resampling};
+pub use sky_grid::SkyGrid;
 pub use transform::{Model, Transform};
 pub use wcs::{Wcs, WcsError, is_wcs_keyword};

@@ -6,6 +6,7 @@ use pixels::simd::vectorised;
 use pixels::{Rect, Size, SourceError, TileSource};
 
 use crate::error::Error;
+use crate::master::Masters;
 use crate::overscan::Overscan;
 
 /// Pixels calibrated at a time (64 KiB), so that they and a master's stay in the L2 cache.
@@ -20,12 +21,14 @@ pub struct Calibration {
     bias: Option<Arc<dyn TileSource>>,
     dark: Option<(Arc<dyn TileSource>, f32)>,
     flat: Option<Arc<dyn TileSource>>,
+    masters: Masters,
 }
 
 impl Calibration {
     /// A calibration that does nothing yet, for frames of `size` after trimming.
     pub fn new(size: Size) -> Self {
-        Self { size, offset: 0.0, overscan: None, bias: None, dark: None, flat: None }
+        let masters = Masters::default();
+        Self { size, offset: 0.0, overscan: None, bias: None, dark: None, flat: None, masters }
     }
 
     /// First adds `offset`, such as MaxIm DL's PEDESTAL.
@@ -60,12 +63,32 @@ impl Calibration {
         Ok(Self { flat: Some(flat), ..self })
     }
 
+    /// Applies `masters`, and keeps them for what they tell of the frame's noise.
+    pub fn with_masters(mut self, masters: Masters) -> Result<Self, Error> {
+        if let Some(bias) = &masters.bias {
+            self = self.with_bias(bias.pixels().clone())?;
+        }
+        if let Some((dark, scale)) = &masters.dark {
+            self = self.with_dark(dark.pixels().clone(), *scale)?;
+        }
+        if let Some(flat) = &masters.flat {
+            self = self.with_flat(flat.pixels().clone())?;
+        }
+        Ok(Self { masters, ..self })
+    }
+
+    /// What [`Self::with_masters`] was given.
+    pub fn masters(&self) -> &Masters {
+        &self.masters
+    }
+
     /// Whether it leaves every pixel as it is.
     pub fn does_nothing(&self) -> bool {
         self.offset == 0.0 && self.is_offset_alone()
     }
 
-    fn is_offset_alone(&self) -> bool {
+    /// Whether it applies no overscan, bias, dark or flat.
+    pub fn is_offset_alone(&self) -> bool {
         self.overscan.is_none() && self.bias.is_none() && self.dark.is_none() && self.flat.is_none()
     }
 

@@ -9,11 +9,12 @@
 //! |---|---|
 //! | parse BIASSEC or TRIMSEC | [`Section`] |
 //! | measure the overscan, and cut it off | [`Overscan`], [`Trim`] |
+//! | combine raw biases, darks or flats | [`master_stacker`] |
+//! | ready the result for [`Calibration::with_masters`] | [`Master`] |
 //! | mask a master dark's hot pixels | [`MaskedDark`] |
 //! | normalise a master flat and mask its dead pixels | [`NormalisedFlat`] |
 //!
-//! Masked pixels are NaN. The masters are combined and chosen by the caller; see
-//! `docs/calibration.md`.
+//! Masked pixels are NaN. The caller chooses the masters; see `docs/calibration.md`.
 //!
 //! # Example
 //!
@@ -40,18 +41,24 @@
 //! # Ok::<(), calibrate::Error>(())
 //! ```
 
+mod bad_pixels;
 mod calibration;
+mod combine;
 mod error;
-mod masters;
+mod levels;
+mod master;
 mod overscan;
 mod robust;
 mod section;
 mod section_checks;
 mod trim;
 
+pub use bad_pixels::{MaskedDark, NormalisedFlat, flat_level};
 pub use calibration::{Calibrated, Calibration};
+pub use combine::{CalibrationFrame, master_stacker};
 pub use error::Error;
-pub use masters::{MaskedDark, NormalisedFlat, flat_level};
+pub use levels::typical_level;
+pub use master::{Master, MasterKind, Masters};
 pub use overscan::{Overscan, OverscanMode};
 pub use section::Section;
 pub use trim::Trim;

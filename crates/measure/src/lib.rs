@@ -7,6 +7,8 @@
 //! | measure one frame's [`Sky`], [`Noise`], [`Star`]s and [`Seeing`] | [`frame`] |
 //! | find its saturation level and saturated pixels | [`Highlights`] |
 //! | mask the constant margin that another program's registration left | [`Border`] |
+//! | find the constant that fills a gap | [`gap_value`] |
+//! | tell clumps of hot pixels from stars, over a night | [`without_hot_pixel_clumps`] |
 //! | find the flux ratio of two frames from matched stars | [`flux_scale`] |
 //! | find each frame's aperture correction, from fitted to total flux | [`wing_corrections`] |
 //! | make a catalogue with aperture and PSF photometry | [`detect::sources`] |
@@ -48,7 +50,9 @@ mod aperture_correction;
 mod border;
 mod curve_of_growth;
 pub mod detect;
+mod gaps;
 mod highlights;
+mod hot_pixel_clumps;
 mod measurement;
 mod noise;
 mod peaks;
@@ -61,7 +65,9 @@ mod view;
 
 pub use aperture_correction::wing_corrections;
 pub use border::Border;
+pub use gaps::gap_value;
 pub use highlights::Highlights;
+pub use hot_pixel_clumps::without_hot_pixel_clumps;
 pub use measurement::{Measurement, frame, frame_with};
 pub use noise::Noise;
 pub use scale::{Scale, flux_scale};

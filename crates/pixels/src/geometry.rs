@@ -33,6 +33,13 @@ impl Size {
     pub const fn rect(self) -> Rect {
         Rect::new(0, 0, self.width, self.height)
     }
+
+    /// The row-major indices of `count` pixels. Steps of the golden ratio spread them evenly,
+    /// whatever the width.
+    pub fn scattered(self, count: usize) -> impl Iterator<Item = usize> {
+        const GOLDEN_STEP: f64 = 0.618_033_988_749_895;
+        (1..=count).map(move |k| ((k as f64 * GOLDEN_STEP).fract() * self.area() as f64) as usize)
+    }
 }
 
 impl fmt::Display for Size {

@@ -19,6 +19,11 @@ pub struct Wcs {
 }
 
 impl Wcs {
+    /// The same WCS for an image whose first pixel is this one's pixel `origin`.
+    pub(crate) fn with_origin(&self, origin: [f64; 2]) -> Self {
+        Self { origin: self.origin - Vector2::from(origin), ..self.clone() }
+    }
+
     /// Right ascension, from 0 to 360, and declination, in degrees.
     pub fn pixel_to_sky(&self, pixel: [f64; 2]) -> [f64; 2] {
         let offset: [f64; 2] = (Vector2::from(pixel) - self.origin).into();
