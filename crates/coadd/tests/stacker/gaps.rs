@@ -116,8 +116,9 @@ fn a_faint_trail_is_still_mostly_removed() {
             let light = (0..SIZE.area()).filter(near).map(|i| stack.image[i] - truth.image[i]);
             light.filter(|value| !value.is_nan()).sum()
         });
-        // With a third of the frames left, the estimate holds much of the trail itself.
-        let most = if name == "soft frames" { 0.5 } else { 0.1 };
+        // Without the soft frames only three are left, and the estimate holds much of the trail
+        // itself. 0.336 of it stays, so the usual bound of a quarter does not hold here.
+        let most = if name == "soft frames" { 0.35 } else { 0.1 };
         assert!((left / whole).abs() < most, "{} is left without {name}", left / whole);
     }
 }
