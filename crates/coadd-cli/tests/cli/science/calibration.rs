@@ -4,9 +4,9 @@ use std::fs;
 
 use fits_io::{Format, Header, Plane, Writer};
 use pixels::Size;
-use simulate::{Detector, Exposure, Night, PixelType, star_grid};
+use simulate::{Calibration, Detector, Exposure, Night, PixelType, star_grid};
 
-use super::{SIZE, assert_within, even_night, largest, rms};
+use super::{SIZE, assert_within, even_night, largest, median, rms};
 use crate::harness::Sandbox;
 
 const SECTIONS: [&str; 2] = ["calibration.overscan=BIASSEC", "calibration.trim=TRIMSEC"];
@@ -56,7 +56,16 @@ fn flux_and_variance_hold_from_centre_to_corner() {
 fn the_variance_counts_the_masters_noise_where_there_is_no_dither() {
     let (sandbox, night) = raw_night(even_night(30, 5e4));
     let stack = sandbox.stack("raw/*.fits", &every_step());
-    assert_within(0.05, rms(&stack.empty_sky(&night, |_| true)).powi(2), 1.0);
+    // Without dither, the detector's hot and dead pixels are holes. No other pixel may be one.
+    let noiseless = Night { noise: false, ..night.clone() };
+    let dark = noiseless.render_calibration(Calibration::Dark { exposure_time: 60.0 }, 0);
+    let (usual, response) = (median(dark.iter().copied()) as f32, night.response());
+    let is_sound = |at: [f64; 2]| {
+        let [x, y] = at.map(|k| k as usize);
+        let is_hot = dark[night.frame_size(0).rect().index(x, y)] > usual + 500.0;
+        !is_hot && response[SIZE.rect().index(x, y)] > 0.0
+    };
+    assert_within(0.05, rms(&stack.empty_sky(&night, is_sound)).powi(2), 1.0);
 }
 
 #[test]

@@ -1,9 +1,9 @@
 //! S/N, flux and variance against the same frames without defects.
 
-use pixels::{Size, TileSource};
-use simulate::{Night, Trail, star_grid};
+use pixels::{InMemory, Size, TileSource};
+use simulate::{Night, Star, Trail, star_grid};
 
-use super::{Stack, assert_within, even_night, largest, rms, stack_of};
+use super::{Stack, assert_within, even_night, extremes, largest, median, rms, stack_of};
 use crate::harness::Sandbox;
 
 const SIZE: Size = Size::new(800, 640);
@@ -16,8 +16,18 @@ fn struck_night(count: usize, moffat_beta: Option<f64>, fluxes: &[f64]) -> Night
     night
 }
 
+/// The rms of a pixel of empty sky.
+fn pixel_rms(stack: &Stack, night: &Night) -> f64 {
+    median(stack.variance.values().iter().copied()).sqrt() * rms(&stack.empty_sky(night, |_| true))
+}
+
 /// The S/N for each ADU of a star in the reference frame, under the best Gaussian filter.
 fn snr_per_flux(stack: &Stack, night: &Night) -> f64 {
+    snr_per_flux_over(pixel_rms(stack, night), stack, night)
+}
+
+/// The same, against a sky whose pixels have `pixel_rms`.
+fn snr_per_flux_over(pixel_rms: f64, stack: &Stack, night: &Night) -> f64 {
     let (width, scale) = (stack.image.size().width, night.frames[stack.reference()].scale);
     let filtered = |[x, y]: [f64; 2], sigma: f64| -> f64 {
         let weight = |i: usize| {
@@ -29,15 +39,17 @@ fn snr_per_flux(stack: &Stack, night: &Night) -> f64 {
             .sum()
     };
     // The frames' noise is white, so that of the filter follows from that of a pixel.
-    let mut sky: Vec<f32> = stack.variance.values().to_vec();
-    let pixel_rms =
-        pixels::stats::median(&mut sky).unwrap().sqrt() * rms(&stack.empty_sky(night, |_| true));
     let snr = |sigma: f64| {
         let signal: f64 = night.stars.iter().map(|star| filtered([star.x, star.y], sigma)).sum();
         let flux: f64 = night.stars.iter().map(|star| star.flux * scale).sum();
         signal / flux / (pixel_rms * sigma * std::f64::consts::PI.sqrt())
     };
-    (12..30).map(|tenths| snr(f64::from(tenths) / 10.0)).fold(0.0, f64::max)
+    extremes((12..30).map(|tenths| snr(f64::from(tenths) / 10.0)))[1]
+}
+
+/// The report's `snr.delivered` for each ADU of its star.
+fn reported_snr_per_flux(stack: &Stack) -> f64 {
+    stack.report["snr"]["delivered"].as_f64().unwrap() / stack.report["flux"].as_f64().unwrap()
 }
 
 #[test]
@@ -67,10 +79,45 @@ fn the_delivered_snr_and_the_variance_are_those_measured() {
         // So faint a star adds no photon noise, which the measurement leaves out too.
         let stack = stack_of(&night, &[method, "weights.flux=10"]);
         assert_within(0.03, rms(&stack.empty_sky(&night, |_| true)), 1.0);
+        // Only a linear stack treats these bright stars as it does faint ones. The next test covers
+        // the others.
         if method == "stack.method=clipped" {
-            let promised = stack.report["snr"]["delivered"].as_f64().unwrap()
-                / stack.report["flux"].as_f64().unwrap();
-            assert_within(0.03, promised, snr_per_flux(&stack, &night));
+            assert_within(0.03, reported_snr_per_flux(&stack), snr_per_flux(&stack, &night));
+        }
+    }
+}
+
+/// A trimmed mean is not linear: a star far above the noise is trimmed by seeing, and a faint one
+/// by noise. So stars of the report's own flux are put into the frames, and measured in the
+/// difference from the stack without them, where the noise nearly cancels.
+#[test]
+fn the_delivered_snr_of_a_faint_star_is_that_measured_for_every_method() {
+    const FLUX: f64 = 100.0;
+    for (count, beta) in [(5, None), (12, None), (12, Some(3.0))] {
+        let night = struck_night(count, beta, &[8e3]);
+        let between = |star: &Star| Star { x: star.x + 18.0, y: star.y + 18.0, flux: FLUX };
+        let stars = night.stars.iter().map(between).collect();
+        let mut faint = Night { stars, noise: false, defects: false, ..night.clone() };
+        faint.frames.iter_mut().for_each(|frame| frame.sky = 0.0);
+        let (plain, injected) = (Sandbox::new(), Sandbox::new());
+        plain.write_night("raw", &night);
+        injected.write_edited(&night, |frame, values, _| {
+            values.iter_mut().zip(faint.render(frame)).for_each(|(value, light)| *value += light);
+        });
+        for method in ["stack.method=clipped", "stack.restore=false", "stack.method=median"] {
+            let settings = [method, &format!("weights.flux={FLUX}")];
+            let [without, with] =
+                [&plain, &injected].map(|sandbox| sandbox.stack("raw", &settings));
+            assert_eq!(with.reference(), without.reference());
+            let change = with.image.values().iter().zip(without.image.values()).map(|(a, b)| a - b);
+            // The added light raises the sky that is taken off.
+            let sky = median(change.clone()) as f32;
+            let image = InMemory::new(SIZE, change.map(|change| change - sky).collect());
+            let added = Stack { image, ..with };
+            let measured = snr_per_flux_over(pixel_rms(&without, &night), &added, &faint);
+            let ratio = reported_snr_per_flux(&added) / measured;
+            println!("{method}, {count} frames, beta {beta:?}: reported / measured = {ratio:.3}");
+            assert_within(0.03, ratio, 1.0);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::fs;
 use pixels::Size;
 use simulate::{Exposure, HotPixel, Night, Star};
 
-use super::{SIZE, Stack, assert_within, even_night, largest, rms, stack_of};
+use super::{SIZE, Stack, assert_within, even_night, extremes, largest, rms, stack_of};
 use crate::harness::Sandbox;
 
 /// Pixel `index` with the sky put back.
@@ -172,5 +172,5 @@ fn dithered_hot_pixels_leave_no_holes_or_rings() {
     let inner = |[x, y]: [f64; 2]| (20.0..380.0).contains(&x) && (20.0..300.0).contains(&y);
     assert!(largest(&stack_of(&night, &[]).empty_sky(&night, inner)) < 5.5);
     let mean = stack_of(&night, &["stack.method=mean"]).empty_sky(&night, inner);
-    assert!(mean.iter().all(|&value| value > -5.5));
+    assert!(extremes(mean)[0] > -5.5);
 }

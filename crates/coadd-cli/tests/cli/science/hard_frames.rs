@@ -1,10 +1,10 @@
 //! Frames that have been through other hands, or have met saturation or cloud.
 
 use fits_io::Header;
-use pixels::Size;
+use pixels::{InMemory, Size};
 use simulate::Night;
 
-use super::{SIZE, assert_within, even_night, largest, rms, stack_of};
+use super::{SIZE, assert_within, even_night, extremes, finite, largest, rms, stack_of};
 use crate::harness::Sandbox;
 
 fn weights_after(night: &Night, edit: impl Fn(usize, &mut Vec<f32>, &mut Header)) -> Vec<f64> {
@@ -63,14 +63,16 @@ fn saturated_stars_are_flagged_and_have_no_holes() {
     night.stars.iter_mut().filter(|star| star.flux == 2e5).for_each(|star| star.flux = 3e6);
     let stack = stack_of(&night, &[]);
     assert_eq!(stack.frames()[0]["sources"]["saturation"], "flat-topped stars");
+    assert!(night.stars.iter().any(|star| star.flux == 3e6));
     for star in &night.stars {
-        for index in stack.ring(night.position(stack.reference(), [star.x, star.y]), 0.0, 2.0) {
-            assert_eq!(stack.mask.values()[index] as u8 & 1 == 1, star.flux == 3e6);
-            assert!(
-                star.flux < 3e6
-                    || f64::from(stack.image.values()[index]) > 0.9 * stack.card("SATURATE")
-            );
+        let centre = night.position(stack.reference(), [star.x, star.y]);
+        let core =
+            |plane: &InMemory| finite(stack.ring(centre, 0.0, 2.0).map(|i| plane.values()[i]));
+        for bits in core(&stack.mask) {
+            assert_eq!(bits as u8 & 1 == 1, star.flux == 3e6);
         }
+        let [lowest, _] = extremes(core(&stack.image));
+        assert!(star.flux < 3e6 || lowest > 0.9 * stack.card("SATURATE"));
     }
 }
 

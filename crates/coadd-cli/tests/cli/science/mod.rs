@@ -2,6 +2,7 @@
 
 mod alignment;
 mod calibration;
+mod checks;
 mod depth;
 mod extractor;
 mod faults;
@@ -17,6 +18,7 @@ use serde_json::Value;
 use simulate::{Exposure, Night, star_grid};
 
 use crate::harness::Sandbox;
+use checks::{extremes, finite, largest, median, rms};
 
 const SIZE: Size = Size::new(400, 320);
 
@@ -108,7 +110,9 @@ impl Stack {
         assert!(warnings.contains(text), "no {text:?} in {warnings}");
     }
 
+    #[track_caller]
     fn bits(&self) -> Vec<u32> {
+        assert!(self.image.values().iter().any(|value| value.is_finite()), "the stack is blank");
         let planes = [&self.image, &self.variance, &self.used, &self.mask];
         planes.into_iter().flat_map(|plane| plane.values()).map(|value| value.to_bits()).collect()
     }
@@ -141,30 +145,22 @@ impl Stack {
         measured.sum::<f64>() / truth / night.frames[reference].scale
     }
 
-    /// The image over the root of its variance, at the pixels with data that `wanted` accepts and
-    /// that are far from the stars of `night`.
+    /// The image over the root of its variance, at the pixels that `wanted` accepts and that are
+    /// far from the stars of `night`. There must be some, and all must have data.
+    #[track_caller]
     fn empty_sky(&self, night: &Night, wanted: impl Fn([f64; 2]) -> bool) -> Vec<f64> {
         let (mut free, width) = (vec![true; self.image.size().area()], self.image.size().width);
         for star in &night.stars {
             let at = night.position(self.reference(), [star.x, star.y]);
             self.ring(at, 0.0, 14.0).for_each(|index| free[index] = false);
         }
-        (0..free.len())
+        let sigmas = (0..free.len())
             .filter(|&i| free[i] && wanted([(i % width) as f64, (i / width) as f64]))
             .map(|i| {
                 f64::from(self.image.values()[i]) / f64::from(self.variance.values()[i]).sqrt()
-            })
-            .filter(|value| value.is_finite())
-            .collect()
+            });
+        finite(sigmas)
     }
-}
-
-fn rms(values: &[f64]) -> f64 {
-    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
-}
-
-fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, value| value.abs().max(largest))
 }
 
 #[track_caller]

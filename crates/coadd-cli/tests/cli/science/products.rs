@@ -3,7 +3,7 @@
 use pixels::TileSource;
 use simulate::{Exposure, Night, Pointing};
 
-use super::{SIZE, assert_within, even_night, stack_of};
+use super::{SIZE, assert_within, even_night, largest, stack_of};
 use crate::harness::{Ran, Sandbox};
 
 #[test]
@@ -39,8 +39,8 @@ fn the_psf_is_that_of_the_stars() {
         let (total, peak) = (truth.iter().sum::<f32>(), truth[size.area() / 2]);
         assert_within(1e-5, psf.values().iter().sum::<f32>().into(), 1.0);
         let misses =
-            psf.values().iter().zip(&truth).map(|(value, truth)| (value - truth / total).abs());
-        assert!(misses.fold(0.0, f32::max) < 0.03 * peak, "{moffat_beta:?}");
+            psf.values().iter().zip(&truth).map(|(value, truth)| f64::from(value - truth / total));
+        assert!(largest(&Vec::from_iter(misses)) < f64::from(0.03 * peak), "{moffat_beta:?}");
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use pixels::{TileSource, stats};
+use pixels::TileSource;
 
-use super::{Stack, assert_within};
+use super::{Stack, assert_within, median};
 use crate::harness::Sandbox;
 
 /// A sandbox in which `set` is the folder of one sequence.
@@ -58,12 +58,7 @@ fn m51_goes_from_raw_frames_to_a_flat_sky() {
     let stack = sandbox_with("sheffield_m51_raw")
         .stack("set/light", &settings.each_ref().map(String::as_str));
     assert_all_used(&stack, 18);
-    let level = |at| {
-        stats::median(&mut Vec::from_iter(
-            stack.ring(at, 0.0, 40.0).map(|i| stack.image.values()[i]),
-        ))
-        .unwrap()
-    };
+    let level = |at| median(stack.ring(at, 0.0, 40.0).map(|i| stack.image.values()[i]));
     for corner in [[60.0, 60.0], [1030.0, 60.0], [60.0, 670.0], [1030.0, 670.0]] {
         assert!(level(corner).abs() < 0.02 * stack.card("SKYLEVEL"), "{}", level(corner));
     }
@@ -85,6 +80,6 @@ fn clipping_takes_no_flux_from_the_crowded_saao_stars() {
     assert!(fluxes.len() > 200);
     for quarter in fluxes.chunks(fluxes.len().div_ceil(4)) {
         let ratios = quarter.iter().map(|(mean, clipped)| clipped / mean);
-        assert_within(0.005, stats::median(&mut Vec::from_iter(ratios)).unwrap(), 1.0);
+        assert_within(0.005, median(ratios), 1.0);
     }
 }

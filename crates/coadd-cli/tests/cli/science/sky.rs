@@ -1,9 +1,9 @@
 //! What is taken off the frames as sky, and what stays.
 
-use pixels::{InMemory, Size, TileSource, stats};
+use pixels::{InMemory, Rect, Size, TileSource};
 use simulate::{Exposure, Galaxy, Night, Pointing, Profile, random_stars};
 
-use super::{Stack, assert_within, even_night};
+use super::{Stack, assert_within, even_night, extremes, median};
 use crate::harness::Sandbox;
 
 #[test]
@@ -75,17 +75,21 @@ fn unevenness_of_sky(corners: &[[f64; 2]], gradient: impl Fn(usize) -> [f64; 2])
     let frames = vec![Exposure { sky: 0.0, ..Exposure::default() }];
     let truth = Night { size: field, noise: false, frames, ..night }.render(0);
     let size = stack.image.size();
-    let level = |cell: pixels::Rect| {
+    // A cell that lies well inside any frame must have data. One on the stack's rim need not.
+    let is_inside_a_frame = |cell: Rect| {
+        let inner = |&[x, y]: &[f64; 2]| Rect::new(x as usize + 4, y as usize + 4, 504, 504);
+        corners.iter().any(|corner| inner(corner).intersection(cell) == cell)
+    };
+    let level = |cell: Rect| {
         let pixels = cell.rows().flat_map(|y| cell.columns().map(move |x| (x, y)));
         let errors = pixels
             .map(|(x, y)| stack.image.values()[y * size.width + x] - truth[y * field.width + x]);
-        let mut errors = Vec::from_iter(errors.filter(|error| error.is_finite()));
-        stats::median(&mut errors).filter(|_| errors.len() == CELL * CELL)
+        let is_whole = errors.clone().filter(|error| error.is_finite()).count() == CELL * CELL;
+        (is_whole || is_inside_a_frame(cell)).then(|| median(errors))
     };
-    let levels = Vec::from_iter(size.rect().split(Size::new(CELL, CELL)).filter_map(level));
-    let range = levels.iter().copied().fold(f64::MIN, f64::max)
-        - levels.iter().copied().fold(f64::MAX, f64::min);
-    range / (1000.0f64 / 3.0).sqrt()
+    let cells = size.rect().split(Size::new(CELL, CELL)).filter(|cell| cell.area() == CELL * CELL);
+    let [lowest, highest] = extremes(cells.filter_map(level));
+    (highest - lowest) / (1000.0f64 / 3.0).sqrt()
 }
 
 #[test]
@@ -125,7 +129,7 @@ fn vignetting_does_not_tilt_a_row_of_panels() {
     assert_eq!(stack.set_aside(), []);
     let middle = |panel: u8| {
         let pixels = stack.ring([256.0 + STEP * f64::from(panel), 256.0], 0.0, 60.0);
-        stats::median(&mut Vec::from_iter(pixels.map(|i| stack.image.values()[i]))).unwrap()
+        median(pixels.map(|i| stack.image.values()[i]))
     };
     let levels = [0, 1, 2].map(middle);
     let noise = (1000.0f64 / 3.0).sqrt();
