@@ -1,6 +1,6 @@
 //! Exit codes, and the errors that end a command.
 
-use std::fmt::Display;
+use pipeline::Notice;
 
 pub const HELP: &str = "\
 Exit codes:
@@ -29,17 +29,22 @@ pub type CommandResult = Result<Status, Error>;
 
 pub struct Error {
     pub status: Status,
-    pub message: String,
+    pub notice: Notice,
 }
 
 impl Error {
     /// The arguments or settings are at fault, and nothing was done.
-    pub fn usage(message: impl Display) -> Self {
-        Self { status: Status::Usage, message: message.to_string() }
+    pub fn usage(cause: impl Into<Notice>) -> Self {
+        Self { status: Status::Usage, notice: cause.into() }
+    }
+
+    /// A usage error that blames an argument.
+    pub fn argument(message: impl ToString) -> Self {
+        Self::usage(Notice::BadArgument(message.to_string()))
     }
 
     /// The work was begun and could not be finished.
-    pub fn failed(message: impl Display) -> Self {
-        Self { status: Status::Failed, message: message.to_string() }
+    pub fn failed(cause: impl Into<Notice>) -> Self {
+        Self { status: Status::Failed, notice: cause.into() }
     }
 }

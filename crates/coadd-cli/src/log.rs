@@ -6,6 +6,9 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 
+use pipeline::Notice;
+use pipeline::report::{NoticeReport, Severity};
+
 use crate::exit::{CommandResult, Error, Status};
 
 /// Logs to standard output.
@@ -13,19 +16,36 @@ pub fn info(message: impl Display) {
     write_lines(io::stdout().lock(), &message.to_string());
 }
 
-pub fn warning(message: impl Display) {
-    write_lines(io::stderr().lock(), &format!("warning: {message}"));
+/// Logs `notice` by its severity. The line ends in its code.
+pub fn notice(notice: &NoticeReport) {
+    by_severity(notice.severity, notice);
 }
 
-pub fn error(message: impl Display) {
-    write_lines(io::stderr().lock(), &format!("error: {message}"));
+/// Logs a `notice` of the stack or file called `subject`.
+pub fn notice_of(subject: impl Display, notice: &NoticeReport) {
+    by_severity(notice.severity, format_args!("{subject}: {notice}"));
+}
+
+/// Logs why the stack called `subject` failed: the cause, and the other `lines` below it.
+pub fn failure(subject: impl Display, lines: &[NoticeReport]) {
+    let lines = Vec::from_iter(lines.iter().map(NoticeReport::to_string)).join("\n  ");
+    by_severity(Severity::Error, format_args!("{subject}: {lines}"));
+}
+
+fn by_severity(severity: Severity, message: impl Display) {
+    match severity {
+        Severity::Info => info(message),
+        Severity::Error => write_lines(io::stderr().lock(), &format!("error: {message}")),
+        _ => write_lines(io::stderr().lock(), &format!("warning: {message}")),
+    }
 }
 
 /// Prints what a command was asked for, as it is, and a line end.
 pub fn answer(text: impl Display) -> CommandResult {
     match writeln!(io::stdout().lock(), "{text}") {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Error::failed(format!("cannot write to standard output: {error}")))
+            let message = format!("cannot write to standard output: {error}");
+            Err(Error::failed(Notice::CannotWrite(message)))
         }
         _ => Ok(Status::Success),
     }

@@ -3,14 +3,17 @@
 mod commands;
 mod exit;
 mod log;
+mod options;
 mod progress;
+mod runner;
 mod signals;
-mod stacking;
+mod stack_tables;
 mod table;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
+use pipeline::report::NoticeReport;
 
 /// Turns a night of FITS frames into optimally weighted, clean stacks
 #[derive(Parser)]
@@ -21,8 +24,8 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let status = Cli::parse().command.run().unwrap_or_else(|error| {
-        log::error(&error.message);
+    let status = Cli::parse().command.run(Cli::command).unwrap_or_else(|error| {
+        log::notice(&NoticeReport::error(&error.notice));
         error.status
     });
     ExitCode::from(status as u8)

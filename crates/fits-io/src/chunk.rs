@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use notices::Notice;
 use pixels::{Rect, Size};
+
+use crate::error::Cause;
 
 /// Bytes moved by one system call: enough to hide its cost, few enough to stay in the L2 cache.
 pub(crate) const CHUNK_BYTES: usize = 128 << 10;
@@ -36,9 +39,12 @@ pub(crate) fn contiguous_runs(
 }
 
 /// Checks that `rect` lies in an image of `size`, and that a tile of `length` values covers it.
-pub(crate) fn check_tile(rect: Rect, length: usize, size: Size) -> Result<(), String> {
+pub(crate) fn check_tile(rect: Rect, length: usize, size: Size) -> Result<(), Cause> {
     if rect.columns().end > size.width || rect.rows().end > size.height || rect.area() != length {
-        return Err(format!("{rect:?} with {length} values does not fit an image of {size}"));
+        return Err(Cause::new(
+            Notice::InternalFault,
+            format!("{rect:?} with {length} values does not fit an image of {size}"),
+        ));
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use pixels::simd::vectorised;
 
 use crate::Header;
-use crate::error::damaged;
+use crate::error::{Cause, damaged};
 
 /// The type of a stored sample: BITPIX.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +17,7 @@ pub(crate) enum Bitpix {
 }
 
 impl Bitpix {
-    pub fn of(header: &Header, key: &str) -> Result<Self, String> {
+    pub fn of(header: &Header, key: &str) -> Result<Self, Cause> {
         match header.integer(key) {
             Some(8) => Ok(Self::U8),
             Some(16) => Ok(Self::I16),
@@ -61,7 +61,7 @@ pub(crate) struct Encoding {
 }
 
 impl Encoding {
-    pub fn of(header: &Header) -> Result<Self, String> {
+    pub fn of(header: &Header) -> Result<Self, Cause> {
         let number = |key, default| match header.contains(key) {
             true => header.number(key).ok_or_else(|| damaged(format_args!("{key} is no number"))),
             false => Ok(default),

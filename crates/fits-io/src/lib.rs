@@ -43,6 +43,7 @@ mod error;
 mod header;
 mod limits;
 mod metadata;
+mod probe;
 mod read;
 mod time;
 mod write;
@@ -51,7 +52,8 @@ pub use decode::Scratch;
 pub use error::Error;
 pub use header::{Card, Header, Value};
 pub use limits::{MAX_AREA, MAX_FILE_CARDS, MAX_HDUS, MAX_HEADER_CARDS, MAX_SIDE, MAX_TILE_AREA};
-pub use metadata::{Applied, Kind, Metadata, Sourced, is_same_unit};
+pub use metadata::{Applied, Combined, Kind, Metadata, Sourced, is_same_unit};
+pub use probe::{is_created_by, may_hold_image};
 pub use read::{HduChoice, Image, Reader, open};
 pub use time::mjd_to_iso;
 pub use write::{

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use fits_io::{HduChoice, Kind, Metadata};
+use notices::Notice;
 
 use crate::file_list::folders_within;
-use crate::plan::scan::{Input, scan};
+use crate::plan::scan::{ScannedFile, scan};
 use crate::summary::counted;
 use crate::{FileList, PlanError, Settings};
 
@@ -16,27 +17,30 @@ const TEMPLATE: &str = include_str!("../../../pipeline.toml");
 ///
 /// Its paths are absolute, so it may be saved anywhere.
 pub fn suggest_settings(folder: &Path) -> Result<String, PlanError> {
-    let fault = |cause: &dyn std::fmt::Display| PlanError(format!("{}: {cause}", folder.display()));
-    let root = folder.canonicalize().map_err(|cause| fault(&cause))?;
+    let at = |cause: &str| format!("{}: {cause}", folder.display());
+    let root =
+        folder.canonicalize().map_err(|cause| Notice::BadArgument(at(&cause.to_string())))?;
     if !root.is_dir() {
-        return Err(fault(&"this is a file; give the folder that holds the frames"));
+        let message = at("this is a file; give the folder that holds the frames");
+        return Err(Notice::BadArgument(message).into());
     }
     let files = folders_within(root.clone()).and_then(|all| FileList::new(all, &root).expand());
-    let files = files.map_err(|error| PlanError(error.to_string()))?;
+    let files = files.map_err(Notice::from)?;
     let mut inputs = scan(&files, &Settings::default());
-    inputs.retain(|input| !input.is_product && input.exposure.as_ref().is_ok_and(|e| e.is_science));
+    inputs.retain(|input| !input.is_product && input.headers.as_ref().is_ok_and(|h| h.is_science));
 
     let of_kind = |kind| Vec::from_iter(inputs.iter().filter(|i| kind_of(i, &root) == kind));
     let lights = of_kind(Kind::Light);
     let Some(first) = lights.first() else {
-        return Err(fault(&"no light frame was found here; give the folder that holds them"));
+        let message = at("no light frame was found here; give the folder that holds them");
+        return Err(Notice::NoLights(message).into());
     };
     let mut values = BTreeMap::from([("frames", list(&lights, &inputs, "light frame"))]);
-    if first.exposure.as_ref().is_ok_and(|exposure| exposure.detectors > 1) {
+    if first.headers.as_ref().is_ok_and(|headers| headers.detectors > 1) {
         values.insert("hdu", "\"all\" # each file holds several detectors".into());
     }
 
-    let image = fits_io::open(&first.path, &HduChoice::Auto).map_err(|e| fault(&e))?.remove(0);
+    let image = fits_io::open(&first.path, &HduChoice::Auto).map_err(Notice::from)?.remove(0);
     let applied = Metadata::of(&image).applied;
     let is_raw = !(applied.bias || applied.dark || applied.flat);
     for (key, kind, is_wanted) in [
@@ -64,10 +68,10 @@ pub fn suggest_settings(folder: &Path) -> Result<String, PlanError> {
 }
 
 /// By the header, or by a folder named as calibration frames' folders are.
-fn kind_of(input: &Input, root: &Path) -> Kind {
+fn kind_of(input: &ScannedFile, root: &Path) -> Kind {
     let folder = input.path.parent().filter(|&folder| folder != root).and_then(Path::file_name);
     let folder = folder.unwrap_or_default().to_string_lossy().to_lowercase();
-    match (input.exposure.as_ref().map_or(Kind::Unknown, |e| e.kind), folder.as_str()) {
+    match (input.headers.as_ref().map_or(Kind::Unknown, |h| h.kind), folder.as_str()) {
         (kind @ (Kind::Bias | Kind::Dark | Kind::Flat), _) => kind,
         (_, "bias" | "biases") => Kind::Bias,
         (_, "dark" | "darks") => Kind::Dark,
@@ -80,13 +84,14 @@ fn kind_of(input: &Input, root: &Path) -> Kind {
 ///
 /// A run tells labelled calibration frames from lights, so they may share a folder. It would take
 /// an unlabelled light for a calibration frame, so there they are listed one by one.
-fn list(chosen: &[&Input], all: &[Input], noun: &str) -> String {
+fn list(chosen: &[&ScannedFile], all: &[ScannedFile], noun: &str) -> String {
     let is_unlabelled =
-        |input: &&Input| input.exposure.as_ref().is_ok_and(|e| e.kind == Kind::Unknown);
-    let is_other = |input: &&Input| chosen.binary_search_by(|c| c.path.cmp(&input.path)).is_err();
+        |input: &&ScannedFile| input.headers.as_ref().is_ok_and(|h| h.kind == Kind::Unknown);
+    let is_other =
+        |input: &&ScannedFile| chosen.binary_search_by(|c| c.path.cmp(&input.path)).is_err();
     let shared: Vec<_> =
         all.iter().filter(is_unlabelled).filter(is_other).map(|i| i.path.parent()).collect();
-    let entry = |input: &&Input| {
+    let entry = |input: &&ScannedFile| {
         let folder = input.path.parent().filter(|&folder| !shared.contains(&Some(folder)));
         toml::Value::from(folder.unwrap_or(&input.path).to_string_lossy().as_ref()).to_string()
     };

@@ -5,7 +5,7 @@ use jiff::tz::TimeZone;
 use jiff::{Timestamp, Zoned};
 
 const UNIX_EPOCH_MJD: f64 = 40_587.0;
-pub(crate) const SECONDS_PER_DAY: f64 = 86_400.0;
+const SECONDS_PER_DAY: f64 = 86_400.0;
 
 /// The date on which the last night began. Until 18:00 that is yesterday.
 pub fn last_night(now: &Zoned) -> Date {

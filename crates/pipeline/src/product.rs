@@ -1,12 +1,14 @@
 //! The files that a run writes, and how to know one.
 
-use std::fs::{self, File};
-use std::io::{BufReader, Read};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use fits_io::{HduChoice, Header, Image};
 
 use crate::report::Report;
+
+/// The CREATOR card of every FITS product, by which a run knows its own.
+pub(crate) const CREATOR: &str = concat!("coadd ", env!("CARGO_PKG_VERSION"));
 
 /// The folder for combined biases, darks and flats, within the output folder.
 pub(crate) const MASTERS: &str = "masters";
@@ -48,46 +50,12 @@ pub(crate) fn is_side_product(path: &Path) -> bool {
 pub(crate) fn holds_kept_image(path: &Path, is_kept: impl Fn(&Image) -> bool) -> bool {
     match fits_io::open(path, &HduChoice::Auto) {
         Ok(images) => images.iter().any(is_kept),
-        Err(_) => !names_us_as_creator(path) && may_hold_image(path),
-    }
-}
-
-/// Whether the file is compressed, or declares an image anywhere.
-fn may_hold_image(path: &Path) -> bool {
-    const GZIP: &[u8] = &[0x1f, 0x8b];
-    let extends =
-        |card: [u8; 80]| card.starts_with(b"XTENSION= 'IMAGE") || card.starts_with(b"ZIMAGE  =");
-    let is_line = |card: [u8; 80]| {
-        card.starts_with(b"NAXIS1  =") && !card[9..].trim_ascii_start().starts_with(b"0 ")
-    };
-    match records(path).next() {
-        Some(first) if first.starts_with(b"SIMPLE") => {
-            primary_cards(path).any(|card| card.starts_with(b"NAXIS2  =") || is_line(card))
-                || records(path).any(extends)
-        }
-        first => first.is_some_and(|first| first.starts_with(GZIP)),
+        Err(_) => !names_us_as_creator(path) && fits_io::may_hold_image(path),
     }
 }
 
 fn names_us_as_creator(path: &Path) -> bool {
-    primary_cards(path).any(|card| card.starts_with(b"CREATOR = 'coadd "))
-}
-
-/// The cards of a file that need have no image, or none that can be read. None if it is not FITS.
-fn primary_cards(path: &Path) -> impl Iterator<Item = [u8; 80]> {
-    let mut cards = records(path).take(fits_io::MAX_HEADER_CARDS);
-    let is_fits = cards.next().is_some_and(|first| first.starts_with(b"SIMPLE"));
-    cards.take_while(move |card| is_fits && !card.starts_with(b"END     "))
-}
-
-/// The file in pieces as long as a card.
-fn records(path: &Path) -> impl Iterator<Item = [u8; 80]> {
-    // Opening a FIFO would block.
-    let mut file = path.is_file().then(|| File::open(path).ok()).flatten().map(BufReader::new);
-    std::iter::from_fn(move || {
-        let mut record = [0; 80];
-        file.as_mut()?.read_exact(&mut record).ok().map(|()| record)
-    })
+    fits_io::is_created_by(path, "coadd")
 }
 
 /// The report beside `stack`, if it is still there.

@@ -2,7 +2,10 @@
 
 use std::path::PathBuf;
 
+use notices::Notice;
 use serde::{Deserialize, Serialize};
+
+pub use crate::notice_report::{NoticeReport, Severity};
 
 /// The version of the report's layout. Keys may be added without changing it.
 pub const SCHEMA: u32 = 1;
@@ -35,8 +38,17 @@ pub struct Report {
     pub calibration: Vec<String>,
     /// What a person should know before trusting the stack.
     pub warnings: Vec<String>,
+    /// Each of `warnings` with its code, for scripts.
+    pub notices: Vec<NoticeReport>,
     /// Every input, used or not, in order of time.
     pub frames: Vec<FrameReport>,
+}
+
+impl Report {
+    pub(crate) fn warn(&mut self, notice: NoticeReport) {
+        self.warnings.push(notice.message.clone());
+        self.notices.push(notice);
+    }
 }
 
 /// The S/N of one star in three stacks.
@@ -95,6 +107,8 @@ pub struct FrameReport {
     pub used: bool,
     /// Why it is not.
     pub reason: Option<String>,
+    /// The code of that reason.
+    pub reason_code: Option<String>,
     /// Start of the exposure, as a modified Julian date.
     pub mjd: Option<f64>,
     /// Exposure, in seconds.
@@ -133,6 +147,12 @@ pub struct FrameReport {
     pub rejected_pixels: Option<u64>,
     /// How the frame lies on the reference.
     pub alignment: Option<Alignment>,
+}
+
+impl FrameReport {
+    pub(crate) fn with_reason(self, reason: &Notice) -> Self {
+        Self { reason: Some(reason.to_string()), reason_code: Some(reason.code().into()), ..self }
+    }
 }
 
 /// The origin of each detector value: a header keyword, `setting`, or how it was estimated.

@@ -1,10 +1,10 @@
 //! The headline figures of a stack, for the terminal and the morning report.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::report::{FrameReport, Report};
+use crate::report::{FrameReport, NoticeReport, Report};
 
 /// A file that is in no stack, and why.
 pub type SetAside = (PathBuf, String);
@@ -32,6 +32,9 @@ pub struct Summary {
     pub time_saved: Option<f64>,
     /// The report's warnings.
     pub warnings: Vec<String>,
+    /// The report's notices.
+    #[serde(default)]
+    pub notices: Vec<NoticeReport>,
 }
 
 impl Summary {
@@ -49,18 +52,14 @@ impl Summary {
             // S/N grows as the square root of time.
             time_saved: finite((report.snr.delivered / report.snr.equal).powi(2) - 1.0),
             warnings: report.warnings.clone(),
+            notices: report.notices.clone(),
         }
     }
 }
 
-pub(crate) fn set_aside(frames: &[FrameReport]) -> Vec<SetAside> {
+fn set_aside(frames: &[FrameReport]) -> Vec<SetAside> {
     let unused = frames.iter().filter(|frame| !frame.used);
     unused.map(|frame| (frame.path.clone(), frame.reason.clone().unwrap_or_default())).collect()
-}
-
-/// `path` as JSON can hold it: with a mark for any byte that is not UTF-8.
-pub(crate) fn as_text(path: &Path) -> PathBuf {
-    path.to_string_lossy().into_owned().into()
 }
 
 /// "1 dark" or "2 darks".

@@ -1,6 +1,6 @@
 //! Reads text files as editors, Windows and spreadsheets save them.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 /// Why a file could not be read as text. The caller names the file.
@@ -57,6 +57,11 @@ fn fault_after(text: &str) -> TextError {
 /// The number, from 1, of the line on which whatever follows `text` stands.
 pub(crate) fn line_after(text: &str) -> usize {
     text.matches('\n').count() + 1
+}
+
+/// `path` as JSON can hold it: with a mark for any byte that is not UTF-8.
+pub(crate) fn as_text(path: &Path) -> PathBuf {
+    path.to_string_lossy().into_owned().into()
 }
 
 #[cfg(test)]

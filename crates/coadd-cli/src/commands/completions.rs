@@ -1,9 +1,7 @@
 //! `coadd completions`.
 
-use clap::CommandFactory;
-
 use crate::exit::CommandResult;
-use crate::{Cli, log};
+use crate::log;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -11,8 +9,8 @@ pub struct Args {
     shell: clap_complete::Shell,
 }
 
-pub fn run(args: Args) -> CommandResult {
+pub fn run(args: Args, mut program: clap::Command) -> CommandResult {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "coadd", &mut script);
+    clap_complete::generate(args.shell, &mut program, "coadd", &mut script);
     log::answer(String::from_utf8_lossy(&script).trim_end())
 }

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use pipeline::Notice;
 use pipeline::catalog::{self, Class, Detection, Method, Options};
 
-use super::{Overrides, start_threads};
 use crate::exit::{CommandResult, Error, Status};
 use crate::log;
+use crate::options::{Overrides, start_threads};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -79,8 +80,8 @@ pub fn run(args: Args) -> CommandResult {
     start_threads(&settings)?;
     let found = Detection::of(&args.image, &options, &settings).map_err(Error::failed)?;
     args.write(&found).map_err(Error::failed)?;
-    for warning in &found.warnings {
-        log::warning(format!("{}: {warning}", args.image.display()));
+    for notice in &found.notices {
+        log::notice_of(args.image.display(), notice);
     }
     if !args.quiet {
         log::info(format!("{}: {}", args.output.display(), summary(&found)));
@@ -103,7 +104,7 @@ impl Args {
         options.background_cell = self.background_cell;
         options.fwhm = self.fwhm;
         options.snr_image = self.snr_image.is_some();
-        options.validate().map_err(Error::usage)?;
+        options.validate().map_err(Error::argument)?;
         Ok(options)
     }
 
@@ -113,11 +114,15 @@ impl Args {
         for path in [&self.output].into_iter().chain(&self.regions).chain(&self.snr_image) {
             if taken.contains(&resolved(path)) {
                 let remedy = "give each output a name of its own";
-                return Err(Error::usage(format!("{} is named twice; {remedy}", path.display())));
+                return Err(Error::argument(format!(
+                    "{} is named twice; {remedy}",
+                    path.display()
+                )));
             }
             if catalog::holds_image(path) {
-                let remedy = "move it, or choose another name";
-                return Err(Error::usage(format!("{} is an image; {remedy}", path.display())));
+                let message =
+                    format!("{} is an image; move it, or choose another name", path.display());
+                return Err(Error::usage(Notice::WouldOverwrite(message)));
             }
             taken.push(resolved(path));
         }

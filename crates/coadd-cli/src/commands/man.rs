@@ -3,9 +3,8 @@
 use std::fs;
 use std::path::PathBuf;
 
-use clap::CommandFactory;
+use pipeline::Notice;
 
-use crate::Cli;
 use crate::exit::{CommandResult, Error, Status};
 
 #[derive(clap::Args)]
@@ -14,9 +13,10 @@ pub struct Args {
     dir: PathBuf,
 }
 
-pub fn run(Args { dir }: Args) -> CommandResult {
+pub fn run(Args { dir }: Args, program: clap::Command) -> CommandResult {
     fs::create_dir_all(&dir)
-        .and_then(|()| clap_mangen::generate_to(Cli::command(), &dir))
-        .map_err(|cause| Error::failed(format!("cannot write to {}: {cause}", dir.display())))?;
+        .and_then(|()| clap_mangen::generate_to(program, &dir))
+        .map_err(|cause| Notice::CannotWrite(format!("cannot write to {}: {cause}", dir.display())))
+        .map_err(Error::failed)?;
     Ok(Status::Success)
 }

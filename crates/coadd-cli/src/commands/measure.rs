@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use pipeline::report::FrameReport;
+use pipeline::report::{FrameReport, NoticeReport, Severity};
 
-use super::{Overrides, file_list, start_threads};
 use crate::exit::{CommandResult, Error, Status};
 use crate::log;
+use crate::options::{Overrides, file_list, start_threads};
 use crate::table::{Table, figure, file_name};
 
 #[derive(clap::Args)]
@@ -39,13 +39,19 @@ pub fn run(args: Args) -> CommandResult {
     }
 
     let mut status = Status::Success;
-    for frame in &frames {
-        if let Some(reason) = &frame.reason {
-            log::error(format!("{}: {reason}", frame.path.display()));
-            status = Status::Failed;
-        }
+    for (frame, failure) in frames.iter().filter_map(|frame| Some((frame, failure(frame)?))) {
+        log::notice_of(frame.path.display(), &failure);
+        status = Status::Failed;
     }
     Ok(status)
+}
+
+/// Why `frame` could not be measured.
+fn failure(frame: &FrameReport) -> Option<NoticeReport> {
+    let mut failure = NoticeReport::default();
+    failure.severity = Severity::Error;
+    (failure.message, failure.code) = frame.reason.clone().zip(frame.reason_code.clone())?;
+    Some(failure)
 }
 
 fn row(frame: &FrameReport) -> [String; 9] {

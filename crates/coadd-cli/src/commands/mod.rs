@@ -10,11 +10,7 @@ mod simulate;
 mod stack;
 mod weights;
 
-use std::path::{Path, PathBuf};
-
-use pipeline::{FileList, Settings};
-
-use crate::exit::{CommandResult, Error};
+use crate::exit::CommandResult;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -39,7 +35,8 @@ pub enum Command {
 }
 
 impl Command {
-    pub fn run(self) -> CommandResult {
+    /// `program` describes the whole command line, for the commands that document it.
+    pub fn run(self, program: fn() -> clap::Command) -> CommandResult {
         match self {
             Self::Run(args) => run::run(args),
             Self::Stack(args) => stack::run(args),
@@ -48,38 +45,8 @@ impl Command {
             Self::Weights(args) => weights::run(args),
             Self::Detect(args) => detect::run(args),
             Self::Simulate(args) => simulate::run(args),
-            Self::Completions(args) => completions::run(args),
-            Self::Man(args) => man::run(args),
+            Self::Completions(args) => completions::run(args, program()),
+            Self::Man(args) => man::run(args, program()),
         }
     }
-}
-
-/// The `--set` option.
-#[derive(clap::Args)]
-struct Overrides {
-    /// Override a setting with a TOML value or a bare word; may be repeated
-    #[arg(long = "set", value_name = "SECTION.KEY=VALUE")]
-    assignments: Vec<String>,
-}
-
-impl Overrides {
-    /// The settings of a command that has no settings file.
-    fn settings(&self) -> Result<Settings, Error> {
-        Settings::from_overrides(&self.assignments, last_night()).map_err(Error::usage)
-    }
-}
-
-fn last_night() -> jiff::civil::Date {
-    pipeline::last_night(&jiff::Zoned::now())
-}
-
-/// Files as given on the command line.
-fn file_list(entries: Vec<PathBuf>) -> FileList {
-    FileList::new(entries, Path::new(""))
-}
-
-/// Starts the threads on which all later work runs.
-fn start_threads(settings: &Settings) -> Result<(), Error> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(settings.run.threads.unwrap_or(0));
-    pool.build_global().map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))
 }

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use jiff::civil::Date;
+use pipeline::report::Severity;
 use pipeline::{Plan, PlannedStack, Settings};
 
-use super::{Overrides, last_night, start_threads};
 use crate::exit::{CommandResult, Error};
 use crate::log::{self, printable};
-use crate::stacking::Manner;
+use crate::options::{Overrides, last_night, start_threads};
+use crate::runner::Runner;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -41,7 +42,7 @@ pub struct Args {
     night: Option<Date>,
 
     #[command(flatten)]
-    manner: Manner,
+    runner: Runner,
 }
 
 #[derive(Clone, Copy)]
@@ -72,7 +73,7 @@ pub fn run(args: Args) -> CommandResult {
     if args.dry_run {
         return log::answer(describe(&plan, &stacks, args.force));
     }
-    args.manner.make(&plan, &stacks, args.force)
+    args.runner.make(&plan, &stacks, args.force)
 }
 
 impl Args {
@@ -83,7 +84,7 @@ impl Args {
             self.only.iter().map(|n| n.strip_suffix(".fits").unwrap_or(n)).collect();
         if let Some(unknown) = only.iter().find(|name| !names.contains(name)) {
             let names = names.join(", ");
-            return Err(Error::usage(format!("--only {unknown}: the stacks are {names}")));
+            return Err(Error::argument(format!("--only {unknown}: the stacks are {names}")));
         }
         let share = stacks.iter().skip(self.shard.index).step_by(self.shard.count);
         Ok(share.filter(|stack| only.is_empty() || only.contains(&stack.name())).collect())
@@ -98,12 +99,11 @@ fn describe(plan: &Plan, stacks: &[&PlannedStack], force: bool) -> String {
         let frames = if count == 1 { "frame" } else { "frames" };
         lines.push(format!("{}: {count} {frames}, {state} as {}", stack.name(), output.display()));
         lines.extend(stack.frames().map(|path| format!("  {}", path.display())));
-        let unreadable = stack.unreadable().iter();
-        lines.extend(
-            unreadable.map(|(path, why)| format!("  {}: set aside: {why}", path.display())),
-        );
+        lines.extend(stack.notices().iter().map(|notice| format!("  {notice}")));
     }
-    lines.extend(plan.notes().iter().cloned());
-    lines.extend(plan.warnings().iter().map(|warning| format!("warning: {warning}")));
+    lines.extend(plan.notices().iter().map(|notice| match notice.severity {
+        Severity::Info => notice.to_string(),
+        _ => format!("warning: {notice}"),
+    }));
     lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
 }

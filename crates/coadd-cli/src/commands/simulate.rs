@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use pipeline::Notice;
 use pixels::Size;
 use simulate::{Detector, Night, PixelType, Pointing};
 
@@ -81,8 +82,8 @@ pub fn run(args: Args) -> CommandResult {
     let night = args.night()?;
     make_room(&args.dir, args.force)?;
     // First, so that --force also knows a night whose writing was cut short.
-    night.write_truth(&args.dir.join(TRUTH)).map_err(Error::failed)?;
-    let frames = night.write(&args.dir).map_err(Error::failed)?.len();
+    night.write_truth(&args.dir.join(TRUTH)).map_err(unwritten)?;
+    let frames = night.write(&args.dir).map_err(unwritten)?.len();
     let (size, dir) = (night.frame_size(0), log::printable(&args.dir.to_string_lossy()));
     let plural = if frames == 1 { "" } else { "s" };
     log::answer(format_args!("wrote {frames} frame{plural} of {size} and {TRUTH} to {dir}"))
@@ -91,7 +92,9 @@ pub fn run(args: Args) -> CommandResult {
 impl Args {
     fn night(&self) -> Result<Night, Error> {
         let fixed = |option| {
-            Error::usage(format!("this preset fixes {option}; leave it out, or use --preset field"))
+            Error::argument(format!(
+                "this preset fixes {option}; leave it out, or use --preset field"
+            ))
         };
         let size = self.size.unwrap_or(DEFAULT_SIZE);
         let (frames, seed) =
@@ -119,24 +122,28 @@ impl Args {
 /// Frames left from an earlier night would be stacked with the new ones.
 fn make_room(dir: &Path, force: bool) -> Result<(), Error> {
     let at = |path: &Path, cause: &str| format!("{}: {cause}", path.display());
-    fs::create_dir_all(dir)
-        .map_err(|cause| Error::usage(at(dir, &format!("cannot make this folder: {cause}"))))?;
+    let in_the_way = |path, cause| Err(Error::usage(Notice::WouldOverwrite(at(path, cause))));
+    let no_folder =
+        |cause| Notice::CannotWrite(at(dir, &format!("cannot make this folder: {cause}")));
+    fs::create_dir_all(dir).map_err(no_folder).map_err(Error::usage)?;
     let mut earlier = numbered_files(dir, "frame");
     for kind in ["bias", "dark", "flat"] {
         earlier.extend(numbered_files(&dir.join(kind), kind));
     }
     match (dir.join(TRUTH).exists(), earlier.first()) {
         (true, _) if !force => {
-            Err(Error::usage(at(dir, "a night is here already; add --force to replace it")))
+            in_the_way(dir, "a night is here already; add --force to replace it")
         }
-        (false, Some(path)) => {
-            Err(Error::usage(at(path, "this file is in the way; choose another folder")))
-        }
+        (false, Some(path)) => in_the_way(path, "this file is in the way; choose another folder"),
         _ => earlier.iter().try_for_each(|path| {
             fs::remove_file(path)
-                .map_err(|cause| Error::failed(at(path, &format!("cannot be removed: {cause}"))))
+                .map_err(|cause| unwritten(at(path, &format!("cannot be removed: {cause}"))))
         }),
     }
+}
+
+fn unwritten(cause: impl ToString) -> Error {
+    Error::failed(Notice::CannotWrite(cause.to_string()))
 }
 
 /// The files in `dir` that are named like `stem-001.fits`.

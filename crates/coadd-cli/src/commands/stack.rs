@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use pipeline::Plan;
 
-use super::{Overrides, file_list, start_threads};
 use crate::exit::{CommandResult, Error};
-use crate::stacking::Manner;
+use crate::options::{Overrides, file_list, start_threads};
+use crate::runner::Runner;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,7 +22,7 @@ pub struct Args {
     overrides: Overrides,
 
     #[command(flatten)]
-    manner: Manner,
+    runner: Runner,
 }
 
 pub fn run(args: Args) -> CommandResult {
@@ -30,5 +30,5 @@ pub fn run(args: Args) -> CommandResult {
     settings.input.frames = file_list(args.files);
     start_threads(&settings)?;
     let plan = Plan::of_one_stack(settings, &args.output).map_err(Error::usage)?;
-    args.manner.make(&plan, &Vec::from_iter(plan.stacks()), true)
+    args.runner.make(&plan, &Vec::from_iter(plan.stacks()), true)
 }

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::PossibleValuesParser;
-use pipeline::{WeightTable, format_figure};
+use pipeline::{Notice, WeightTable, format_figure};
 use serde_json::json;
 use weights::{Objective, Solution};
 
-use super::Overrides;
 use crate::exit::{CommandResult, Error};
 use crate::log;
+use crate::options::Overrides;
 use crate::table::Table;
 
 #[derive(clap::Args)]
@@ -98,7 +98,8 @@ fn write_iraf_lists(
         if path.canonicalize().is_ok_and(|path| table_path.canonicalize().is_ok_and(|t| t == path))
         {
             let path = path.display();
-            return Err(Error::usage(format!("{path} is the table; give --iraf another name")));
+            let message = format!("{path} is the table; give --iraf another name");
+            return Err(Error::usage(Notice::WouldOverwrite(message)));
         }
         let lines: String = values.iter().map(|value| format!("{value:.7e}\n")).collect();
         fits_io::Staged::bytes(path, lines.as_bytes()).map_err(Error::failed)

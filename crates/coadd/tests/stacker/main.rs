@@ -5,9 +5,7 @@ mod gaps;
 mod restore;
 mod variance;
 
-use std::sync::Mutex;
-
-use coadd::{BlockNoise, Frame, Method, Stacker, Tiling};
+use coadd::{BlockNoise, Frame, InMemoryStack, Method, Planes, Stacker, Tiling};
 use pixels::{InMemory, Size};
 use simulate::Night;
 
@@ -32,23 +30,10 @@ fn stack(frames: Vec<Frame<'_>>, method: Method) -> Stack {
 }
 
 fn stack_in_tiles(frames: Vec<Frame<'_>>, method: Method, tiling: Tiling) -> Stack {
-    let whole = frames[0].source.size().rect();
-    let area = whole.area();
-    let (image, variance) = (vec![0.0; area], vec![0.0; area]);
-    let stack = Mutex::new(Stack { image, variance, used: vec![0; area], mask: vec![0; area] });
-    let gather = |tile: &coadd::Tile| {
-        let (rect, mut stack) = (tile.rect(), stack.lock().unwrap());
-        for (x, y) in rect.rows().flat_map(|y| rect.columns().map(move |x| (x, y))) {
-            let (from, to) = (rect.index(x, y), whole.index(x, y));
-            stack.image[to] = tile.image()[from];
-            stack.variance[to] = tile.variance()[from];
-            stack.used[to] = tile.used()[from];
-            stack.mask[to] = tile.mask()[from];
-        }
-        Ok(())
-    };
-    Stacker::new(frames, method).run(tiling, gather).unwrap();
-    stack.into_inner().unwrap()
+    let product = InMemoryStack::new(frames[0].source.size());
+    Stacker::new(frames, method).make(&[], tiling, &[&product]).unwrap();
+    let Planes { image, variance, used, mask, .. } = product.into_planes();
+    Stack { image, variance, used, mask }
 }
 
 /// A frame of one row, with white noise of `rms`.

@@ -3,11 +3,12 @@
 use std::io::Read;
 
 use flate2::bufread::{GzDecoder, ZlibDecoder};
+use notices::Notice;
 use pixels::Size;
 
 use super::{hcompress, plio, rice};
 use crate::Header;
-use crate::error::damaged;
+use crate::error::{Cause, damaged};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Codec {
@@ -28,7 +29,7 @@ pub(super) enum Samples {
 }
 
 impl Codec {
-    pub fn of(header: &Header) -> Result<Self, String> {
+    pub fn of(header: &Header) -> Result<Self, Cause> {
         // Parameters come in pairs, ZNAMEn and ZVALn.
         let parameter = |name: &str| {
             let is_named = |n: &usize| header.text(&format!("ZNAME{n}")).as_deref() == Some(name);
@@ -58,9 +59,12 @@ impl Codec {
             }
             "PLIO_1" => Ok(Self::Plio { offset: 0 }),
             "NOCOMPRESS" => Ok(Self::None),
-            other => Err(format!(
-                "tile compression '{other}' is not standard; \
+            other => Err(Cause::new(
+                Notice::ImageUnsupported,
+                format!(
+                    "tile compression '{other}' is not standard; \
                  unpack the file with the program that wrote it"
+                ),
             )),
         }
     }

@@ -23,10 +23,10 @@ pub use scratch::Scratch;
 pub(crate) use tiling::TileCompression;
 
 use crate::chunk::{CHUNK_BYTES, with_chunk};
-use crate::error::unreadable;
+use crate::error::{Cause, unreadable};
 
 /// Copies the bytes `data` of a gzipped file into scratch space.
-pub(crate) fn inflate(file: File, data: Range<u64>, scratch: &Scratch) -> Result<Region, String> {
+pub(crate) fn inflate(file: File, data: Range<u64>, scratch: &Scratch) -> Result<Region, Cause> {
     let mut decoder = MultiGzDecoder::new(io::BufReader::with_capacity(CHUNK_BYTES, file));
     io::copy(&mut decoder.by_ref().take(data.start), &mut io::sink()).map_err(unreadable)?;
     let length = data.end - data.start;

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use super::table::{Field, TileTable};
 use crate::Header;
 use crate::encoding::Bitpix;
-use crate::error::damaged;
+use crate::error::{Cause, damaged};
 
 /// The length of the standard's sequence of random numbers.
 const DITHER_SEQUENCE_LEN: usize = 10_000;
@@ -51,7 +51,7 @@ pub(super) struct Quantisation {
 
 impl Quantisation {
     /// None if the tiles are not quantised.
-    pub fn of(header: &Header, table: &TileTable, bitpix: Bitpix) -> Result<Option<Self>, String> {
+    pub fn of(header: &Header, table: &TileTable, bitpix: Bitpix) -> Result<Option<Self>, Cause> {
         let parameter = |name: &str| {
             let constant = header.number(name).map(Parameter::Constant);
             table.field(name).map(Parameter::Column).or(constant)

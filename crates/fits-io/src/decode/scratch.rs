@@ -7,7 +7,9 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use crate::error::{damaged, unreadable};
+use notices::Notice;
+
+use crate::error::{Cause, damaged, unreadable};
 
 /// One nameless temporary file that holds every decoded image. Clones share it.
 ///
@@ -37,7 +39,7 @@ impl Scratch {
         self.fault.get().map(String::as_str)
     }
 
-    pub(super) fn reserve(&self, length: u64) -> Result<Region, String> {
+    pub(super) fn reserve(&self, length: u64) -> Result<Region, Cause> {
         let mut space = self.space.lock().unwrap_or_else(PoisonError::into_inner);
         let file = match &space.file {
             Some(file) => file.clone(),
@@ -49,14 +51,14 @@ impl Scratch {
         Ok(Region::new(file, range))
     }
 
-    pub(super) fn write(&self, region: &Region, offset: u64, bytes: &[u8]) -> Result<(), String> {
+    pub(super) fn write(&self, region: &Region, offset: u64, bytes: &[u8]) -> Result<(), Cause> {
         region.file.write_all_at(bytes, region.start() + offset).map_err(|e| self.unusable(e))
     }
 
-    fn unusable(&self, error: io::Error) -> String {
+    fn unusable(&self, error: io::Error) -> Cause {
         let (folder, remedy) = (self.folder.display(), "check that it is writable and has room");
         let cause = format!("cannot be decompressed into {folder}: {error}; {remedy}");
-        self.fault.get_or_init(|| cause).clone()
+        Cause::new(Notice::ScratchUnusable, self.fault.get_or_init(|| cause))
     }
 }
 
@@ -81,7 +83,7 @@ impl Region {
     }
 
     /// Replaces the contents of `bytes` with `length` bytes from `offset`.
-    pub(super) fn read(&self, offset: u64, length: u64, bytes: &mut Vec<u8>) -> Result<(), String> {
+    pub(super) fn read(&self, offset: u64, length: u64, bytes: &mut Vec<u8>) -> Result<(), Cause> {
         if offset.saturating_add(length) > self.range.end - self.range.start {
             return Err(damaged("a compressed tile lies outside its HDU"));
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::Header;
-use crate::error::damaged;
+use crate::error::{Cause, damaged};
 
 /// The standard's limit on TFIELDS.
 const MAX_COLUMNS: u64 = 999;
@@ -37,7 +37,7 @@ pub(super) struct TileTable {
 }
 
 impl TileTable {
-    pub fn new(header: &Header, data_length: u64) -> Result<Self, String> {
+    pub fn new(header: &Header, data_length: u64) -> Result<Self, Cause> {
         let (row_bytes, rows) = (header.count("NAXIS1")?, header.count("NAXIS2")?);
         let table_bytes = row_bytes.saturating_mul(rows);
         let heap = if header.contains("THEAP") { header.count("THEAP")? } else { table_bytes };

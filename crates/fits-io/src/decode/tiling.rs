@@ -1,5 +1,6 @@
 //! Tile-compressed images: section 10 of the FITS standard 4.0.
 
+use notices::Notice;
 use pixels::{Rect, Size};
 
 use super::codec::{Codec, Samples};
@@ -8,7 +9,7 @@ use super::scratch::{Region, Scratch};
 use super::table::{Field, TileTable};
 use crate::chunk::CHUNK_BYTES;
 use crate::encoding::{Bitpix, Encoding};
-use crate::error::damaged;
+use crate::error::{Cause, damaged};
 use crate::{Header, MAX_TILE_AREA};
 
 /// How an image is cut into tiles and compressed, checked against the table that holds it.
@@ -36,7 +37,7 @@ struct Buffers {
 }
 
 impl TileCompression {
-    pub fn new(header: &Header, size: Size, data_length: u64) -> Result<Self, String> {
+    pub fn new(header: &Header, size: Size, data_length: u64) -> Result<Self, Cause> {
         let side = |key: &str, default: usize, whole: usize| match header.contains(key) {
             true => header.count(key).map(|side| side.clamp(1, whole as u64) as usize),
             false => Ok(default),
@@ -44,9 +45,12 @@ impl TileCompression {
         let tile =
             Size::new(side("ZTILE1", size.width, size.width)?, side("ZTILE2", 1, size.height)?);
         if tile.area() > MAX_TILE_AREA {
-            return Err(format!(
-                "compressed tiles of {tile} are past the limit of {MAX_TILE_AREA} pixels; \
+            return Err(Cause::new(
+                Notice::ImageUnsupported,
+                format!(
+                    "compressed tiles of {tile} are past the limit of {MAX_TILE_AREA} pixels; \
                  unpack the file with funpack"
+                ),
             ));
         }
         let table = TileTable::new(header, data_length)?;
@@ -64,9 +68,11 @@ impl TileCompression {
             ("UNCOMPRESSED_DATA", Codec::None),
         ];
         if table.field(columns[0].0).is_none() || header.contains("ZMASKCMP") {
-            return Err("the compressed image has no COMPRESSED_DATA column, or keeps its nulls \
-                        in a separate mask; unpack it with the program that wrote it"
-                .to_owned());
+            return Err(Cause::new(
+                Notice::ImageUnsupported,
+                "the compressed image has no COMPRESSED_DATA column, or keeps its nulls \
+                        in a separate mask; unpack it with the program that wrote it",
+            ));
         }
         let columns = columns.iter().filter_map(|&(name, codec)| Some((table.field(name)?, codec)));
         let (columns, blank) = (columns.collect(), header.integer("ZBLANK"));
@@ -79,7 +85,7 @@ impl TileCompression {
     }
 
     /// Decodes the `table` into scratch space, a tile at a time.
-    pub fn decode(&self, table: &Region, scratch: &Scratch) -> Result<Region, String> {
+    pub fn decode(&self, table: &Region, scratch: &Scratch) -> Result<Region, Cause> {
         let sample = self.bitpix.bytes();
         let image = scratch.reserve((self.size.area() * sample) as u64)?;
         let offset = |x: usize, y: usize| ((y * self.size.width + x) * sample) as u64;
@@ -114,7 +120,7 @@ impl TileCompression {
         index: u64,
         size: Size,
         Buffers { row, packed, integers, bytes }: &mut Buffers,
-    ) -> Result<(), String> {
+    ) -> Result<(), Cause> {
         let broken = || damaged(format_args!("compressed tile {} cannot be decoded", index + 1));
         table.read(index * self.table.row_bytes, self.table.row_bytes, row)?;
         let (column, codec, array) = (self.columns.iter().enumerate())

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::keywords::is_commentary;
 use super::value::{Value, printable};
-use crate::error::damaged;
+use crate::error::{Cause, damaged};
 
 /// One keyword with its value and comment, or one line of commentary.
 #[derive(Clone, Debug, PartialEq)]
@@ -77,7 +77,7 @@ impl Header {
     }
 
     /// The value of a mandatory `key` that must be a non-negative integer, such as NAXIS.
-    pub(crate) fn count(&self, key: &str) -> Result<u64, String> {
+    pub(crate) fn count(&self, key: &str) -> Result<u64, Cause> {
         let count = self.integer(key).and_then(|count| u64::try_from(count).ok());
         count.ok_or_else(|| damaged(format_args!("{key} is missing or not a count")))
     }

@@ -7,7 +7,7 @@ mod processing;
 mod start_time;
 
 pub use lookup::Sourced;
-pub use processing::{Applied, Kind};
+pub use processing::{Applied, Combined, Kind};
 
 use crate::read::Image;
 use detector::PixelUnit;
@@ -49,6 +49,12 @@ pub struct Metadata {
     pub pointing: Option<[f64; 2]>,
     /// The calibration steps that have been applied already.
     pub applied: Applied,
+    /// The temperature of the detector, in degrees Celsius: CCD-TEMP.
+    pub temperature: Option<f64>,
+    /// What went into it, if it was combined from other frames.
+    pub combined: Option<Combined>,
+    /// Whether IMAGETYP calls it a master.
+    pub is_master: bool,
 }
 
 impl Metadata {
@@ -78,6 +84,10 @@ impl Metadata {
                 .map(|name| name.value),
             pointing: pointing::centre(header, image.size()),
             applied: Applied::of(header),
+            temperature: header.number("CCD-TEMP"),
+            combined: Combined::of(header),
+            is_master: (header.text("IMAGETYP"))
+                .is_some_and(|t| t.to_uppercase().contains("MASTER")),
         }
     }
 }

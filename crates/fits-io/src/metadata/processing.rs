@@ -95,3 +95,28 @@ fn is_step_applied(header: &Header, key: &str) -> bool {
         }
     }
 }
+
+/// What the header of a stack or a master says of the frames in it. NCOMBINE marks one.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Combined {
+    /// Their number.
+    pub frames: Option<f64>,
+    /// Their summed exposure, in seconds.
+    pub total_exposure: Option<f64>,
+    /// The mean of their mid-exposures, as a modified Julian date.
+    pub middle_mjd: Option<f64>,
+    /// The end of the last, likewise.
+    pub end_mjd: Option<f64>,
+}
+
+impl Combined {
+    pub(super) fn of(header: &Header) -> Option<Self> {
+        header.contains("NCOMBINE").then(|| Self {
+            frames: header.number("NCOMBINE"),
+            total_exposure: header.number("TEXPTIME"),
+            middle_mjd: header.number("MJD-AVG"),
+            end_mjd: header.number("MJD-END"),
+        })
+    }
+}

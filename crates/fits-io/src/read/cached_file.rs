@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rustix::process::{Resource, getrlimit};
 
 use super::file::InputFile;
+use crate::error::Cause;
 
 /// File descriptors left to the rest of the process. Frames may take half of those beyond these.
 const RESERVED_DESCRIPTORS: u64 = 64;
@@ -32,8 +33,8 @@ impl CachedFile {
     pub fn with<R>(
         &self,
         input: &InputFile,
-        mut read: impl FnMut(&File) -> Result<R, String>,
-    ) -> Result<R, String> {
+        mut read: impl FnMut(&File) -> Result<R, Cause>,
+    ) -> Result<R, Cause> {
         // Each check follows its read, or a change during the last read would go unseen.
         if let Some(file) = &self.0 {
             let result = read(file);
@@ -56,6 +57,7 @@ impl Drop for CachedFile {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::error::unreadable;
 
     #[test]
     fn a_file_that_changes_during_a_read_is_an_error() {
@@ -64,8 +66,10 @@ mod tests {
             std::fs::write(&frame, "before").unwrap();
             let (input, file) = InputFile::inspect(frame.path()).unwrap();
             let handle = if is_kept_open { CachedFile::new(file) } else { CachedFile(None) };
-            let read = |_: &File| std::fs::write(&frame, "meanwhile").map_err(|e| e.to_string());
-            assert!(handle.with(&input, read).unwrap_err().contains("changed while in use"));
+            let read = |_: &File| std::fs::write(&frame, "meanwhile").map_err(unreadable);
+            let error =
+                crate::Error::new(frame.path(), None, handle.with(&input, read).unwrap_err());
+            assert_eq!(error.cause_notice().code(), "file-changed");
         }
     }
 }

@@ -1,7 +1,10 @@
 //! Which HDUs are science images, and which planes go with each.
 
+use notices::Notice;
+
 use super::scan::Hdu;
 use crate::Header;
+use crate::error::Cause;
 use crate::header::keywords::is_among;
 
 /// Words in EXTNAME, EXTTYPE or HDUCLAS2 that mark a science image.
@@ -64,7 +67,7 @@ impl HduDirectory {
     }
 
     /// The indices of the HDUs that `choice` means. There is at least one.
-    pub fn choose(&self, choice: &HduChoice) -> Result<Vec<usize>, String> {
+    pub fn choose(&self, choice: &HduChoice) -> Result<Vec<usize>, Cause> {
         let mut all = self.0.iter();
         let (chosen, wanted): (Vec<&ImageHdu>, String) = match choice {
             HduChoice::Auto => {
@@ -84,9 +87,11 @@ impl HduDirectory {
             return Ok(chosen.iter().map(|entry| entry.index).collect());
         }
         if self.0.is_empty() {
-            return Err("the file holds no 2-D image, only tables, spectra or headers; \
-                        leave it out of the frames, or copy it again if it is truncated"
-                .to_owned());
+            return Err(Cause::new(
+                Notice::NoImage,
+                "the file holds no 2-D image, only tables, spectra or headers; \
+                        leave it out of the frames, or copy it again if it is truncated",
+            ));
         }
         const MAX_LISTED_HDUS: usize = 12;
         let describe = |entry: &ImageHdu| match &entry.name {
@@ -95,7 +100,10 @@ impl HduDirectory {
         };
         let images: Vec<String> = self.0.iter().take(MAX_LISTED_HDUS).map(describe).collect();
         let rest = if self.0.len() > MAX_LISTED_HDUS { ", ..." } else { "" };
-        Err(format!("the file has {wanted}; choose among HDUs {}{rest}", images.join(", ")))
+        Err(Cause::new(
+            Notice::NoImage,
+            format!("the file has {wanted}; choose among HDUs {}{rest}", images.join(", ")),
+        ))
     }
 
     pub fn detectors(&self) -> usize {

@@ -6,7 +6,9 @@ use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use crate::error::{TRUNCATED, unreadable};
+use notices::Notice;
+
+use crate::error::{Cause, truncated, unreadable};
 
 #[derive(Debug)]
 pub(crate) struct InputFile {
@@ -19,16 +21,19 @@ pub(crate) struct InputFile {
 
 impl InputFile {
     /// Notes the state of `path`, which must be a regular file.
-    pub fn inspect(path: &Path) -> Result<(Self, File), String> {
+    pub fn inspect(path: &Path) -> Result<(Self, File), Cause> {
         let metadata = fs::metadata(path).map_err(unreadable)?;
         if !metadata.is_file() {
             let what = if metadata.is_dir() { "a folder" } else { "a pipe, socket or device" };
-            return Err(format!("this is {what}; give a regular FITS file"));
+            return Err(Cause::new(
+                Notice::NotFits,
+                format!("this is {what}; give a regular FITS file"),
+            ));
         }
         let (file, metadata) = open(path).map_err(unreadable)?;
         let mut magic = [0; 2];
         if metadata.len() < 2 {
-            return Err(TRUNCATED.to_owned());
+            return Err(truncated());
         }
         file.read_exact_at(&mut magic, 0).map_err(unreadable)?;
         let (length, modified) = (metadata.len(), metadata.modified().ok());
@@ -36,20 +41,23 @@ impl InputFile {
         Ok((Self { path: path.to_owned(), length, is_gzip, modified }, file))
     }
 
-    pub fn reopen(&self) -> Result<File, String> {
+    pub fn reopen(&self) -> Result<File, Cause> {
         let (file, metadata) = open(&self.path).map_err(unreadable)?;
         self.check_state(&metadata).map(|()| file)
     }
 
     /// Refuses a `file` from [`Self::reopen`] that has been written to since.
-    pub fn check(&self, file: &File) -> Result<(), String> {
+    pub fn check(&self, file: &File) -> Result<(), Cause> {
         self.check_state(&file.metadata().map_err(unreadable)?)
     }
 
-    fn check_state(&self, now: &Metadata) -> Result<(), String> {
+    fn check_state(&self, now: &Metadata) -> Result<(), Cause> {
         match self.is_unchanged(now) {
             true => Ok(()),
-            false => Err("the file changed while in use; run again once it is complete".to_owned()),
+            false => Err(Cause::new(
+                Notice::FileChanged,
+                "the file changed while in use; run again once it is complete",
+            )),
         }
     }
 

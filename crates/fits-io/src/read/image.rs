@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
+use notices::Notice;
 use pixels::Size;
 
 use super::choice::{HduChoice, HduDirectory};
@@ -11,6 +12,7 @@ use super::file::InputFile;
 use super::scan::{Hdu, scan};
 use crate::decode::TileCompression;
 use crate::encoding::Encoding;
+use crate::error::Cause;
 use crate::header::keywords::is_structural;
 use crate::header::wcs::describes_wcs;
 use crate::{Error, Header, MAX_AREA, MAX_SIDE};
@@ -56,7 +58,7 @@ struct Inner {
 }
 
 impl Image {
-    fn new(shared: &Arc<SharedFile>, index: usize, hdu: &Hdu) -> Result<Self, String> {
+    fn new(shared: &Arc<SharedFile>, index: usize, hdu: &Hdu) -> Result<Self, Cause> {
         let size = plane_size(&hdu.axes)?;
         let own = hdu.image_header();
         let mut encoding = Encoding::of(&own)?;
@@ -158,7 +160,7 @@ impl Image {
         &self.0.shared.file
     }
 
-    pub(super) fn error(&self, cause: String) -> Error {
+    pub(super) fn error(&self, cause: Cause) -> Error {
         Error::new(self.path(), Some(self.hdu()), cause)
     }
 }
@@ -175,14 +177,17 @@ fn inherited_cards(hdus: &[Hdu], chosen: &[usize]) -> Header {
     header
 }
 
-fn check_size_limits(hdu: &Hdu) -> Result<(), String> {
+fn check_size_limits(hdu: &Hdu) -> Result<(), Cause> {
     match hdu.axes[..] {
         [width, height, ..]
             if width.max(height) > MAX_SIDE as u64 || width * height > MAX_AREA as u64 =>
         {
-            Err(format!(
-                "an image of {width}x{height} is past the limit of {MAX_SIDE} pixels a side and \
+            Err(Cause::new(
+                Notice::ImageUnsupported,
+                format!(
+                    "an image of {width}x{height} is past the limit of {MAX_SIDE} pixels a side and \
                  {MAX_AREA} in all; cut it into pieces"
+                ),
             ))
         }
         _ => Ok(()),
@@ -190,29 +195,38 @@ fn check_size_limits(hdu: &Hdu) -> Result<(), String> {
 }
 
 /// The size of an image whose axes after the second are all degenerate.
-fn plane_size(axes: &[u64]) -> Result<Size, String> {
+fn plane_size(axes: &[u64]) -> Result<Size, Cause> {
     let used = axes.iter().rposition(|&axis| axis > 1).map_or(0, |last| last + 1).max(2);
     let shape = || axes.iter().map(u64::to_string).collect::<Vec<_>>().join("x");
     match axes[..used] {
         [width, height] => Ok(Size::new(width as usize, height as usize)),
-        [_, _, 3] | [3, _, _] => Err(format!(
-            "this is a colour image or a cube of three planes ({}); \
+        [_, _, 3] | [3, _, _] => Err(Cause::new(
+            Notice::ImageUnsupported,
+            format!(
+                "this is a colour image or a cube of three planes ({}); \
              split it into one file for each channel and stack each",
-            shape()
+                shape()
+            ),
         )),
-        _ => Err(format!("this is a cube ({}); split it into one file for each plane", shape())),
+        _ => Err(Cause::new(
+            Notice::ImageUnsupported,
+            format!("this is a cube ({}); split it into one file for each plane", shape()),
+        )),
     }
 }
 
-fn refuse_bayer(header: &Header) -> Result<(), String> {
+fn refuse_bayer(header: &Header) -> Result<(), Cause> {
     for key in ["BAYERPAT", "COLORTYP", "CFAPAT"] {
         let pattern = header.text(key).unwrap_or_default().to_uppercase();
         let is_pattern = pattern.len() >= 4 && pattern.chars().all(|c| "RGBCMY".contains(c));
         // MaxIm DL writes VALID, and the pattern as offsets.
         if is_pattern || pattern == "VALID" {
-            return Err(format!(
-                "this is undebayered Bayer data from a colour camera ({key} = {pattern}); \
+            return Err(Cause::new(
+                Notice::ImageUnsupported,
+                format!(
+                    "this is undebayered Bayer data from a colour camera ({key} = {pattern}); \
                  extract each colour into a file without that card, and stack each"
+                ),
             ));
         }
     }

@@ -11,7 +11,7 @@ use super::image::Image;
 use crate::chunk::{CHUNK_BYTES, check_tile, contiguous_runs, with_chunk};
 use crate::decode::{self, Region, Scratch};
 use crate::encoding::Encoding;
-use crate::error::{Error, unreadable};
+use crate::error::{Cause, Error, unreadable};
 
 /// Where the uncompressed samples lie.
 #[derive(Clone, Debug)]
@@ -39,7 +39,7 @@ impl Image {
         Ok(Reader { image: self.clone(), encoding: self.encoding(), store })
     }
 
-    fn store(&self, scratch: &Scratch) -> Result<PixelStore, String> {
+    fn store(&self, scratch: &Scratch) -> Result<PixelStore, Cause> {
         let file = self.file().reopen()?;
         let data = self.data_range();
         let stored = match (self.file().is_gzip, self.tiling()) {
@@ -60,7 +60,7 @@ impl Image {
 }
 
 impl Reader {
-    fn read(&self, rect: Rect, tile: &mut [f32]) -> Result<(), String> {
+    fn read(&self, rect: Rect, tile: &mut [f32]) -> Result<(), Cause> {
         check_tile(rect, tile.len(), self.size())?;
         match &self.store {
             PixelStore::InFile { offset, handle } => {
@@ -78,7 +78,7 @@ impl Reader {
         offset: u64,
         rect: Rect,
         tile: &mut [f32],
-    ) -> Result<(), String> {
+    ) -> Result<(), Cause> {
         let sample = self.encoding.bitpix.bytes();
         with_chunk(|chunk| {
             for (first, range) in contiguous_runs(rect, self.size().width, CHUNK_BYTES / sample) {

@@ -8,10 +8,12 @@ use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
+use notices::Notice;
+
 use super::file::InputFile;
 use crate::block::{BLOCK_BYTES, CARD_BYTES};
 use crate::encoding::Bitpix;
-use crate::error::{TRUNCATED, damaged, unreadable};
+use crate::error::{Cause, damaged, truncated, unreadable};
 use crate::header::keywords::describes_table;
 use crate::{Error, Header, MAX_FILE_CARDS, MAX_HDUS, MAX_HEADER_CARDS, Value};
 
@@ -28,7 +30,7 @@ pub(super) struct Hdu {
 }
 
 impl Hdu {
-    fn new(header: Header, start: u64) -> Result<Self, String> {
+    fn new(header: Header, start: u64) -> Result<Self, Cause> {
         let stored = axes(&header, "NAXIS")?;
         let is_true = |key| header.value(key) == Some(&Value::Logical(true));
         let is_groups = is_true("GROUPS") && stored.first() == Some(&0);
@@ -69,7 +71,7 @@ impl Hdu {
     }
 }
 
-fn axes(header: &Header, root: &str) -> Result<Vec<u64>, String> {
+fn axes(header: &Header, root: &str) -> Result<Vec<u64>, Cause> {
     match header.count(root)? {
         axes @ ..=MAX_AXES => (1..=axes).map(|n| header.count(&format!("{root}{n}"))).collect(),
         axes => Err(damaged(format_args!("{root} is {axes}"))),
@@ -78,7 +80,7 @@ fn axes(header: &Header, root: &str) -> Result<Vec<u64>, String> {
 
 /// Bytes in the data unit: |BITPIX|/8 × GCOUNT × (PCOUNT + NAXIS1 × … × NAXISn). These are
 /// equations 1, 2 and 4 of the FITS standard 4.0.
-fn data_length(header: &Header, axes: &[u64], is_groups: bool) -> Result<u64, String> {
+fn data_length(header: &Header, axes: &[u64], is_groups: bool) -> Result<u64, Cause> {
     let bitpix = Bitpix::of(header, "BITPIX")?;
     if axes.is_empty() {
         return Ok(0);
@@ -141,7 +143,7 @@ impl Stream {
     }
 
     /// The blocks of the next header. None if what follows does not begin with `magic`.
-    fn read_header(&mut self, magic: &[u8]) -> Result<Option<Vec<u8>>, String> {
+    fn read_header(&mut self, magic: &[u8]) -> Result<Option<Vec<u8>>, Cause> {
         let mut bytes = Vec::new();
         loop {
             let start = bytes.len();
@@ -153,12 +155,15 @@ impl Stream {
                 return Ok(Some(bytes));
             }
             if read < BLOCK_BYTES {
-                return Err(TRUNCATED.to_owned());
+                return Err(truncated());
             }
             if bytes.len() > MAX_HEADER_CARDS * CARD_BYTES {
-                return Err(format!(
-                    "the header has no END within the limit of {MAX_HEADER_CARDS} cards; \
+                return Err(Cause::new(
+                    Notice::ImageUnsupported,
+                    format!(
+                        "the header has no END within the limit of {MAX_HEADER_CARDS} cards; \
                      shorten it, or copy the file again if it is damaged"
+                    ),
                 ));
             }
         }
@@ -170,21 +175,24 @@ impl Stream {
 /// `check` sees each HDU before its data are skipped.
 pub(super) fn scan(
     path: &Path,
-    check: impl Fn(&Hdu) -> Result<(), String>,
+    check: impl Fn(&Hdu) -> Result<(), Cause>,
 ) -> Result<(InputFile, Vec<Hdu>), Error> {
-    let of_file = |cause: String| Error::new(path, None, cause);
+    let of_file = |cause: Cause| Error::new(path, None, cause);
     let (input, file) = InputFile::inspect(path).map_err(of_file)?;
     let mut stream = Stream::new(&input, file).map_err(unreadable).map_err(of_file)?;
     let (mut hdus, mut position, mut cards) = (Vec::<Hdu>::new(), 0, 0);
     loop {
         let index = hdus.len();
-        let of_hdu = |cause: String| Error::new(path, Some(index), cause);
+        let of_hdu = |cause: Cause| Error::new(path, Some(index), cause);
         let magic: &[u8] = if index == 0 { b"SIMPLE" } else { b"XTENSION" };
         let Some(bytes) = stream.read_header(magic).map_err(of_hdu)? else { break };
         cards += bytes.len() / CARD_BYTES;
         if index == MAX_HDUS || cards > MAX_FILE_CARDS {
-            return Err(of_file(format!(
-                "the file is past the limit of {MAX_HDUS} HDUs or {MAX_FILE_CARDS} cards; split it"
+            return Err(of_file(Cause::new(
+                Notice::ImageUnsupported,
+                format!(
+                    "the file is past the limit of {MAX_HDUS} HDUs or {MAX_FILE_CARDS} cards; split it"
+                ),
             )));
         }
         let start = position + bytes.len().next_multiple_of(BLOCK_BYTES) as u64;
@@ -199,7 +207,10 @@ pub(super) fn scan(
     }
     if hdus.is_empty() {
         let remedy = "convert it to FITS; of whole-file compression only gzip is read";
-        return Err(of_file(format!("not a FITS file (it does not begin with SIMPLE); {remedy}")));
+        return Err(of_file(Cause::new(
+            Notice::NotFits,
+            format!("not a FITS file (it does not begin with SIMPLE); {remedy}"),
+        )));
     }
     Ok((input, hdus))
 }

@@ -6,9 +6,11 @@ use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use notices::Notice;
 use tempfile::TempPath;
 
 use crate::Error;
+use crate::error::Cause;
 
 const SUFFIX: &str = ".partial";
 const RANDOM_LENGTH: usize = 6;
@@ -33,7 +35,11 @@ impl Staged {
 
     pub(super) fn create(path: &Path) -> Result<(Self, File), Error> {
         let Some(name) = path.file_name().filter(|_| !path.is_dir()) else {
-            return Err(Error::new(path, None, "this is a folder; give the name of a file"));
+            return Err(Error::new(
+                path,
+                None,
+                Cause::new(Notice::CannotWrite, "this is a folder; give the name of a file"),
+            ));
         };
         let prefix = OsString::from_iter([OsStr::new("."), name, OsStr::new(".")]);
         let (file, hidden) = tempfile::Builder::new()

@@ -1,7 +1,10 @@
 //! Binary tables.
 
+use notices::Notice;
+
 use super::render::mandatory_cards;
 use crate::Header;
+use crate::error::Cause;
 use crate::header::printable;
 
 /// The standard's limit on TFIELDS.
@@ -110,12 +113,15 @@ impl Table {
     }
 
     /// The cards that describe the table, and its rows.
-    pub(super) fn encode(&self) -> Result<(Header, Vec<u8>), String> {
+    pub(super) fn encode(&self) -> Result<(Header, Vec<u8>), Cause> {
         let stored: Vec<StoredColumn> = self.columns.iter().map(|c| c.values.stored()).collect();
         let rows = stored.first().map_or(0, |column| column.cells.len() / column.width);
         if stored.len() > MAX_COLUMNS || stored.iter().any(|c| c.cells.len() != rows * c.width) {
             let name = &self.name;
-            return Err(format!("table {name} needs at most {MAX_COLUMNS} columns, of one length"));
+            return Err(Cause::new(
+                Notice::InternalFault,
+                format!("table {name} needs at most {MAX_COLUMNS} columns, of one length"),
+            ));
         }
         let row_bytes: usize = stored.iter().map(|column| column.width).sum();
         let mut header = mandatory_cards(Some("BINTABLE"), 8, &[row_bytes, rows]);

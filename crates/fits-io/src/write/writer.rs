@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use notices::Notice;
 use pixels::simd::vectorised;
 use pixels::{Rect, Size};
 
@@ -21,6 +22,7 @@ use super::staged::Staged;
 use super::table::Table;
 use crate::block::{BLOCK_BYTES, CARD_BYTES};
 use crate::chunk::{CHUNK_BYTES, check_tile, contiguous_runs, with_chunk};
+use crate::error::Cause;
 use crate::{Error, Header};
 
 /// Cards that follow the caller's: LONGSTRN, DATASUM, CHECKSUM and END.
@@ -95,8 +97,14 @@ impl Writer {
     /// Writes the pixels of `rect` in plane `index`. Each pixel must be written exactly once.
     pub fn write<T: Sample>(&self, index: usize, rect: Rect, values: &[T]) -> Result<(), Error> {
         let misuse = |cause| Error::new(self.staged.path(), Some(index), cause);
-        let plane = (self.planes.get(index).filter(|plane| plane.format == T::FORMAT))
-            .ok_or_else(|| misuse(format!("no such plane of {:?} was laid out", T::FORMAT)))?;
+        let plane = (self.planes.get(index).filter(|plane| plane.format == T::FORMAT)).ok_or_else(
+            || {
+                misuse(Cause::new(
+                    Notice::InternalFault,
+                    format!("no such plane of {:?} was laid out", T::FORMAT),
+                ))
+            },
+        )?;
         check_tile(rect, values.len(), plane.size).map_err(misuse)?;
         let sample = plane.format.bytes();
         with_chunk(|chunk| {
@@ -131,14 +139,23 @@ impl Writer {
         let misuse = |hdu, cause| Error::new(self.staged.path(), hdu, cause);
         if headers.len() != self.planes.len() && !(self.planes.is_empty() && headers.len() == 1) {
             let (headers, planes) = (headers.len(), self.planes.len());
-            return Err(misuse(None, format!("{headers} headers were given for {planes} planes")));
+            return Err(misuse(
+                None,
+                Cause::new(
+                    Notice::InternalFault,
+                    format!("{headers} headers were given for {planes} planes"),
+                ),
+            ));
         }
         for (index, plane) in self.planes.iter().enumerate() {
             let (written, area) = (plane.pixels_written.load(Relaxed), plane.size.area());
             if written != area as u64 {
                 return Err(misuse(
                     Some(index),
-                    format!("{written} of {area} pixels were written"),
+                    Cause::new(
+                        Notice::InternalFault,
+                        format!("{written} of {area} pixels were written"),
+                    ),
                 ));
             }
         }

@@ -2,7 +2,7 @@
 
 use measure::detect::{Estimate, Source};
 
-use super::Detection;
+use super::detection::Detection;
 
 pub(super) struct Column {
     pub name: &'static str,

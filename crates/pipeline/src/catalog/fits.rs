@@ -3,16 +3,16 @@
 use std::path::Path;
 
 use fits_io::{Column, ColumnValues, Error, Format, Header, Plane, Staged, Table, Writer};
-use measure::detect::flags;
+use measure::detect::{Method, flags};
 use ndarray::Array2;
 use pixels::{Rect, Size};
 
 use super::columns::{self, Cells};
-use super::{Detection, Method};
-use crate::CREATOR;
+use super::detection::Detection;
+use crate::product::CREATOR;
 
 /// The image's cards that the user of a catalogue needs.
-const KEPT: &str = "OBJECT FILTER TELESCOP INSTRUME EXPTIME TEXPTIME DATE-OBS MJD-OBS MJD-AVG \
+const KEPT_KEYWORDS: &str = "OBJECT FILTER TELESCOP INSTRUME EXPTIME TEXPTIME DATE-OBS MJD-OBS MJD-AVG \
     MJD-END TIMESYS RADESYS EQUINOX MAGZERO MAGZP PHOTZP PHOTZPT";
 
 /// A card that no image has but an S/N image.
@@ -67,7 +67,8 @@ pub(super) fn snr_image(
 /// How the image was searched, after its own usual cards and those that `is_wanted`.
 fn header(detection: &Detection, is_wanted: fn(&str) -> bool) -> Header {
     let Detection { catalog, options, input, .. } = detection;
-    let is_kept = |key: &str| is_wanted(key) || KEPT.split_whitespace().any(|kept| kept == key);
+    let is_kept =
+        |key: &str| is_wanted(key) || KEPT_KEYWORDS.split_whitespace().any(|kept| kept == key);
     let cards = input.header().cards().iter().filter(|card| is_kept(card.key()));
     let mut header: Header = cards.cloned().collect();
     let name = input.name.file_name().unwrap_or_default().to_string_lossy();

@@ -1,91 +1,27 @@
 //! Catalogues: reads an image, searches it with [`measure::detect`], and writes what was found.
 
 mod columns;
+mod detection;
+mod error;
 mod fits;
 mod read;
 #[cfg(test)]
 mod tests;
 mod text;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use fits_io::Staged;
-use measure::detect::{self, Catalog};
 pub use measure::detect::{Class, Method, Options};
 use weights::Objective;
 
 use crate::Settings;
+use crate::report::NoticeReport;
+pub use detection::Detection;
+pub use error::Error;
 use read::Input;
 
-/// Beyond this [`Catalog::confusion`], hidden stars and not noise set the errors.
-const CONFUSED: f64 = 2.0;
-
-/// Why there is no catalogue.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// A file could not be read or written.
-    #[error(transparent)]
-    File(#[from] fits_io::Error),
-    /// Pixels could not be read.
-    #[error(transparent)]
-    Pixels(pixels::SourceError),
-    /// The image cannot be searched.
-    #[error("{}: {cause}", path.display())]
-    Image {
-        /// The file.
-        path: PathBuf,
-        /// What is wrong, and the remedy.
-        cause: String,
-    },
-}
-
-impl Error {
-    fn image(path: &Path, cause: impl ToString) -> Self {
-        Self::Image { path: path.to_owned(), cause: cause.to_string() }
-    }
-}
-
-/// The sources of an image, ready to be written in any format.
-pub struct Detection {
-    /// The sources, and how they were measured.
-    pub catalog: Catalog,
-    /// What the user should know before trusting it.
-    pub warnings: Vec<String>,
-    options: Options,
-    input: Input,
-}
-
 impl Detection {
-    /// Searches the image at `path`.
-    ///
-    /// Of `settings`, the HDU, gain, saturation, memory and scratch folder count.
-    pub fn of(path: &Path, options: &Options, settings: &Settings) -> Result<Self, Error> {
-        Self::search(Input::open(path, &settings.input.hdu)?, options.clone(), settings)
-    }
-
-    fn search(input: Input, options: Options, settings: &Settings) -> Result<Self, Error> {
-        let image = input.load(settings)?;
-        let mut warnings = Vec::new();
-        if let Err(cause) = &input.wcs {
-            warnings.push(format!("the catalogue has no RA and DEC: {cause}"));
-        }
-        if image.gain.is_none() && (input.is_stack() || image.variance.is_none()) {
-            let step = if input.is_stack() { "stack again" } else { "give it" };
-            let remedy = format!("{step} with --set input.gain=NUMBER");
-            warnings.push(format!("the gain is unknown, so errors lack photon noise; {remedy}"));
-        }
-        let catalog = detect::sources(image, &options).map_err(|cause| match cause {
-            detect::Error::NoStars => input.error(format!("{cause}; give its width with --fwhm")),
-            _ => input.error(cause),
-        })?;
-        if catalog.confusion > CONFUSED {
-            let remedy = "find the true errors by adding artificial stars";
-            warnings.push(format!("the field is too crowded for its errors to be sure; {remedy}"));
-        }
-        Ok(Self { catalog, warnings, options, input })
-    }
-
     /// The catalogue as a FITS table.
     pub fn fits(&self, path: &Path) -> Result<Staged, Error> {
         Ok(fits::table(self, path)?)
@@ -119,7 +55,7 @@ pub(crate) fn for_stack(
     stack: &Path,
     catalog: &Path,
     settings: &Settings,
-) -> Result<(Staged, Vec<String>), Error> {
+) -> Result<(Staged, Vec<NoticeReport>), Error> {
     let mut input = Input::open(stack, &fits_io::HduChoice::Index(0))?;
     input.name = catalog.with_extension("").with_extension("fits");
     let radius = input.header().number("WRADIUS").map(|radius| radius.clamp(1.0, 100.0));
@@ -131,5 +67,5 @@ pub(crate) fn for_stack(
         _ => {}
     }
     let detection = Detection::search(input, options, settings)?;
-    Ok((detection.fits(catalog)?, detection.warnings))
+    Ok((detection.fits(catalog)?, detection.notices))
 }

@@ -3,27 +3,26 @@
 use std::path::{Path, PathBuf};
 
 use align::{Wcs, WcsError};
-use fits_io::{HduChoice, Header, Metadata, Scratch};
+use fits_io::{HduChoice, Header, Image, Metadata, Scratch};
 use measure::detect::{self, Psf};
-use measure::{Border, Highlights};
 use ndarray::Array2;
-use pixels::{Rect, Size, TileSource, stats};
-use rayon::prelude::*;
+use notices::Notice;
+use pixels::TileSource;
+use stacking::detect::{load, saturated_in_stack, without_defects};
 
-use super::Error;
-use crate::frame::Detector;
-use crate::memory::{MIB, shortfall};
-use crate::{Settings, product};
+use super::error::Error;
+use crate::{Settings, figures, product};
 
-/// The program, the rows that are being filtered, and the sources of a crowded field.
-const FIXED_MEMORY: u64 = 32 * MIB;
+/// Bytes for the program and for the rows that are being filtered.
+const FIXED_BYTES: u64 = 32 << 20;
+/// Bytes for the sources of a crowded field, for each pixel of the image.
 const SOURCE_BYTES_PER_PIXEL: u64 = 2;
-/// Rows that one thread reads at a time.
-const BAND: usize = 64;
+/// An extension called PSF that has more pixels than this is no stamp, and is ignored.
+const MAX_PSF_AREA: usize = 1 << 20;
 
 /// An image that has been opened.
 pub(super) struct Input {
-    image: fits_io::Image,
+    image: Image,
     /// What the user knows the file as.
     pub name: PathBuf,
     pub wcs: Result<Option<Wcs>, WcsError>,
@@ -56,105 +55,59 @@ impl Input {
     pub fn load(&self, settings: &Settings) -> Result<detect::Image, Error> {
         self.check_memory(settings.run.memory)?;
         let scratch = Scratch::new(settings.run.scratch.clone().unwrap_or_else(std::env::temp_dir));
-        let mut image = detect::Image::new(self.read(&self.image, &scratch, |value| value)?);
+        let mut image = detect::Image::new(values(&self.image, &scratch)?);
         if let Some(variance) = self.extension("VAR")? {
-            image.variance = Some(self.read(&variance, &scratch, |value| value)?);
+            image.variance = Some(values(&variance, &scratch)?);
         }
         if self.is_stack() {
-            self.add_stack_planes(&mut image, &scratch)?;
-        } else {
-            let detector =
-                Detector::stated(&self.image, &Metadata::of(&self.image), &settings.input);
-            let detector = detector.map_err(|cause| self.error(cause))?;
-            image.gain = detector.gain();
-            self.add_defects(&mut image, detector, settings, &scratch)?;
+            return self.with_stack_planes(image, &scratch);
         }
-        Ok(image)
+        let stated = figures::stated(&self.image, &Metadata::of(&self.image), &settings.input);
+        let (detector, _) = stated.map_err(|cause| self.error(cause))?;
+        let mask = self.hdu(self.image.mask_plane())?;
+        let mask = mask.map(|mask| mask.reader(&scratch)).transpose()?;
+        without_defects(image, detector, mask.as_ref().map(|mask| mask as &dyn TileSource))
+            .map_err(Error::Pixels)
     }
 
     fn check_memory(&self, limit: u64) -> Result<(), Error> {
         let per_pixel = detect::BYTES_PER_PIXEL + SOURCE_BYTES_PER_PIXEL;
-        let needed = FIXED_MEMORY + per_pixel * self.image.size().area() as u64;
+        let needed = FIXED_BYTES + per_pixel * self.image.size().area() as u64;
         if needed <= limit {
             return Ok(());
         }
-        Err(self.error(shortfall(limit, "the catalogue needs", needed)))
+        Err(self.error(Notice::too_little_memory(limit, "the catalogue needs", needed)))
     }
 
-    fn add_stack_planes(&self, image: &mut detect::Image, scratch: &Scratch) -> Result<(), Error> {
+    fn with_stack_planes(
+        &self,
+        mut image: detect::Image,
+        scratch: &Scratch,
+    ) -> Result<detect::Image, Error> {
         if let Some(mask) = self.extension("MASK")? {
-            let is_saturated = |bits: f32| bits as u8 & coadd::mask::SATURATED != 0;
-            image.saturated = Some(self.read(&mask, scratch, is_saturated)?);
+            let saturated = saturated_in_stack(&mask.reader(scratch)?);
+            image.saturated = Some(saturated.map_err(Error::Pixels)?);
         }
-        let psf = self.extension("PSF")?.filter(|psf| psf.size().area() <= 1 << 20);
+        let psf = self.extension("PSF")?.filter(|psf| psf.size().area() <= MAX_PSF_AREA);
         if let Some((psf, fwhm)) = psf.zip(self.header().number("FWHM")) {
-            let psf = Psf::from_image(self.read(&psf, scratch, |value| value)?.view(), fwhm);
+            let psf = Psf::from_image(values(&psf, scratch)?.view(), fwhm);
             image.psf = Some(psf.map_err(|cause| self.error(cause))?);
         }
         image.noise_scale = self.header().number("NOISECOR");
         image.gain = self.header().number("GAIN");
-        Ok(())
+        Ok(image)
     }
 
-    /// Blanks the margins and bad pixels of another program's image, and flags its saturation.
-    fn add_defects(
-        &self,
-        image: &mut detect::Image,
-        mut detector: Detector,
-        settings: &Settings,
-        scratch: &Scratch,
-    ) -> Result<(), Error> {
-        let pixels = &mut image.pixels;
-        if let Some((border, values)) = Border::find(pixels.view()).zip(pixels.as_slice_mut()) {
-            border.blank(self.image.size().rect(), values);
-        }
-        if settings.input.saturation.is_none() {
-            let sky = pixels.as_slice().and_then(stats::sampled_median_and_sigma);
-            let mut highlights = Highlights::default();
-            highlights.add(0, pixels.view());
-            let flat_tops = highlights.flat_top_level(pixels.view());
-            detector.settle_saturation(sky.unwrap_or_default(), flat_tops, self.image.ceiling());
-        }
-        let level = detector.saturation();
-        image.saturated = level.map(|level| pixels.mapv(|value| f64::from(value) >= level));
-        if let Some(mask) = self.hdu(self.image.mask_plane())? {
-            let is_bad = self.read(&mask, scratch, |bits| bits != 0.0)?;
-            pixels
-                .zip_mut_with(&is_bad, |value, &bad| *value = if bad { f32::NAN } else { *value });
-        }
-        Ok(())
-    }
-
-    fn extension(&self, name: &str) -> Result<Option<fits_io::Image>, Error> {
+    fn extension(&self, name: &str) -> Result<Option<Image>, Error> {
         self.hdu(self.image.extension(name).filter(|&index| index != self.image.hdu()))
     }
 
-    fn hdu(&self, index: Option<usize>) -> Result<Option<fits_io::Image>, Error> {
+    fn hdu(&self, index: Option<usize>) -> Result<Option<Image>, Error> {
         let Some(index) = index else { return Ok(None) };
         Ok(fits_io::open(self.image.path(), &HduChoice::Index(index))?.pop())
     }
+}
 
-    /// The pixels of `plane`, each through `convert`.
-    fn read<T: Copy + Default + Send>(
-        &self,
-        plane: &fits_io::Image,
-        scratch: &Scratch,
-        convert: impl Fn(f32) -> T + Sync,
-    ) -> Result<Array2<T>, Error> {
-        let (reader, Size { width, height }) = (plane.reader(scratch)?, plane.size());
-        let mut values = vec![T::default(); width * height];
-        let read_band = |(band, rows): (usize, &mut [T])| {
-            let mut tile = vec![0.0; rows.len()];
-            let rect = Rect::new(0, band * BAND, width, rows.len() / width);
-            reader.fill(rect, &mut tile, &mut Vec::new())?;
-            rows.iter_mut().zip(tile).for_each(|(value, pixel)| *value = convert(pixel));
-            Ok(())
-        };
-        values
-            .par_chunks_mut(BAND * width)
-            .enumerate()
-            .try_for_each(read_band)
-            .map_err(Error::Pixels)?;
-        Array2::from_shape_vec((height, width), values).map_err(|cause| self.error(cause))
-    }
+fn values(plane: &Image, scratch: &Scratch) -> Result<Array2<f32>, Error> {
+    load(&plane.reader(scratch)?).map_err(Error::Pixels)
 }

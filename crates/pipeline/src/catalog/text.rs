@@ -2,8 +2,8 @@
 
 use measure::detect::{Catalog, Class, Source};
 
-use super::Detection;
 use super::columns::{self, Cells};
+use super::detection::Detection;
 
 /// A header line and a line for each source. A value that could not be measured is empty.
 pub(super) fn csv(detection: &Detection) -> String {

@@ -1,18 +1,16 @@
 //! Lists of files, given as names, globs, folders and `@list.txt`.
 
+mod error;
+mod paths;
 mod walk;
 
 use std::path::{Path, PathBuf};
 
 use crate::text;
+pub use error::FileListError;
+pub(crate) use paths::{has_fits_ending, resolve};
 pub(crate) use walk::folders_within;
 use walk::{WILDCARDS, glob, visible};
-
-/// The endings by which a folder's FITS files are known, before any `.fz` or `.gz`.
-const FITS_ENDINGS: [&str; 4] = [".fits", ".fit", ".fts", ".fz"];
-
-/// What is said of an entry that gives no file.
-pub(crate) const NOTHING: &str = "no FITS file is found there";
 
 /// Files as the user named them. Nothing is looked up until [`FileList::expand`].
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,20 +18,6 @@ pub struct FileList {
     entries: Vec<PathBuf>,
     base: PathBuf,
     night: Option<String>,
-}
-
-/// Why a list of files could not be made.
-#[derive(Debug, thiserror::Error)]
-#[error("{}: {cause}", path.display())]
-pub struct FileListError {
-    path: PathBuf,
-    cause: String,
-}
-
-impl FileListError {
-    fn new(path: &Path, cause: impl ToString) -> Self {
-        Self { path: path.to_owned(), cause: cause.to_string() }
-    }
 }
 
 /// What a [`FileList`] stands for.
@@ -82,7 +66,7 @@ impl FileList {
         let files = || found.matches.iter().flatten();
         match found.unmatched.iter().chain(files()).next() {
             Some(first) if !files().any(|file| file.exists()) => {
-                Err(FileListError::new(first, NOTHING))
+                Err(FileListError::no_files(first))
             }
             _ => Ok(found),
         }
@@ -139,22 +123,6 @@ impl Expansion {
         self.matches.push(files);
         Ok(())
     }
-}
-
-/// `path` as seen from `base`, with a leading `~` for the home folder.
-pub(crate) fn resolve(base: &Path, path: &Path) -> PathBuf {
-    let resolved = match (path.strip_prefix("~"), std::env::home_dir()) {
-        (Ok(rest), Some(home)) => home.join(rest),
-        _ => base.join(path),
-    };
-    resolved.components().collect()
-}
-
-/// Whether `name` ends as FITS files do, in either case, compressed or not.
-pub(crate) fn has_fits_ending(name: &str) -> bool {
-    let name = name.to_ascii_lowercase();
-    let name = name.strip_suffix(".gz").unwrap_or(&name);
-    FITS_ENDINGS.iter().any(|ending| name.ends_with(ending))
 }
 
 /// A list's line without a trailing comment, or the quotes and commas that spreadsheets add.

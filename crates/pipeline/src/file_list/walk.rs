@@ -4,7 +4,8 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::{FileListError, resolve};
+use super::error::FileListError;
+use super::paths::resolve;
 use crate::stamp::FileId;
 
 pub(super) const WILDCARDS: [char; 3] = ['*', '?', '['];

@@ -1,11 +1,14 @@
 //! Finds the bad-pixel mask of each frame.
 
+use std::path::Path;
 use std::sync::OnceLock;
 
 use calibrate::Trim;
 use fits_io::{HduChoice, Image, Reader, Scratch};
-use pixels::{Rect, SourceError, TileSource};
+use notices::Notice;
+use pixels::{Rect, TileSource};
 
+use crate::fault::Fault;
 use crate::settings::Mask;
 
 /// `input.mask`, ready for any number of frames.
@@ -17,11 +20,11 @@ pub(super) struct Masks<'a> {
 }
 
 impl<'a> Masks<'a> {
-    pub fn open(setting: Option<&'a Mask>, scratch: &'a Scratch) -> Result<Self, SourceError> {
+    pub fn open(setting: Option<&'a Mask>, scratch: &'a Scratch) -> Result<Self, Notice> {
         let planes = match setting {
             Some(Mask::File(path)) => fits_io::open(path, &HduChoice::All)
                 .or_else(|_| fits_io::open(path, &HduChoice::Auto))
-                .map_err(|error| format!("input.mask: {error}"))?,
+                .map_err(|error| Notice::BadMask(format!("input.mask: {error}")))?,
             _ => Vec::new(),
         };
         let planes = planes.into_iter().map(|image| (image, OnceLock::new())).collect();
@@ -29,13 +32,14 @@ impl<'a> Masks<'a> {
     }
 
     /// The mask for the part `kept` of `image`. It may be of the whole frame or of that part.
-    pub fn of(&self, image: &Image, kept: Rect) -> Result<Option<Trim<Reader>>, SourceError> {
+    pub fn of(&self, image: &Image, kept: Rect) -> Result<Option<Trim<Reader>>, Fault> {
         let mask = match self.setting {
             None => return Ok(None),
             Some(Mask::File(path)) => self.in_file(image, path)?,
             Some(Mask::Extension(name)) => {
                 let hdu = image.extension(name).ok_or_else(|| {
-                    format!("it has no extension {name}, which input.mask names; correct that")
+                    let cause = format!("it has no extension {name}, which input.mask names");
+                    Notice::BadMask(format!("{cause}; correct that"))
                 })?;
                 read_hdu(image.path(), hdu, self.scratch)?
             }
@@ -44,14 +48,15 @@ impl<'a> Masks<'a> {
             size if size == image.size() => kept,
             size if size == kept.size() => size.rect(),
             size => {
-                let frame = image.size();
-                return Err(format!("it is {frame} and its mask {size}; check input.mask").into());
+                let message =
+                    format!("it is {} and its mask {size}; check input.mask", image.size());
+                return Err(Notice::BadMask(message).into());
             }
         };
         Ok(Some(Trim::new(mask, part)?))
     }
 
-    fn in_file(&self, image: &Image, path: &std::path::Path) -> Result<Reader, SourceError> {
+    fn in_file(&self, image: &Image, path: &Path) -> Result<Reader, Fault> {
         let named = |(plane, _): &&(Image, _)| {
             plane.extname().is_some() && plane.extname() == image.extname()
         };
@@ -64,12 +69,12 @@ impl<'a> Masks<'a> {
             Some((plane, reader)) => {
                 Ok(reader.get_or_init(|| plane.reader(self.scratch)).clone()?)
             }
-            // The detectors of a mosaic each have their own mask, in the same order.
+            // Where no name matches, the masks are taken to be in the order of the detectors.
             None => read_hdu(path, image.hdu(), self.scratch),
         }
     }
 }
 
-fn read_hdu(path: &std::path::Path, hdu: usize, scratch: &Scratch) -> Result<Reader, SourceError> {
+fn read_hdu(path: &Path, hdu: usize, scratch: &Scratch) -> Result<Reader, Fault> {
     Ok(fits_io::open(path, &HduChoice::Index(hdu))?.remove(0).reader(scratch)?)
 }

@@ -2,6 +2,7 @@
 
 use calibrate::{OverscanMode, Section};
 use fits_io::{Applied, Image};
+use notices::Notice;
 use pixels::{Rect, SourceError};
 
 use crate::settings;
@@ -26,14 +27,14 @@ impl Readout {
         image: &Image,
         applied: Applied,
         settings: &settings::Calibration,
-    ) -> Result<Self, SourceError> {
+    ) -> Result<Self, Notice> {
         let mut readout = Self::whole(image);
         if applied.trim || looks_trimmed(image, settings.trim.as_deref()) {
             return Ok(readout);
         }
-        let locate = |name: &str, setting: &str| -> Result<Rect, SourceError> {
+        let locate = |name: &str, setting: &str| {
             let rect = section(image, setting).and_then(|found| Ok(found.rect(image.size())?));
-            rect.map_err(|cause| format!("calibration.{name}: {cause}").into())
+            rect.map_err(|cause| Notice::BadSection(format!("calibration.{name}: {cause}")))
         };
         if let Some(trim) = &settings.trim {
             readout.kept = locate("trim", trim)?;
@@ -51,7 +52,7 @@ impl Readout {
     }
 
     /// The part of the overscan that trimming leaves, in the trimmed frame's pixels.
-    pub fn unlit(&self) -> Rect {
+    pub fn kept_overscan(&self) -> Rect {
         let Some((strip, _)) = self.overscan else { return Rect::default() };
         let left = strip.intersection(self.kept);
         Rect { x: left.x - self.kept.x, y: left.y - self.kept.y, ..left }
@@ -69,8 +70,8 @@ fn section(image: &Image, setting: &str) -> Result<Section, SourceError> {
     Ok(text.parse()?)
 }
 
-/// Sections often outlive the trimming. They then reach past the image, or describe all of it
-/// while the overscan lies within or beyond.
+/// Whether `image` is trimmed already, though no card says so. Its old sections then reach past it,
+/// or the trim covers all of it while the overscan lies outside.
 fn looks_trimmed(image: &Image, trim: Option<&str>) -> bool {
     let (size, whole) = (image.size(), image.size().rect());
     let unbounded = pixels::Size::new(fits_io::MAX_SIDE, fits_io::MAX_SIDE);

@@ -4,6 +4,8 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use coadd::{Product, Tile};
+use notices::Notice;
 use pixels::{Rect, Size, SourceError, TileSource};
 
 /// An image in a nameless file.
@@ -13,23 +15,27 @@ pub(super) struct Store {
 }
 
 impl Store {
-    pub fn create(folder: &Path, size: Size) -> Result<Self, SourceError> {
-        let file = tempfile::tempfile_in(folder)
-            .map_err(|cause| format!("cannot write in {}: {cause}", folder.display()))?;
+    pub fn create(folder: &Path, size: Size) -> Result<Self, Notice> {
+        let file = tempfile::tempfile_in(folder).map_err(|cause| {
+            Notice::ScratchUnusable(format!("cannot write in {}: {cause}", folder.display()))
+        })?;
         Ok(Self { file, size })
-    }
-
-    pub fn write(&self, rect: Rect, values: &[f32]) -> Result<(), SourceError> {
-        for (y, row) in rect.rows().zip(values.chunks_exact(rect.width)) {
-            (self.file.write_all_at(bytemuck::cast_slice(row), self.offset(rect.x, y))).map_err(
-                |cause| format!("cannot store it: {cause}; make room, or set run.scratch"),
-            )?;
-        }
-        Ok(())
     }
 
     fn offset(&self, x: usize, y: usize) -> u64 {
         (self.size.rect().index(x, y) * size_of::<f32>()) as u64
+    }
+}
+
+impl Product for Store {
+    fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
+        let rect = tile.rect();
+        for (y, row) in rect.rows().zip(tile.image().chunks_exact(rect.width)) {
+            let written = self.file.write_all_at(bytemuck::cast_slice(row), self.offset(rect.x, y));
+            let full = |cause| format!("cannot store it: {cause}; make room, or set run.scratch");
+            written.map_err(full).map_err(Notice::ScratchUnusable)?;
+        }
+        Ok(())
     }
 }
 

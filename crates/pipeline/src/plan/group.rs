@@ -6,18 +6,17 @@ use fits_io::HduChoice;
 
 use super::field::{self, Target, commonest, folded};
 use super::names::{Names, safe};
-use super::scan::Plane;
+use super::scan::ImageHeader;
 use super::sort::Light;
 use crate::Settings;
-use crate::name_pattern::NamePattern;
 use crate::night::night_of;
-use crate::settings::GroupKey;
+use crate::settings::{GroupKey, NamePattern};
 
 /// One image of one light.
 #[derive(Clone, Copy)]
-pub(super) struct Member<'a> {
+pub(super) struct LightImage<'a> {
     pub light: &'a Light,
-    pub plane: &'a Plane,
+    pub image: &'a ImageHeader,
     field: usize,
 }
 
@@ -26,7 +25,7 @@ pub(super) struct Group<'a> {
     /// The name of the field, as the headers spell it.
     pub object: Option<String>,
     /// In order of time.
-    pub members: Vec<Member<'a>>,
+    pub members: Vec<LightImage<'a>>,
 }
 
 /// The stacks that `lights` make, in order of first exposure.
@@ -38,10 +37,10 @@ pub(super) fn group<'a>(lights: &'a [Light], settings: &Settings) -> Vec<Group<'
     let targets: Vec<Target> = lights.iter().map(target).collect();
     let fields = field::assign(&targets, settings.input.field_radius);
 
-    let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<Member>>::new());
+    let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<LightImage>>::new());
     for (light, &field) in lights.iter().zip(&fields) {
-        for plane in &light.exposure.planes {
-            let member = Member { light, plane, field };
+        for image in &light.headers.images {
+            let member = LightImage { light, image, field };
             let identity: Vec<_> = keys.iter().map(|key| member.identity(key)).collect();
             let place = *places.entry(identity).or_insert(groups.len());
             groups.resize_with(groups.len().max(place + 1), Vec::new);
@@ -55,8 +54,8 @@ pub(super) fn group<'a>(lights: &'a [Light], settings: &Settings) -> Vec<Group<'
     let name = |(&field, targets): (_, &Vec<Target>)| (field, field::name(targets));
     let namer = Namer { settings, keys: &keys, fields: by_field.iter().map(name).collect() };
     let mut names = Names::new();
-    let named = |members: Vec<Member<'a>>| Group {
-        name: names.claim(namer.wishes(&members)),
+    let named = |members: Vec<LightImage<'a>>| Group {
+        name: names.claim(namer.candidates(&members)),
         object: namer.object(&members),
         members,
     };
@@ -64,29 +63,27 @@ pub(super) fn group<'a>(lights: &'a [Light], settings: &Settings) -> Vec<Group<'
 }
 
 fn target(light: &Light) -> Target<'_> {
-    Target { pointing: light.exposure.pointing, object: light.exposure.object.as_deref() }
+    Target { pointing: light.headers.pointing, object: light.headers.object.as_deref() }
 }
 
-impl Member<'_> {
+impl LightImage<'_> {
     /// What the members of a stack must share for `key`.
     fn identity(&self, key: &GroupKey) -> Option<String> {
         match key {
             GroupKey::Field => Some(self.field.to_string()),
-            GroupKey::Object => self.light.exposure.object.as_deref().map(folded),
+            GroupKey::Object => self.light.headers.object.as_deref().map(folded),
             _ => self.value(key),
         }
     }
 
     fn value(&self, key: &GroupKey) -> Option<String> {
-        let exposure = &self.light.exposure;
+        let headers = &self.light.headers;
         match key {
-            GroupKey::Field | GroupKey::Object => exposure.object.clone(),
-            GroupKey::Filter => exposure.filter.clone(),
-            GroupKey::Night => Some(night_of(exposure.start_mjd?)?.to_string()),
-            GroupKey::Detector => self.plane.detector.clone(),
-            GroupKey::Keyword(keyword) => {
-                self.plane.cards.iter().find(|card| card.0 == *keyword).map(|card| card.1.clone())
-            }
+            GroupKey::Field | GroupKey::Object => headers.object.clone(),
+            GroupKey::Filter => headers.filter.clone(),
+            GroupKey::Night => Some(night_of(headers.start_mjd?)?.to_string()),
+            GroupKey::Detector => self.image.detector.clone(),
+            GroupKey::Keyword(keyword) => self.image.value_of(keyword).map(str::to_owned),
         }
     }
 }
@@ -99,7 +96,7 @@ struct Namer<'a> {
 
 impl Namer<'_> {
     /// The name that `output.name` gives, and the one to take if another stack has that.
-    fn wishes(&self, members: &[Member]) -> [String; 2] {
+    fn candidates(&self, members: &[LightImage]) -> [String; 2] {
         let pattern = &self.settings.output.name;
         let piece = |key: &GroupKey| {
             let value = match key {
@@ -130,7 +127,7 @@ impl Namer<'_> {
         [usual, full]
     }
 
-    fn field(&self, members: &[Member]) -> Option<String> {
+    fn field(&self, members: &[LightImage]) -> Option<String> {
         if self.keys.contains(&GroupKey::Field) && !self.keys.contains(&GroupKey::Object) {
             return self.fields[&members[0].field].clone();
         }
@@ -138,8 +135,8 @@ impl Namer<'_> {
     }
 
     /// A name made from the position is no OBJECT.
-    fn object(&self, members: &[Member]) -> Option<String> {
-        self.field(members).filter(|_| members.iter().any(|m| m.light.exposure.object.is_some()))
+    fn object(&self, members: &[LightImage]) -> Option<String> {
+        self.field(members).filter(|_| members.iter().any(|m| m.light.headers.object.is_some()))
     }
 }
 

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
-/// The longest piece of a name that one header value gives, in characters.
-const MAX_VALUE: usize = 48;
+/// The longest piece of a name that one header value gives, in characters. Three such
+/// pieces fit in a name.
+const MAX_VALUE_CHARS: usize = 48;
 /// The longest name in bytes, which leaves room for endings within a file system's 255.
-const MAX_NAME: usize = 180;
+const MAX_NAME_BYTES: usize = 180;
 
 /// `text` as ASCII letters, digits and `+-._`, which no shell, URL or file system treats specially.
 pub(super) fn safe(text: &str) -> Option<String> {
@@ -20,7 +21,7 @@ pub(super) fn safe(text: &str) -> Option<String> {
         _ => ' ',
     });
     let joined = spaced.collect::<String>().split_whitespace().collect::<Vec<_>>().join("_");
-    let clipped = &joined[..joined.len().min(MAX_VALUE)];
+    let clipped = &joined[..joined.len().min(MAX_VALUE_CHARS)];
     // A leading dash would read as an option.
     let trimmed = clipped.trim_end_matches(['_', '.']);
     let name = trimmed.strip_prefix('-').map_or(trimmed.to_owned(), |rest| format!("m{rest}"));
@@ -35,16 +36,16 @@ impl Names {
         Self(BTreeSet::from(["index".to_owned()]))
     }
 
-    /// The first of `wishes` that is free, or else the last with a number.
-    pub fn claim(&mut self, wishes: [String; 2]) -> String {
-        let wishes = wishes.map(|mut wish| {
-            while wish.len() > MAX_NAME {
-                wish.pop();
+    /// The first of `choices` that is free, or else the last with a number.
+    pub fn claim(&mut self, choices: [String; 2]) -> String {
+        let choices = choices.map(|mut choice| {
+            while choice.len() > MAX_NAME_BYTES {
+                choice.pop();
             }
-            wish
+            choice
         });
-        let numbered = (2..).map(|number| format!("{}-{number}", wishes[1]));
-        let mut candidates = wishes.iter().cloned().chain(numbered);
+        let numbered = (2..).map(|number| format!("{}-{number}", choices[1]));
+        let mut candidates = choices.iter().cloned().chain(numbered);
         candidates.find(|name| self.0.insert(name.to_lowercase())).expect("numbers do not run out")
     }
 }
@@ -66,7 +67,7 @@ mod tests {
             assert_eq!(safe(text).unwrap(), name);
         }
         assert_eq!(safe(" ../ "), None);
-        assert_eq!(safe(&"x".repeat(500)).unwrap().len(), MAX_VALUE);
+        assert_eq!(safe(&"x".repeat(500)).unwrap().len(), MAX_VALUE_CHARS);
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use fits_io::{HduChoice, Image, Kind, Metadata};
+use notices::Notice;
 use rayon::prelude::*;
 
 use crate::Settings;
@@ -11,48 +12,56 @@ use crate::settings::GroupKey;
 use crate::stamp::{FileId, Stamp};
 
 /// A file that `input.frames` matches.
-pub(crate) struct Input {
+pub(crate) struct ScannedFile {
     pub path: PathBuf,
     pub id: Option<FileId>,
     /// From before the headers were read, so that any later change shows.
     pub stamp: Option<Stamp>,
     pub is_product: bool,
     /// Or why the headers cannot be read.
-    pub exposure: Result<Exposure, String>,
+    pub headers: Result<Headers, Notice>,
 }
 
 /// What the headers of one file say.
-pub(crate) struct Exposure {
+pub(crate) struct Headers {
     pub kind: Kind,
     /// False for a mask or a weight map that only `hdu = "auto"` would pick.
     pub is_science: bool,
     /// The science images in the file, whether or not they were chosen.
     pub detectors: usize,
     pub start_mjd: Option<f64>,
-    /// Of the first detector, so that a mosaic is one field.
+    /// Of the first detector, so that the detectors of a camera share a field.
     pub pointing: Option<[f64; 2]>,
     pub object: Option<String>,
     pub filter: Option<String>,
     /// The images that `input.hdu` chooses. There is at least one.
-    pub planes: Vec<Plane>,
+    pub images: Vec<ImageHeader>,
 }
 
-pub(crate) struct Plane {
+/// What the header of one image adds to that.
+pub(crate) struct ImageHeader {
     pub hdu: usize,
     pub detector: Option<String>,
     /// The keywords that `input.group_by` and `output.name` ask for and the header has, with values.
-    pub cards: Vec<(String, String)>,
+    cards: Vec<(String, String)>,
+}
+
+impl ImageHeader {
+    /// The value of one of the [`keywords`].
+    pub fn value_of(&self, keyword: &str) -> Option<&str> {
+        self.cards.iter().find(|(key, _)| key == keyword).map(|(_, value)| value.as_str())
+    }
 }
 
 /// Scans `files` in parallel. The results are in their order.
-pub(crate) fn scan(files: &[PathBuf], settings: &Settings) -> Vec<Input> {
+pub(crate) fn scan(files: &[PathBuf], settings: &Settings) -> Vec<ScannedFile> {
     let keywords: Vec<&str> = keywords(settings).collect();
-    let scan = |path: &PathBuf| Input {
+    let scan = |path: &PathBuf| ScannedFile {
         path: path.clone(),
         id: FileId::of(path),
         stamp: Stamp::of(path),
         is_product: is_product(path),
-        exposure: Exposure::read(path, &settings.input.hdu, &keywords),
+        headers: Headers::read(path, &settings.input.hdu, &keywords),
     };
     files.par_iter().map(scan).collect()
 }
@@ -65,13 +74,17 @@ pub(super) fn keywords(settings: &Settings) -> impl Iterator<Item = &str> {
     })
 }
 
-impl Exposure {
-    fn read(path: &Path, choice: &HduChoice, keywords: &[&str]) -> Result<Self, String> {
-        let images = fits_io::open(path, choice).map_err(|error| error.cause().to_owned())?;
+impl Headers {
+    fn read(path: &Path, choice: &HduChoice, keywords: &[&str]) -> Result<Self, Notice> {
+        let images = fits_io::open(path, choice).map_err(|error| error.cause_notice())?;
         let metadata: Vec<Metadata> = images.iter().map(Metadata::of).collect();
-        let plane = |(image, detector): (&Image, _)| {
+        let header = |(image, detector): (&Image, _)| {
             let card = |key: &&str| Some((key.to_string(), image.header().text(key)?));
-            Plane { hdu: image.hdu(), detector, cards: keywords.iter().filter_map(card).collect() }
+            ImageHeader {
+                hdu: image.hdu(),
+                detector,
+                cards: keywords.iter().filter_map(card).collect(),
+            }
         };
         let (image, first) = (&images[0], &metadata[0]);
         Ok(Self {
@@ -82,7 +95,7 @@ impl Exposure {
             pointing: metadata.iter().find_map(|metadata| metadata.pointing),
             object: first.object.as_ref().map(|object| object.value.clone()),
             filter: first.filter.as_ref().map(|filter| filter.value.clone()),
-            planes: images.iter().zip(detector_names(&images, &metadata)).map(plane).collect(),
+            images: images.iter().zip(detector_names(&images, &metadata)).map(header).collect(),
         })
     }
 }

@@ -4,42 +4,41 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use fits_io::{Kind, folder_of};
+use notices::Notice;
 
-use super::PlanError;
-use super::scan::{Exposure, Input, scan};
-use crate::file_list::{Expansion, NOTHING};
-use crate::masters::may_serve_as;
+use super::scan::{Headers, ScannedFile, scan};
+use crate::file_list::Expansion;
+use crate::masters::{KINDS, may_serve_as};
 use crate::product::{MASTERS, is_product, is_side_product, report_of};
-use crate::settings::Mask;
+use crate::settings::{Calibration, Mask};
 use crate::stamp::{FileId, Stamp};
-use crate::summary::{SetAside, counted};
-use crate::{FileList, Settings};
-
-const CALIBRATION: [(Kind, &str); 3] =
-    [(Kind::Bias, "bias"), (Kind::Dark, "dark"), (Kind::Flat, "flat")];
+use crate::summary::counted;
+use crate::unreadable::Unreadable;
+use crate::{FileList, FileListError, Settings};
 
 /// A file to be stacked.
 pub(super) struct Light {
     pub path: PathBuf,
     pub stamp: Option<Stamp>,
-    pub exposure: Exposure,
+    pub headers: Headers,
 }
 
 #[derive(Default)]
 pub(super) struct Sorted {
     /// In order of time.
     pub lights: Vec<Light>,
-    pub unreadable: Vec<SetAside>,
+    pub unreadable: Unreadable,
     /// The biases, darks and flats.
     pub calibration: [Vec<PathBuf>; 3],
     /// Every file that must not be overwritten.
     pub protected: HashSet<FileId>,
-    pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    /// Counts the files that are no lights.
+    pub left_out: Option<Notice>,
+    pub warnings: Vec<Notice>,
 }
 
 /// Sorts the inputs of `settings`. A night's run takes no product from its `own_folder`.
-pub(super) fn sort(settings: &Settings, own_folder: Option<&Path>) -> Result<Sorted, PlanError> {
+pub(super) fn sort(settings: &Settings, own_folder: Option<&Path>) -> Result<Sorted, Notice> {
     let mut sorted = Sorted::default();
     let found = sorted.expand("input.frames", &settings.input.frames)?;
     let mut inputs = scan(&found.files(), settings);
@@ -48,82 +47,96 @@ pub(super) fn sort(settings: &Settings, own_folder: Option<&Path>) -> Result<Sor
     let is_own = |path: &Path| own.is_some_and(|own| own.contains(&FileId::of(folder_of(path))));
     inputs.retain(|input| !(input.is_product && is_own(&input.path)));
 
-    let lists = &settings.calibration;
-    let mut claimed = HashSet::new();
-    for (i, list) in [&lists.bias, &lists.dark, &lists.flat].into_iter().enumerate() {
-        let (kind, name) = CALIBRATION[i];
-        let mut found = sorted.expand(&format!("calibration.{name}"), list)?;
-        // A glob that reaches the output folder would feed each master its own earlier self.
-        for files in found.matches.iter_mut().filter(|files| !files.iter().all(|f| is_own(f))) {
-            files.retain(|file| !(is_own(file) && is_product(file)));
-        }
-        sorted.calibration[i] = of_kind(kind, found.files(), &inputs);
-        if sorted.calibration[i].is_empty() && !list.is_empty() {
-            return Err(PlanError(format!("calibration.{name} matches only other kinds of frame")));
-        }
-        claimed.extend(sorted.calibration[i].iter().filter_map(|file| FileId::of(file)));
-    }
+    sorted.add_calibration(&settings.calibration, &inputs, is_own)?;
+    let mut claimed: HashSet<FileId> =
+        sorted.calibration.iter().flatten().filter_map(|file| FileId::of(file)).collect();
     if let Some(Mask::File(mask)) = &settings.input.mask {
         claimed.extend(FileId::of(mask));
     }
-
-    let mut left_out = BTreeMap::new();
-    for Input { path, id, stamp, exposure, .. } in inputs {
-        if repeats.contains(&path) {
-            *left_out.entry("earlier product").or_insert(0) += 1;
-            continue;
-        }
-        sorted.protected.extend(id);
-        let label = |exposure: &Exposure| CALIBRATION.iter().find(|c| c.0 == exposure.kind);
-        let what = match exposure {
-            _ if id.is_some_and(|id| claimed.contains(&id)) => continue,
-            Ok(exposure) if !exposure.is_science => "mask or weight file",
-            Ok(exposure) => match label(&exposure).map(|label| label.1) {
-                Some("bias") => "bias frame",
-                Some(other) => other,
-                None => {
-                    sorted.lights.push(Light { path, stamp, exposure });
-                    continue;
-                }
-            },
-            Err(cause) => {
-                sorted.unreadable.push((path, cause));
-                continue;
-            }
-        };
-        *left_out.entry(what).or_insert(0) += 1;
-    }
+    sorted.add_lights(inputs, &repeats, &claimed);
     sorted.protected.extend(claimed);
     sorted.protected.extend(settings.align.reference.as_deref().and_then(FileId::of));
 
-    let left_out: Vec<String> = left_out.iter().map(|(what, &n)| counted(n, what)).collect();
-    if !left_out.is_empty() {
-        sorted.notes.push(format!("not stacked, by their headers: {}", left_out.join(", ")));
+    if sorted.lights.is_empty() && sorted.unreadable.files().is_empty() {
+        let otherwise = "all are calibration files or products".to_owned();
+        let why = sorted.left_out.map_or(otherwise, |counts| counts.to_string());
+        return Err(Notice::NoLights(format!("none of the files is a light frame; {why}")));
     }
-    if sorted.lights.is_empty() && sorted.unreadable.is_empty() {
-        let why = sorted.notes.pop().unwrap_or("all are calibration files or products".into());
-        return Err(PlanError(format!("none of the files is a light frame; {why}")));
-    }
-    // The sort is stable and the paths are in order, so ties go by name.
-    let time = |light: &Light| light.exposure.start_mjd.unwrap_or(f64::INFINITY);
-    sorted.lights.sort_by(|a, b| time(a).total_cmp(&time(b)));
     Ok(sorted)
 }
 
 impl Sorted {
     /// It is an error if `list` matches nothing, and a warning if one of its entries does.
-    fn expand(&mut self, key: &str, list: &FileList) -> Result<Expansion, PlanError> {
-        let found = list.expansion().map_err(|error| PlanError(format!("{key}: {error}")))?;
-        let nothing = |path: &PathBuf| format!("{key}: {}: {NOTHING}", path.display());
-        self.warnings.extend(found.unmatched.iter().map(nothing));
+    fn expand(&mut self, key: &str, list: &FileList) -> Result<Expansion, Notice> {
+        let found = list.expansion().map_err(|error| error.in_setting(key))?;
+        let unmatched = |entry: &PathBuf| FileListError::no_files(entry).in_setting(key);
+        self.warnings.extend(found.unmatched.iter().map(unmatched));
         self.protected.extend(found.lists.iter().filter_map(|list| FileId::of(list)));
         Ok(found)
+    }
+
+    /// `is_own` tells the files in the run's output folder.
+    fn add_calibration(
+        &mut self,
+        lists: &Calibration,
+        inputs: &[ScannedFile],
+        is_own: impl Fn(&Path) -> bool,
+    ) -> Result<(), Notice> {
+        for (i, list) in [&lists.bias, &lists.dark, &lists.flat].into_iter().enumerate() {
+            let (master, label) = KINDS[i];
+            let key = format!("calibration.{}", master.name());
+            let mut found = self.expand(&key, list)?;
+            // A glob that reaches the output folder would feed each master its own earlier self.
+            for files in found.matches.iter_mut().filter(|files| !files.iter().all(|f| is_own(f))) {
+                files.retain(|file| !(is_own(file) && is_product(file)));
+            }
+            self.calibration[i] = of_kind(label, found.files(), inputs);
+            if self.calibration[i].is_empty() && !list.is_empty() {
+                let message = format!("{key} matches only other kinds of frame");
+                return Err(Notice::NoCalibrationFrames(message));
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the lights among `inputs`, and counts the rest. A `claimed` file has another use.
+    fn add_lights(
+        &mut self,
+        inputs: Vec<ScannedFile>,
+        repeats: &HashSet<PathBuf>,
+        claimed: &HashSet<FileId>,
+    ) {
+        let mut counts = BTreeMap::new();
+        let mut leave_out = |what| *counts.entry(what).or_insert(0) += 1;
+        for ScannedFile { path, id, stamp, headers, .. } in inputs {
+            if repeats.contains(&path) {
+                leave_out("earlier product");
+                continue;
+            }
+            self.protected.extend(id);
+            match headers {
+                _ if id.is_some_and(|id| claimed.contains(&id)) => {}
+                Err(reason) => self.unreadable.push(path, reason),
+                Ok(Headers { is_science: false, .. }) => leave_out("mask or weight file"),
+                Ok(Headers { kind: Kind::Bias, .. }) => leave_out("bias frame"),
+                Ok(Headers { kind: Kind::Dark, .. }) => leave_out("dark"),
+                Ok(Headers { kind: Kind::Flat, .. }) => leave_out("flat"),
+                Ok(headers) => self.lights.push(Light { path, stamp, headers }),
+            }
+        }
+        let counts = Vec::from_iter(counts.iter().map(|(what, &count)| counted(count, what)));
+        self.left_out =
+            (!counts.is_empty()).then(|| Notice::NotLights { counts: counts.join(", ") });
+
+        // The sort is stable and the paths are in order, so ties go by name.
+        let time = |light: &Light| light.headers.start_mjd.unwrap_or(f64::INFINITY);
+        self.lights.sort_by(|a, b| time(a).total_cmp(&time(b)));
     }
 }
 
 /// The products among `inputs` that would count their frames twice: those that a glob or a folder
 /// sweeps up with other files, and those whose frames are inputs too.
-fn repeats(inputs: &[Input], found: &Expansion) -> HashSet<PathBuf> {
+fn repeats(inputs: &[ScannedFile], found: &Expansion) -> HashSet<PathBuf> {
     let products: HashSet<&PathBuf> =
         inputs.iter().filter(|input| input.is_product).map(|input| &input.path).collect();
     let is_mixed = |files: &&Vec<PathBuf>| files.iter().any(|file| !products.contains(file));
@@ -135,7 +148,7 @@ fn repeats(inputs: &[Input], found: &Expansion) -> HashSet<PathBuf> {
         (path.file_name().map(ToOwned::to_owned), mjd.map(|mjd| (mjd * 1e6).round() as i64))
     };
     let frame =
-        |input: &Input| Some(identity(&input.path, input.exposure.as_ref().ok()?.start_mjd));
+        |input: &ScannedFile| Some(identity(&input.path, input.headers.as_ref().ok()?.start_mjd));
     let frames: HashSet<_> = inputs.iter().filter_map(frame).collect();
     let is_repeat = |path: &&&PathBuf| {
         let mut used = report_of(path).into_iter().flat_map(|r| r.frames).filter(|f| f.used);
@@ -147,16 +160,16 @@ fn repeats(inputs: &[Input], found: &Expansion) -> HashSet<PathBuf> {
 }
 
 /// `files` without the inputs that are labelled as another kind, since one folder may hold all.
-fn of_kind(kind: Kind, mut files: Vec<PathBuf>, inputs: &[Input]) -> Vec<PathBuf> {
+fn of_kind(kind: Kind, mut files: Vec<PathBuf>, inputs: &[ScannedFile]) -> Vec<PathBuf> {
     let listed: HashSet<FileId> = files.iter().filter_map(|file| FileId::of(file)).collect();
-    let label = |input: &Input| Some((input.id?, input.exposure.as_ref().ok()?.kind));
+    let label = |input: &ScannedFile| Some((input.id?, input.headers.as_ref().ok()?.kind));
     let labels = || inputs.iter().filter_map(label).filter(|(id, _)| listed.contains(id));
     let is_labelled = labels().any(|(_, label)| label == kind);
     let is_other = |&(_, label): &(FileId, Kind)| !may_serve_as(kind, label, is_labelled);
     let mut others: HashSet<FileId> = labels().filter(is_other).map(|(id, _)| id).collect();
-    // In a folder of every kind, a file that cannot be read is most likely a light in the making.
+    // In a folder of every kind, a file that cannot be read is most likely a light still being written.
     if labels().any(|(_, label)| label == Kind::Light) && is_labelled {
-        others.extend(inputs.iter().filter(|input| input.exposure.is_err()).filter_map(|i| i.id));
+        others.extend(inputs.iter().filter(|input| input.headers.is_err()).filter_map(|i| i.id));
     }
     files.retain(|file| FileId::of(file).is_none_or(|id| !others.contains(&id)));
     files

@@ -5,6 +5,8 @@ use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use notices::Notice;
+
 const SUFFIX: &str = ".coadd-lock";
 
 /// The sole right to write the files of one name. Its file exists only while it is held, or after
@@ -16,16 +18,16 @@ pub(super) struct Lock {
 
 impl Lock {
     /// Takes the lock for `name` in `folder`. None if another process holds it.
-    pub fn try_take(folder: &Path, name: &str) -> io::Result<Option<Self>> {
+    pub fn try_take(folder: &Path, name: &str) -> Result<Option<Self>, Notice> {
         match Self::take(folder, name, |file| file.try_lock().map_err(io::Error::from)) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
-            taken => taken.map(Some),
+            taken => taken.map(Some).map_err(|cause| cannot_lock(folder, &cause)),
         }
     }
 
     /// Takes the lock for `name` in `folder` as soon as it is free.
-    pub fn wait_for(folder: &Path, name: &str) -> io::Result<Self> {
-        Self::take(folder, name, File::lock)
+    pub fn wait_for(folder: &Path, name: &str) -> Result<Self, Notice> {
+        Self::take(folder, name, File::lock).map_err(|cause| cannot_lock(folder, &cause))
     }
 
     /// False if the lock is neither held nor was left by a killed run.
@@ -61,6 +63,10 @@ impl Drop for Lock {
         // A lock file that stays behind does no harm.
         let _ = fs::remove_file(&self.path);
     }
+}
+
+fn cannot_lock(folder: &Path, cause: &io::Error) -> Notice {
+    Notice::CannotLock { folder: folder.display().to_string(), cause: cause.to_string() }
 }
 
 #[cfg(test)]

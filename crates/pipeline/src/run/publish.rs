@@ -4,19 +4,20 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use fits_io::{Image, Kind, Metadata, Staged};
+use notices::Notice;
 
-use super::Fault;
 use super::record::{Made, Record, digest};
-use crate::morning::{Picture, stack_page};
+use crate::fault::internal;
+use crate::html_report::{Picture, stack_page};
 use crate::product::{family, holds_kept_image, is_product};
-use crate::report::Report;
+use crate::report::{NoticeReport, Report};
 use crate::stack::Products;
 use crate::stamp::{FileId, Stamp};
-use crate::summary::as_text;
+use crate::text::as_text;
 use crate::{Plan, PlannedStack, Summary};
 
 /// Refuses a stack whose files would replace an input, a raw frame or a master.
-pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Fault> {
+pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Notice> {
     let is_input = |path: &PathBuf| FileId::of(path).is_some_and(|id| plan.protected.contains(&id));
     if let Some(path) = family(stack.output()).into_iter().find(is_input) {
         return Err(overwrites_input(&path));
@@ -29,23 +30,23 @@ pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Faul
     };
     if holds_kept_image(stack.output(), is_no_stack) {
         let path = stack.output().display();
-        return Err(
-            format!("{path} is an image but no stack; move it, or choose another name").into()
-        );
+        let message = format!("{path} is an image but no stack; move it, or choose another name");
+        return Err(Notice::WouldOverwrite(message));
     }
     Ok(())
 }
 
-pub(super) fn overwrites_input(path: &Path) -> Fault {
-    let path = path.display();
-    format!("{path} is an input, and is never overwritten; choose another name or folder").into()
+pub(super) fn overwrites_input(path: &Path) -> Notice {
+    let (path, remedy) = (path.display(), "choose another name or folder");
+    Notice::WouldOverwrite(format!("{path} is an input, and is never overwritten; {remedy}"))
 }
 
-/// Warnings of earlier files that would pass for the new stack's. The user may have made them.
-fn stale_side_files(stack: &PlannedStack, new: &[Staged]) -> Vec<String> {
+/// Warns of earlier files that would pass for the new stack's. They stay, because the user may
+/// have made them.
+fn stale_side_files(stack: &PlannedStack, new: &[Staged]) -> Vec<Notice> {
     let sides = ["rejected.fits", "cat.fits"].map(|end| stack.output().with_extension(end));
     let stale = sides.iter().filter(|old| is_product(old) && new.iter().all(|f| f.path() != *old));
-    stale.map(|old| format!("{} is of an earlier stack; remove it", old.display())).collect()
+    stale.map(|old| Notice::StaleProduct { file: old.display().to_string() }).collect()
 }
 
 /// Writes the report and the page, and only then gives any file its name.
@@ -54,13 +55,15 @@ pub(super) fn publish(
     stack: &PlannedStack,
     Products { mut report, mut files, preview }: Products,
     previous: &Record,
-) -> Result<Report, Fault> {
+) -> Result<Report, Notice> {
     report.reference = as_text(&report.reference);
     report.frames.iter_mut().for_each(|frame| frame.path = as_text(&frame.path));
     if !plan.is_night {
-        report.warnings.extend(stale_side_files(stack, &files));
+        for stale in stale_side_files(stack, &files) {
+            report.warn(NoticeReport::warning(&stale));
+        }
     }
-    let json = serde_json::to_string_pretty(&report)? + "\n";
+    let json = serde_json::to_string_pretty(&report).map_err(internal)? + "\n";
     files.push(Staged::bytes(stack.output().with_extension("json"), json.as_bytes())?);
     // Only the stacks of a night have a page and a record.
     let Some(preview) = preview else {
@@ -82,8 +85,9 @@ pub(super) fn publish(
     let outdated = previous.made.iter().flat_map(|made| made.untouched(folder));
     for path in outdated.filter(|old| family(stack.output()).contains(old) && !paths.contains(old))
     {
-        fs::remove_file(&path)
-            .map_err(|cause| format!("cannot remove {}: {cause}", path.display()))?;
+        fs::remove_file(&path).map_err(|cause| {
+            Notice::CannotWrite(format!("cannot remove {}: {cause}", path.display()))
+        })?;
     }
 
     // The record comes last: a run that is killed before it leaves a stack to be made again.

@@ -5,8 +5,11 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
 use fits_io::Staged;
+use notices::Notice;
 use serde::{Deserialize, Serialize};
 
+use crate::fault::internal;
+use crate::notice_report::{NoticeReport, messages};
 use crate::product::RECORDS;
 use crate::stamp::Stamp;
 use crate::{Plan, PlannedStack, Settings, Summary};
@@ -21,6 +24,9 @@ pub(super) struct Record {
     pub made: Option<Made>,
     /// Why the last attempt failed. Empty if it did not.
     pub failure: Vec<String>,
+    /// The code of its first line. A record of 0.1.2 may have none.
+    #[serde(default)]
+    pub failure_code: String,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,9 +52,18 @@ impl Record {
         record.filter(|record| record.schema == SCHEMA).unwrap_or_default()
     }
 
-    pub fn stage(self, folder: &Path, name: &str) -> Result<Staged, super::Fault> {
-        let json = serde_json::to_vec(&Self { schema: SCHEMA, ..self })?;
+    pub fn stage(self, folder: &Path, name: &str) -> Result<Staged, Notice> {
+        let json = serde_json::to_vec(&Self { schema: SCHEMA, ..self }).map_err(internal)?;
         Ok(Staged::bytes(Self::path(folder, name), &json)?)
+    }
+
+    /// Notes how the last attempt failed, and tells whether that is news.
+    pub fn set_failure(&mut self, failure: &[NoticeReport]) -> bool {
+        let code = failure.first().map(|cause| cause.code.clone()).unwrap_or_default();
+        let lines = messages(failure);
+        let is_news = lines != self.failure || code != self.failure_code;
+        (self.failure, self.failure_code) = (lines, code);
+        is_news
     }
 
     /// The last success, if making `stack` again would give the same files.
@@ -85,7 +100,7 @@ pub(super) fn digest(plan: &Plan, stack: &PlannedStack) -> String {
     let mut hasher = DefaultHasher::new();
     (env!("CARGO_PKG_VERSION"), format!("{settings:?}")).hash(&mut hasher);
     (&plan.calibration, &plan.shared_inputs).hash(&mut hasher);
-    (&stack.object, &stack.members, stack.unreadable()).hash(&mut hasher);
+    (&stack.object, &stack.frames, stack.unreadable()).hash(&mut hasher);
     format!("{:016x}", hasher.finish())
 }
 

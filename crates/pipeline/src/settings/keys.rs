@@ -4,9 +4,9 @@ use weights::{Centring, Limit, Objective, Optimiser, PsfShape, Radius};
 
 use super::value::{POSITIVE, Parsed, Value};
 use super::{
-    AlignMethod, Footprint, GroupKey, Kernel, OverscanMode, Settings, SkyMode, StackMethod,
+    AlignMethod, Footprint, GroupKey, Kernel, NamePattern, OverscanMode, Settings, SkyMode,
+    StackMethod,
 };
-use crate::name_pattern::NamePattern;
 
 type Setter = fn(&mut Settings, &Value) -> Parsed<()>;
 

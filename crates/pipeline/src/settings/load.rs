@@ -4,6 +4,7 @@ use std::path::Path;
 
 use fits_io::folder_of;
 use jiff::civil::Date;
+use notices::Notice;
 use serde::Deserialize;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
@@ -24,6 +25,12 @@ pub struct SettingsError {
 impl SettingsError {
     fn new(place: impl ToString, problem: impl ToString) -> Self {
         Self { place: place.to_string(), problem: problem.to_string() }
+    }
+}
+
+impl From<SettingsError> for Notice {
+    fn from(error: SettingsError) -> Self {
+        Self::BadSetting(error.to_string())
     }
 }
 

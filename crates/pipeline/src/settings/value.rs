@@ -16,6 +16,7 @@ pub(super) type Parsed<T> = Result<T, String>;
 /// The range of numbers above zero.
 pub(super) const POSITIVE: (Bound<f64>, Bound<f64>) = (Bound::Excluded(0.0), Bound::Unbounded);
 
+/// More threads than any machine has cores are a typing error.
 const MAX_THREADS: f64 = 4096.0;
 
 /// A value, with what its paths are relative to.

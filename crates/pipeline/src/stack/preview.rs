@@ -2,11 +2,12 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use coadd::Tile;
+use coadd::{Product, Tile};
 use pixels::simd::vectorised;
-use pixels::{Buffer, InMemory, Size};
+use pixels::{Buffer, InMemory, Size, SourceError};
 
-const LONGEST_SIDE: usize = 1024;
+/// The preview is no wider than a page shows it.
+const MAX_SIDE_PIXELS: usize = 1024;
 
 pub(super) struct Preview {
     size: Size,
@@ -18,14 +19,24 @@ pub(super) struct Preview {
 
 impl Preview {
     pub fn new(stack: Size) -> Self {
-        let factor = stack.width.max(stack.height).div_ceil(LONGEST_SIDE).next_power_of_two();
+        let factor = stack.width.max(stack.height).div_ceil(MAX_SIDE_PIXELS).next_power_of_two();
         let size = Size::new(stack.width.div_ceil(factor), stack.height.div_ceil(factor));
         let mut bins = Buffer::default();
         bins.reset(2 * size.area());
         Self { size, shift: factor.ilog2(), bins: Mutex::new(bins) }
     }
 
-    pub fn add(&self, tile: &Tile) {
+    pub fn finish(self) -> InMemory {
+        let bins = self.bins.into_inner().unwrap_or_else(PoisonError::into_inner);
+        InMemory::new(
+            self.size,
+            bins.as_chunks().0.iter().map(|[sum, count]| sum / count).collect(),
+        )
+    }
+}
+
+impl Product for Preview {
+    fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
         let (rect, side) = (tile.rect(), 1 << self.shift);
         let (mut sums, mut counts) = (vec![0.0; rect.width], vec![0.0; rect.width]);
         for band in rect.bands(side) {
@@ -38,14 +49,7 @@ impl Preview {
                 line[x >> self.shift][1] += count;
             }
         }
-    }
-
-    pub fn finish(self) -> InMemory {
-        let bins = self.bins.into_inner().unwrap_or_else(PoisonError::into_inner);
-        InMemory::new(
-            self.size,
-            bins.as_chunks().0.iter().map(|[sum, count]| sum / count).collect(),
-        )
+        Ok(())
     }
 }
 

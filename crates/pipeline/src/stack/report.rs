@@ -1,95 +1,113 @@
-//! The report of a finished stack.
+//! The report of a stack, finished or failed.
 
-use coadd::Totals;
-use pixels::SourceError;
+use notices::Notice;
+use stacking::{Notices, Results, SetAside, Warning, Warp};
 
-use super::grid::Motion;
-use super::{Ledger, Stack, review};
+use super::job::Job;
+use super::prepared::PreparedStack;
+use crate::frame;
 use crate::masters::Step;
-use crate::report::{Alignment, FrameReport, Fwhm, Report, SCHEMA, Snr};
+use crate::notice_report::messages;
+use crate::report::{Alignment, Clip, FrameReport, Fwhm, NoticeReport, Report, SCHEMA, Snr};
 
-pub(super) fn of(
-    stack: &Stack<'_>,
-    totals: &Totals,
-    ledger: &mut Ledger,
-) -> Result<Report, SourceError> {
-    let (weighting, clip) = (&stack.weighting, &stack.plan.clip);
-    let solution = &weighting.solution;
-    let rejected: Vec<f64> =
-        totals.rejected.iter().map(|&n| n as f64 / totals.covered as f64).collect();
-    let (response, excess_noise) = stack.plan.stacker.response();
-    let lost: f64 = response.iter().zip(&rejected).map(|(u, share)| u * share).sum();
-    let delivered = weighting.score(response)?.snr / excess_noise * (1.0 - lost).sqrt();
-    let left = stack.plan.shared_noise.snr_left();
-    let snr = Snr {
-        optimal: left * solution.snr,
-        equal: left * solution.equal.snr,
-        delivered: left * delivered,
-    };
-    review::filters(stack, ledger);
-    review::rejections(stack, &rejected, ledger);
-    review::noise(stack, snr, ledger);
-
+pub(super) fn of(prepared: &PreparedStack<'_>, results: &Results, notices: &Notices) -> Report {
+    let PreparedStack { job, stack, .. } = prepared;
+    let (weighting, clip, snr) = (stack.weighting(), stack.clip(), results.snr);
     let known = |fwhm: f64| weighting.has_seeing.then_some(fwhm);
-    let mut frames = used_frames(stack, totals);
-    frames.extend(ledger.set_aside.iter().cloned());
+    let step = |step: Step| format!("{} {}", step.name, step.detail);
+
+    let mut frames = used_frames(prepared, results);
+    frames.extend(notices.frames_set_aside().iter().map(|f| frame::of_set_aside(&job.inputs, f)));
     let start = |frame: &FrameReport| frame.mjd.unwrap_or(f64::INFINITY);
     frames.sort_by(|a, b| start(a).total_cmp(&start(b)).then_with(|| a.path.cmp(&b.path)));
-    let step = |step: Step| format!("{} {}", step.name, step.detail);
-    Ok(Report {
+
+    let notices = warnings(job, notices);
+    Report {
         schema: SCHEMA,
-        name: stack.job.name.to_owned(),
-        reference: stack.reference().frame.path().to_owned(),
+        name: job.name.to_owned(),
+        reference: prepared.reference_image().path().to_owned(),
         objective: weighting.options.objective.name().to_owned(),
         flux: (weighting.options.limit != weights::Limit::ZeroFlux).then_some(weighting.flux),
-        snr,
-        fwhm: Fwhm { optimal: known(solution.fwhm), equal: known(solution.equal.fwhm) },
-        clip: clip.clone(),
-        total_exposure: stack.members().map(|member| member.frame.total_exposure()).sum(),
-        calibration: calibration_steps(stack).into_iter().map(step).collect(),
-        warnings: ledger.warnings(),
+        snr: Snr { optimal: snr.optimal, equal: snr.equal, delivered: snr.delivered },
+        fwhm: Fwhm {
+            optimal: known(weighting.solution.fwhm),
+            equal: known(weighting.solution.equal.fwhm),
+        },
+        clip: Clip {
+            method: job.settings.stack.method.name().to_owned(),
+            restored: clip.restored,
+            fraction: clip.fraction,
+            k_max: clip.k_max,
+            cosmic_pixels: clip.cosmic_pixels,
+            weight_exponent: clip.weight_exponent,
+        },
+        total_exposure: stack.total_exposure(),
+        calibration: prepared.calibration_steps().into_iter().map(step).collect(),
+        warnings: messages(&notices),
+        notices,
         frames,
-    })
-}
-
-/// The steps applied to any frame, each once.
-pub(super) fn calibration_steps(stack: &Stack<'_>) -> Vec<Step> {
-    let mut steps = Vec::new();
-    for step in stack.members().flat_map(|member| member.frame.recipe.steps()) {
-        if !steps.contains(&step) {
-            steps.push(step);
-        }
     }
-    steps
 }
 
-fn used_frames(stack: &Stack<'_>, totals: &Totals) -> Vec<FrameReport> {
-    let weights = stack.weighting.weights();
-    let raw_total: f64 = stack.members().zip(weights).map(|(member, u)| u / member.scale).sum();
-    let centre = stack.reference().frame.size().rect().centre();
-    let report = |index: usize| {
-        let (view, member) = (&stack.views[index], stack.views[index].member);
-        let (placement, transform) = (&member.placement, &member.placement.transform);
-        let moved = transform.apply(centre);
-        let alignment = Alignment {
-            model: transform.model().name().to_owned(),
-            shift: [moved[0] - centre[0], moved[1] - centre[1]],
-            rotation: transform.rotation(centre),
-            pixel_scale: transform.scale(centre),
-            mirrored: transform.is_mirrored(centre),
-            matched_stars: placement.pairs.len(),
-            residual: placement.residual.or(member.is_reference.then_some(0.0)),
-            resampled: view.motion == Motion::Interpolated,
-        };
-        FrameReport {
-            used: true,
-            scale: Some(member.scale),
-            weight: weights[index],
-            raw_weight: weights[index] / member.scale / raw_total,
-            rejected_pixels: stack.plan.clip.restored.then(|| totals.rejected[index]),
-            alignment: Some(alignment),
-            ..member.frame.report()
-        }
+/// The `cause`, and then each frame that was set aside for a reason which it does not give.
+pub(super) fn failure(cause: &Notice, job: &Job<'_>, notices: &Notices) -> Vec<NoticeReport> {
+    let set_aside = notices.frames_set_aside();
+    let mut failure = NoticeReport::error(cause);
+    // Where one reason cost every frame, that is what a script must act on.
+    if let (Notice::NoUsableFrames(_), [first, rest @ ..]) = (cause, set_aside)
+        && rest.iter().all(|other| other.reason.code() == first.reason.code())
+    {
+        failure.code = first.reason.code().to_owned();
+    }
+    let unexplained = set_aside.iter().filter(|f| !failure.message.contains(&f.reason.to_string()));
+    let line = |frame: &SetAside| NoticeReport::of_file(job.inputs.path(&frame.id), &frame.reason);
+    let frames = Vec::from_iter(unexplained.map(line));
+    [vec![failure], frames].concat()
+}
+
+/// One for each frame set aside, and then the others.
+fn warnings(job: &Job<'_>, notices: &Notices) -> Vec<NoticeReport> {
+    let set_aside = |frame: &SetAside| {
+        NoticeReport::warning(&frame.reason).worded(frame).about([job.inputs.path(&frame.id)])
     };
-    (0..stack.views.len()).map(report).collect()
+    let warning = |warning: &Warning| {
+        let paths = warning.frames.iter().map(|id| job.inputs.path(id));
+        NoticeReport::warning(&warning.notice).worded(warning).about(paths)
+    };
+    let mut reports = Vec::from_iter(notices.frames_set_aside().iter().map(set_aside));
+    reports.sort_by(|a, b| a.message.cmp(&b.message));
+    reports.extend(notices.warnings().iter().map(warning));
+    reports
+}
+
+fn used_frames(prepared: &PreparedStack<'_>, results: &Results) -> Vec<FrameReport> {
+    let PreparedStack { job, stack, .. } = prepared;
+    let raw_weight = |warp: &Warp| warp.weight() / warp.scale();
+    let raw_total: f64 = stack.warps().iter().map(raw_weight).sum();
+    let centre = stack.reference().frame().exposure().size().rect().centre();
+    let report = |(warp, &rejected): (&Warp, &u64)| FrameReport {
+        scale: Some(warp.scale()),
+        weight: warp.weight(),
+        raw_weight: raw_weight(warp) / raw_total,
+        rejected_pixels: stack.clip().restored.then_some(rejected),
+        alignment: Some(alignment(warp, centre)),
+        ..frame::of_frame(&job.inputs, warp.frame())
+    };
+    stack.warps().iter().zip(&results.rejected).map(report).collect()
+}
+
+/// How `warp` lies at the reference's `centre`.
+fn alignment(warp: &Warp, centre: [f64; 2]) -> Alignment {
+    let (placement, transform) = (warp.placement(), &warp.placement().transform);
+    let moved = transform.apply(centre);
+    Alignment {
+        model: transform.model().name().to_owned(),
+        shift: [moved[0] - centre[0], moved[1] - centre[1]],
+        rotation: transform.rotation(centre),
+        pixel_scale: transform.scale(centre),
+        mirrored: transform.is_mirrored(centre),
+        matched_stars: placement.pairs.len(),
+        residual: placement.residual.or(placement.is_reference.then_some(0.0)),
+        resampled: warp.is_resampled(),
+    }
 }

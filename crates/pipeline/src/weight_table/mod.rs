@@ -7,6 +7,7 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
+use notices::Notice;
 use weights::{Frame, Solution};
 
 use crate::{settings, text};
@@ -19,6 +20,12 @@ use numbers::DecimalMark;
 pub struct WeightTableError {
     path: PathBuf,
     cause: String,
+}
+
+impl From<WeightTableError> for Notice {
+    fn from(error: WeightTableError) -> Self {
+        Self::BadWeightTable(error.to_string())
+    }
 }
 
 /// Frames described by their seeing, sky, flux, gain and read noise.

@@ -95,7 +95,7 @@ fn night_in_a_path_is_the_date_given() {
 }
 
 /// Files of three detectors that point a degree apart. The second is dead.
-fn mosaic() -> Sandbox {
+fn three_detectors() -> Sandbox {
     let sandbox = observatory();
     fs::create_dir(sandbox.path("raw")).unwrap();
     let size = small_night().size;
@@ -119,7 +119,7 @@ fn mosaic() -> Sandbox {
 
 #[test]
 fn each_detector_has_a_stack_and_a_dead_one_fails_alone() {
-    let night = mosaic();
+    let night = three_detectors();
     night.run("run --set input.hdu=all").exits(1).complains("error: field_R_N2");
     assert_eq!(night.stacks("out"), ["field_R_N1", "field_R_N3"]);
     assert_eq!(night.tally("out/field_R_N3.json"), (3, 0));
@@ -133,6 +133,6 @@ fn each_detector_has_a_stack_and_a_dead_one_fails_alone() {
 }
 
 #[test]
-fn init_asks_for_every_detector_of_a_mosaic() {
-    mosaic().run("init raw").succeeds().says("\nhdu = \"all\"");
+fn init_asks_for_every_detector_of_a_camera() {
+    three_detectors().run("init raw").succeeds().says("\nhdu = \"all\"");
 }

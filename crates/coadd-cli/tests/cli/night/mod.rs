@@ -5,6 +5,7 @@ mod grouping;
 mod init;
 mod inputs;
 mod morning;
+mod notices;
 mod reruns;
 mod usage;
 

@@ -7,6 +7,7 @@ mod depth;
 mod extractor;
 mod faults;
 mod hard_frames;
+mod in_memory;
 mod limits;
 mod products;
 mod real;

@@ -1,0 +1,329 @@
+//! The list of notices, each with its message.
+
+use pixels::Size;
+use strum::{IntoStaticStr, VariantNames};
+
+/// A warning, a reason for setting a frame aside, or a failure.
+///
+/// A variant's name, in kebab case, is its code, so a released variant is never renamed. "It" in
+/// a message is the frame, which the caller names. A lone `String` is the whole message, worded
+/// by the code that found the fault.
+///
+/// Frames that have the same message are reported in one line. So a warning that many frames may
+/// share holds none of a frame's own figures.
+#[derive(Clone, Debug, PartialEq, thiserror::Error, IntoStaticStr, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+#[expect(missing_docs, reason = "the message and docs/notices.md describe each variant")]
+#[non_exhaustive]
+pub enum Notice {
+    // Settings and arguments
+    #[error("{0}")]
+    BadSetting(String),
+    #[error("{0}")]
+    BadArgument(String),
+    #[error("{0}")]
+    BadWeightTable(String),
+    #[error(
+        "no frame has the keyword {keyword}; input.group_by and output.name take field, filter, \
+         object, night, detector, or a keyword in the frames' headers"
+    )]
+    UnknownKeyword { keyword: String },
+    #[error("its header has no positive {keyword}; correct input.{setting}")]
+    KeywordMissing { keyword: String, setting: &'static str },
+
+    // Lists of files
+    #[error("{0}")]
+    NoFiles(String),
+    #[error("{0}")]
+    BadFileList(String),
+    #[error("{0}")]
+    NoLights(String),
+    #[error("not stacked, by their headers: {counts}")]
+    NotLights { counts: String },
+    #[error("none of the files could be read")]
+    NoReadableFiles,
+    #[error(
+        "only the first of {detectors} detectors in a file is stacked; set input.hdu to \"all\", \
+         or name one"
+    )]
+    DetectorsUnused { detectors: usize },
+
+    // Reading a file
+    #[error("{0}")]
+    FileUnreadable(String),
+    #[error("{0}")]
+    FileTruncated(String),
+    #[error("{0}")]
+    FileDamaged(String),
+    #[error("{0}")]
+    FileChanged(String),
+    #[error("{0}")]
+    NotFits(String),
+    #[error("{0}")]
+    NoImage(String),
+    #[error("{0}")]
+    ImageUnsupported(String),
+    #[error("{0}")]
+    PixelsUnreadable(String),
+    #[error("{0}")]
+    BadMask(String),
+    #[error("a mask extension is not in use; name it in input.mask to apply it")]
+    MaskUnused,
+
+    // Calibration
+    #[error("{0}")]
+    BadSection(String),
+    #[error("{0}")]
+    NoCalibrationFrames(String),
+    #[error("{0}")]
+    MasterUnsuited(String),
+    #[error("there is no flat for filter {filter}, only for {others}; add one to calibration.flat")]
+    NoFlatForFilter { filter: String, others: String },
+    #[error("{0}")]
+    DarkUnscalable(String),
+    #[error("it is in {unit} and {master} in {master_unit}; give a master in {unit}")]
+    MasterUnitDiffers { unit: String, master: String, master_unit: String },
+    #[error(
+        "{master} still holds the bias level, which the overscan takes off too; give it with its \
+         overscan, or turn calibration.overscan off"
+    )]
+    BiasSubtractedTwice { master: String },
+    #[error("no master {kind}: {cause}")]
+    MasterFailed { kind: &'static str, cause: String },
+    #[error("left out of the master {kind}: {cause}")]
+    LeftOutOfMaster { kind: &'static str, cause: String },
+    #[error("{0}")]
+    BadCalibrationFrame(String),
+    #[error("the header shows earlier calibration, so this skips: {steps}")]
+    AlreadyCalibrated { steps: String },
+    #[error("the flat could not be matched by filter: a header names none")]
+    FlatFilterUnknown,
+    #[error("the flats still hold their bias; set calibration.bias or overscan")]
+    FlatsHoldBias,
+    #[error("it is not in ADU, and the bias or dark has no BUNIT; check that their units agree")]
+    MasterUnitUnknown,
+    #[error(
+        "nothing takes the bias level off; set calibration.overscan, or give a bias that holds it"
+    )]
+    BiasNotSubtracted,
+    #[error("the dark lies below the bias; if its bias is off already, give it the card ZEROCOR")]
+    DarkBelowBias,
+    #[error("the dark was taken at another CCD-TEMP, so it takes off too much or too little")]
+    DarkTemperatureDiffers,
+    #[error("its sky is below zero once calibrated; check the bias and the dark")]
+    NegativeSky,
+    #[error(
+        "the masters' own noise costs {loss_percent:.0}% of the S/N; take more calibration \
+         frames, or dither further"
+    )]
+    NoisyMasters { loss_percent: f64 },
+
+    // Measuring a frame
+    #[error("its sky is saturated: {sky:.5} reaches the level of {level}")]
+    SkySaturated { sky: f64, level: f64 },
+    #[error("it is blank: every pixel is null or masked")]
+    NoData,
+    #[error("it is blank: it shows neither noise nor stars")]
+    Blank,
+    #[error("it is the same exposure as {original}")]
+    Duplicate { original: String },
+    #[error("it shows none of the others' stars: it may be clouded out")]
+    NoStars,
+    #[error(
+        "no gain is known, so the weights are sky-limited and VAR leaves out the sources' photon \
+         noise; set input.gain"
+    )]
+    GainUnknown,
+    #[error(
+        "against the gain from {origin}, the sky noise is far below what the gain implies, as \
+         when a bias is left in; the weights follow the measured noise"
+    )]
+    NoiseBelowGain { origin: String },
+    #[error(
+        "against the gain from {origin}, the sky noise is far above what the gain implies; the \
+         weights follow the measured noise"
+    )]
+    NoiseAboveGain { origin: String },
+    #[error(
+        "against the gain from {origin}, the sky noise is far above what the gain implies, so the \
+         gain is estimated from it; or set input.gain"
+    )]
+    GainEstimated { origin: String },
+    #[error("it has so few counts that photons look like rays; set stack.method = \"mean\"")]
+    FewCounts,
+
+    // Registration
+    #[error("it shows too few stars to match: it may be clouded out, or out of focus")]
+    TooFewStarsToMatch,
+    #[error("{0}")]
+    StarsUnmatched(String),
+    #[error("it is {size} and the reference {reference}, and it was not registered")]
+    SizeDiffers { size: Size, reference: Size },
+    #[error("it has no WCS that relates to the reference's")]
+    WcsMissing,
+    #[error("{0}")]
+    WcsUnusable(String),
+    #[error("its WCS puts it outside the reference frame")]
+    OutsideReference,
+    #[error(
+        "its WCS puts the stars far from where most frames' do, so another is the reference; name \
+         it in align.reference if it is the true one"
+    )]
+    WcsOutlier,
+    #[error(
+        "its WCS puts the stars far from where most frames' do, and the stack has it; check the \
+         coordinates"
+    )]
+    WcsOutlierInStack,
+    #[error(
+        "NOT REGISTERED: the stars are offset by up to {offset:.2} px, which smears the stack and \
+         spoils its fluxes; set align.method = \"auto\""
+    )]
+    NotRegistered { offset: f64 },
+    #[error(
+        "NOT REGISTERED: none of its few stars lies where the reference's do, so the stack smears \
+         or rejects them; give the frames a true WCS"
+    )]
+    StarsMisplaced,
+    #[error("too few stars to match, so the header's WCS is trusted")]
+    AlignedByWcs,
+    #[error("too few stars to match and no WCS, so stacked as it lies; check the stack for drift")]
+    StackedUnaligned,
+    #[error("align.reference {reference} is not of this stack, so another was chosen")]
+    ReferenceNotInStack { reference: String },
+    #[error("{0}")]
+    ReferenceUnusable(String),
+    #[error("{reference} has no usable WCS; set align.method = \"auto\"")]
+    ReferenceWithoutWcs { reference: String },
+    #[error("no pixel is in every frame; choose another align.footprint")]
+    NoCommonArea,
+    #[error("a stack of {size} is too large; narrow align.footprint")]
+    GridTooLarge { size: Size },
+
+    // Flux scales and weights
+    #[error("it has too few unsaturated stars to measure its seeing and flux scale")]
+    NoFluxScale,
+    #[error("it is clouded out: its stars have {snr_percent:.0}% of the usual S/N")]
+    CloudedOut { snr_percent: f64 },
+    #[error("too few stars to fix the flux scale within 3%")]
+    FluxScaleUncertain,
+    #[error(
+        "its stars disagree on the flux scale, as under patchy cloud, so fluxes vary over the stack"
+    )]
+    PatchyCloud,
+    #[error(
+        "too few stars to measure seeing and transparency, so the weights are by inverse variance \
+         and the flux scales by exposure time"
+    )]
+    ScaledByExposure,
+    #[error("only some frames state an exposure, so this is taken as the same")]
+    ExposureUnknown,
+    #[error("BUNIT is not the reference's, and without stars it is not converted")]
+    UnitDiffers,
+    #[error("no weights: {cause}")]
+    NoWeights { cause: String },
+
+    // Combining
+    #[error("{0}")]
+    NoUsableFrames(String),
+    #[error(
+        "{frames} frames are past the limit of {limit} in a stack; divide them with \
+         input.group_by, and stack the stacks"
+    )]
+    TooManyFrames { frames: usize, limit: usize },
+    #[error("no pixel of the stack has data; check input.mask and the calibration")]
+    EmptyStack,
+    #[error(
+        "with two frames nothing can be clipped: only sharp cosmic rays are removed, and trails \
+         stay"
+    )]
+    TrailsStay,
+    #[error("with fewer than three frames nothing can be clipped, so cosmic rays stay")]
+    RaysStay,
+    #[error(
+        "{frames} frames are too few for {struck_pixels:.0} struck pixels in each, so the clipped \
+         stack is their median; a ray may stay where most frames are struck"
+    )]
+    ClippedToMedian { frames: usize, struck_pixels: f64 },
+    #[error(
+        "the weights were narrowed to the power {exponent:.2} so that rays can be clipped; with \
+         the clipping, that gives up {loss_percent:.1}% of the S/N"
+    )]
+    WeightsNarrowed { exponent: f64, loss_percent: f64 },
+    #[error(
+        "{percent:.0}% of its pixels were rejected; look in it for cloud, stray light or bad \
+         tracking"
+    )]
+    ManyPixelsRejected { percent: f64 },
+    #[error("the stack mixes the filters {filters}, and FILTER is the reference's")]
+    FiltersMixed { filters: String },
+    #[error("VAR is beyond the range of 32-bit floats; rescale the frames")]
+    VarianceOutOfRange,
+
+    // Catalogues
+    #[error("no catalogue: {cause}; or set output.catalog = false")]
+    CatalogFailed { cause: String },
+    #[error("{0}")]
+    ImageUnsearchable(String),
+    #[error("the catalogue has no RA and DEC: {cause}")]
+    CatalogWithoutWcs { cause: String },
+    #[error(
+        "the gain is unknown, so errors lack photon noise; {} with --set input.gain=NUMBER",
+        if *is_stack { "stack again" } else { "give it" }
+    )]
+    CatalogWithoutGain { is_stack: bool },
+    #[error(
+        "the field is too crowded for its errors to be sure; find the true errors by adding \
+         artificial stars"
+    )]
+    CrowdedField,
+
+    // Writing and running
+    #[error("{0}")]
+    CannotWrite(String),
+    #[error("{0}")]
+    ScratchUnusable(String),
+    #[error("{0}")]
+    WouldOverwrite(String),
+    #[error("{file} is of an earlier stack; remove it")]
+    StaleProduct { file: String },
+    #[error(
+        "run.memory is {limit_mib} MiB, and {what_needs} {needed_mib} MiB; set run.memory = \
+         \"{needed_mib}MiB\" or more"
+    )]
+    TooLittleMemory { limit_mib: u64, what_needs: &'static str, needed_mib: u64 },
+    #[error(
+        "cannot take a lock in {folder}: {cause}; it must be writable, have room, and allow flock"
+    )]
+    CannotLock { folder: String, cause: String },
+    #[error("left to another run, which holds its lock")]
+    Locked,
+    #[error("stopped by a signal")]
+    Cancelled,
+    #[error("frames set aside: {set_aside}; --strict allows none")]
+    StrictFailure { set_aside: usize },
+    #[error("{0}")]
+    SystemFailure(String),
+    #[error("{0}")]
+    InternalFault(String),
+}
+
+impl Notice {
+    /// The code of every notice.
+    pub const CODES: &[&str] = Self::VARIANTS;
+
+    /// The name by which scripts know this notice, such as `clouded-out`.
+    pub fn code(&self) -> &'static str {
+        self.into()
+    }
+
+    /// Says that `what_needs` more memory than `run.memory` allows. Both figures are in bytes.
+    pub fn too_little_memory(limit: u64, what_needs: &'static str, needed: u64) -> Self {
+        const MIB: u64 = 1 << 20;
+        Self::TooLittleMemory {
+            limit_mib: limit / MIB,
+            what_needs,
+            needed_mib: needed.div_ceil(MIB),
+        }
+    }
+}

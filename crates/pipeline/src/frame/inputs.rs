@@ -1,0 +1,63 @@
+//! The inputs of one stack, and the ids by which `stacking` knows them.
+
+use std::path::Path;
+
+use fits_io::Image;
+use stacking::{ExposureId, Notices};
+
+use crate::stamp::FileId;
+use crate::unreadable::Unreadable;
+
+/// An id's index counts through the `images`, and on through the `unreadable` files.
+#[derive(Default)]
+pub(crate) struct Inputs {
+    pub images: Vec<Image>,
+    pub unreadable: Unreadable,
+}
+
+impl Inputs {
+    /// The id of each input, the images first.
+    pub fn ids(&self) -> impl Iterator<Item = ExposureId> {
+        self.paths().enumerate().map(|(index, path)| id(index, path))
+    }
+
+    /// None for a file that could not be opened.
+    pub fn image(&self, id: &ExposureId) -> Option<&Image> {
+        self.images.get(id.index())
+    }
+
+    pub fn path(&self, id: &ExposureId) -> &Path {
+        match self.image(id) {
+            Some(image) => image.path(),
+            None => &self.unreadable.files()[id.index() - self.images.len()].0,
+        }
+    }
+
+    /// The input that is the file at `path`, under the shortest of its names. For any other file,
+    /// an id that no input has.
+    pub fn id_of(&self, path: &Path) -> ExposureId {
+        let file = FileId::of(path);
+        let is_same = |other: &Path| other == path || file.is_some() && FileId::of(other) == file;
+        let same = self.paths().enumerate().filter(|(_, other)| is_same(other));
+        let shortest = same.min_by_key(|(_, other)| other.as_os_str().len());
+        let (index, path) = shortest.unwrap_or((self.paths().count(), path));
+        id(index, path)
+    }
+
+    /// Notices in which the unreadable files are set aside already.
+    pub fn notices(&self) -> Notices {
+        let mut notices = Notices::default();
+        for (id, (_, reason)) in self.ids().skip(self.images.len()).zip(self.unreadable.iter()) {
+            notices.refuse(id, reason.clone());
+        }
+        notices
+    }
+
+    fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.images.iter().map(Image::path).chain(self.unreadable.iter().map(|(path, _)| path))
+    }
+}
+
+fn id(index: usize, path: &Path) -> ExposureId {
+    ExposureId::new(index, path.to_string_lossy())
+}

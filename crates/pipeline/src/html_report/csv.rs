@@ -1,0 +1,46 @@
+//! The index as a table for scripts and spreadsheets.
+
+use super::entry::Entry;
+
+const HEADER: &str = "name,status,frames,set_aside,exposure,snr,equal_snr,fwhm,equal_fwhm,\
+    time_saved,problem,code\n";
+
+/// index.csv.
+pub(crate) fn index_csv(entries: &[Entry]) -> String {
+    entries.iter().map(row).fold(HEADER.to_owned(), |table, row| table + &row + "\n")
+}
+
+fn row(entry: &Entry) -> String {
+    let status = match (&entry.summary, entry.failure.is_empty()) {
+        (_, false) => "failed",
+        (None, true) => "waiting",
+        (Some(_), true) if entry.planned && !entry.is_current => "outdated",
+        (Some(_), true) => "made",
+    };
+    let numbers = entry.summary.as_ref().map_or([None; 8], |s| {
+        let (used, set_aside) = (Some(s.used as f64), Some(s.set_aside.len() as f64));
+        [used, set_aside, s.exposure, s.snr, s.equal_snr, s.fwhm, s.equal_fwhm, s.time_saved]
+    });
+    let numbers = numbers.map(|number| number.map(|n| n.to_string()).unwrap_or_default());
+    let problem = entry.failure.first().map_or("", String::as_str);
+    let (name, code) = (text(&entry.name), &entry.failure_code);
+    format!("{name},{status},{},{},{code}", numbers.join(","), text(problem))
+}
+
+/// Quoted, and behind an apostrophe where a spreadsheet would run it as a formula.
+fn text(text: &str) -> String {
+    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    format!("\"{guard}{}\"", text.replace('"', "\"\""))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_stays_text() {
+        assert_eq!(text("=SUM(1,\"2\")"), "\"'=SUM(1,\"\"2\"\")\"");
+        assert_eq!(text("+30_r"), "\"'+30_r\"");
+        assert_eq!(text("M31_r"), "\"M31_r\"");
+    }
+}

@@ -1,0 +1,60 @@
+//! A bias, dark or flat with its own calibration applied.
+
+use calibrate::{Calibrated, CalibrationFrame, MasterKind, Trim, typical_level};
+use fits_io::{Reader, Scratch};
+use notices::Notice;
+
+use super::frame_info::FrameInfo;
+use super::steps::CalibrationSteps;
+use crate::fault::Fault;
+
+/// A flat whose level is over this share of the saturation is not linear.
+const MAX_FLAT_LEVEL_SHARE: f64 = 0.95;
+/// A dark whose level is under this share of the bias's is nearer to zero than to the bias.
+const MIN_BIAS_LEVEL_SHARE: f64 = 0.5;
+
+pub(super) type Pixels = CalibrationFrame<Calibrated<Trim<Reader>>>;
+
+/// A frame that is ready to go into a master.
+pub(super) struct PreparedFrame<'a> {
+    pub info: &'a FrameInfo,
+    pub steps: CalibrationSteps,
+    pub pixels: Pixels,
+    pub holds_bias: bool,
+}
+
+impl<'a> PreparedFrame<'a> {
+    pub fn new(
+        kind: MasterKind,
+        info: &'a FrameInfo,
+        mut steps: CalibrationSteps,
+        is_alone: bool,
+        scratch: &Scratch,
+    ) -> Result<Self, Fault> {
+        let FrameInfo { image, metadata, .. } = info;
+        let reader = image.reader(scratch)?;
+        let raw = Trim::new(reader.clone(), steps.readout.kept)?;
+        let raw_level = typical_level(&raw)?;
+        let stated = metadata.saturation.as_ref().map(|level| level.value);
+        let saturation = stated.into_iter().chain(image.ceiling()).reduce(f64::min);
+        let is_saturated = saturation.is_some_and(|top| raw_level > MAX_FLAT_LEVEL_SHARE * top);
+        if kind == MasterKind::Flat && is_saturated {
+            return Err(Notice::BadCalibrationFrame("it is saturated".into()).into());
+        }
+        // A ready dark may have lost its bias without a card to say so. Its level shows that.
+        let mut bias_is_off = metadata.applied.bias;
+        if let (MasterKind::Dark, Some(bias), None) = (kind, &steps.bias, steps.readout.overscan)
+            && (is_alone || !image.is_integer())
+            && (raw_level + metadata.pedestal).abs() < MIN_BIAS_LEVEL_SHARE * bias.master.level()
+        {
+            (steps.bias, bias_is_off) = (None, true);
+        }
+        let calibrated = Calibrated::new(raw, steps.calibration(&reader, metadata.pedestal)?)?;
+        let holds_bias = !bias_is_off && steps.bias.is_none() && steps.dark.is_none();
+        Ok(Self { info, steps, pixels: CalibrationFrame::new(kind, calibrated)?, holds_bias })
+    }
+
+    pub fn is_overscanned(&self) -> bool {
+        self.steps.readout.overscan.is_some() || self.info.metadata.applied.overscan
+    }
+}

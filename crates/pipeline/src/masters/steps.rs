@@ -1,0 +1,87 @@
+//! The calibration of one frame.
+
+use std::sync::Arc;
+
+use calibrate::{Calibration, Masters, Overscan, Section};
+use notices::Notice;
+use pixels::TileSource;
+
+use super::master::LabelledMaster;
+use super::readout::Readout;
+
+/// The steps for one frame, and the masters that they use.
+pub(crate) struct CalibrationSteps {
+    pub readout: Readout,
+    pub(super) bias: Option<Arc<LabelledMaster>>,
+    /// With the frame's exposure over the dark's.
+    pub(super) dark: Option<(Arc<LabelledMaster>, f64)>,
+    pub(super) flat: Option<Arc<LabelledMaster>>,
+    /// Warnings.
+    pub notices: Vec<Notice>,
+}
+
+/// One step, as the header and the report name it.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Step {
+    /// The keyword by which IRAF, and this program, know that the step is done.
+    pub keyword: &'static str,
+    pub name: &'static str,
+    /// The section or the master.
+    pub detail: String,
+}
+
+impl CalibrationSteps {
+    pub(super) fn new(readout: Readout) -> Self {
+        Self { readout, bias: None, dark: None, flat: None, notices: Vec::new() }
+    }
+
+    /// The steps as arithmetic, with the overscan measured in the untrimmed frame `raw`.
+    pub fn calibration(
+        &self,
+        raw: &dyn TileSource,
+        pedestal: f64,
+    ) -> Result<Calibration, calibrate::Error> {
+        let calibration = Calibration::new(self.readout.kept.size());
+        let calibration = match self.readout.overscan {
+            // The overscan holds the pedestal too.
+            Some((strip, mode)) => {
+                let overscan = Overscan::measure(raw, strip, mode)?;
+                calibration.with_overscan(overscan.trimmed(self.readout.kept)?)?
+            }
+            None => calibration.with_offset(pedestal),
+        };
+        let mut masters = Masters::default();
+        masters.bias = self.bias.as_ref().map(|bias| bias.master.clone());
+        masters.dark = self.dark.as_ref().map(|(dark, scale)| (dark.master.clone(), *scale));
+        masters.flat = self.flat.as_ref().map(|flat| flat.master.clone());
+        calibration.with_masters(masters)
+    }
+
+    /// The steps, in the order applied.
+    pub fn described(&self) -> Vec<Step> {
+        let Readout { kept, overscan, trims } = self.readout;
+        let overscan = overscan.map(|(strip, _)| format!("from {}", Section::from(strip)));
+        let dark =
+            self.dark.as_ref().map(|(dark, scale)| format!("{} times {scale:.3}", dark.label));
+        let steps = [
+            ("OVERSCAN", "overscan", overscan),
+            ("TRIM", "trim", trims.then(|| format!("to {}", Section::from(kept)))),
+            ("ZEROCOR", "bias", self.bias.as_ref().map(|bias| bias.label.clone())),
+            ("DARKCOR", "dark", dark),
+            ("FLATCOR", "flat", self.flat.as_ref().map(|flat| flat.label.clone())),
+        ];
+        let step = |(keyword, name, detail): (_, _, Option<_>)| {
+            Some(Step { keyword, name, detail: detail? })
+        };
+        steps.into_iter().filter_map(step).collect()
+    }
+
+    /// The bias and the dark, as far as there are any.
+    pub(super) fn subtracted(&self) -> impl Iterator<Item = &LabelledMaster> {
+        self.bias.as_deref().into_iter().chain(self.dark.iter().map(|(dark, _)| &**dark))
+    }
+
+    pub(super) fn masters(&self) -> impl Iterator<Item = &LabelledMaster> {
+        self.subtracted().chain(self.flat.as_deref())
+    }
+}

@@ -1,0 +1,208 @@
+//! The settings, a type for each section.
+
+use std::path::PathBuf;
+
+use stacking::{AlignMethod, Footprint, SkyMode, StackMethod};
+
+use super::choices::{Kernel, OverscanMode};
+use super::group_key::GroupKey;
+use super::name_pattern::NamePattern;
+use crate::FileList;
+
+/// Every setting, by section. Paths are resolved, and ranges are checked.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Which frames, and what their headers leave out.
+    pub input: Input,
+    /// Overscan, bias, dark and flat.
+    pub calibration: Calibration,
+    /// Registration.
+    pub align: Align,
+    /// What the weights maximise.
+    pub weights: Weights,
+    /// How samples are combined.
+    pub stack: Stack,
+    /// What is written, and where.
+    pub output: Output,
+    /// What the run may use of the machine.
+    pub run: Run,
+    /// What `{night}` stands for.
+    pub night: jiff::civil::Date,
+}
+
+/// The `[input]` section.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Input {
+    /// The frames.
+    pub frames: FileList,
+    /// Which image of each file.
+    pub hdu: fits_io::HduChoice,
+    /// What frames must share to be in one stack.
+    pub group_by: Vec<GroupKey>,
+    /// How far apart two pointings of one field may be, in arcminutes.
+    pub field_radius: f64,
+    /// Electrons per ADU.
+    pub gain: Option<Quantity>,
+    /// Read noise, in electrons.
+    pub read_noise: Option<Quantity>,
+    /// The raw value from which pixels are saturated.
+    pub saturation: Option<Quantity>,
+    /// Exposure, in seconds.
+    pub exposure: Option<Quantity>,
+    /// Bad pixels, which are non-zero.
+    pub mask: Option<Mask>,
+}
+
+impl Default for Input {
+    fn default() -> Self {
+        Self {
+            frames: FileList::default(),
+            hdu: fits_io::HduChoice::Auto,
+            group_by: vec![GroupKey::Field, GroupKey::Filter],
+            field_radius: 5.0,
+            gain: None,
+            read_noise: None,
+            saturation: None,
+            exposure: None,
+            mask: None,
+        }
+    }
+}
+
+/// A detector value that the user gives, in place of the usual keywords.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Quantity {
+    /// The same number for every frame.
+    Number(f64),
+    /// The keyword that holds it in each frame, in upper case.
+    Keyword(String),
+}
+
+/// Where the bad-pixel mask is.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Mask {
+    /// In one file, for every frame.
+    File(PathBuf),
+    /// In each frame's extension of this name.
+    Extension(String),
+}
+
+/// The `[calibration]` section.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The overscan: a section in square brackets, or the keyword that holds one.
+    pub overscan: Option<String>,
+    /// How the overscan is subtracted.
+    pub overscan_mode: OverscanMode,
+    /// The part to keep, given as `overscan` is.
+    pub trim: Option<String>,
+    /// One master bias, or raw frames.
+    pub bias: FileList,
+    /// One master dark, or raw frames.
+    pub dark: FileList,
+    /// Master flats, or raw frames.
+    pub flat: FileList,
+}
+
+/// The `[align]` section.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Align {
+    /// What the transforms are found from.
+    pub method: AlignMethod,
+    /// The frame that sets the pixel grid and the flux scale.
+    pub reference: Option<PathBuf>,
+    /// The part of the sky that the stack covers.
+    pub footprint: Footprint,
+    /// How frames are resampled.
+    pub kernel: Kernel,
+}
+
+/// The `[weights]` section.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Weights {
+    /// The flux of the star that the weights suit, in the reference frame's units.
+    /// Also None for `"faint"` and `"bright"`, which set the limit in [`Self::options`].
+    pub flux: Option<f64>,
+    pub(super) options: weights::Options,
+}
+
+impl Weights {
+    /// Every other key of the section.
+    pub fn options(&self) -> weights::Options {
+        self.options.clone()
+    }
+}
+
+/// The `[stack]` section.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stack {
+    /// How the samples of a pixel are combined.
+    pub method: StackMethod,
+    /// Appendix A's f, from 0 to 0.5.
+    pub fraction: Option<f64>,
+    /// Whether clipped samples that are not outliers are given back.
+    pub restore: bool,
+    /// How far a sample may lie from the clipped stack and be given back, in sigma.
+    pub threshold: f64,
+    /// Appendix A's F: the number of spoilt pixels tolerated.
+    pub spoilt_pixels: f64,
+    /// How the sky is removed.
+    pub sky: SkyMode,
+}
+
+impl Default for Stack {
+    fn default() -> Self {
+        let stacking::Options { method, fraction, restore, threshold, spoilt_pixels, sky, .. } =
+            stacking::Options::default();
+        Self { method, fraction, restore, threshold, spoilt_pixels, sky }
+    }
+}
+
+/// The `[output]` section.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Output {
+    /// The folder for every product.
+    pub dir: PathBuf,
+    /// How stacks are named.
+    pub name: NamePattern,
+    /// Whether to write `NAME.cat.fits`.
+    pub catalog: bool,
+    /// Whether to write `NAME.rejected.fits`.
+    pub rejection_masks: bool,
+}
+
+impl Default for Output {
+    fn default() -> Self {
+        Self {
+            dir: "out".into(),
+            name: NamePattern::default(),
+            catalog: false,
+            rejection_masks: false,
+        }
+    }
+}
+
+/// The `[run]` section. Nothing in it changes a pixel.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Run {
+    /// Worker threads.
+    pub threads: Option<usize>,
+    /// The bound on memory, in bytes.
+    pub memory: u64,
+    /// The folder for decoded frames, if not the one that the stack is written to.
+    pub scratch: Option<PathBuf>,
+}
+
+impl Default for Run {
+    fn default() -> Self {
+        Self { threads: None, memory: 1 << 30, scratch: None }
+    }
+}

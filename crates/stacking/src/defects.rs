@@ -1,0 +1,88 @@
+//! The steps from an exposure's raw pixels to calibrated ones, with NaN for the bad.
+
+use measure::Border;
+use pixels::simd::vectorised;
+use pixels::{Rect, SourceError, TileSource};
+
+use crate::Exposure;
+
+/// Pixels that one vectorised comparison clears of saturation. Only a run that fails is listed.
+const SCAN_RUN: usize = 64;
+/// Rows of the mask that are held at a time, so that it needs no buffer as large as a tile.
+const MASK_ROWS: usize = 16;
+
+/// The defects that the first read of an exposure showed.
+pub(crate) struct Defects {
+    /// The raw value from which pixels are saturated, if any of them is.
+    pub saturation: Option<f32>,
+    pub border: Option<Border>,
+    /// The value with which another program has filled a gap.
+    pub gap_value: Option<f32>,
+}
+
+impl Defects {
+    /// Reads the calibrated pixels of `exposure`, as [`TileSource::fill`] does.
+    pub fn fill(
+        &self,
+        exposure: &Exposure,
+        rect: Rect,
+        tile: &mut [f32],
+        saturated: &mut Vec<u32>,
+    ) -> Result<(), SourceError> {
+        exposure.pixels.fill(rect, tile, saturated)?;
+        if let Some(level) = self.saturation {
+            find_saturated(tile, level, saturated);
+        }
+        self.correct(exposure, rect, tile)
+    }
+
+    /// Blanks the bad pixels among the raw ones of `rect`, and calibrates the rest.
+    pub fn correct(
+        &self,
+        exposure: &Exposure,
+        rect: Rect,
+        tile: &mut [f32],
+    ) -> Result<(), SourceError> {
+        if let Some(border) = &self.border {
+            border.blank(rect, tile);
+        }
+        if let Some(gap) = self.gap_value {
+            tile.iter_mut()
+                .for_each(|value| *value = if *value == gap { f32::NAN } else { *value });
+        }
+        let overscan = exposure.overscan.intersection(rect);
+        for y in overscan.rows().filter(|_| overscan.width > 0) {
+            tile[rect.index(overscan.x, y)..][..overscan.width].fill(f32::NAN);
+        }
+        if let Some(mask) = &exposure.mask {
+            blank_masked(mask, rect, tile)?;
+        }
+        exposure.calibration.apply(rect, tile)
+    }
+}
+
+fn find_saturated(tile: &[f32], level: f32, saturated: &mut Vec<u32>) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (run, first) in tile.chunks(SCAN_RUN).zip((0..).step_by(SCAN_RUN)) {
+                if run.iter().fold(false, |any, &value| any | (value >= level)) {
+                    let indices = run.iter().zip(first..).filter(|&(&value, _)| value >= level);
+                    saturated.extend(indices.map(|(_, index): (_, u32)| index));
+                }
+            }
+        },
+    );
+}
+
+fn blank_masked(mask: &dyn TileSource, rect: Rect, tile: &mut [f32]) -> Result<(), SourceError> {
+    let mut flags = vec![0.0; rect.width * MASK_ROWS];
+    for band in rect.bands(MASK_ROWS) {
+        let flags = &mut flags[..band.area()];
+        mask.fill(band, flags, &mut Vec::new())?;
+        for (value, &flag) in tile[rect.index(band.x, band.y)..].iter_mut().zip(&*flags) {
+            *value = if flag == 0.0 { *value } else { f32::NAN };
+        }
+    }
+    Ok(())
+}

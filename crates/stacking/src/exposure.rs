@@ -1,0 +1,100 @@
+//! The input to a stack.
+
+use std::fmt;
+use std::sync::Arc;
+
+use align::{Wcs, WcsError};
+use calibrate::Calibration;
+use notices::Notice;
+use pixels::{Rect, Size, TileSource};
+
+use crate::{Detector, Time};
+
+/// How the caller knows an exposure. It is displayed as its name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ExposureId {
+    index: usize,
+    name: Arc<str>,
+}
+
+impl ExposureId {
+    /// `index` tells the exposures of one stack apart, and `name` is what messages call this one.
+    pub fn new(index: usize, name: impl Into<Arc<str>>) -> Self {
+        Self { index, name: name.into() }
+    }
+
+    /// The caller's number for the exposure.
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    /// What messages call it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+}
+
+impl fmt::Display for ExposureId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)
+    }
+}
+
+/// One image of the sky, and what is known of it: a file, one detector of a file, or an array.
+#[non_exhaustive]
+pub struct Exposure {
+    /// How the caller knows it.
+    pub id: ExposureId,
+    /// The raw values, trimmed, with NaN where there is no data.
+    pub pixels: Box<dyn TileSource>,
+    /// Non-zero at the bad pixels. It has the size of `pixels`.
+    pub mask: Option<Box<dyn TileSource>>,
+    /// Any overscan that trimming has left among `pixels`.
+    pub overscan: Rect,
+    /// What turns the raw values into calibrated ones.
+    pub calibration: Calibration,
+    /// The WCS of `pixels`, or why the one that it states cannot be used.
+    pub wcs: Result<Option<Wcs>, WcsError>,
+    /// Gain, read noise and saturation.
+    pub detector: Detector,
+    /// When it was taken, and for how long.
+    pub time: Time,
+    /// The name of the filter.
+    pub band: Option<String>,
+    /// The unit of the values.
+    pub unit: Option<String>,
+    /// Whether the values are per second or flux-calibrated, and so do not grow with the exposure.
+    pub is_rate: bool,
+    /// Warnings about it, which are passed on if it goes into the stack.
+    pub notices: Vec<Notice>,
+}
+
+impl Exposure {
+    /// A calibrated exposure of which only the pixels are known.
+    pub fn new(id: ExposureId, pixels: impl TileSource + 'static) -> Self {
+        Self {
+            id,
+            calibration: Calibration::new(pixels.size()),
+            pixels: Box::new(pixels),
+            mask: None,
+            overscan: Rect::default(),
+            wcs: Ok(None),
+            detector: Detector::default(),
+            time: Time::default(),
+            band: None,
+            unit: None,
+            is_rate: false,
+            notices: Vec::new(),
+        }
+    }
+
+    /// The extent of its pixels.
+    pub fn size(&self) -> Size {
+        self.pixels.size()
+    }
+
+    /// The seconds that its values stand for: 1 if they are rates, and else the exposure time.
+    pub fn seconds_in_values(&self) -> Option<f64> {
+        if self.is_rate { Some(1.0) } else { self.time.seconds() }
+    }
+}

@@ -1,0 +1,99 @@
+//! An exposure that has been measured.
+
+use measure::{Measurement, Seeing, Star};
+use pixels::{Rect, Size, SourceError, TileSource};
+
+use crate::defects::Defects;
+use crate::{Detector, Exposure, ExposureId, Time};
+
+/// Neither noise nor a cosmic ray makes a star-shaped source of this S/N.
+pub(crate) const CLEAR_STAR_SNR: f64 = 15.0;
+/// With this many clear stars a field is rich: a failure to match or scale it is not bad luck.
+pub(crate) const RICH_FIELD_STARS: usize = 12;
+
+/// An exposure that has been read once and measured. As a tile source, it is calibrated and has
+/// NaN for its bad pixels.
+pub struct Frame {
+    pub(crate) exposure: Exposure,
+    pub(crate) defects: Defects,
+    /// Its noise is above zero, also where the frame has none.
+    pub(crate) measured: Measurement,
+    pub(crate) is_noiseless: bool,
+    /// How far over the sky a pixel saturates, in the frame's units.
+    pub(crate) headroom: Option<f64>,
+    /// A few raw pixels, by which a copy is known whatever its name or format.
+    pub(crate) fingerprint: Vec<f32>,
+}
+
+/// The figures of a [`Frame`], in its own pixels and units. They outlive its pixels and stars.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FrameSummary {
+    /// When it was taken.
+    pub time: Time,
+    /// As stated, or as the pixels corrected it.
+    pub detector: Detector,
+    /// The sky level.
+    pub sky: f64,
+    /// The sky rms at the scale of the PSF, per pixel.
+    pub noise: f64,
+    /// The sky rms of single pixels.
+    pub pixel_noise: f64,
+    /// None if there are too few stars to tell.
+    pub seeing: Option<Seeing>,
+    /// The number of sources measured.
+    pub stars: usize,
+    /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
+    pub cosmic_pixels: usize,
+}
+
+impl Frame {
+    /// The exposure that it was measured from.
+    pub fn exposure(&self) -> &Exposure {
+        &self.exposure
+    }
+
+    /// What is known of the frame by itself.
+    pub fn summary(&self) -> FrameSummary {
+        let Measurement { sky, noise, stars, seeing, cosmic_pixels, .. } = &self.measured;
+        let observed = |rms: f64| if self.is_noiseless { 0.0 } else { rms };
+        FrameSummary {
+            time: self.exposure.time.clone(),
+            detector: self.exposure.detector.clone(),
+            sky: sky.level,
+            noise: observed(noise.psf_scale),
+            pixel_noise: observed(noise.pixel),
+            seeing: *seeing,
+            stars: stars.len(),
+            cosmic_pixels: *cosmic_pixels,
+        }
+    }
+
+    pub(crate) fn id(&self) -> &ExposureId {
+        &self.exposure.id
+    }
+
+    pub(crate) fn stars(&self) -> &[Star] {
+        &self.measured.stars
+    }
+
+    /// The number of stars that noise and rays cannot have made.
+    pub(crate) fn clear_stars(&self) -> usize {
+        self.stars().iter().filter(|star| star.stellar && star.snr > CLEAR_STAR_SNR).count()
+    }
+}
+
+impl TileSource for Frame {
+    fn size(&self) -> Size {
+        self.exposure.size()
+    }
+
+    fn fill(
+        &self,
+        rect: Rect,
+        tile: &mut [f32],
+        saturated: &mut Vec<u32>,
+    ) -> Result<(), SourceError> {
+        self.defects.fill(&self.exposure, rect, tile, saturated)
+    }
+}

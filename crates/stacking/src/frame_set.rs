@@ -1,0 +1,43 @@
+//! The stages that relate the frames to each other, before there is a grid.
+
+use align::SkyGrid;
+use coadd::Stacker;
+use notices::Notice;
+
+use crate::placement::Scaled;
+use crate::stages::scale::ScaledBy;
+use crate::stages::{grid, register, scale, screen};
+use crate::{Context, Error, Footprint, Frame, Notices, Options};
+
+/// The usable frames of one field, each with its place and flux scale against a reference.
+pub struct FrameSet {
+    /// In order of time. There is at least one.
+    pub(crate) frames: Vec<Scaled>,
+    pub(crate) scaled_by: ScaledBy,
+}
+
+impl FrameSet {
+    /// Screens, registers and scales `frames`, and sets aside those that cannot be used.
+    pub fn register(
+        frames: Vec<Frame>,
+        options: &Options,
+        context: &Context<'_>,
+        notices: &mut Notices,
+    ) -> Result<Self, Error> {
+        if frames.len() > Stacker::MOST_FRAMES {
+            let (frames, limit) = (frames.len(), Stacker::MOST_FRAMES);
+            return Err(Notice::TooManyFrames { frames, limit }.into());
+        }
+        let frames = screen::usable(frames, options.reference.as_ref(), notices)?;
+        let frames = register::place(frames, options, notices)?;
+        context.check_cancelled()?;
+        let (frames, scaled_by) = scale::to_reference(frames, notices);
+        notices.pass_on(frames.iter().map(|own| &own.frame));
+        Ok(Self { frames, scaled_by })
+    }
+
+    /// The reference's grid, cut or widened to `footprint`.
+    pub fn grid(&self, footprint: Footprint) -> Result<SkyGrid, Error> {
+        Ok(grid::covering(&self.frames, footprint)?)
+    }
+}

@@ -1,0 +1,87 @@
+//! The science of one stack: from [`Exposure`]s to [`Warp`]s on a [`SkyGrid`](align::SkyGrid), and
+//! from those to tiles for any [`Product`](coadd::Product).
+//!
+//! The crate knows no file. An exposure is any [`TileSource`](pixels::TileSource) with what is
+//! known of it, and is read twice: once to measure it, and once to stack it.
+//!
+//! | step | stages |
+//! |---|---|
+//! | [`measure`] | sky, noise, stars and defects of each exposure |
+//! | [`FrameSet::register`] | screen, register, scale |
+//! | [`FrameSet::grid`] | the default grid |
+//! | [`Stack::new`] | project, weigh, match the skies, choose the clipping |
+//! | [`Stack::run`] | combine, measure the PSF, review |
+//!
+//! [`Stack::of`] takes all the steps before the last. Warnings, and the frames that are set aside,
+//! collect in [`Notices`].
+//!
+//! ```
+//! use coadd::InMemoryStack;
+//! use pixels::{InMemory, Size};
+//! use stacking::{Context, Exposure, ExposureId, Figure, Notices, Options, Silent, Stack};
+//!
+//! # fn main() -> Result<(), stacking::Error> {
+//! // Six frames of one field, under varying seeing and sky.
+//! let size = Size::new(256, 256);
+//! let night = simulate::Night::mixed(size, 6, 1);
+//! let exposure = |index| {
+//!     let id = ExposureId::new(index, format!("frame {index}"));
+//!     let mut exposure = Exposure::new(id, InMemory::new(size, night.render(index)));
+//!     exposure.detector.gain = Some(Figure::binding(night.gain, "the camera's manual"));
+//!     exposure
+//! };
+//! let exposures: Vec<Exposure> = (0..6).map(exposure).collect();
+//!
+//! let context = Context::new(1 << 30, exposures.iter().map(Exposure::size), &Silent);
+//! let mut notices = Notices::default();
+//! let stack = Stack::of(exposures, &Options::default(), &context, &mut notices)?;
+//! let product = InMemoryStack::new(stack.grid().size());
+//! let results = stack.run(&[&product], &context, &mut notices)?;
+//!
+//! assert!(results.snr.delivered > results.snr.equal);
+//! assert!(product.into_planes().used.iter().all(|&frames| frames >= 5));
+//! # Ok(())
+//! # }
+//! ```
+
+mod choices;
+mod context;
+mod defects;
+pub mod detect;
+mod detector;
+mod error;
+mod exposure;
+mod frame;
+mod frame_set;
+mod levels;
+mod memory;
+mod notice_list;
+mod options;
+mod outline;
+mod placement;
+mod progress;
+mod projection;
+mod stack;
+mod stages;
+mod time;
+mod warp;
+
+pub use choices::{AlignMethod, Footprint, SkyMode, StackMethod};
+pub use context::Context;
+pub use detector::{Detector, Figure};
+pub use error::Error;
+pub use exposure::{Exposure, ExposureId};
+pub use frame::{Frame, FrameSummary};
+pub use frame_set::FrameSet;
+pub use levels::Levels;
+pub use notice_list::{Notices, SetAside, Warning};
+pub use options::Options;
+pub use placement::Placement;
+pub use progress::{Progress, Silent};
+pub use stack::{Results, Stack};
+pub use stages::combine::Clip;
+pub use stages::measure::measure;
+pub use stages::psf::Psf;
+pub use stages::weigh::{Snr, Weighting};
+pub use time::{Span, Time};
+pub use warp::Warp;

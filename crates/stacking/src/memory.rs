@@ -1,0 +1,69 @@
+//! Shares out the memory limit between the stages of a stack.
+
+use coadd::{Stacker, Tiling};
+use notices::Notice;
+use pixels::Size;
+
+const MIB: u64 = 1 << 20;
+/// Bytes for the program, its threads' stacks, the preview and the pages.
+const FIXED_BYTES: u64 = 32 * MIB;
+/// Bytes that a measured frame keeps, apart from its stars.
+const FRAME_BYTES: usize = 8192;
+/// Bytes for a star, in the frame's list and in those made for matching.
+const STAR_BYTES: usize = 200;
+/// Pixels for each star in a crowded frame, which bounds the length of its list.
+const PIXELS_PER_STAR: usize = 200;
+
+/// The memory that is left for pixels, once each frame's records and stars are allowed for.
+#[derive(Clone, Copy)]
+pub(crate) struct Budget {
+    limit: u64,
+    reserved: u64,
+    frames: usize,
+    /// Of the largest frame, in pixels.
+    largest_area: usize,
+}
+
+impl Budget {
+    /// `limit` is in bytes.
+    pub fn new(limit: u64, sizes: impl IntoIterator<Item = Size>) -> Self {
+        let areas = Vec::from_iter(sizes.into_iter().map(|size| size.area()));
+        let kept = |area: &usize| {
+            let stars = (area / PIXELS_PER_STAR).min(measure::MOST_STARS);
+            (FRAME_BYTES + STAR_BYTES * stars) as u64
+        };
+        Self {
+            limit,
+            reserved: FIXED_BYTES + areas.iter().map(kept).sum::<u64>(),
+            frames: areas.len(),
+            largest_area: areas.into_iter().max().unwrap_or(0),
+        }
+    }
+
+    pub fn reserving(self, bytes: u64) -> Self {
+        Self { reserved: self.reserved + bytes, ..self }
+    }
+
+    /// How many frames can be measured at once.
+    pub fn measuring_workers(self) -> Result<usize, Notice> {
+        // The frame, a binned copy of it, and the lists of peaks and noise patches.
+        let each = self.largest_area as u64 * 9 / 2 + 8 * MIB;
+        match self.free() / each {
+            0 => Err(self.shortfall(each.max(Tiling::usual_least_memory(self.frames)))),
+            workers => Ok(rayon::current_num_threads().min(workers as usize)),
+        }
+    }
+
+    /// The fastest tiling that fits.
+    pub fn tiling(self, stacker: &Stacker<'_>) -> Result<Tiling, Notice> {
+        stacker.tiling_within(self.free()).map_err(|short| self.shortfall(short.needed))
+    }
+
+    fn free(self) -> u64 {
+        self.limit.saturating_sub(self.reserved)
+    }
+
+    fn shortfall(self, pixel_bytes: u64) -> Notice {
+        Notice::too_little_memory(self.limit, "these frames need", self.reserved + pixel_bytes)
+    }
+}

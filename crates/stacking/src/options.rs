@@ -1,0 +1,55 @@
+//! What the caller chooses about a stack.
+
+use align::Kernel;
+
+use crate::{AlignMethod, ExposureId, Footprint, SkyMode, StackMethod};
+
+/// How a stack is made. docs/settings.md describes each choice, and its range.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// What the transforms between frames are found from.
+    pub align: AlignMethod,
+    /// The exposure that sets the flux scale and the default grid. None lets the best one serve.
+    pub reference: Option<ExposureId>,
+    /// The part of the sky that the default grid covers.
+    pub footprint: Footprint,
+    /// How frames are resampled.
+    pub kernel: Kernel,
+    /// What the weights maximise.
+    pub weights: weights::Options,
+    /// The flux of the star that the weights suit, in the reference's units. None means a star at
+    /// the limit of detection.
+    pub flux: Option<f64>,
+    /// How the sky is removed.
+    pub sky: SkyMode,
+    /// How the samples of a pixel are combined.
+    pub method: StackMethod,
+    /// Appendix A's f, from 0 to 0.5. None derives it from the number of cosmic rays.
+    pub fraction: Option<f64>,
+    /// Whether clipped samples that are not outliers are given back.
+    pub restore: bool,
+    /// How far a sample may lie from the clipped stack and be given back, in sigma.
+    pub threshold: f64,
+    /// Appendix A's F: the number of spoilt pixels tolerated.
+    pub spoilt_pixels: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            align: AlignMethod::default(),
+            reference: None,
+            footprint: Footprint::default(),
+            kernel: Kernel::Lanczos3,
+            weights: weights::Options::default(),
+            flux: None,
+            sky: SkyMode::default(),
+            method: StackMethod::default(),
+            fraction: None,
+            restore: true,
+            threshold: 5.0,
+            spoilt_pixels: 1.0,
+        }
+    }
+}

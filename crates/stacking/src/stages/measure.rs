@@ -1,0 +1,159 @@
+//! The first of the two reads of each exposure, in which it is measured.
+
+use std::sync::Mutex;
+
+use measure::{Border, Highlights, Measurement};
+use ndarray::ArrayView2;
+use notices::Notice;
+use pixels::{Buffer, Rect, Size, SourceError, stats};
+use rayon::prelude::*;
+
+use crate::defects::Defects;
+use crate::{Context, Error, Exposure, Frame};
+
+/// Rows read at a time: few enough to be still in the cache when their highlights are noted.
+const BAND_ROWS: usize = 16;
+/// Pixels in a fingerprint. They also give the raw sky level, to 8% of its rms.
+const FINGERPRINT_PIXELS: usize = 256;
+/// Under this rms, in counts, most pixels hold no photon and the noise is far from Gaussian.
+const FEW_COUNTS_RMS: f64 = 0.7;
+/// A source narrower than this share of the seeing is a clump of hot or struck pixels.
+const MIN_STAR_WIDTH_SHARE: f64 = 0.6;
+/// A calibrated sky this many sigma below zero is no accident of the noise.
+const NEGATIVE_SKY_SIGMA: f64 = 3.0;
+
+/// Opens and measures `inputs` in parallel, as many at a time as the memory limit allows.
+///
+/// `open` may be costly, as when it decodes a file, and is `Ok` for inputs that are exposures
+/// already. The outcomes are in the order of `inputs`, and one that fails does not stop the rest.
+pub fn measure<I: Send, E: From<Error> + Send>(
+    inputs: Vec<I>,
+    open: impl Fn(I) -> Result<Exposure, E> + Sync,
+    context: &Context<'_>,
+) -> Result<Vec<Result<Frame, E>>, Error> {
+    let workers = context.budget.measuring_workers()?;
+    let progress = context.progress;
+    progress.stage("measuring", inputs.len() as u64);
+    let queue = Mutex::new(inputs.into_iter().enumerate());
+    let next = || queue.lock().ok()?.next().filter(|_| !progress.cancelled());
+    let work = |_| {
+        let mut buffer = Buffer::default();
+        let measure = |(index, input)| {
+            let outcome = open(input).and_then(|exposure| Ok(frame(exposure, &mut buffer)?));
+            progress.advance();
+            (index, outcome)
+        };
+        std::iter::from_fn(next).map(measure).collect::<Vec<_>>()
+    };
+    let mut outcomes: Vec<_> = (0..workers).into_par_iter().flat_map_iter(work).collect();
+    context.check_cancelled()?;
+    outcomes.sort_by_key(|&(index, _)| index);
+    Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
+}
+
+/// Reads `exposure` into `buffer`, which is used again for the next, and measures it.
+fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
+    let size = exposure.size();
+    check_shape(&exposure)?;
+    buffer.reset(size.area());
+    let values = &mut **buffer;
+    let read = |band, rows: &mut [f32]| exposure.pixels.fill(band, rows, &mut Vec::new());
+    let highlights = by_bands(size, values, read)?;
+
+    let fingerprint = Vec::from_iter(size.scattered(FINGERPRINT_PIXELS).map(|index| values[index]));
+    let mut sample: Vec<f32> = fingerprint.iter().copied().filter(|v| v.is_finite()).collect();
+    let (raw_sky, raw_rms) = stats::median_and_sigma(&mut sample).unwrap_or_default();
+    let flat_tops = || highlights.flat_top_level(view(size, values));
+    exposure.detector = exposure.detector.with_measured_saturation((raw_sky, raw_rms), flat_tops);
+    let saturation = exposure.detector.saturation();
+    if let Some(level) = saturation.filter(|&level| level <= raw_sky) {
+        return Err(Notice::SkySaturated { sky: raw_sky, level }.into());
+    }
+    let level = saturation.map(|level| level as f32);
+    let saturated = level.map_or(Vec::new(), |at| highlights.pixels_from(view(size, values), at));
+
+    let defects = Defects {
+        saturation: level.filter(|_| !saturated.is_empty()),
+        border: Border::find(view(size, values)),
+        gap_value: measure::gap_value(size, values, &mut sample),
+    };
+    // Blanking alone raises no pixel, so the highlights of the raw values still hold.
+    let highlights = if exposure.calibration.does_nothing() {
+        defects.correct(&exposure, size.rect(), values)?;
+        highlights
+    } else {
+        by_bands(size, values, |band, rows| defects.correct(&exposure, band, rows))?
+    };
+    let mut measured =
+        measure::frame_with(view(size, values), &saturated, &highlights).ok_or(Notice::NoData)?;
+    if let Some(seeing) = measured.seeing {
+        measured.stars.retain(|star| star.sigma > MIN_STAR_WIDTH_SHARE * seeing.sigma);
+    }
+    measured.stars.shrink_to_fit();
+
+    let is_noiseless = measured.noise.pixel == 0.0;
+    if is_noiseless {
+        let rms = rounding_noise(&exposure, &measured);
+        (measured.noise.pixel, measured.noise.psf_scale) = (rms, rms);
+    } else {
+        let (detector, notice) = exposure.detector.with_checked_gain(&measured);
+        exposure.detector = detector;
+        exposure.notices.extend(notice);
+        exposure.notices.extend(check_sky_level(&exposure, &measured));
+    }
+    exposure.notices.extend(check_counts(&exposure, &measured, &fingerprint));
+    let headroom = saturation.map(|level| level - raw_sky);
+    Ok(Frame { exposure, defects, measured, is_noiseless, headroom, fingerprint })
+}
+
+fn check_shape(exposure: &Exposure) -> Result<(), Notice> {
+    let size = exposure.size();
+    if size.area() == 0 {
+        return Err(Notice::NoData);
+    }
+    match exposure.mask.as_ref().map(|mask| mask.size()).filter(|&mask| mask != size) {
+        Some(mask) => Err(Notice::BadMask(format!("it is {size} and its mask {mask}"))),
+        None => Ok(()),
+    }
+}
+
+fn check_sky_level(exposure: &Exposure, measured: &Measurement) -> Option<Notice> {
+    let is_negative = measured.sky.level < -NEGATIVE_SKY_SIGMA * measured.noise.pixel;
+    (is_negative && !exposure.calibration.is_offset_alone()).then_some(Notice::NegativeSky)
+}
+
+fn check_counts(exposure: &Exposure, measured: &Measurement, sample: &[f32]) -> Option<Notice> {
+    let varies = sample.windows(2).any(|pair| pair[0] != pair[1]);
+    let is_sparse = measured.noise.pixel < FEW_COUNTS_RMS && measured.sky.level.abs() < 1.0;
+    (exposure.detector.is_integer && is_sparse && varies).then_some(Notice::FewCounts)
+}
+
+/// Has `fill` set one band of `values` after another, and notes the highlights of each.
+fn by_bands(
+    size: Size,
+    values: &mut [f32],
+    fill: impl Fn(Rect, &mut [f32]) -> Result<(), SourceError>,
+) -> Result<Highlights, SourceError> {
+    let mut highlights = Highlights::default();
+    let bands = size.rect().bands(BAND_ROWS);
+    for (band, rows) in bands.zip(values.chunks_mut(size.width * BAND_ROWS)) {
+        fill(band, rows)?;
+        highlights.add(band.y, view(band.size(), rows));
+    }
+    Ok(highlights)
+}
+
+fn view(size: Size, values: &[f32]) -> ArrayView2<'_, f32> {
+    ArrayView2::from_shape((size.height, size.width), values).expect("the values fill the size")
+}
+
+/// The rms that stands in for that of a frame without noise, so that it can still be weighted:
+/// 1/√12 for whole counts, and else a millionth of the largest value.
+fn rounding_noise(exposure: &Exposure, measured: &Measurement) -> f64 {
+    if exposure.detector.is_integer {
+        return 12f64.sqrt().recip();
+    }
+    let brightest = measured.stars.first().map_or(0.0, |star| star.flux);
+    let largest = measured.sky.level.abs().max(brightest);
+    1e-6 * if largest > 0.0 { largest } else { 1.0 }
+}

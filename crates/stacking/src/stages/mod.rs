@@ -1,0 +1,15 @@
+//! A module for each stage. Each takes values and returns values, and knows no later stage.
+//!
+//! `frame_set.rs` calls those that relate the frames to each other, and `stack.rs` the rest.
+
+pub(crate) mod combine;
+pub(crate) mod grid;
+pub(crate) mod measure;
+pub(crate) mod psf;
+pub(crate) mod register;
+pub(crate) mod review;
+pub(crate) mod scale;
+pub(crate) mod screen;
+pub(crate) mod shared_noise;
+pub(crate) mod sky;
+pub(crate) mod weigh;

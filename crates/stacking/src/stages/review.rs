@@ -1,0 +1,65 @@
+//! The warnings that only the finished stack can give.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use notices::Notice;
+use pixels::stats;
+
+use super::combine::Clip;
+use super::shared_noise::SharedNoise;
+use super::weigh::Snr;
+use crate::{Notices, Warp};
+
+/// A frame has too many rejections beyond this many times the median frame's share, and beyond
+/// what one trail explains.
+const MAX_REJECTED_OVER_MEDIAN: f64 = 10.0;
+/// That limit stays within these shares of the pixels: less does no harm, and more is too much
+/// even if every frame has it.
+const REJECTED_SHARE_LIMITS: Range<f64> = 0.02..0.15;
+/// The width of what is rejected along a satellite's trail, in pixels.
+const TRAIL_WIDTH_PIXELS: f64 = 25.0;
+/// Masters that leave less than this share of the S/N are warned of: they waste over a third of
+/// the exposure.
+const MIN_SNR_LEFT_BY_MASTERS: f64 = 0.8;
+/// The sky variances that a 32-bit float holds, with room for the stars'.
+const SINGLE_PRECISION: Range<f64> = 1e-41..1e34;
+
+pub(crate) fn filters(warps: &[Warp], notices: &mut Notices) {
+    let bands = warps.iter().filter_map(|warp| warp.frame().exposure.band.as_deref());
+    let bands = Vec::from_iter(BTreeSet::from_iter(bands));
+    if bands.len() > 1 {
+        notices.warn(Notice::FiltersMixed { filters: bands.join(", ") });
+    }
+}
+
+/// `shares` are each frame's rejected pixels over those of the stack.
+pub(crate) fn rejections(warps: &[Warp], shares: &[f64], notices: &mut Notices) {
+    let size = warps[0].projection.grid_size();
+    let typical = stats::median(&mut shares.to_vec()).unwrap_or(0.0);
+    let diagonal = (size.width as f64).hypot(size.height as f64);
+    let trail = TRAIL_WIDTH_PIXELS * diagonal / size.area() as f64;
+    let limit = (MAX_REJECTED_OVER_MEDIAN * typical).max(trail);
+    let limit = limit.clamp(REJECTED_SHARE_LIMITS.start, REJECTED_SHARE_LIMITS.end);
+    for (warp, share) in warps.iter().zip(shares).filter(|&(_, &share)| share > limit) {
+        notices.warn_of([warp.frame()], Notice::ManyPixelsRejected { percent: 100.0 * share });
+    }
+}
+
+/// What the clipping and the masters cost.
+pub(crate) fn lost_snr(clip: &Clip, shared: SharedNoise, snr: Snr, notices: &mut Notices) {
+    if clip.weight_exponent < 1.0 && !clip.restored {
+        let loss_percent = 100.0 * (1.0 - snr.delivered / snr.optimal);
+        notices.warn(Notice::WeightsNarrowed { exponent: clip.weight_exponent, loss_percent });
+    }
+    if shared.snr_left() < MIN_SNR_LEFT_BY_MASTERS {
+        notices.warn(Notice::NoisyMasters { loss_percent: 100.0 * (1.0 - shared.snr_left()) });
+    }
+}
+
+pub(crate) fn variance_range(warps: &[Warp], notices: &mut Notices) {
+    let variance = |warp: &Warp| warp.weight * warp.weight * warp.projection.sky_variance().pixel;
+    if !SINGLE_PRECISION.contains(&warps.iter().map(variance).sum()) {
+        notices.warn(Notice::VarianceOutOfRange);
+    }
+}

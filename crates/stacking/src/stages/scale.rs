@@ -1,0 +1,155 @@
+//! Puts the frames on the reference's flux scale, and sets aside those that cloud has dimmed.
+
+use notices::Notice;
+use pixels::stats;
+use rayon::prelude::*;
+
+use crate::frame::RICH_FIELD_STARS;
+use crate::placement::{Registered, Scaled, reference_index};
+use crate::{Frame, Notices};
+
+/// In a sparse field, stars set the scales only if they do so for this share of the frames, since
+/// the other frames are then lost.
+const MIN_SCALED_SHARE: f64 = 0.8;
+/// A scale with a larger relative error spoils the stack more than the frame's loss would.
+const MAX_SCALE_ERROR: f64 = 0.15;
+/// A scale with a larger relative error shows in photometry, and is warned of.
+const UNCERTAIN_SCALE_ERROR: f64 = 0.03;
+/// A larger share of the stars disagrees with the scale only under patchy cloud.
+const MAX_DISCORDANT_SHARE: f64 = 0.2;
+/// A frame with less than this share of the median frame's (S/N)² adds next to nothing, and is
+/// clouded out.
+const CLOUDED_DEPTH_SHARE: f64 = 0.03;
+
+/// What the flux scales of a stack were found from.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum ScaledBy {
+    /// Every frame's seeing is then known too.
+    Stars,
+    ExposureTime,
+}
+
+/// A flux scale from matched stars.
+struct Fit {
+    scale: f64,
+    relative_error: f64,
+    is_patchy: bool,
+}
+
+/// Scales the frames by their stars, or all by exposure time if the stars are too few.
+pub(crate) fn to_reference(
+    frames: Vec<Registered>,
+    notices: &mut Notices,
+) -> (Vec<Scaled>, ScaledBy) {
+    let measurements = Vec::from_iter(frames.iter().map(|own| &own.frame.measured));
+    let corrections = measure::wing_corrections(&measurements);
+    let index = reference_index(frames.iter().map(|own| &own.placement));
+    let reference = &frames[index].frame;
+    let fit = |(own, &correction)| by_stars(own, correction, reference, corrections[index]);
+    let fits: Vec<Option<Fit>> = frames.par_iter().zip(&corrections).map(fit).collect();
+
+    let fitted = fits.iter().flatten().count() as f64;
+    let has_stars = reference.measured.seeing.is_some()
+        && (reference.clear_stars() >= RICH_FIELD_STARS
+            || fitted >= MIN_SCALED_SHARE * frames.len() as f64);
+    if has_stars {
+        warn_of_fits(&frames, &fits, notices);
+        let scales = fits.into_iter().map(|fit| Some(fit?.scale)).collect();
+        let scaled = with_scales(frames, scales, corrections, notices);
+        (without_clouded(scaled, notices), ScaledBy::Stars)
+    } else {
+        let scales = by_exposure_time(&frames, reference, notices);
+        (with_scales(frames, scales, corrections, notices), ScaledBy::ExposureTime)
+    }
+}
+
+/// The robust ratio of the matched stars' Gaussian fluxes, times that of the aperture corrections.
+fn by_stars(
+    own: &Registered,
+    correction: f64,
+    reference: &Frame,
+    reference_correction: f64,
+) -> Option<Fit> {
+    own.frame.measured.seeing?;
+    if own.placement.is_reference {
+        return Some(Fit { scale: 1.0, relative_error: 0.0, is_patchy: false });
+    }
+    let pair = |&(a, b): &(usize, usize)| (&reference.stars()[a], &own.frame.stars()[b]);
+    let pairs = Vec::from_iter(own.placement.pairs.iter().map(pair));
+    let ratio = measure::flux_scale(&pairs)?;
+    let fit = Fit {
+        scale: ratio.value * correction / reference_correction,
+        relative_error: ratio.error / ratio.value,
+        is_patchy: pairs.len() >= RICH_FIELD_STARS && ratio.discordant > MAX_DISCORDANT_SHARE,
+    };
+    (fit.relative_error < MAX_SCALE_ERROR).then_some(fit)
+}
+
+fn warn_of_fits(frames: &[Registered], fits: &[Option<Fit>], notices: &mut Notices) {
+    let those = |test: fn(&Fit) -> bool| {
+        let passed = frames.iter().zip(fits).filter(move |(_, fit)| fit.as_ref().is_some_and(test));
+        passed.map(|(own, _)| &own.frame)
+    };
+    let uncertain = those(|fit| fit.relative_error > UNCERTAIN_SCALE_ERROR);
+    notices.warn_of(uncertain, Notice::FluxScaleUncertain);
+    notices.warn_of(those(|fit| fit.is_patchy), Notice::PatchyCloud);
+}
+
+fn by_exposure_time(
+    frames: &[Registered],
+    reference: &Frame,
+    notices: &mut Notices,
+) -> Vec<Option<f64>> {
+    let frames = || frames.iter().map(|own| &own.frame);
+    let seconds = |frame: &Frame| frame.exposure.seconds_in_values();
+    let standard = seconds(reference);
+    notices.warn(Notice::ScaledByExposure);
+    let untimed = frames().filter(|frame| seconds(frame).is_some() != standard.is_some());
+    notices.warn_of(untimed, Notice::ExposureUnknown);
+    let unconverted = frames().filter(|frame| frame.exposure.unit != reference.exposure.unit);
+    notices.warn_of(unconverted, Notice::UnitDiffers);
+    let scale = |frame| seconds(frame).zip(standard).map_or(1.0, |(own, base)| own / base);
+    frames().map(scale).map(Some).collect()
+}
+
+/// Gives each frame its scale and aperture correction, and sets aside one that has no scale.
+fn with_scales(
+    frames: Vec<Registered>,
+    scales: Vec<Option<f64>>,
+    corrections: Vec<f64>,
+    notices: &mut Notices,
+) -> Vec<Scaled> {
+    let mut scaled = Vec::new();
+    for ((own, scale), aperture_correction) in frames.into_iter().zip(scales).zip(corrections) {
+        let Registered { frame, placement } = own;
+        match scale {
+            Some(scale) => scaled.push(Scaled { frame, placement, scale, aperture_correction }),
+            None => notices.set_aside(&frame, Notice::NoFluxScale),
+        }
+    }
+    scaled
+}
+
+fn without_clouded(mut frames: Vec<Scaled>, notices: &mut Notices) -> Vec<Scaled> {
+    // A star's (S/N)², as it is and over t and t². A short exposure is shallow too, but it is as
+    // deep as the others by one of these: by t if the sky sets its noise, by t² if the readout does.
+    let depths = |own: &Scaled| {
+        let area = own.placement.transform.scale([0.0; 2]).powi(2);
+        let depth = (own.scale / own.frame.measured.noise.psf_scale).powi(2) / area;
+        let seconds = own.frame.exposure.time.seconds().unwrap_or(1.0);
+        [depth, depth / seconds, depth / (seconds * seconds)]
+    };
+    let medians = [0, 1, 2]
+        .map(|kind| stats::median(&mut Vec::from_iter(frames.iter().map(|own| depths(own)[kind]))));
+    frames.retain(|own| {
+        let shares = [0, 1, 2].map(|kind| depths(own)[kind] / medians[kind].unwrap_or(0.0));
+        let is_clouded =
+            !own.placement.is_reference && shares.iter().all(|&share| share < CLOUDED_DEPTH_SHARE);
+        if is_clouded {
+            let snr_percent = 100.0 * shares[0].sqrt();
+            notices.set_aside(&own.frame, Notice::CloudedOut { snr_percent });
+        }
+        !is_clouded
+    });
+    frames
+}
