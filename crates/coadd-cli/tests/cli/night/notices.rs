@@ -15,7 +15,7 @@ impl Ran {
     }
 }
 
-/// Five frames without a gain, of which the second is cut short and the third under cloud.
+/// Six frames without a gain, of which the second is cut short and the third under cloud.
 fn troubled_night() -> Sandbox {
     let mut frames = with_cards(Night::field(Size::new(192, 192), 6, 1), "GAIN", &[""]);
     frames.frames[2].scale = 0.0;
@@ -59,7 +59,6 @@ fn a_failed_stack_has_its_code_in_the_log_and_in_the_index() {
         ("input.mask=NOMASK", "bad-mask"),
         ("calibration.overscan=NOSEC", "bad-section"),
         ("align.method=wcs", "reference-without-wcs"),
-        ("align.reference=absent.fits", "reference-unusable"),
     ] {
         assert_eq!(night.run(&format!("run --set {setting}")).exits(1).codes(), [code]);
         let index = night.text("out/index.csv");

@@ -41,7 +41,7 @@ fn assert_same(night: &Night, options: &Options, settings: &[&str]) -> (align::S
     let sandbox = Sandbox::new();
     sandbox.write_night("raw", night);
     let written = sandbox.stack("raw", settings);
-    assert!(largest(planes.image.iter().filter(|v| !v.is_nan()).map(|&v| f64::from(v))) > 100.0);
+    assert!(planes.image.iter().any(|&value| value > 100.0));
     assert!(planes.mask.iter().any(|bits| bits & coadd::mask::REJECTED != 0));
     assert_eq!(planes.size, written.image.size());
     assert!(bits(&planes.image) == bits(written.image.values()));
