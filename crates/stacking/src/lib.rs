@@ -6,7 +6,7 @@
 //!
 //! | step | stages |
 //! |---|---|
-//! | [`measure`] | sky, noise, stars and defects of each exposure |
+//! | [`measure()`] | sky, noise, stars and defects of each exposure |
 //! | [`FrameSet::register`] | screen, register, scale |
 //! | [`FrameSet::grid`] | the default grid |
 //! | [`Stack::new`] | project, weigh, match the skies, choose the clipping |
