@@ -15,12 +15,18 @@ pub(crate) const MASTERS: &str = "masters";
 /// The folder for what a run remembers of each stack, likewise.
 pub(crate) const RECORDS: &str = ".coadd";
 
+/// What replaces the ending of a stack, in the names of the files beside it.
 const SIDE_ENDINGS: [&str; 4] = ["json", "html", "rejected.fits", "cat.fits"];
 
 /// The FITS file at `stack`, and every file that may be written beside it.
 pub(crate) fn family(stack: &Path) -> Vec<PathBuf> {
     let others = SIDE_ENDINGS.map(|end| stack.with_extension(end));
     [stack.to_owned()].into_iter().chain(others).collect()
+}
+
+/// The FITS files that may be written beside `stack`, each if a setting asks for it.
+pub(crate) fn optional_files(stack: &Path) -> impl Iterator<Item = PathBuf> {
+    SIDE_ENDINGS.iter().filter(|end| end.ends_with(".fits")).map(|end| stack.with_extension(end))
 }
 
 /// Whether this program wrote the file at `path`.

@@ -2,7 +2,7 @@
 //! from those to tiles for any [`Product`](coadd::Product).
 //!
 //! The crate knows no file. An exposure is any [`TileSource`](pixels::TileSource) with what is
-//! known of it, and is read twice: once to measure it, and once to stack it.
+//! known of it, and is read whole twice: once to measure it, and once to stack it.
 //!
 //! | step | stages |
 //! |---|---|

@@ -67,9 +67,9 @@ impl MasterCache {
             steps.flat = Some(self.master(Flat, &flats, size, resources)?);
         }
         let skipped = self.skipped(&steps, &light, resources);
-        let doubts = checks::suitability(&steps, &light)?;
+        let warnings = checks::suitability(&steps, &light)?;
         let inherited = Vec::from_iter(steps.masters().flat_map(|own| own.notices.clone()));
-        steps.notices.extend(skipped.into_iter().chain(doubts).chain(inherited));
+        steps.notices.extend(skipped.into_iter().chain(warnings).chain(inherited));
         Ok(steps)
     }
 

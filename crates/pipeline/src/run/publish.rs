@@ -9,7 +9,7 @@ use notices::Notice;
 use super::record::{Made, Record, digest};
 use crate::fault::internal;
 use crate::html_report::{Picture, stack_page};
-use crate::product::{family, holds_kept_image, is_product};
+use crate::product::{family, holds_kept_image, is_product, optional_files};
 use crate::report::{NoticeReport, Report};
 use crate::stack::Products;
 use crate::stamp::{FileId, Stamp};
@@ -44,8 +44,8 @@ pub(super) fn overwrites_input(path: &Path) -> Notice {
 /// Warns of earlier files that would pass for the new stack's. They stay, because the user may
 /// have made them.
 fn stale_side_files(stack: &PlannedStack, new: &[Staged]) -> Vec<Notice> {
-    let sides = ["rejected.fits", "cat.fits"].map(|end| stack.output().with_extension(end));
-    let stale = sides.iter().filter(|old| is_product(old) && new.iter().all(|f| f.path() != *old));
+    let is_stale = |old: &PathBuf| is_product(old) && new.iter().all(|file| file.path() != old);
+    let stale = optional_files(stack.output()).filter(is_stale);
     stale.map(|old| Notice::StaleProduct { file: old.display().to_string() }).collect()
 }
 
