@@ -101,6 +101,10 @@ fn write_iraf_lists(
             let message = format!("{path} is the table; give --iraf another name");
             return Err(Error::usage(Notice::WouldOverwrite(message)));
         }
+        if fits_io::may_hold_image(path) {
+            let message = format!("{} is an image; give --iraf another name", path.display());
+            return Err(Error::usage(Notice::WouldOverwrite(message)));
+        }
         let lines: String = values.iter().map(|value| format!("{value:.7e}\n")).collect();
         fits_io::Staged::bytes(path, lines.as_bytes()).map_err(Error::failed)
     };

@@ -58,6 +58,11 @@ fn the_iraf_lists_scale_the_frames_and_weight_them_as_scaled() {
 
     sandbox.run("weights t.csv --iraf ./t.csv").exits(2).complains("is the table");
     assert!(sandbox.text("t.csv").starts_with("fwhm"));
+
+    sandbox.run("simulate raw --frames 1 --size 16").succeeds();
+    let frame = sandbox.read("raw/frame-001.fits");
+    sandbox.run("weights t.csv --iraf raw/frame-001.fits").exits(2).complains("is an image");
+    assert!(sandbox.read("raw/frame-001.fits") == frame);
 }
 
 #[test]
