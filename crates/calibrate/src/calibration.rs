@@ -77,6 +77,11 @@ impl Calibration {
         Ok(Self { masters, ..self })
     }
 
+    /// The size of the frames that it serves.
+    pub fn size(&self) -> Size {
+        self.size
+    }
+
     /// What [`Self::with_masters`] was given.
     pub fn masters(&self) -> &Masters {
         &self.masters

@@ -10,7 +10,7 @@ const MAX_CELLS: usize = 32;
 const ROWS_PER_CELL: usize = 4;
 
 /// The typical value of a frame: the mean of the medians of a coarse grid of cells.
-pub fn typical_level(frame: &dyn TileSource) -> Result<f64, SourceError> {
+pub(crate) fn typical_level(frame: &dyn TileSource) -> Result<f64, SourceError> {
     Ok(smooth_levels(frame)?.mean())
 }
 

@@ -62,7 +62,7 @@ impl Master {
     }
 
     /// Their typical level.
-    pub fn level(&self) -> f64 {
+    pub(crate) fn level(&self) -> f64 {
         self.levels.mean()
     }
 }

@@ -4,10 +4,10 @@ use std::sync::{Mutex, PoisonError};
 
 use pixels::{Size, SourceError};
 
-use crate::product::Product;
+use crate::product::{Product, check_size};
 use crate::tile::Tile;
 
-/// The product that gathers a whole stack in memory, at 11 bytes for each pixel.
+/// The product that gathers a whole stack in memory.
 pub struct InMemoryStack(Mutex<Planes>);
 
 /// The planes of a stack. Each is row-major, and holds what that of a [`Tile`] does.
@@ -27,6 +27,9 @@ pub struct Planes {
 }
 
 impl InMemoryStack {
+    /// The memory that it takes for each pixel.
+    pub const BYTES_PER_PIXEL: u64 = 11;
+
     /// For a stack of this `size`.
     pub fn new(size: Size) -> Self {
         let (image, variance) = (vec![0.0; size.area()], vec![0.0; size.area()]);
@@ -41,12 +44,13 @@ impl InMemoryStack {
 }
 
 impl Product for InMemoryStack {
+    fn check(&self, size: Size, _frames: usize) -> Result<(), SourceError> {
+        check_size(self.0.lock().unwrap_or_else(PoisonError::into_inner).size, size)
+    }
+
     fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
         let mut planes = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let (whole, rect) = (planes.size.rect(), tile.rect());
-        if whole.intersection(rect) != rect {
-            return Err(format!("the stack is larger than the {} made for it", planes.size).into());
-        }
         for y in rect.rows() {
             let first = whole.index(rect.x, y);
             let (to, from) = (first..first + rect.width, tile.indices_of(y));

@@ -88,8 +88,6 @@ pub enum Notice {
          overscan, or turn calibration.overscan off"
     )]
     BiasSubtractedTwice { master: String },
-    #[error("no master {kind}: {cause}")]
-    MasterFailed { kind: &'static str, cause: String },
     #[error("left out of the master {kind}: {cause}")]
     LeftOutOfMaster { kind: &'static str, cause: String },
     #[error("{0}")]
@@ -224,8 +222,8 @@ pub enum Notice {
     NoWeights { cause: String },
 
     // Combining
-    #[error("{0}")]
-    NoUsableFrames(String),
+    #[error("no frame can be used")]
+    NoUsableFrames,
     #[error(
         "{frames} frames are past the limit of {limit} in a stack; divide them with \
          input.group_by, and stack the stacks"
@@ -261,8 +259,6 @@ pub enum Notice {
     VarianceOutOfRange,
 
     // Catalogues
-    #[error("no catalogue: {cause}; or set output.catalog = false")]
-    CatalogFailed { cause: String },
     #[error("{0}")]
     ImageUnsearchable(String),
     #[error("the catalogue has no RA and DEC: {cause}")]
@@ -306,15 +302,27 @@ pub enum Notice {
     SystemFailure(String),
     #[error("{0}")]
     InternalFault(String),
+
+    /// Another notice, whose code it has. It stays last, since [`Self::CODES`] leaves it out.
+    #[error("{message}")]
+    Reworded { message: String, cause: Box<Notice> },
 }
 
 impl Notice {
     /// The code of every notice.
-    pub const CODES: &[&str] = Self::VARIANTS;
+    pub const CODES: &[&str] = Self::VARIANTS.split_at(Self::VARIANTS.len() - 1).0;
 
     /// The name by which scripts know this notice, such as `clouded-out`.
     pub fn code(&self) -> &'static str {
-        self.into()
+        match self {
+            Self::Reworded { cause, .. } => cause.code(),
+            other => other.into(),
+        }
+    }
+
+    /// With the same code, and a `message` that also tells what it stopped.
+    pub fn reworded(&self, message: String) -> Self {
+        Self::Reworded { message, cause: Box::new(self.clone()) }
     }
 
     /// Says that `what_needs` more memory than `run.memory` allows. Both figures are in bytes.

@@ -71,7 +71,8 @@ pub(crate) fn internal(cause: impl std::fmt::Display) -> Notice {
     Notice::InternalFault(format!("a fault in coadd itself ({cause}); please report it"))
 }
 
-/// For a `folder` that cannot be made.
-pub(crate) fn no_folder(folder: &Path, cause: std::io::Error) -> Notice {
-    Notice::CannotWrite(format!("cannot make the folder {}: {cause}", folder.display()))
+/// Makes `folder` and its parents, or fails with a notice of this `kind`.
+pub(crate) fn make_folder(folder: &Path, kind: fn(String) -> Notice) -> Result<(), Notice> {
+    std::fs::create_dir_all(folder)
+        .map_err(|cause| kind(format!("cannot make the folder {}: {cause}", folder.display())))
 }

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::text::as_text;
 
-/// A [`Notice`] with the frames that it is about. It is displayed as `message [code]`.
+/// A [`Notice`] with the frames that it is about. It is displayed as `message [code]`, with the
+/// code on the first line if there are several.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -73,8 +74,12 @@ impl NoticeReport {
 
 impl fmt::Display for NoticeReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)?;
-        if self.code.is_empty() { Ok(()) } else { write!(f, " [{}]", self.code) }
+        let (first, rest) =
+            self.message.split_at(self.message.find('\n').unwrap_or(self.message.len()));
+        match self.code.as_str() {
+            "" => f.write_str(&self.message),
+            code => write!(f, "{first} [{code}]{rest}"),
+        }
     }
 }
 

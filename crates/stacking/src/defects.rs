@@ -29,7 +29,7 @@ impl Defects {
         tile: &mut [f32],
         saturated: &mut Vec<u32>,
     ) -> Result<(), SourceError> {
-        exposure.pixels.fill(rect, tile, saturated)?;
+        exposure.read(rect, tile, saturated)?;
         if let Some(level) = self.saturation {
             find_saturated(tile, level, saturated);
         }

@@ -31,10 +31,16 @@ pub fn without_defects(
     detector: Detector,
     mask: Option<&dyn TileSource>,
 ) -> Result<Image, SourceError> {
+    if !image.pixels.is_standard_layout() {
+        image.pixels = image.pixels.as_standard_layout().into_owned();
+    }
     let pixels = &mut image.pixels;
-    let whole = Size::new(pixels.ncols(), pixels.nrows()).rect();
+    let size = Size::new(pixels.ncols(), pixels.nrows());
+    if let Some(mask) = mask.map(TileSource::size).filter(|&mask| mask != size) {
+        return Err(Notice::BadMask(format!("it is {size} and its mask {mask}")).into());
+    }
     if let Some((border, values)) = Border::find(pixels.view()).zip(pixels.as_slice_mut()) {
-        border.blank(whole, values);
+        border.blank(size.rect(), values);
     }
     let sky = pixels.as_slice().and_then(stats::sampled_median_and_sigma).unwrap_or_default();
     let detector = detector.with_measured_saturation(sky, || {

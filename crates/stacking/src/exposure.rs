@@ -6,12 +6,12 @@ use std::sync::Arc;
 use align::{Wcs, WcsError};
 use calibrate::Calibration;
 use notices::Notice;
-use pixels::{Rect, Size, TileSource};
+use pixels::{Rect, Size, SourceError, TileSource};
 
 use crate::{Detector, Time};
 
-/// How the caller knows an exposure. It is displayed as its name.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// How the caller knows an exposure. It is compared by its index, and displayed as its name.
+#[derive(Clone, Debug, Eq)]
 pub struct ExposureId {
     index: usize,
     name: Arc<str>,
@@ -34,6 +34,12 @@ impl ExposureId {
     }
 }
 
+impl PartialEq for ExposureId {
+    fn eq(&self, other: &Self) -> bool {
+        self.index == other.index
+    }
+}
+
 impl fmt::Display for ExposureId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.name)
@@ -47,11 +53,14 @@ pub struct Exposure {
     pub id: ExposureId,
     /// The raw values, trimmed, with NaN where there is no data.
     pub pixels: Box<dyn TileSource>,
+    /// Whether `pixels` may hold infinities, which are then blanked. False saves a pass over them.
+    pub may_be_infinite: bool,
     /// Non-zero at the bad pixels. It has the size of `pixels`.
     pub mask: Option<Box<dyn TileSource>>,
     /// Any overscan that trimming has left among `pixels`.
     pub overscan: Rect,
-    /// What turns the raw values into calibrated ones.
+    /// What turns the raw values into calibrated ones. The noise follows the flat and counts the
+    /// masters' own only if they are given through [`Calibration::with_masters`].
     pub calibration: Calibration,
     /// The WCS of `pixels`, or why the one that it states cannot be used.
     pub wcs: Result<Option<Wcs>, WcsError>,
@@ -76,6 +85,7 @@ impl Exposure {
             id,
             calibration: Calibration::new(pixels.size()),
             pixels: Box::new(pixels),
+            may_be_infinite: true,
             mask: None,
             overscan: Rect::default(),
             wcs: Ok(None),
@@ -96,5 +106,20 @@ impl Exposure {
     /// The seconds that its values stand for: 1 if they are rates, and else the exposure time.
     pub fn seconds_in_values(&self) -> Option<f64> {
         if self.is_rate { Some(1.0) } else { self.time.seconds() }
+    }
+
+    /// Reads raw pixels, as [`TileSource::fill`] does.
+    pub(crate) fn read(
+        &self,
+        rect: Rect,
+        tile: &mut [f32],
+        saturated: &mut Vec<u32>,
+    ) -> Result<(), SourceError> {
+        self.pixels.fill(rect, tile, saturated)?;
+        if self.may_be_infinite {
+            tile.iter_mut()
+                .for_each(|value| *value = if value.is_infinite() { f32::NAN } else { *value });
+        }
+        Ok(())
     }
 }

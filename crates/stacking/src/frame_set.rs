@@ -1,8 +1,11 @@
 //! The stages that relate the frames to each other, before there is a grid.
 
+use std::collections::HashSet;
+
 use align::SkyGrid;
 use coadd::Stacker;
 use notices::Notice;
+use pixels::Size;
 
 use crate::placement::Scaled;
 use crate::stages::scale::ScaledBy;
@@ -28,6 +31,12 @@ impl FrameSet {
             let (frames, limit) = (frames.len(), Stacker::MOST_FRAMES);
             return Err(Notice::TooManyFrames { frames, limit }.into());
         }
+        options.check()?;
+        let mut indices = HashSet::new();
+        if let Some(id) = frames.iter().map(Frame::id).find(|id| !indices.insert(id.index())) {
+            let message = format!("{id} has the index of another exposure; give each its own");
+            return Err(Notice::BadArgument(message).into());
+        }
         let frames = screen::usable(frames, options.reference.as_ref(), notices)?;
         let frames = register::place(frames, options, notices)?;
         context.check_cancelled()?;
@@ -39,5 +48,21 @@ impl FrameSet {
     /// The reference's grid, cut or widened to `footprint`.
     pub fn grid(&self, footprint: Footprint) -> Result<SkyGrid, Error> {
         Ok(grid::covering(&self.frames, footprint)?)
+    }
+
+    /// A grid of `size` that starts at the reference's pixel `origin`.
+    pub fn grid_at(&self, origin: [f64; 2], size: Size) -> SkyGrid {
+        grid::at(&self.frames, origin, size)
+    }
+
+    /// Refuses a grid whose pixels are not the reference's, since its WCS would mislabel the stack.
+    pub(crate) fn check_grid(&self, grid: &SkyGrid) -> Result<(), Notice> {
+        let is_real = grid.size().area() > 0 && grid.origin().iter().all(|at| at.is_finite());
+        if !is_real || *grid != self.grid_at(grid.origin(), grid.size()) {
+            let message =
+                "the grid is empty, or is not on the reference's pixels; use FrameSet::grid_at";
+            return Err(Notice::BadArgument(message.to_owned()));
+        }
+        Ok(())
     }
 }

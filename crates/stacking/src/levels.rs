@@ -1,7 +1,7 @@
 //! The figures that describe a stack as if it were one exposure.
 
 use crate::Warp;
-use crate::projection::Variance;
+use crate::gridded::Variance;
 use crate::stages::shared_noise::SharedNoise;
 
 /// The sky, saturation and noise of a stack, in its own units. Each is None if a frame lacks what
@@ -15,7 +15,8 @@ pub struct Levels {
     pub saturation: Option<f64>,
     /// The effective gain 1/Σ(u²/tg), for weight u, flux scale t and gain g, in electrons per unit.
     pub gain: Option<f64>,
-    /// The effective read noise, gain·√Σ(uh/tg)² for read noise h, in electrons.
+    /// The effective read noise in electrons: gain·√Σa(uh/tg)², for read noise h and a frame
+    /// pixels in each of the grid's.
     pub read_noise: Option<f64>,
     /// The rms of a wide aperture's sum, over the root of its summed variance.
     pub noise_correlation: f64,
@@ -23,25 +24,23 @@ pub struct Levels {
 
 impl Levels {
     pub(crate) fn of(warps: &[Warp], shared: SharedNoise) -> Self {
-        let sky = |warp: &Warp| {
-            warp.weight * warp.background.mean() * warp.projection.brightness_factor()
-        };
+        let sky =
+            |warp: &Warp| warp.weight * warp.background.mean() * warp.gridded.brightness_factor();
         let saturation =
-            |warp: &Warp| Some(warp.frame().headroom? * warp.projection.brightness_factor());
-        let units_per_electron = |warp: &Warp| Some(1.0 / warp.projection.gain()?);
+            |warp: &Warp| Some(warp.frame().headroom? * warp.gridded.brightness_factor());
+        let units_per_electron = |warp: &Warp| Some(1.0 / warp.gridded.gain()?);
         let photon_variance =
             |warp: &Warp| Some(warp.weight * warp.weight * units_per_electron(warp)?);
         let read_variance = |warp: &Warp| {
             let electrons = warp.frame().exposure.detector.read_noise()?;
-            let pixels = warp.projection.brightness_factor() * warp.scale();
+            let pixels = warp.gridded.brightness_factor() * warp.scale();
             Some((warp.weight * electrons * units_per_electron(warp)?).powi(2) * pixels)
         };
         let gain = warps.iter().map(photon_variance).sum::<Option<f64>>().map(f64::recip);
         let read_variance: Option<f64> = warps.iter().map(read_variance).sum();
 
         let sky_variance = |kind: fn(Variance) -> f64| -> f64 {
-            let part =
-                |warp: &Warp| warp.weight * warp.weight * kind(warp.projection.sky_variance());
+            let part = |warp: &Warp| warp.weight * warp.weight * kind(warp.gridded.sky_variance());
             warps.iter().map(part).sum()
         };
         let wide = sky_variance(|of| of.wide) * shared.star;

@@ -9,7 +9,7 @@
 //! | [`measure()`] | sky, noise, stars and defects of each exposure |
 //! | [`FrameSet::register`] | screen, register, scale |
 //! | [`FrameSet::grid`] | the default grid |
-//! | [`Stack::new`] | project, weigh, match the skies, choose the clipping |
+//! | [`Stack::new`] | place on the grid, weigh, match the skies, choose the clipping |
 //! | [`Stack::run`] | combine, measure the PSF, review |
 //!
 //! [`Stack::of`] takes all the steps before the last. Warnings, and the frames that are set aside,
@@ -32,7 +32,9 @@
 //! };
 //! let exposures: Vec<Exposure> = (0..6).map(exposure).collect();
 //!
-//! let context = Context::new(1 << 30, exposures.iter().map(Exposure::size), &Silent);
+//! // The work gets what the stack itself leaves of 1 GiB.
+//! let context = Context::new(1 << 30, exposures.iter().map(Exposure::size), &Silent)
+//!     .reserving(InMemoryStack::BYTES_PER_PIXEL * size.area() as u64);
 //! let mut notices = Notices::default();
 //! let stack = Stack::of(exposures, &Options::default(), &context, &mut notices)?;
 //! let product = InMemoryStack::new(stack.grid().size());
@@ -53,6 +55,7 @@ mod error;
 mod exposure;
 mod frame;
 mod frame_set;
+mod gridded;
 mod levels;
 mod memory;
 mod notice_list;
@@ -60,7 +63,6 @@ mod options;
 mod outline;
 mod placement;
 mod progress;
-mod projection;
 mod stack;
 mod stages;
 mod time;

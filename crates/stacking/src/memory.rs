@@ -13,6 +13,11 @@ const FRAME_BYTES: usize = 8192;
 const STAR_BYTES: usize = 200;
 /// Pixels for each star in a crowded frame, which bounds the length of its list.
 const PIXELS_PER_STAR: usize = 200;
+/// Bytes for each pixel of a frame that is being measured: 4 for the frame, and the rest for a
+/// binned copy of it.
+const MEASURING_BYTES_PER_PIXEL: f64 = 4.5;
+/// Bytes for its lists of peaks and noise patches.
+const MEASURING_FIXED_BYTES: u64 = 8 * MIB;
 
 /// The memory that is left for pixels, once each frame's records and stars are allowed for.
 #[derive(Clone, Copy)]
@@ -46,8 +51,8 @@ impl Budget {
 
     /// How many frames can be measured at once.
     pub fn measuring_workers(self) -> Result<usize, Notice> {
-        // The frame, a binned copy of it, and the lists of peaks and noise patches.
-        let each = self.largest_area as u64 * 9 / 2 + 8 * MIB;
+        let each =
+            (MEASURING_BYTES_PER_PIXEL * self.largest_area as f64) as u64 + MEASURING_FIXED_BYTES;
         match self.free() / each {
             0 => Err(self.shortfall(each.max(Tiling::usual_least_memory(self.frames)))),
             workers => Ok(rayon::current_num_threads().min(workers as usize)),

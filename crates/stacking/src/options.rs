@@ -1,6 +1,7 @@
 //! What the caller chooses about a stack.
 
 use align::Kernel;
+use notices::Notice;
 
 use crate::{AlignMethod, ExposureId, Footprint, SkyMode, StackMethod};
 
@@ -33,6 +34,26 @@ pub struct Options {
     pub threshold: f64,
     /// Appendix A's F: the number of spoilt pixels tolerated.
     pub spoilt_pixels: f64,
+}
+
+impl Options {
+    /// Refuses a number outside its range.
+    pub(crate) fn check(&self) -> Result<(), Notice> {
+        let is_positive = |value: f64| value > 0.0;
+        let rules = [
+            (
+                self.fraction.is_none_or(|f| (0.0..=0.5).contains(&f)),
+                "fraction must be from 0 to 0.5",
+            ),
+            (self.threshold >= 1.0, "threshold must be at least 1"),
+            (is_positive(self.spoilt_pixels), "spoilt_pixels must be over 0"),
+            (self.flux.is_none_or(is_positive), "flux must be over 0"),
+        ];
+        match rules.into_iter().find(|(holds, _)| !holds) {
+            Some((_, rule)) => Err(Notice::BadSetting(rule.to_owned())),
+            None => Ok(()),
+        }
+    }
 }
 
 impl Default for Options {

@@ -11,13 +11,20 @@ pub struct Placement {
     /// From the reference's pixels to the frame's.
     pub transform: Transform,
     /// The same star in the reference's list and in the frame's.
-    pub pairs: Vec<(usize, usize)>,
+    pub(crate) pairs: Vec<(usize, usize)>,
     /// The rms distance of matched stars from their fit, in pixels. None if they were not matched.
     pub residual: Option<f64>,
     /// How far the stars show `transform` to be wrong, in pixels.
-    pub offset: f64,
+    pub(crate) offset: f64,
     /// Whether the frame is the reference itself.
     pub is_reference: bool,
+}
+
+impl Placement {
+    /// The number of stars that it pairs with the reference's.
+    pub fn matched_stars(&self) -> usize {
+        self.pairs.len()
+    }
 }
 
 /// A frame whose place is known.

@@ -5,8 +5,8 @@ use coadd::Product;
 use notices::Notice;
 use pixels::Size;
 
+use crate::gridded::GriddedFrame;
 use crate::placement::reference_index;
-use crate::projection::Projection;
 use crate::stages::psf::{self, PsfStamps};
 use crate::stages::shared_noise::SharedNoise;
 use crate::stages::{combine, review, sky};
@@ -59,20 +59,26 @@ impl Stack {
     }
 
     /// Warps `frames` on to `grid`: finds their weights and backgrounds, and chooses the clipping.
+    ///
+    /// The grid must be one that [`FrameSet::grid`] or [`FrameSet::grid_at`] gives.
     pub fn new(
-        FrameSet { frames, scaled_by }: FrameSet,
+        frames: FrameSet,
         grid: SkyGrid,
         options: &Options,
         context: &Context<'_>,
         notices: &mut Notices,
     ) -> Result<Self, Error> {
-        let project = |frame| Projection::new(frame, &grid, options.kernel);
-        let projections = Vec::from_iter(frames.into_iter().map(project));
-        let weighting = Weighting::optimal(&projections, scaled_by, options)?;
+        options.check()?;
+        frames.check_grid(&grid)?;
+        let FrameSet { frames, scaled_by } = frames;
+        let on_grid = |frame| GriddedFrame::new(frame, &grid, options.kernel);
+        let frames_on_grid = Vec::from_iter(frames.into_iter().map(on_grid));
+        let weighting = Weighting::optimal(&frames_on_grid, scaled_by, options)?;
         let weights = &weighting.solution.weights;
-        let backgrounds = sky::backgrounds(&projections, weights, options.sky, context)?;
-        let warp = |((projection, background), &weight)| Warp { projection, background, weight };
-        let warps = Vec::from_iter(projections.into_iter().zip(backgrounds).zip(weights).map(warp));
+        let backgrounds = sky::backgrounds(&frames_on_grid, weights, options.sky, context)?;
+        let warp = |((gridded, background), &weight)| Warp { gridded, background, weight };
+        let warps =
+            Vec::from_iter(frames_on_grid.into_iter().zip(backgrounds).zip(weights).map(warp));
         let (clip, shared_noise) =
             (Clip::choose(&warps, options, notices), SharedNoise::of(&warps));
         Ok(Self { grid, warps, weighting, clip, shared_noise })
@@ -114,7 +120,8 @@ impl Stack {
         &self.grid
     }
 
-    /// The frames that go in, in order of time. A tile numbers them so too.
+    /// The frames that go in, in order of time. [`coadd::Tile::rejected`] and
+    /// [`Results::rejected`] take the same indices.
     pub fn warps(&self) -> &[Warp] {
         &self.warps
     }

@@ -6,8 +6,8 @@ const SECONDS_PER_DAY: f64 = 86_400.0;
 
 /// When an exposure was taken, and for how long. Dates are modified Julian dates.
 ///
-/// The last three are for an exposure that is itself a stack, where they do not follow from the
-/// first two.
+/// `middle_mjd`, `end_mjd` and `total_exposure` are for an exposure that is itself a stack, where
+/// they do not follow from its start and exposure time.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Time {

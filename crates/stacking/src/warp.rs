@@ -5,10 +5,11 @@ use coadd::BlockNoise;
 use measure::Seeing;
 use pixels::{Levelled, Mesh, RayTest, Rect, TileSource};
 
-use crate::projection::{Motion, Projection};
+use crate::gridded::{GriddedFrame, Motion};
 use crate::{Frame, Placement};
 
-/// The shape error of stars that could not be measured, as a share of the peak. It spares any core.
+/// The shape error of stars that could not be measured, as a share of the peak. It is large
+/// enough that no star's core is rejected.
 const UNKNOWN_SHAPE_ERROR: f64 = 0.6;
 /// The steepest slope of a Gaussian, in peaks per sigma: what a star's misplacement costs.
 const GAUSSIAN_SLOPE: f64 = 0.6;
@@ -16,6 +17,9 @@ const GAUSSIAN_SLOPE: f64 = 0.6;
 const ERROR_PER_ELLIPTICITY: f64 = 0.4;
 /// The rms error of a registration that no stars have checked, in pixels.
 const UNCHECKED_RESIDUAL_PIXELS: f64 = 0.2;
+/// The share of a registration's rms residual that counts as misplacement. The rest is the error
+/// of the stars' own centroids.
+const MISPLACED_SHARE: f64 = 0.5;
 /// The local sky variance counts as at least this share of the frame's, so that a sky surface that
 /// dips to zero leaves no pixel without noise.
 const MIN_RELATIVE_VARIANCE: f64 = 0.1;
@@ -24,7 +28,7 @@ const MIN_FLAT_RESPONSE: f64 = 0.1;
 
 /// An exposure on the grid, with its place, flux scale, background, PSF, noise and weight.
 pub struct Warp {
-    pub(crate) projection: Projection,
+    pub(crate) gridded: GriddedFrame,
     /// The surface that is taken off, in the frame's own pixels and units.
     pub(crate) background: Mesh,
     pub(crate) weight: f64,
@@ -33,17 +37,17 @@ pub struct Warp {
 impl Warp {
     /// The frame that it shows.
     pub fn frame(&self) -> &Frame {
-        &self.projection.frame
+        &self.gridded.frame
     }
 
     /// Where the frame lies on the reference.
     pub fn placement(&self) -> &Placement {
-        &self.projection.placement
+        &self.gridded.placement
     }
 
     /// The flux of a star in the frame, over its flux in the reference.
     pub fn scale(&self) -> f64 {
-        self.projection.scale
+        self.gridded.scale
     }
 
     /// The weight u of the scaled frame. Those of a stack sum to 1.
@@ -53,22 +57,22 @@ impl Warp {
 
     /// Whether its pixels are interpolated.
     pub fn is_resampled(&self) -> bool {
-        self.projection.motion == Motion::Interpolated
+        self.gridded.motion == Motion::Interpolated
     }
 
     /// The warp as an input of the stacker. With `masks_rays`, cosmic rays are blanked before
     /// they are interpolated.
     pub(crate) fn for_stacker(&self, masks_rays: bool) -> coadd::Frame<'_> {
         let mut frame = coadd::Frame::new(self.pixels(masks_rays), self.noise(), self.weight);
-        frame.sigma = self.projection.sigma();
+        frame.sigma = self.gridded.sigma();
         frame.shape_error = self.shape_error();
-        frame.streams = self.projection.motion == Motion::None;
+        frame.streams = self.gridded.motion == Motion::None;
         frame
     }
 
     /// The frame without its background, on the stack's flux scale and grid.
     fn pixels(&self, masks_rays: bool) -> Box<dyn TileSource + '_> {
-        let Projection { frame, scale, resampling, motion, .. } = &self.projection;
+        let GriddedFrame { frame, scale, resampling, motion, .. } = &self.gridded;
         let levelled = Levelled::new(frame, self.background.clone(), scale.recip() as f32);
         let sigma = frame.measured.seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma);
         let test = RayTest::new(sigma, (frame.measured.noise.pixel / scale) as f32);
@@ -83,11 +87,11 @@ impl Warp {
 
     /// The noise of any block of the grid, in the stack's units.
     fn noise(&self) -> impl Fn(Rect) -> BlockNoise + Send + Sync + '_ {
-        let Projection { frame, scale, transform, resampling, motion, .. } = &self.projection;
+        let GriddedFrame { frame, scale, transform, resampling, motion, .. } = &self.gridded;
         let (rms, relative) = (frame.measured.noise, self.relative_variance());
-        let correlation = (rms.psf_scale / rms.pixel).powi(2);
+        let wide_over_pixel = (rms.psf_scale / rms.pixel).powi(2);
         // Earlier interpolation has smoothed the photon noise as it has the sky's.
-        let photon = self.projection.gain().map_or(0.0, |gain| 1.0 / (gain * correlation));
+        let photon = self.gridded.gain().map_or(0.0, |gain| 1.0 / (gain * wide_over_pixel));
         let (pixel_rms, wide_rms) = (rms.pixel / scale, rms.psf_scale / scale);
         move |block| {
             let at = match motion {
@@ -97,8 +101,8 @@ impl Warp {
             let variance = f64::from(relative.at(at)).max(MIN_RELATIVE_VARIANCE);
             let [pixel, wide, photons] = match motion {
                 Motion::Interpolated => {
-                    let gain = resampling.noise_gain(block, correlation);
-                    [gain.pixel, gain.wide, gain.photon]
+                    let factors = resampling.noise_gain(block, wide_over_pixel);
+                    [factors.pixel, factors.wide, factors.photon]
                 }
                 Motion::None | Motion::WholePixels => [1.0; 3],
             };
@@ -135,15 +139,15 @@ impl Warp {
 
     /// How far a star may differ from a round one in its right place, as a share of its peak.
     fn shape_error(&self) -> f64 {
-        let Projection { frame, placement, resampling, .. } = &self.projection;
+        let GriddedFrame { frame, placement, resampling, .. } = &self.gridded;
         let Some(seeing) = frame.measured.seeing else { return UNKNOWN_SHAPE_ERROR };
-        let misplaced =
-            placement.offset + 0.5 * placement.residual.unwrap_or(UNCHECKED_RESIDUAL_PIXELS);
+        let misplaced = placement.offset
+            + MISPLACED_SHARE * placement.residual.unwrap_or(UNCHECKED_RESIDUAL_PIXELS);
         // Rounding to the nearest pixel moves a star by up to half of one.
         let is_rounded = resampling.kernel() == Kernel::Nearest && self.is_resampled();
         let rounded = if is_rounded { 0.5 } else { 0.0 };
         ERROR_PER_ELLIPTICITY * seeing.ellipticity
             + seeing.scatter
-            + GAUSSIAN_SLOPE * (misplaced + rounded) / self.projection.sigma()
+            + GAUSSIAN_SLOPE * (misplaced + rounded) / self.gridded.sigma()
     }
 }

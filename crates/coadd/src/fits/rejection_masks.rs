@@ -5,11 +5,12 @@ use std::path::Path;
 use fits_io::{Error, Format, Header, Plane, Staged, Writer};
 use pixels::{Size, SourceError};
 
-use crate::product::Product;
+use crate::product::{Product, check_size};
 use crate::tile::Tile;
 
 /// The product that writes the number of frames rejected at each pixel, and then each frame's mask.
 pub struct RejectionMasks {
+    size: Size,
     writer: Writer,
     headers: Vec<Header>,
 }
@@ -31,7 +32,7 @@ impl RejectionMasks {
             header_cards: header.written_len(),
         };
         let writer = Writer::create(path, &Vec::from_iter(headers.iter().enumerate().map(plane)))?;
-        Ok(Self { writer, headers })
+        Ok(Self { size, writer, headers })
     }
 
     /// Writes the headers.
@@ -41,6 +42,16 @@ impl RejectionMasks {
 }
 
 impl Product for RejectionMasks {
+    fn check(&self, size: Size, frames: usize) -> Result<(), SourceError> {
+        let masks = self.headers.len() - 1;
+        if masks != frames {
+            return Err(
+                format!("the stack has {frames} frames, and there are {masks} masks").into()
+            );
+        }
+        check_size(self.size, size)
+    }
+
     fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
         let mut counts = vec![0i16; tile.rect().area()];
         for plane in 1..self.headers.len() {

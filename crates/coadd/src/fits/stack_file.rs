@@ -5,7 +5,7 @@ use std::path::Path;
 use fits_io::{Error, Format, Header, Plane, Staged, Table, Writer};
 use pixels::{InMemory, Size, SourceError, TileSource};
 
-use crate::product::Product;
+use crate::product::{Product, check_size};
 use crate::tile::{Tile, mask};
 
 /// Cards that each header has room to gain once the stack is made.
@@ -20,6 +20,7 @@ const PSF: usize = 4;
 
 /// The product that writes each tile to its place in a stack's FITS file.
 pub struct StackFile {
+    size: Size,
     writer: Writer,
     headers: [Header; 5],
 }
@@ -59,7 +60,7 @@ impl StackFile {
             format,
             header_cards: header.written_len() + LATE_CARDS,
         });
-        Ok(Self { writer: Writer::create(path, &Vec::from_iter(planes))?, headers })
+        Ok(Self { size, writer: Writer::create(path, &Vec::from_iter(planes))?, headers })
     }
 
     /// The image's header, for up to eight cards that are known only once the stack is made.
@@ -80,6 +81,10 @@ impl StackFile {
 }
 
 impl Product for StackFile {
+    fn check(&self, size: Size, _frames: usize) -> Result<(), SourceError> {
+        check_size(self.size, size)
+    }
+
     fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
         self.writer.write(IMAGE, tile.rect(), tile.image())?;
         self.writer.write(VARIANCE, tile.rect(), tile.variance())?;

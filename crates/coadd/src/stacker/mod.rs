@@ -133,6 +133,7 @@ impl<'a> Stacker<'a> {
         tiling: Tiling,
         products: &[&dyn Product],
     ) -> Result<Totals, SourceError> {
+        products.iter().try_for_each(|product| product.check(self.size, self.frames.len()))?;
         self.fit_tolerances(model_stars, tiling)?;
         self.make_tiles(tiling, |tile| products.iter().try_for_each(|product| product.accept(tile)))
     }

@@ -28,6 +28,8 @@ pub(super) fn open(
     let wcs = wcs_cards(image, kept, [0.0; 2]);
 
     let mut exposure = Exposure::new(id, Trim::new(reader, kept)?);
+    // The reader has blanked them.
+    exposure.may_be_infinite = false;
     exposure.mask = masks.of(image, kept)?.map(|mask| Box::new(mask) as _);
     exposure.overscan = steps.readout.kept_overscan();
     exposure.calibration = calibration;

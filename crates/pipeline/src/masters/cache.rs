@@ -1,6 +1,6 @@
 //! Chooses the masters for a frame, and makes each when it is first chosen.
 //!
-//! The two call each other, because a flat or a dark needs masters of its own.
+//! Making a master goes through that choice again, since darks and flats are themselves calibrated.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -144,7 +144,8 @@ impl MasterCache {
             return master.clone();
         }
         let master = self.make(kind, frames, size, resources).map(Arc::new);
-        let master = master.map_err(|cause| Notice::MasterFailed { kind: kind.name(), cause });
+        let master =
+            master.map_err(|cause| cause.reworded(format!("no master {}: {cause}", kind.name())));
         made().insert(key, master.clone());
         master
     }
@@ -156,23 +157,27 @@ impl MasterCache {
         frames: &[&FrameInfo],
         size: Size,
         resources: &Resources<'_>,
-    ) -> Result<LabelledMaster, String> {
-        let unreadable = self.files(kind, resources).map(|files| files.unreadable.clone());
-        let (mut prepared, mut faults) = (Vec::new(), unreadable.unwrap_or_default());
+    ) -> Result<LabelledMaster, Notice> {
+        let (mut prepared, mut faults) = (Vec::new(), Vec::new());
         for frame in frames {
             match self.prepare(kind, frame, frames.len() == 1, size, resources) {
                 Ok(frame) => prepared.push(frame),
-                Err(Fault::File(error)) => faults.push(error.to_string()),
-                Err(cause) => faults.push(format!("{}: {cause}", frame.image.path().display())),
+                Err(Fault::File(error)) => faults.push(error.into()),
+                Err(Fault::Notice(cause)) => {
+                    faults
+                        .push(cause.reworded(format!("{}: {cause}", frame.image.path().display())));
+                }
             }
         }
-        if prepared.is_empty() {
-            return Err(faults.pop().unwrap_or_default());
+        if let Some(cause) = faults.last().filter(|_| prepared.is_empty()) {
+            return Err(cause.clone());
         }
-        let master = combine::master(kind, prepared, self.folder.as_deref(), resources);
-        let mut master = master.map_err(|cause| cause.to_string())?;
-        let left_out = |cause| Notice::LeftOutOfMaster { kind: kind.name(), cause };
-        master.notices.extend(faults.into_iter().map(left_out));
+        let mut master = combine::master(kind, prepared, self.folder.as_deref(), resources)?;
+        let unreadable = self.files(kind, resources).map_or(&[][..], |files| &files.unreadable);
+        let causes = unreadable.iter().cloned().chain(faults.iter().map(Notice::to_string));
+        master
+            .notices
+            .extend(causes.map(|cause| Notice::LeftOutOfMaster { kind: kind.name(), cause }));
         Ok(master)
     }
 

@@ -1,17 +1,12 @@
 //! A bias, dark or flat with its own calibration applied.
 
-use calibrate::{Calibrated, CalibrationFrame, MasterKind, Trim, typical_level};
+use calibrate::{Calibrated, CalibrationFrame, MasterKind, Trim};
 use fits_io::{Reader, Scratch};
 use notices::Notice;
 
 use super::frame_info::FrameInfo;
 use super::steps::CalibrationSteps;
 use crate::fault::Fault;
-
-/// A flat whose level is over this share of the saturation is not linear.
-const MAX_FLAT_LEVEL_SHARE: f64 = 0.95;
-/// A dark whose level is under this share of the bias's is nearer to zero than to the bias.
-const MIN_BIAS_LEVEL_SHARE: f64 = 0.5;
 
 pub(super) type Pixels = CalibrationFrame<Calibrated<Trim<Reader>>>;
 
@@ -34,18 +29,18 @@ impl<'a> PreparedFrame<'a> {
         let FrameInfo { image, metadata, .. } = info;
         let reader = image.reader(scratch)?;
         let raw = Trim::new(reader.clone(), steps.readout.kept)?;
-        let raw_level = typical_level(&raw)?;
         let stated = metadata.saturation.as_ref().map(|level| level.value);
         let saturation = stated.into_iter().chain(image.ceiling()).reduce(f64::min);
-        let is_saturated = saturation.is_some_and(|top| raw_level > MAX_FLAT_LEVEL_SHARE * top);
-        if kind == MasterKind::Flat && is_saturated {
+        if let (MasterKind::Flat, Some(level)) = (kind, saturation)
+            && calibrate::flat_is_saturated(&raw, level)?
+        {
             return Err(Notice::BadCalibrationFrame("it is saturated".into()).into());
         }
         // A ready dark may have lost its bias without a card to say so. Its level shows that.
         let mut bias_is_off = metadata.applied.bias;
         if let (MasterKind::Dark, Some(bias), None) = (kind, &steps.bias, steps.readout.overscan)
             && (is_alone || !image.is_integer())
-            && (raw_level + metadata.pedestal).abs() < MIN_BIAS_LEVEL_SHARE * bias.master.level()
+            && calibrate::dark_has_lost_bias(&raw, metadata.pedestal, &bias.master)?
         {
             (steps.bias, bias_is_off) = (None, true);
         }

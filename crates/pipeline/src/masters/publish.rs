@@ -69,7 +69,7 @@ pub(super) fn write(
     folder: &Path,
     name: &str,
 ) -> Result<(), Fault> {
-    std::fs::create_dir_all(folder).map_err(|cause| fault::no_folder(folder, cause))?;
+    fault::make_folder(folder, notices::Notice::CannotWrite)?;
     header.set(NOISE_CARD, noise, "rms of the random error of a pixel");
     let size = pixels.size();
     let plane =

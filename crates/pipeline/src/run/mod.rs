@@ -9,13 +9,13 @@ mod record;
 mod reopen;
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use coadd::Stacker;
 use notices::Notice;
 
-use crate::fault::no_folder;
+use crate::fault::make_folder;
 use crate::masters::MasterCache;
 use crate::notice_report::messages;
 use crate::product::{MASTERS, RECORDS};
@@ -60,8 +60,11 @@ impl<'a> Run<'a> {
     pub fn start(plan: &'a Plan) -> Result<Self, RunError> {
         let folder = &plan.settings.output.dir;
         let records = plan.is_night.then(|| folder.join(RECORDS));
-        for folder in [folder].into_iter().chain(&records).chain(&plan.settings.run.scratch) {
-            fs::create_dir_all(folder).map_err(|cause| no_folder(folder, cause))?;
+        for folder in [folder].into_iter().chain(&records) {
+            make_folder(folder, Notice::CannotWrite)?;
+        }
+        if let Some(scratch) = &plan.settings.run.scratch {
+            make_folder(scratch, Notice::ScratchUnusable)?;
         }
         if plan.is_night {
             leftovers::of_other_stacks(plan);

@@ -66,8 +66,10 @@ fn write(
 fn add_catalog(job: &Job<'_>, products: &mut Products) -> Result<(), Notice> {
     job.progress.stage("detecting", 1);
     let (stack, path) = (products.files[0].hidden_path(), job.output.with_extension("cat.fits"));
-    let (catalog, warnings) = catalog::for_stack(stack, &path, job.settings)
-        .map_err(|cause| Notice::CatalogFailed { cause: cause.to_string() })?;
+    let (catalog, warnings) =
+        catalog::for_stack(stack, &path, job.settings).map_err(Notice::from).map_err(|cause| {
+            cause.reworded(format!("no catalogue: {cause}; or set output.catalog = false"))
+        })?;
     products.files.push(catalog);
     for warning in warnings {
         products.report.warn(warning.under("catalogue"));

@@ -52,13 +52,7 @@ pub(super) fn of(prepared: &PreparedStack<'_>, results: &Results, notices: &Noti
 /// The `cause`, and then each frame that was set aside for a reason which it does not give.
 pub(super) fn failure(cause: &Notice, job: &Job<'_>, notices: &Notices) -> Vec<NoticeReport> {
     let set_aside = notices.frames_set_aside();
-    let mut failure = NoticeReport::error(cause);
-    // Where one reason cost every frame, that is what a script must act on.
-    if let (Notice::NoUsableFrames(_), [first, rest @ ..]) = (cause, set_aside)
-        && rest.iter().all(|other| other.reason.code() == first.reason.code())
-    {
-        failure.code = first.reason.code().to_owned();
-    }
+    let failure = NoticeReport::error(cause);
     let unexplained = set_aside.iter().filter(|f| !failure.message.contains(&f.reason.to_string()));
     let line = |frame: &SetAside| NoticeReport::of_file(job.inputs.path(&frame.id), &frame.reason);
     let frames = Vec::from_iter(unexplained.map(line));
@@ -106,7 +100,7 @@ fn alignment(warp: &Warp, centre: [f64; 2]) -> Alignment {
         rotation: transform.rotation(centre),
         pixel_scale: transform.scale(centre),
         mirrored: transform.is_mirrored(centre),
-        matched_stars: placement.pairs.len(),
+        matched_stars: placement.matched_stars(),
         residual: placement.residual.or(placement.is_reference.then_some(0.0)),
         resampled: warp.is_resampled(),
     }

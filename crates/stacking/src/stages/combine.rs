@@ -22,7 +22,7 @@ pub struct Clip {
     pub restored: bool,
     /// f, the share of the weight cut from each tail.
     pub fraction: f64,
-    /// K, the number of coincident rays that f removes.
+    /// K, the most rays expected in one pixel. An automatic f removes that many.
     pub k_max: usize,
     /// R, the mean number of struck pixels in a frame.
     pub cosmic_pixels: f64,
@@ -80,7 +80,7 @@ impl Clip {
 
 /// Appendix A's R, in the frames' own pixels, and its K on the grid.
 fn cosmic_rays(warps: &[Warp], spoilt_pixels: f64) -> (f64, usize) {
-    let (frames, pixels) = (warps.len(), warps[0].projection.grid_size().area());
+    let (frames, pixels) = (warps.len(), warps[0].gridded.grid_size().area());
     let mean_of =
         |value: &dyn Fn(&Warp) -> f64| warps.iter().map(value).sum::<f64>() / frames as f64;
     let struck = |warp: &Warp| warp.frame().measured.cosmic_pixels as f64;

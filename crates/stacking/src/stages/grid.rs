@@ -15,13 +15,12 @@ const NO_OVERHANG_PIXELS: f64 = 1e-6;
 const OVERHANG_PER_STEP: f64 = 32.0;
 
 pub(crate) fn covering(frames: &[Scaled], footprint: Footprint) -> Result<SkyGrid, Notice> {
-    let reference = &frames[reference_index(frames.iter().map(|own| &own.placement))];
     let each = frames.iter().filter_map(bounds);
     let merge = |low: fn(f64, f64) -> f64, high: fn(f64, f64) -> f64| {
         move |a: Bounds, b: Bounds| [0, 1].map(|k| [low(a[k][0], b[k][0]), high(a[k][1], b[k][1])])
     };
     let bounds = match footprint {
-        Footprint::Reference => bounds(reference),
+        Footprint::Reference => bounds(reference(frames)),
         Footprint::Union => each.reduce(merge(f64::min, f64::max)),
         Footprint::Intersection => {
             each.reduce(merge(f64::max, f64::min)).and_then(|most| inscribed(most, frames))
@@ -29,8 +28,17 @@ pub(crate) fn covering(frames: &[Scaled], footprint: Footprint) -> Result<SkyGri
     };
     let [x, y] = bounds.ok_or(Notice::NoCommonArea)?;
     let size = Size::new((x[1] - x[0]) as usize + 1, (y[1] - y[0]) as usize + 1);
-    let wcs = reference.frame.exposure.wcs.as_ref().ok().and_then(Option::as_ref);
-    Ok(SkyGrid::on_reference(wcs, [x[0], y[0]], size))
+    Ok(at(frames, [x[0], y[0]], size))
+}
+
+/// A grid of `size` that starts at the reference's pixel `origin`.
+pub(crate) fn at(frames: &[Scaled], origin: [f64; 2], size: Size) -> SkyGrid {
+    let wcs = reference(frames).frame.exposure.wcs.as_ref().ok().and_then(Option::as_ref);
+    SkyGrid::on_reference(wcs, origin, size)
+}
+
+fn reference(frames: &[Scaled]) -> &Scaled {
+    &frames[reference_index(frames.iter().map(|own| &own.placement))]
 }
 
 /// The box around a frame, in the reference's pixels.

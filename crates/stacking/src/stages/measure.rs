@@ -1,4 +1,4 @@
-//! The first of the two reads of each exposure, in which it is measured.
+//! Reads each exposure whole, and measures it.
 
 use std::sync::Mutex;
 
@@ -57,7 +57,13 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     check_shape(&exposure)?;
     buffer.reset(size.area());
     let values = &mut **buffer;
-    let read = |band, rows: &mut [f32]| exposure.pixels.fill(band, rows, &mut Vec::new());
+    let mut flagged = Vec::new();
+    let read = |band: Rect, rows: &mut [f32]| {
+        let mut in_band = Vec::new();
+        exposure.read(band, rows, &mut in_band)?;
+        flagged.extend(in_band.iter().map(|index| index + (band.y * size.width) as u32));
+        Ok(())
+    };
     let highlights = by_bands(size, values, read)?;
 
     let fingerprint = Vec::from_iter(size.scattered(FINGERPRINT_PIXELS).map(|index| values[index]));
@@ -70,10 +76,10 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
         return Err(Notice::SkySaturated { sky: raw_sky, level }.into());
     }
     let level = saturation.map(|level| level as f32);
-    let saturated = level.map_or(Vec::new(), |at| highlights.pixels_from(view(size, values), at));
+    let at_level = level.map_or(Vec::new(), |at| highlights.pixels_from(view(size, values), at));
 
     let defects = Defects {
-        saturation: level.filter(|_| !saturated.is_empty()),
+        saturation: level.filter(|_| !at_level.is_empty()),
         border: Border::find(view(size, values)),
         gap_value: measure::gap_value(size, values, &mut sample),
     };
@@ -84,6 +90,9 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     } else {
         by_bands(size, values, |band, rows| defects.correct(&exposure, band, rows))?
     };
+    let mut saturated = [at_level, flagged].concat();
+    saturated.sort_unstable();
+    saturated.dedup();
     let mut measured =
         measure::frame_with(view(size, values), &saturated, &highlights).ok_or(Notice::NoData)?;
     if let Some(seeing) = measured.seeing {
@@ -111,6 +120,11 @@ fn check_shape(exposure: &Exposure) -> Result<(), Notice> {
     if size.area() == 0 {
         return Err(Notice::NoData);
     }
+    if exposure.calibration.size() != size {
+        let message =
+            format!("it is {size}, and its calibration is for {}", exposure.calibration.size());
+        return Err(Notice::MasterUnsuited(message));
+    }
     match exposure.mask.as_ref().map(|mask| mask.size()).filter(|&mask| mask != size) {
         Some(mask) => Err(Notice::BadMask(format!("it is {size} and its mask {mask}"))),
         None => Ok(()),
@@ -132,7 +146,7 @@ fn check_counts(exposure: &Exposure, measured: &Measurement, sample: &[f32]) -> 
 fn by_bands(
     size: Size,
     values: &mut [f32],
-    fill: impl Fn(Rect, &mut [f32]) -> Result<(), SourceError>,
+    mut fill: impl FnMut(Rect, &mut [f32]) -> Result<(), SourceError>,
 ) -> Result<Highlights, SourceError> {
     let mut highlights = Highlights::default();
     let bands = size.rect().bands(BAND_ROWS);

@@ -21,7 +21,8 @@ const MIN_STAR_SNR: f64 = 80.0;
 /// A star under this share of the flux of the `MIN_STARS`th is dropped: a median has the noise of
 /// its fainter stars.
 const MIN_FLUX_SHARE: f32 = 0.2;
-/// A star is isolated if no source of this share of its flux lies within this many FWHM.
+/// A star is isolated if no source of this share of its flux lies within this many FWHM. Fainter or
+/// further neighbours spare its core, and the median removes them from the wings.
 const NEIGHBOUR_FLUX_SHARE: f64 = 0.1;
 const ISOLATION_FWHM: f64 = 2.5;
 /// The PSF reaches this many FWHM from its centre, which takes in the wings, within these limits
@@ -68,7 +69,7 @@ pub(crate) fn size(warps: &[Warp]) -> Size {
 }
 
 fn mean_fwhm(warps: &[Warp]) -> f64 {
-    FWHM_PER_SIGMA * warps.iter().map(|warp| warp.weight * warp.projection.sigma()).sum::<f64>()
+    FWHM_PER_SIGMA * warps.iter().map(|warp| warp.weight * warp.gridded.sigma()).sum::<f64>()
 }
 
 fn radius(fwhm: f64) -> usize {
@@ -112,6 +113,7 @@ impl PsfStamps {
         let mut stars: Vec<Normalised> =
             self.stamps.into_par_iter().filter_map(|stamp| stamp.normalised(radius)).collect();
         let standard = stars.get(MIN_STARS - 1).map_or(f32::INFINITY, |star| star.core_flux);
+        // With too few stars the standard is infinite. An overflowed flux counts as over any.
         stars.retain(|s| s.core_flux > MIN_FLUX_SHARE * standard || s.core_flux.is_infinite());
         let median = |index: usize| {
             let column = stars.iter().map(|star| star.values[index]).filter(|v| v.is_finite());
@@ -176,7 +178,7 @@ impl Stamp {
 fn gaussian_model(side: usize, warps: &[Warp], weights: &[f64]) -> Vec<f32> {
     let mut values = vec![0.0; side * side];
     for (warp, weight) in warps.iter().zip(weights) {
-        let sigma = warp.projection.sigma();
+        let sigma = warp.gridded.sigma();
         let below = |edge: usize| erf((edge as f64 - side as f64 / 2.0) / (SQRT_2 * sigma));
         let profile: Vec<f64> = (0..side).map(|i| (below(i + 1) - below(i)) / 2.0).collect();
         for (index, value) in values.iter_mut().enumerate() {

@@ -35,7 +35,7 @@ pub(crate) fn filters(warps: &[Warp], notices: &mut Notices) {
 
 /// `shares` are each frame's rejected pixels over those of the stack.
 pub(crate) fn rejections(warps: &[Warp], shares: &[f64], notices: &mut Notices) {
-    let size = warps[0].projection.grid_size();
+    let size = warps[0].gridded.grid_size();
     let typical = stats::median(&mut shares.to_vec()).unwrap_or(0.0);
     let diagonal = (size.width as f64).hypot(size.height as f64);
     let trail = TRAIL_WIDTH_PIXELS * diagonal / size.area() as f64;
@@ -58,7 +58,7 @@ pub(crate) fn lost_snr(clip: &Clip, shared: SharedNoise, snr: Snr, notices: &mut
 }
 
 pub(crate) fn variance_range(warps: &[Warp], notices: &mut Notices) {
-    let variance = |warp: &Warp| warp.weight * warp.weight * warp.projection.sky_variance().pixel;
+    let variance = |warp: &Warp| warp.weight * warp.weight * warp.gridded.sky_variance().pixel;
     if !SINGLE_PRECISION.contains(&warps.iter().map(variance).sum()) {
         notices.warn(Notice::VarianceOutOfRange);
     }

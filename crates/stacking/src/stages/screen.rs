@@ -14,9 +14,9 @@ const MAX_COPY_DIFFERENCE_SIGMA: f64 = 0.3;
 /// Fingerprint pixels that must vary for a comparison to mean anything.
 const MIN_VARYING_PIXELS: usize = 8;
 /// A frame that should show a star at this S/N cannot have lost it to poor seeing alone.
-const UNMISSABLE_SNR: f64 = 40.0;
+const MIN_EXPECTED_SNR: f64 = 40.0;
 
-/// The frames to go on with, in an order that depends only on what they hold.
+/// The frames to go on with, in order of start time, then of pixel values, then of id.
 ///
 /// Of the copies of an exposure, the `reference` is the one that is kept.
 pub(crate) fn usable(
@@ -74,7 +74,7 @@ fn without_copies(
             kept.push(frame);
             continue;
         };
-        // The original is preferred: lossy compression adds noise, and lengthens the name.
+        // Keep the reference, then the less noisy copy, then the shorter name: a.fits, not a.fits.fz.
         let rank = |frame: &Frame| {
             (Some(frame.id()) != reference, frame.measured.noise.pixel, frame.id().name().len())
         };
@@ -125,7 +125,7 @@ fn without_starless(mut frames: Vec<Frame>, notices: &mut Notices) -> Vec<Frame>
     let is_starless = |frame: &mut Frame| {
         // At worst, S/N falls in proportion to the exposure.
         let expected_snr = snr * (seconds(frame) / exposure).min(1.0);
-        frame.stars().is_empty() && !frame.measured.has_peaks && expected_snr > UNMISSABLE_SNR
+        frame.stars().is_empty() && !frame.measured.has_peaks && expected_snr > MIN_EXPECTED_SNR
     };
     for starless in frames.extract_if(.., is_starless) {
         notices.set_aside(&starless, Notice::NoStars);
@@ -133,14 +133,16 @@ fn without_starless(mut frames: Vec<Frame>, notices: &mut Notices) -> Vec<Frame>
     frames
 }
 
-/// The failure of a stack that has no frame left, with the reason if all share one.
+/// The failure of a stack that has no frame left. It takes the code that all the reasons share,
+/// and quotes them if they read alike too.
 fn nothing_left(notices: &Notices) -> Notice {
-    let all = notices.frames_set_aside();
-    let first = all.first().filter(|first| {
-        all.iter().all(|other| other.reason.to_string() == first.reason.to_string())
-    });
-    Notice::NoUsableFrames(match first {
-        Some(first) => format!("no frame can be used; for one, {first}"),
-        None => "no frame can be used".to_owned(),
-    })
+    let failure = Notice::NoUsableFrames;
+    let Some((first, rest)) = notices.frames_set_aside().split_first() else { return failure };
+    if rest.iter().all(|other| other.reason.to_string() == first.reason.to_string()) {
+        first.reason.reworded(format!("{failure}; for one, {first}"))
+    } else if rest.iter().all(|other| other.reason.code() == first.reason.code()) {
+        first.reason.reworded(failure.to_string())
+    } else {
+        failure
+    }
 }

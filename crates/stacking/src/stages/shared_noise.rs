@@ -1,7 +1,7 @@
 //! The masters' own noise. It is the same in every frame, so only dither averages it down.
 
 use crate::Warp;
-use crate::projection::Variance;
+use crate::gridded::Variance;
 
 /// The sigma, in pixels, of the Gaussian that stands for the overlap of one pixel with a shifted
 /// copy of itself.
@@ -28,7 +28,7 @@ impl SharedNoise {
             (rms / frame.measured.noise.psf_scale).min(1.0)
         };
         let factor = |kind: fn(Variance) -> f64, sigma: f64| {
-            let rms = |warp: &Warp| warp.weight * kind(warp.projection.sky_variance()).sqrt();
+            let rms = |warp: &Warp| warp.weight * kind(warp.gridded.sky_variance()).sqrt();
             let independent: f64 = warps.iter().map(rms).map(|rms| rms * rms).sum();
             let common = || warps.iter().map(|warp| rms(warp) * masters_share(warp));
             let across_frames =
@@ -39,7 +39,7 @@ impl SharedNoise {
                 1.0
             }
         };
-        let sigma: f64 = warps.iter().map(|warp| warp.weight * warp.projection.sigma()).sum();
+        let sigma: f64 = warps.iter().map(|warp| warp.weight * warp.gridded.sigma()).sum();
         Self {
             pixel: factor(|of| of.pixel, PIXEL_CORRELATION_SIGMA),
             star: factor(|of| of.wide, (2.0 * sigma * sigma).sqrt().max(PIXEL_CORRELATION_SIGMA)),
@@ -55,13 +55,13 @@ impl SharedNoise {
 /// The mean of exp(−d²/2σ²) over pairs of frames, where d is the distance between the detector
 /// pixels that see one place on the sky. Four places allow for rotation.
 fn mean_correlation(warps: &[Warp], sigma: f64) -> f64 {
-    let size = warps[0].projection.grid_size();
+    let size = warps[0].gridded.grid_size();
     let quarters = [[0.25, 0.25], [0.25, 0.75], [0.75, 0.25], [0.75, 0.75]];
     let (mut sum, mut pairs) = (0.0, 0.0);
     for [x, y] in quarters {
         let point = [x * size.width as f64, y * size.height as f64];
         let sample = warps.iter().step_by(warps.len().div_ceil(MAX_FRAMES_COMPARED));
-        let places = Vec::from_iter(sample.map(|warp| warp.projection.transform.apply(point)));
+        let places = Vec::from_iter(sample.map(|warp| warp.gridded.transform.apply(point)));
         for (index, a) in places.iter().enumerate() {
             for b in &places[..index] {
                 sum += (-0.5 * ((a[0] - b[0]).hypot(a[1] - b[1]) / sigma).powi(2)).exp();

@@ -6,7 +6,7 @@ use weights::{Objective, Solution};
 
 use super::scale::ScaledBy;
 use crate::Options;
-use crate::projection::Projection;
+use crate::gridded::GriddedFrame;
 
 /// Unless a flux is given, the weights suit the star that the stack shows at this S/N: the usual
 /// limit of detection.
@@ -43,7 +43,7 @@ pub struct Snr {
 
 impl Weighting {
     pub(crate) fn optimal(
-        projections: &[Projection],
+        frames_on_grid: &[GriddedFrame],
         scaled_by: ScaledBy,
         choices: &Options,
     ) -> Result<Self, Notice> {
@@ -55,11 +55,11 @@ impl Weighting {
             options.objective = Objective::InverseVariance;
         }
         // Light in the wings, which the model's Gaussian leaves out, adds next to no S/N.
-        let corrections = projections.iter().map(|own| own.aperture_correction);
+        let corrections = frames_on_grid.iter().map(|own| own.aperture_correction);
         let correction = stats::median(&mut Vec::from_iter(corrections)).unwrap_or(1.0).max(1.0);
         // The frames are described on one flux scale, so that the star has one flux in all.
         let with_flux = |flux: f64| -> Vec<weights::Frame> {
-            let describe = |own: &Projection| {
+            let describe = |own: &GriddedFrame| {
                 weights::Frame::from_measured(
                     if has_seeing { own.sigma() } else { NOMINAL_SIGMA_PIXELS },
                     flux / correction,
@@ -68,13 +68,13 @@ impl Weighting {
                     own.gain(),
                 )
             };
-            projections.iter().map(describe).collect()
+            frames_on_grid.iter().map(describe).collect()
         };
-        let explain = |error| no_weights(error, projections);
+        let explain = |error| no_weights(error, frames_on_grid);
         let flux = match choices.flux {
             Some(flux) => flux,
             None => {
-                let rms = projections[0].sky_variance().wide.sqrt();
+                let rms = frames_on_grid[0].sky_variance().wide.sqrt();
                 let factor =
                     weights::flux_factor_for_snr(&with_flux(rms), &options, DEFAULT_STAR_SNR);
                 rms * factor.map_err(explain)?
@@ -109,10 +109,10 @@ impl Weighting {
 }
 
 /// The optimiser counts frames, and the user knows them by name.
-fn no_weights(error: weights::Error, projections: &[Projection]) -> Notice {
+fn no_weights(error: weights::Error, frames_on_grid: &[GriddedFrame]) -> Notice {
     let cause = match error {
         weights::Error::BadFrame { index, .. } | weights::Error::NoGain { index } => {
-            format!("{error} (that frame is {})", projections[index].frame.id())
+            format!("{error} (that frame is {})", frames_on_grid[index].frame.id())
         }
         _ => error.to_string(),
     };

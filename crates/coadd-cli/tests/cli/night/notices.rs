@@ -69,6 +69,27 @@ fn a_failed_stack_has_its_code_in_the_log_and_in_the_index() {
 }
 
 #[test]
+fn a_master_or_a_catalogue_that_fails_gives_the_code_of_its_cause() {
+    let night = observed(&Night { detector: Some(simulate::Detector::default()), ..small_night() });
+    night.write("out/masters", "in the way");
+    let ran = night.run("run --set calibration.bias=raw/bias").exits(1).complains("no master bias");
+    assert_eq!(ran.codes(), ["cannot-write"]);
+
+    let night = observed(&Night { stars: Vec::new(), defects: false, ..small_night() });
+    let ran = night.run("run --set output.catalog=true").exits(1).complains("no catalogue");
+    assert_eq!(ran.codes(), ["image-unsearchable"]);
+}
+
+#[test]
+fn an_error_of_several_lines_has_its_code_on_the_first() {
+    let night = Sandbox::new();
+    night.write("pipeline.toml", "[input]\nframes = [raw]\n");
+    let ran = night.run("run").exits(2);
+    let lines = Vec::from_iter(ran.stderr.lines());
+    assert!(lines[0].ends_with(" [bad-setting]") && lines[1].ends_with("frames = [raw]"));
+}
+
+#[test]
 fn every_command_ends_its_errors_in_a_code() {
     let night = observed(&small_night());
     night.write("junk.fits", "junk".repeat(1000));
@@ -79,6 +100,7 @@ fn every_command_ends_its_errors_in_a_code() {
         ("run --set input.frames=absent/*", 2, &["no-files"]),
         ("run --set input.group_by=NOKEY", 2, &["unknown-keyword"]),
         ("run --set output.dir=junk.fits/out", 1, &["cannot-write"]),
+        ("run --set run.scratch=junk.fits/tmp", 1, &["scratch-unusable"]),
         ("stack raw -o raw/frame-001.fits", 1, &["would-overwrite"]),
         ("stack raw -o deep.fits.gz", 2, &["bad-argument"]),
         ("stack junk.fits -o deep.fits", 1, &["not-fits", "no-readable-files"]),

@@ -14,7 +14,8 @@ const REGISTERED_OFFSET_PIXELS: f64 = 0.02;
 /// An offset that is left in is warned of beyond this share of the FWHM, where it begins to widen
 /// the stars.
 const MAX_OFFSET_FWHM: f64 = 0.05;
-/// The FWHM against which offsets are judged where the reference has none, in pixels.
+/// The FWHM against which offsets are judged where the reference has none, in pixels: that of a
+/// well-sampled star.
 const NOMINAL_FWHM_PIXELS: f64 = 3.0;
 /// A matched frame that is offset by more pixels than this shows that the telescope moves, so an
 /// unmatched one cannot be stacked as it lies.
@@ -22,7 +23,11 @@ const DRIFT_PIXELS: f64 = 0.5;
 /// With this many clear stars in both, a frame that does not match is of another field.
 const MIN_STARS_FOR_MATCH: usize = 6;
 /// A source of this S/N is found in every frame, so its lack of a partner shows a misplacement.
-const UNMISSABLE_SNR: f64 = 30.0;
+const MIN_SNR_TO_EXPECT_PARTNER: f64 = 30.0;
+/// With this many clear stars a failure to match is so sure that it overrules `align.method`.
+const MIN_STARS_TO_OVERRULE_USER: usize = 4 * RICH_FIELD_STARS;
+/// Stars are paired within their sigma and this, which allows for the centroid of a sharp one.
+const PAIRING_SLACK_PIXELS: f64 = 0.5;
 /// Points along each axis at which two frames are tested for overlap.
 const OVERLAP_PROBES: usize = 16;
 
@@ -82,7 +87,8 @@ impl<'a> Placer<'a> {
         let smeared = those(&|placement, _| placement.offset > MAX_OFFSET_FWHM * fwhm);
         notices.warn_of(smeared, Notice::NotRegistered { offset });
 
-        let has_bright_star = |frame: &Frame| frame.stars().iter().any(|s| s.snr > UNMISSABLE_SNR);
+        let has_bright_star =
+            |frame: &Frame| frame.stars().iter().any(|s| s.snr > MIN_SNR_TO_EXPECT_PARTNER);
         let mut unpaired =
             those(&|placement, basis| basis != Basis::Stars && placement.pairs.is_empty());
         unpaired.retain(|frame| has_bright_star(frame) && has_bright_star(reference));
@@ -156,7 +162,8 @@ impl<'a> Placer<'a> {
         let has_enough = in_reference >= RICH_FIELD_STARS
             || in_reference.min(frame.clear_stars()) >= MIN_STARS_FOR_MATCH;
         let is_vouched_for = matches!(self.method, AlignMethod::None | AlignMethod::Wcs);
-        has_enough && (self.any_matched || !is_vouched_for || in_reference >= 4 * RICH_FIELD_STARS)
+        has_enough
+            && (self.any_matched || !is_vouched_for || in_reference >= MIN_STARS_TO_OVERRULE_USER)
     }
 
     fn unmoved(&self, index: usize) -> Result<Transform, Notice> {
@@ -187,7 +194,8 @@ fn paired_by_proximity(reference: &Frame, frame: &Frame, transform: Transform) -
     let partner = |(index, star): (usize, &measure::Star)| {
         let [x, y] = transform.apply([star.x, star.y]);
         let is_near = |other: &measure::Star| {
-            (other.x - x).powi(2) + (other.y - y).powi(2) < (other.sigma + 0.5).powi(2)
+            (other.x - x).powi(2) + (other.y - y).powi(2)
+                < (other.sigma + PAIRING_SLACK_PIXELS).powi(2)
         };
         Some((index, frame.stars().iter().position(is_near)?))
     };

@@ -4,7 +4,7 @@
 //! it can be taken for sky. A frame's background is the sum of three parts:
 //!
 //! 1. its trend: a smooth fit to its difference from the flattest frame;
-//! 2. its patches: what then still sets it apart from the mean frame, as under thin cloud;
+//! 2. its residuals: what then still sets it apart from the mean frame, as under thin cloud;
 //! 3. the floor: the level of empty sky in that mean, which is the same for all.
 //!
 //! Until the last step, meshes lie on the grid, are in the stack's units, and are NaN where a
@@ -15,7 +15,7 @@ use rayon::prelude::*;
 
 use super::panels::{self, AMPLE_OVERLAP_SHARE};
 use super::{probe, trend};
-use crate::projection::{Motion, Projection};
+use crate::gridded::{GriddedFrame, Motion};
 use crate::{Context, Error};
 
 /// A node counts half where the scene bends by this much from node to node, in units of a frame's
@@ -26,28 +26,34 @@ const HALF_WEIGHT_CURVATURE_SIGMA: f64 = 0.1;
 const MAX_CURVED_SHARE: f64 = 0.1;
 /// A mean trend whose rms is under this, in units of a frame's rms, may be an error of the fit.
 const MIN_GRADIENT_SIGMA: f64 = 0.05;
+/// A sky's unevenness is the range between these quantiles of its nodes. The upper lies under the
+/// nodes that a galaxy raises, and the lower over a stray few.
+const UNEVENNESS_QUANTILES: [f64; 2] = [0.05, 0.6];
+/// That range is divided by this power of the share of the grid covered, so that a frame which
+/// covers half must be 16 times as flat to be chosen.
+const COVERAGE_POWER: i32 = 4;
 
 pub(super) fn backgrounds(
-    projections: &[Projection],
+    frames: &[GriddedFrame],
     weights: &[f64],
     context: &Context<'_>,
 ) -> Result<Vec<Mesh>, Error> {
-    let size = projections[0].grid_size();
+    let size = frames[0].grid_size();
     let nodes = Mesh::from_cells(size, measure::sky_cells(size), |_| 0.0);
-    let cells: Vec<Mesh> = projections.par_iter().map(|own| sky_at_nodes(own, &nodes)).collect();
+    let cells: Vec<Mesh> = frames.par_iter().map(|own| sky_at_nodes(own, &nodes)).collect();
     let by_unevenness =
         |&a: &usize, &b: &usize| unevenness(&cells[a]).total_cmp(&unevenness(&cells[b]));
-    let flattest = (0..projections.len()).min_by(by_unevenness).unwrap_or(0);
-    let rms = projections[flattest].sky_variance().wide.sqrt();
+    let flattest = (0..frames.len()).min_by(by_unevenness).unwrap_or(0);
+    let rms = frames[flattest].sky_variance().wide.sqrt();
 
     let smooth = smoothness(&cells[flattest], rms);
-    let any_moves = projections.iter().any(|own| own.motion != Motion::None);
+    let any_moves = frames.iter().any(|own| own.motion != Motion::None);
     let probe = |own| probe::sky_at_nodes(own, &nodes, context);
     let probed = (any_moves && is_curved(&cells[flattest], &smooth))
-        .then(|| projections.par_iter().map(probe).collect::<Result<Vec<_>, _>>())
+        .then(|| frames.par_iter().map(probe).collect::<Result<Vec<_>, _>>())
         .transpose()?;
     let (skies, node_weights) = match &probed {
-        Some(probed) => (probed, probe::node_weights(&projections[flattest], &probed[flattest])),
+        Some(probed) => (probed, probe::node_weights(&frames[flattest], &probed[flattest])),
         None => (&cells, smooth),
     };
 
@@ -57,7 +63,7 @@ pub(super) fn backgrounds(
         is_ample.then(|| trend::fit(&differences, &node_weights, size))?
     };
     let trends = skies.par_iter().map(trend).collect();
-    let trends = panels::join(trends, projections, &cells, flattest, context)?;
+    let trends = panels::join(trends, frames, &cells, flattest, context)?;
     let trends = centred_if_slight(trends, weights, rms);
     let detrended = |all: &[Mesh]| -> Vec<Mesh> {
         all.iter().zip(&trends).map(|(own, trend)| own.zip(trend, |a, b| a - b)).collect()
@@ -66,24 +72,24 @@ pub(super) fn backgrounds(
     let scene = weighted_mean(&detrended(&cells), weights);
     let mut levels: Vec<f32> = scene.values().iter().copied().filter(|v| v.is_finite()).collect();
     let floor = measure::floor_level(&mut levels);
-    let floor = floor.unwrap_or_else(|| projections[flattest].sky_level());
+    let floor = floor.unwrap_or_else(|| frames[flattest].sky_level());
 
-    let (patch_weights, skies) = (smoothness(&scene, rms), detrended(skies));
+    let (residual_weights, skies) = (smoothness(&scene, rms), detrended(skies));
     let mean_sky = weighted_mean(&skies, weights);
-    let background = |((own, trend), sky): ((&Projection, &Mesh), &Mesh)| {
-        // Over the frames, the patches average to zero.
-        let patches = sky.zip(&mean_sky, |own, mean| own - mean);
+    let background = |((own, trend), sky): ((&GriddedFrame, &Mesh), &Mesh)| {
+        // Over the frames, the residuals average to zero.
+        let residuals = sky.zip(&mean_sky, |own, mean| own - mean);
         // Cells are smoothed already, but a probe holds any ray or trail that crosses it.
-        let patches = if probed.is_some() { patches.median_filtered() } else { patches };
-        let patches = patches.zip(&patch_weights, |patch, weight| patch * weight);
-        let known = |patch: f32| if patch.is_finite() { patch } else { 0.0 };
-        in_frame(own, &trend.zip(&patches, |trend, patch| trend + known(patch)), floor)
+        let residuals = if probed.is_some() { residuals.median_filtered() } else { residuals };
+        let residuals = residuals.zip(&residual_weights, |residual, weight| residual * weight);
+        let known = |residual: f32| if residual.is_finite() { residual } else { 0.0 };
+        in_frame(own, &trend.zip(&residuals, |trend, residual| trend + known(residual)), floor)
     };
-    Ok(projections.par_iter().zip(&trends).zip(&skies).map(background).collect())
+    Ok(frames.par_iter().zip(&trends).zip(&skies).map(background).collect())
 }
 
 /// The sky that was measured in a frame's own cells, at the `nodes` of the grid.
-fn sky_at_nodes(own: &Projection, nodes: &Mesh) -> Mesh {
+fn sky_at_nodes(own: &GriddedFrame, nodes: &Mesh) -> Mesh {
     let (sky, factor) = (&own.frame.measured.sky, own.brightness_factor());
     nodes.map(|point, _| {
         let at = own.transform.apply(point);
@@ -93,7 +99,7 @@ fn sky_at_nodes(own: &Projection, nodes: &Mesh) -> Mesh {
 }
 
 /// `surface` + `floor`, in a frame's own pixels and units.
-fn in_frame(own: &Projection, surface: &Mesh, floor: f64) -> Mesh {
+fn in_frame(own: &GriddedFrame, surface: &Mesh, floor: f64) -> Mesh {
     let sky = &own.frame.measured.sky;
     sky.mesh.map(|point, _| match own.transform.invert_point(point) {
         Some(at) => ((f64::from(surface.at(at)) + floor) / own.brightness_factor()) as f32,
@@ -106,8 +112,8 @@ fn in_frame(own: &Projection, surface: &Mesh, floor: f64) -> Mesh {
 fn unevenness(sky: &Mesh) -> f64 {
     let mut known: Vec<f32> = sky.values().iter().copied().filter(|v| v.is_finite()).collect();
     let coverage = known.len() as f64 / sky.values().len() as f64;
-    let range = stats::quantile(&mut known, 0.6).zip(stats::quantile(&mut known, 0.05));
-    range.map_or(f64::INFINITY, |(high, low)| (high - low) / coverage.powi(4))
+    let [low, high] = UNEVENNESS_QUANTILES.map(|share| stats::quantile(&mut known, share));
+    high.zip(low).map_or(f64::INFINITY, |(high, low)| (high - low) / coverage.powi(COVERAGE_POWER))
 }
 
 /// A Cauchy weight on the curvature: from 1 where `scene` is a plane, to 0 where it bends by more

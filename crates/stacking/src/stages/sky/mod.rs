@@ -8,22 +8,22 @@ mod trend;
 
 use pixels::{Mesh, TileSource};
 
-use crate::projection::Projection;
+use crate::gridded::GriddedFrame;
 use crate::{Context, Error, SkyMode};
 
 /// For each frame, its background in its own pixels and units.
 pub(crate) fn backgrounds(
-    projections: &[Projection],
+    frames: &[GriddedFrame],
     weights: &[f64],
     mode: SkyMode,
     context: &Context<'_>,
 ) -> Result<Vec<Mesh>, Error> {
-    let skies = projections.iter().map(|own| (own.frame.size(), &own.frame.measured.sky));
+    let skies = frames.iter().map(|own| (own.frame.size(), &own.frame.measured.sky));
     match mode {
         SkyMode::Constant => {
             Ok(skies.map(|(size, sky)| Mesh::constant(size, sky.level as f32)).collect())
         }
         SkyMode::Subtract => Ok(skies.map(|(_, sky)| sky.mesh.clone()).collect()),
-        SkyMode::Match => matching::backgrounds(projections, weights, context),
+        SkyMode::Match => matching::backgrounds(frames, weights, context),
     }
 }

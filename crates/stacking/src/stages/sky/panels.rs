@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::plane::{self, Difference, Panel};
 use super::probe;
-use crate::projection::Projection;
+use crate::gridded::GriddedFrame;
 use crate::{Context, Error};
 
 /// With this share of a frame in the overlap, a fit there holds for all of it.
@@ -37,27 +37,26 @@ struct Scene(BTreeMap<[usize; 2], [f64; 2]>);
 /// Finds the `trends` that are missing, outward from the frames that have one.
 pub(super) fn join(
     mut trends: Vec<Option<Mesh>>,
-    projections: &[Projection],
+    frames: &[GriddedFrame],
     cells: &[Mesh],
     flattest: usize,
     context: &Context<'_>,
 ) -> Result<Vec<Mesh>, Error> {
     if trends.iter().any(Option::is_none) {
-        let Size { width, height } = projections[flattest].frame.size();
+        let Size { width, height } = frames[flattest].frame.size();
         let spacing = (width.min(height) / PATCHES_PER_SIDE).max(MIN_SPACING_PIXELS);
         let read = |own| {
             context.check_cancelled().map_err(Error::from).and_then(|()| patches(own, spacing))
         };
-        let patches: Vec<Vec<Patch>> =
-            projections.par_iter().map(read).collect::<Result<_, _>>()?;
+        let patches: Vec<Vec<Patch>> = frames.par_iter().map(read).collect::<Result<_, _>>()?;
         let mut scene = Scene::default();
         for (own, trend) in patches.iter().zip(&trends) {
             trend.iter().for_each(|trend| scene.add(own, trend));
         }
-        let panel = |i: usize| Panel { projection: &projections[i], cells: &cells[i] };
+        let panel = |i: usize| Panel { gridded: &frames[i], cells: &cells[i] };
         while let Some(batch) = scene.next_to_join(&patches, &trends) {
             for i in batch {
-                let step = (projections[i].sky_level() - projections[flattest].sky_level()) as f32;
+                let step = (frames[i].sky_level() - frames[flattest].sky_level()) as f32;
                 let plane = plane::fit(&scene.differences(&patches[i]), panel(i), panel(flattest));
                 let trend = trends[i].insert(plane.unwrap_or_else(|| cells[i].map(|_, _| step)));
                 scene.add(&patches[i], trend);
@@ -68,7 +67,7 @@ pub(super) fn join(
 }
 
 /// Reads the patches that a frame covers. They lie `spacing` pixels apart.
-fn patches(own: &Projection, spacing: usize) -> Result<Vec<Patch>, Error> {
+fn patches(own: &GriddedFrame, spacing: usize) -> Result<Vec<Patch>, Error> {
     let side = spacing.min(probe::SIDE_PIXELS);
     let mut patches = Vec::new();
     for cell in own.grid_size().rect().split(Size::new(spacing, spacing)) {

@@ -3,7 +3,7 @@
 use nalgebra::{SMatrix, SVector, Vector3};
 use pixels::{Mesh, TileSource, stats};
 
-use crate::projection::Projection;
+use crate::gridded::GriddedFrame;
 
 /// The width of the Gaussian prior on a sky's rise over half a frame, in units of the sky rms.
 /// Vignetting that the flat has left can feign as much in an overlap.
@@ -15,6 +15,8 @@ const REWEIGHTING_ROUNDS: usize = 8;
 /// The error of a slope fitted to a whole frame, over the rms of its nodes about the fit. A nebula
 /// that makes such scatter makes a slope too.
 const SLOPE_ERROR_PER_SCATTER: f64 = 2.0;
+/// A ridge far under the weight 1 of a node. It only keeps a fit to few nodes from being singular.
+const TILT_RIDGE: f64 = 1e-6;
 
 /// How much brighter a frame is than the others, at a point of the grid.
 pub(super) struct Difference {
@@ -26,14 +28,14 @@ pub(super) struct Difference {
 /// A frame, and its background at the nodes of the grid.
 #[derive(Clone, Copy)]
 pub(super) struct Panel<'a> {
-    pub projection: &'a Projection,
+    pub gridded: &'a GriddedFrame,
     pub cells: &'a Mesh,
 }
 
 impl Panel<'_> {
     /// (1, x, y) at a point of the grid, where x and y run from −1 to 1 across the frame.
     fn basis(self, point: [f64; 2]) -> Vector3<f64> {
-        let (size, [x, y]) = (self.projection.frame.size(), self.projection.transform.apply(point));
+        let (size, [x, y]) = (self.gridded.frame.size(), self.gridded.transform.apply(point));
         Vector3::new(1.0, 2.0 * x / size.width as f64 - 1.0, 2.0 * y / size.height as f64 - 1.0)
     }
 
@@ -46,7 +48,7 @@ impl Panel<'_> {
         };
         let known = self.cells.nodes().filter(|(_, value)| value.is_finite());
         let samples = Vec::from_iter(known.map(sample));
-        let surface = solve(samples.iter().copied(), 1e-6)?;
+        let surface = solve(samples.iter().copied(), TILT_RIDGE)?;
         let misses = samples.iter().map(|(at, value, _)| (value - surface.dot(at)).powi(2));
         let freedom = samples.len().checked_sub(surface.len()).filter(|&freedom| freedom > 0)?;
         Some((surface.xyz(), misses.sum::<f64>() / freedom as f64))
@@ -59,7 +61,7 @@ pub(super) fn fit(differences: &[Difference], panel: Panel<'_>, target: Panel<'_
     let basis = |point| panel.basis(point);
     let level = stats::median(&mut Vec::from_iter(differences.iter().map(|at| at.value)))?;
     let mut plane = Vector3::new(level, 0.0, 0.0);
-    let prior_variance = PRIOR_RISE_SIGMA.powi(2) * panel.projection.sky_variance().wide;
+    let prior_variance = PRIOR_RISE_SIGMA.powi(2) * panel.gridded.sky_variance().wide;
     let samples =
         Vec::from_iter(differences.iter().map(|at| (basis(at.point), at.value, at.variance)));
     for _ in 0..REWEIGHTING_ROUNDS {

@@ -6,7 +6,7 @@
 use align::Rays;
 use pixels::{Levelled, Mesh, Rect, SourceError, TileSource};
 
-use crate::projection::Projection;
+use crate::gridded::GriddedFrame;
 use crate::{Context, Error, outline};
 
 /// Pixels along the side of a whole patch. They fix its level to 3% of the sky rms.
@@ -19,7 +19,7 @@ const FLUX_ERROR_SHARE: f64 = 0.02;
 /// The mean of `patch` over the frame's level, in the stack's units, if the frame covers it.
 ///
 /// The stars stay in: seeing raises the floor of a crowded field, and leaves its mean alone.
-pub(super) fn light(own: &Projection, patch: Rect) -> Result<Option<f64>, SourceError> {
+pub(super) fn light(own: &GriddedFrame, patch: Rect) -> Result<Option<f64>, SourceError> {
     let frame = &own.frame;
     if !outline::of_rect(patch).all(|point| frame.size().holds(own.transform.apply(point))) {
         return Ok(None);
@@ -34,13 +34,13 @@ pub(super) fn light(own: &Projection, patch: Rect) -> Result<Option<f64>, Source
 }
 
 /// The rms error of that `light` in a patch of this `side`.
-pub(super) fn error(own: &Projection, side: usize, light: f64) -> f64 {
+pub(super) fn error(own: &GriddedFrame, side: usize, light: f64) -> f64 {
     (own.sky_variance().wide.sqrt() / side as f64).hypot(FLUX_ERROR_SHARE * light)
 }
 
 /// The mean around each of the `nodes`, in the stack's units; NaN where there is no data.
 pub(super) fn sky_at_nodes(
-    own: &Projection,
+    own: &GriddedFrame,
     nodes: &Mesh,
     context: &Context<'_>,
 ) -> Result<Mesh, Error> {
@@ -55,7 +55,7 @@ pub(super) fn sky_at_nodes(
 }
 
 /// The inverse variance of each node of that `sky`, over that of a node on empty sky.
-pub(super) fn node_weights(own: &Projection, sky: &Mesh) -> Mesh {
+pub(super) fn node_weights(own: &GriddedFrame, sky: &Mesh) -> Mesh {
     let least = error(own, SIDE_PIXELS, 0.0);
     let error = |level: f32| error(own, SIDE_PIXELS, f64::from(level) - own.sky_level());
     sky.map(|_, level| (least / error(level)).powi(2) as f32)

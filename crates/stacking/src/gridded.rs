@@ -9,7 +9,7 @@ use crate::placement::Scaled;
 use crate::{Frame, Placement};
 
 /// A scaled frame on the grid. With a weight and a background it becomes a warp.
-pub(crate) struct Projection {
+pub(crate) struct GriddedFrame {
     pub frame: Frame,
     pub placement: Placement,
     /// Flux of a star here, over its flux in the reference.
@@ -39,7 +39,7 @@ pub(crate) struct Variance {
     pub wide: f64,
 }
 
-impl Projection {
+impl GriddedFrame {
     /// `kernel` is used only if the frame must be interpolated.
     pub fn new(scaled: Scaled, grid: &SkyGrid, kernel: Kernel) -> Self {
         let Scaled { frame, placement, scale, aperture_correction } = scaled;
@@ -82,12 +82,12 @@ impl Projection {
 
     pub fn sky_variance(&self) -> Variance {
         let noise = self.frame.measured.noise;
-        let correlation = (noise.psf_scale / noise.pixel).powi(2);
-        let gain = self.resampling.noise_gain(self.grid_size().rect(), correlation);
+        let wide_over_pixel = (noise.psf_scale / noise.pixel).powi(2);
+        let factors = self.resampling.noise_gain(self.grid_size().rect(), wide_over_pixel);
         let scaled = |rms: f64| (rms / self.scale).powi(2);
         Variance {
-            pixel: scaled(noise.pixel) * gain.pixel,
-            wide: scaled(noise.psf_scale) * gain.wide,
+            pixel: scaled(noise.pixel) * factors.pixel,
+            wide: scaled(noise.psf_scale) * factors.wide,
         }
     }
 
