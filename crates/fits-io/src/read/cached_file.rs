@@ -69,6 +69,7 @@ mod tests {
             let read = |_: &File| std::fs::write(&frame, "meanwhile").map_err(unreadable);
             let error =
                 crate::Error::new(frame.path(), None, handle.with(&input, read).unwrap_err());
+            assert!(error.cause().contains("changed while in use"));
             assert_eq!(error.cause_notice().code(), "file-changed");
         }
     }
