@@ -1,8 +1,9 @@
 //! The steps from an exposure's raw pixels to calibrated ones, with NaN for the bad.
 
 use measure::Border;
+use notices::Notice;
 use pixels::simd::vectorised;
-use pixels::{Rect, SourceError, TileSource};
+use pixels::{Rect, Size, SourceError, TileSource};
 
 use crate::Exposure;
 
@@ -58,6 +59,14 @@ impl Defects {
             blank_masked(mask, rect, tile)?;
         }
         exposure.calibration.apply(rect, tile)
+    }
+}
+
+/// Refuses a `mask` that is not for an image of this `size`.
+pub(crate) fn check_mask(mask: Option<&dyn TileSource>, size: Size) -> Result<(), Notice> {
+    match mask.map(TileSource::size).filter(|&mask| mask != size) {
+        Some(mask) => Err(Notice::BadMask(format!("it is {size} and its mask {mask}"))),
+        None => Ok(()),
     }
 }
 

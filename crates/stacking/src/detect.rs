@@ -8,6 +8,7 @@ use pixels::{Rect, Size, SourceError, TileSource, stats};
 use rayon::prelude::*;
 
 use crate::Detector;
+use crate::defects::check_mask;
 
 /// Rows that one thread reads at a time, which bounds its buffer.
 const BAND_ROWS: usize = 64;
@@ -36,9 +37,7 @@ pub fn without_defects(
     }
     let pixels = &mut image.pixels;
     let size = Size::new(pixels.ncols(), pixels.nrows());
-    if let Some(mask) = mask.map(TileSource::size).filter(|&mask| mask != size) {
-        return Err(Notice::BadMask(format!("it is {size} and its mask {mask}")).into());
-    }
+    check_mask(mask, size)?;
     if let Some((border, values)) = Border::find(pixels.view()).zip(pixels.as_slice_mut()) {
         border.blank(size.rect(), values);
     }

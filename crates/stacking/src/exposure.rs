@@ -108,6 +108,11 @@ impl Exposure {
         if self.is_rate { Some(1.0) } else { self.time.seconds() }
     }
 
+    /// None if it states no WCS, or one that cannot be used.
+    pub(crate) fn usable_wcs(&self) -> Option<&Wcs> {
+        self.wcs.as_ref().ok()?.as_ref()
+    }
+
     /// Reads raw pixels, as [`TileSource::fill`] does.
     pub(crate) fn read(
         &self,

@@ -77,6 +77,12 @@ impl Frame {
         &self.measured.stars
     }
 
+    /// The variance of the sky for each pixel of a wide sum, over that of one pixel. It is above 1
+    /// in a frame that was interpolated before.
+    pub(crate) fn wide_over_pixel_variance(&self) -> f64 {
+        (self.measured.noise.psf_scale / self.measured.noise.pixel).powi(2)
+    }
+
     /// The number of stars that noise and rays cannot have made.
     pub(crate) fn clear_stars(&self) -> usize {
         self.stars().iter().filter(|star| star.stellar && star.snr > CLEAR_STAR_SNR).count()

@@ -82,7 +82,7 @@ impl GriddedFrame {
 
     pub fn sky_variance(&self) -> Variance {
         let noise = self.frame.measured.noise;
-        let wide_over_pixel = (noise.psf_scale / noise.pixel).powi(2);
+        let wide_over_pixel = self.frame.wide_over_pixel_variance();
         let factors = self.resampling.noise_gain(self.grid_size().rect(), wide_over_pixel);
         let scaled = |rms: f64| (rms / self.scale).powi(2);
         Variance {

@@ -1,8 +1,7 @@
 //! The figures that describe a stack as if it were one exposure.
 
-use crate::Warp;
-use crate::gridded::Variance;
 use crate::stages::shared_noise::SharedNoise;
+use crate::warp::{Warp, variance_of_mean};
 
 /// The sky, saturation and noise of a stack, in its own units. Each is None if a frame lacks what
 /// it needs.
@@ -39,12 +38,8 @@ impl Levels {
         let gain = warps.iter().map(photon_variance).sum::<Option<f64>>().map(f64::recip);
         let read_variance: Option<f64> = warps.iter().map(read_variance).sum();
 
-        let sky_variance = |kind: fn(Variance) -> f64| -> f64 {
-            let part = |warp: &Warp| warp.weight * warp.weight * kind(warp.gridded.sky_variance());
-            warps.iter().map(part).sum()
-        };
-        let wide = sky_variance(|of| of.wide) * shared.star;
-        let pixel = sky_variance(|of| of.pixel) * shared.pixel;
+        let variance = variance_of_mean(warps);
+        let (wide, pixel) = (variance.wide * shared.star, variance.pixel * shared.pixel);
         Self {
             sky: warps.iter().map(sky).sum(),
             saturation: warps.iter().filter_map(saturation).reduce(f64::min),

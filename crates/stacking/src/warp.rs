@@ -5,7 +5,7 @@ use coadd::BlockNoise;
 use measure::Seeing;
 use pixels::{Levelled, Mesh, RayTest, Rect, TileSource};
 
-use crate::gridded::{GriddedFrame, Motion};
+use crate::gridded::{GriddedFrame, Motion, Variance};
 use crate::{Frame, Placement};
 
 /// The shape error of stars that could not be measured, as a share of the peak. It is large
@@ -89,7 +89,7 @@ impl Warp {
     fn noise(&self) -> impl Fn(Rect) -> BlockNoise + Send + Sync + '_ {
         let GriddedFrame { frame, scale, transform, resampling, motion, .. } = &self.gridded;
         let (rms, relative) = (frame.measured.noise, self.relative_variance());
-        let wide_over_pixel = (rms.psf_scale / rms.pixel).powi(2);
+        let wide_over_pixel = frame.wide_over_pixel_variance();
         // Earlier interpolation has smoothed the photon noise as it has the sky's.
         let photon = self.gridded.gain().map_or(0.0, |gain| 1.0 / (gain * wide_over_pixel));
         let (pixel_rms, wide_rms) = (rms.pixel / scale, rms.psf_scale / scale);
@@ -150,4 +150,17 @@ impl Warp {
             + seeing.scatter
             + GAUSSIAN_SLOPE * (misplaced + rounded) / self.gridded.sigma()
     }
+}
+
+/// The weighted mean of the Gaussian widths of the `warps`, in the grid's pixels.
+pub(crate) fn mean_sigma(warps: &[Warp]) -> f64 {
+    warps.iter().map(|warp| warp.weight * warp.gridded.sigma()).sum()
+}
+
+/// The sky variance Σu²σ² of the weighted mean of `warps`, if their noise is independent.
+pub(crate) fn variance_of_mean(warps: &[Warp]) -> Variance {
+    warps.iter().fold(Variance { pixel: 0.0, wide: 0.0 }, |sum, warp| {
+        let (own, share) = (warp.gridded.sky_variance(), warp.weight * warp.weight);
+        Variance { pixel: sum.pixel + share * own.pixel, wide: sum.wide + share * own.wide }
+    })
 }

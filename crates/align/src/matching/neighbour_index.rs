@@ -74,7 +74,7 @@ impl NeighbourIndex {
     /// The column (axis 0) or row (axis 1) nearest to `coordinate`.
     #[inline]
     fn cell_along(&self, axis: usize, coordinate: f64) -> usize {
-        let cell_along = ((coordinate - self.corner[axis]) * self.cells_per_unit) as u32;
-        (cell_along as usize).min(self.shape[axis] - 1)
+        let cell = ((coordinate - self.corner[axis]) * self.cells_per_unit) as u32;
+        (cell as usize).min(self.shape[axis] - 1)
     }
 }

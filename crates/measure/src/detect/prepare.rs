@@ -161,7 +161,7 @@ fn differenced_variance(image: View<'_>, cell: Rect) -> f32 {
     let mut squares: Vec<f32> = image.pixels(cell).map(mixed).filter(|v| v.is_finite()).collect();
     // The 80th percentile is at 1.28 sigma, so this clips at 4 sigma.
     let limit = 10.0 * stats::quantile(&mut squares, 0.8).unwrap_or(0.0) as f32;
-    squares.retain(|&squared_norm| squared_norm <= limit);
+    squares.retain(|&square| square <= limit);
     let mean = squares.iter().sum::<f32>() / squares.len() as f32;
     if squares.len() >= 64 && mean > 0.0 { mean } else { f32::NAN }
 }

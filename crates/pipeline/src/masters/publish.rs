@@ -5,7 +5,7 @@ use std::path::Path;
 
 use calibrate::MasterKind;
 use fits_io::{Format, Header, Plane, Writer};
-use pixels::{Size, TileSource};
+use pixels::TileSource;
 
 use super::frame_info::FrameInfo;
 use super::prepared::PreparedFrame;
@@ -76,7 +76,7 @@ pub(super) fn write(
         Plane { extname: None, size, format: Format::F32, header_cards: header.written_len() };
     let writer = Writer::create(folder.join(name), &[plane])?;
     let mut values = Vec::new();
-    for band in size.rect().split(Size::new(size.width, BAND_ROWS)) {
+    for band in size.rect().bands(BAND_ROWS) {
         values.resize(band.area(), 0.0);
         pixels.fill(band, &mut values, &mut Vec::new())?;
         writer.write(0, band, &values)?;

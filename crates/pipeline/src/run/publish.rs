@@ -24,8 +24,9 @@ pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Noti
     }
     // `coadd stack -o *.fits` names the first frame as the output.
     let is_no_stack = |image: &Image| {
-        let is_single = image.header().number("NCOMBINE").is_none_or(|n| n <= 1.0);
-        matches!(Metadata::of(image).kind, Kind::Bias | Kind::Dark | Kind::Flat)
+        let Metadata { kind, combined, .. } = Metadata::of(image);
+        let is_single = combined.and_then(|combined| combined.frames).is_none_or(|n| n <= 1.0);
+        matches!(kind, Kind::Bias | Kind::Dark | Kind::Flat)
             || is_single && !is_product(stack.output())
     };
     if holds_kept_image(stack.output(), is_no_stack) {

@@ -33,8 +33,7 @@ pub(crate) fn covering(frames: &[Scaled], footprint: Footprint) -> Result<SkyGri
 
 /// A grid of `size` that starts at the reference's pixel `origin`.
 pub(crate) fn at(frames: &[Scaled], origin: [f64; 2], size: Size) -> SkyGrid {
-    let wcs = reference(frames).frame.exposure.wcs.as_ref().ok().and_then(Option::as_ref);
-    SkyGrid::on_reference(wcs, origin, size)
+    SkyGrid::on_reference(reference(frames).frame.exposure.usable_wcs(), origin, size)
 }
 
 fn reference(frames: &[Scaled]) -> &Scaled {

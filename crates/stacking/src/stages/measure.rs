@@ -8,7 +8,7 @@ use notices::Notice;
 use pixels::{Buffer, Rect, Size, SourceError, stats};
 use rayon::prelude::*;
 
-use crate::defects::Defects;
+use crate::defects::{Defects, check_mask};
 use crate::{Context, Error, Exposure, Frame};
 
 /// Rows read at a time: few enough to be still in the cache when their highlights are noted.
@@ -125,10 +125,7 @@ fn check_shape(exposure: &Exposure) -> Result<(), Notice> {
             format!("it is {size}, and its calibration is for {}", exposure.calibration.size());
         return Err(Notice::MasterUnsuited(message));
     }
-    match exposure.mask.as_ref().map(|mask| mask.size()).filter(|&mask| mask != size) {
-        Some(mask) => Err(Notice::BadMask(format!("it is {size} and its mask {mask}"))),
-        None => Ok(()),
-    }
+    check_mask(exposure.mask.as_deref(), size)
 }
 
 fn check_sky_level(exposure: &Exposure, measured: &Measurement) -> Option<Notice> {

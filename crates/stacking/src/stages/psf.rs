@@ -10,6 +10,7 @@ use pixels::{FWHM_PER_SIGMA, InMemory, Rect, Size, SourceError, stats};
 use rayon::prelude::*;
 use statrs::function::erf::erf;
 
+use crate::warp::mean_sigma;
 use crate::{Frame, Warp};
 
 /// Stars in the median, at most. More would be fainter ones, and add little.
@@ -69,7 +70,7 @@ pub(crate) fn size(warps: &[Warp]) -> Size {
 }
 
 fn mean_fwhm(warps: &[Warp]) -> f64 {
-    FWHM_PER_SIGMA * warps.iter().map(|warp| warp.weight * warp.gridded.sigma()).sum::<f64>()
+    FWHM_PER_SIGMA * mean_sigma(warps)
 }
 
 fn radius(fwhm: f64) -> usize {

@@ -9,6 +9,7 @@ use pixels::stats;
 use super::combine::Clip;
 use super::shared_noise::SharedNoise;
 use super::weigh::Snr;
+use crate::warp::variance_of_mean;
 use crate::{Notices, Warp};
 
 /// A frame has too many rejections beyond this many times the median frame's share, and beyond
@@ -58,8 +59,7 @@ pub(crate) fn lost_snr(clip: &Clip, shared: SharedNoise, snr: Snr, notices: &mut
 }
 
 pub(crate) fn variance_range(warps: &[Warp], notices: &mut Notices) {
-    let variance = |warp: &Warp| warp.weight * warp.weight * warp.gridded.sky_variance().pixel;
-    if !SINGLE_PRECISION.contains(&warps.iter().map(variance).sum()) {
+    if !SINGLE_PRECISION.contains(&variance_of_mean(warps).pixel) {
         notices.warn(Notice::VarianceOutOfRange);
     }
 }

@@ -1,7 +1,7 @@
 //! The masters' own noise. It is the same in every frame, so only dither averages it down.
 
-use crate::Warp;
 use crate::gridded::Variance;
+use crate::warp::{Warp, mean_sigma};
 
 /// The sigma, in pixels, of the Gaussian that stands for the overlap of one pixel with a shifted
 /// copy of itself.
@@ -39,7 +39,7 @@ impl SharedNoise {
                 1.0
             }
         };
-        let sigma: f64 = warps.iter().map(|warp| warp.weight * warp.gridded.sigma()).sum();
+        let sigma = mean_sigma(warps);
         Self {
             pixel: factor(|of| of.pixel, PIXEL_CORRELATION_SIGMA),
             star: factor(|of| of.wide, (2.0 * sigma * sigma).sqrt().max(PIXEL_CORRELATION_SIGMA)),

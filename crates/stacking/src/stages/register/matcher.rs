@@ -25,7 +25,7 @@ pub(super) struct Matcher<'a> {
 
 impl<'a> Matcher<'a> {
     pub fn new(frames: &'a [Frame]) -> Self {
-        let wcs = frames.iter().map(|frame| frame.exposure.wcs.as_ref().ok()?.as_ref()).collect();
+        let wcs = frames.iter().map(|frame| frame.exposure.usable_wcs()).collect();
         Self { frames, stars: frames.par_iter().map(star_lists).collect(), wcs }
     }
 
