@@ -93,8 +93,14 @@ impl Resampling {
             // sub-pixel phase and is least half way between pixels. Blend from its value at the
             // block's centre to its mean over all phases, as the phase varies more across the
             // block.
-            let phase = (map.position[axis].rem_euclid(1.0) * PHASES as f64) as usize % PHASES;
             let lengths = [block.width, block.height];
+            // The centre of an even side lies between two output pixels, and it is their phase
+            // that counts.
+            let to_pixel = |k: usize| 0.5 * ((lengths[k] + 1) % 2) as f64;
+            let whole_steps: f64 =
+                (0..2).map(|k| map.jacobian[axis][k].round() * to_pixel(k)).sum();
+            let fraction = (map.position[axis] + whole_steps).rem_euclid(1.0);
+            let phase = (fraction * PHASES as f64) as usize % PHASES;
             let steady: f64 =
                 (0..2).map(|k| phase_coherence(map.jacobian[axis][k], lengths[k])).product();
             let variance_gain = table.mean_variance_gain
