@@ -51,8 +51,25 @@ impl SampleFlags {
         self.touched[first..][..self.runs].iter().zip(runs).filter(|run| *run.0).map(|run| run.1)
     }
 
+    /// The same, to be read.
+    pub fn runs_of(&self, y: usize) -> impl Iterator<Item = (usize, &[Bits])> {
+        let first = self.run(self.first_column, y);
+        let touched = (0..self.runs).filter(move |run| self.touched[first + run]);
+        touched.map(move |run| {
+            (
+                self.first_column + run * LANES,
+                &self.bits[(first + run) * self.frames..][..self.frames],
+            )
+        })
+    }
+
+    /// The bits of the run that holds (`x`, `y`).
+    pub fn lanes(&self, frame: usize, x: usize, y: usize) -> Bits {
+        self.bits[self.run(x, y) * self.frames + frame]
+    }
+
     pub fn get(&self, frame: usize, x: usize, y: usize) -> bool {
-        self.bits[self.run(x, y) * self.frames + frame] >> (x % LANES) & 1 == 1
+        self.lanes(frame, x, y) >> (x % LANES) & 1 == 1
     }
 
     /// Sets `lanes` of the run from (`x`, `y`).

@@ -1,6 +1,6 @@
 //! What the stacker knows of one frame.
 
-use pixels::{Rect, TileSource};
+use pixels::{Rect, Strip, TileSource};
 
 /// The noise of a frame over a small block of the output grid, in the stack's units.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,6 +30,9 @@ pub struct Frame<'a> {
     /// Whether the source fills a few rows as fast, for each pixel, as it fills many. One that
     /// interpolates does not. This has no effect on the result.
     pub streams: bool,
+    /// Trails that are known already. They are rejected wherever another frame has data, unless
+    /// the method is one that rejects nothing.
+    pub trails: Vec<Strip>,
 }
 
 impl<'a> Frame<'a> {
@@ -46,6 +49,7 @@ impl<'a> Frame<'a> {
             sigma: 1.5,
             shape_error: 0.0,
             streams: false,
+            trails: Vec::new(),
         }
     }
 

@@ -2,6 +2,7 @@
 
 use pixels::{Size, SourceError};
 
+use crate::samples::Samples;
 use crate::tile::Tile;
 
 /// Something that is made from the tiles of a stack as they pass, such as a file or a preview.
@@ -14,6 +15,9 @@ pub trait Product: Sync {
     /// Takes one tile. Each comes once, from any thread and in any order, and an error stops the
     /// stack. The tiling follows the memory and the threads, so a result must not depend on it.
     fn accept(&self, tile: &Tile) -> Result<(), SourceError>;
+
+    /// Looks at the samples of one row of a tile, before that tile is accepted.
+    fn inspect(&self, _samples: &Samples<'_>) {}
 }
 
 /// Pixels that no tile reaches would pass for data of zero variance.

@@ -119,6 +119,10 @@ impl SampleRing {
         self.samples[self.index(frame, x, y)]
     }
 
+    pub fn row(&self, frame: usize, columns: Range<usize>, y: usize) -> &[f32] {
+        &self.samples[self.index(frame, columns.start, y)..][..columns.len()]
+    }
+
     /// The run from (`x`, `y`) in each frame. Lanes past the end of the row hold other pixels.
     #[inline(always)]
     pub fn through(&self, x: usize, y: usize) -> impl Iterator<Item = &Lanes> {

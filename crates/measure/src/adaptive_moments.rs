@@ -168,7 +168,7 @@ struct Moments {
 impl Moments {
     fn of(image: View<'_>, centre: [f64; 2], weight: Covariance, sky: f64) -> Option<Self> {
         let window =
-            image.around(centre, WINDOW_RADIUS_SIGMA * weight.xx.max(weight.yy).sqrt() + 0.5);
+            image.size.around(centre, WINDOW_RADIUS_SIGMA * weight.xx.max(weight.yy).sqrt() + 0.5);
         if window.area() == 0 {
             return None;
         }

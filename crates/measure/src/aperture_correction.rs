@@ -9,8 +9,8 @@ use crate::measurement::Measurement;
 ///
 /// This is empirical Bayes shrinkage. A line t is fitted to the corrections against ln(seeing), and
 /// a correction y of variance v becomes `y + (t − y)·v/(v + τ²)`, where τ² is the intrinsic
-/// variance about the line. A frame without a correction gets the weighted mean of the others, or 1
-/// if none has one.
+/// variance about the line. A frame without a correction gets the line's value at the nearest
+/// seeing that has one, or 1 if no frame has.
 pub fn wing_corrections(frames: &[&Measurement]) -> Vec<f64> {
     let sample = |frame: &&Measurement| {
         let (own, seeing) = (frame.wings?, frame.seeing?);
@@ -22,11 +22,13 @@ pub fn wing_corrections(frames: &[&Measurement]) -> Vec<f64> {
     }
     let intrinsic_variance = SeeingTrend::fit(&samples, 0.0).intrinsic_variance(&samples);
     let trend = SeeingTrend::fit(&samples, intrinsic_variance);
+    let [sharpest, softest] =
+        [f64::min, f64::max].map(|pick| samples.iter().map(|s| s.x).fold(trend.x, pick));
     let correction = |frame: &&Measurement| match sample(frame) {
         Some(Sample { x, y, variance }) => {
             y + (trend.at(x) - y) * variance / (variance + intrinsic_variance)
         }
-        None => trend.y,
+        None => trend.at(frame.seeing.map_or(trend.x, |s| s.sigma.ln().clamp(sharpest, softest))),
     };
     frames.iter().map(correction).collect()
 }

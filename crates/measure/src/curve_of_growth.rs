@@ -27,18 +27,20 @@ const RINGS: usize = RING_EDGES_FWHM.len() - 1;
 /// Sharper stars get the aperture of this FWHM, since their wings come from the instrument and do
 /// not shrink with the seeing.
 const MIN_FWHM_PX: f64 = 2.5;
+/// A source under this share of a star's flux is no neighbour: clipping deals with it.
+const MIN_NEIGHBOUR_SHARE: f64 = 0.1;
+/// The share of the sky ring that must be clear of neighbours.
+const MIN_CLEAR_SHARE: f64 = 0.15;
 
-/// The mean of aperture flux over fitted flux, from `stars` that come brightest first.
-pub(crate) fn aperture_correction(
-    image: View<'_>,
-    seeing: &Seeing,
-    stars: &[Star],
-) -> Option<Scale> {
-    let fwhm = (seeing.fwhm() / (1.0 - seeing.ellipticity).sqrt()).max(MIN_FWHM_PX);
-    let mut rings = Default::default();
-    let ratio =
-        |star: &Star| Some((aperture_flux(image, star, fwhm, &mut rings)? / star.flux, star.snr));
-    let mut ratios: Vec<(f64, f64)> = select_stars(stars).filter_map(ratio).collect();
+/// The aperture of one frame's stars.
+pub(crate) struct Aperture {
+    fwhm: f64,
+    /// Scratch space for the pixels of each ring.
+    rings: [Vec<f32>; RINGS],
+}
+
+/// The robust mean of `ratios`: each star's aperture flux over its fitted flux, with its S/N.
+pub(crate) fn correction(mut ratios: Vec<(f64, f64)>) -> Option<Scale> {
     let median = stats::median(&mut Vec::from_iter(ratios.iter().map(|r| r.0)))?;
     let deviations = ratios.iter().map(|(ratio, snr)| (ratio - median).abs() * snr);
     let median_deviation = stats::median(&mut Vec::from_iter(deviations))?;
@@ -49,45 +51,81 @@ pub(crate) fn aperture_correction(
     (correction.error < 0.05 && (0.8..2.0).contains(&correction.value)).then_some(correction)
 }
 
-/// Bright stars, spread evenly over the rows of the frame. Taking only the very brightest would
-/// favour those whose fitted flux errs high.
-fn select_stars(stars: &[Star]) -> impl Iterator<Item = &Star> {
-    let mut bright: Vec<&Star> = stars.iter().filter(|star| star.stellar).collect();
+/// Bright stars from `sources`, which come brightest first. They are spread evenly
+/// over the rows: taking only the very brightest would favour those whose fitted flux errs high.
+pub(crate) fn sample(sources: &[Star]) -> Vec<Star> {
+    let mut bright: Vec<&Star> = sources.iter().filter(|star| star.stellar).collect();
     let (least, snr) =
         bright.get(SAMPLE_SIZE.start() / 2).map_or((0.0, 1.0), |s| (0.25 * s.flux, s.snr));
     bright.retain(|star| star.flux > least);
     bright.sort_by(|a, b| a.y.total_cmp(&b.y));
     let wanted = (APERTURE_NOISE_RATIO / snr / TARGET_ERROR).powi(2) as usize;
     let taken = wanted.clamp(*SAMPLE_SIZE.start(), *SAMPLE_SIZE.end()).min(bright.len());
-    (0..taken).map(move |k| bright[k * bright.len() / taken])
+    (0..taken).map(|k| *bright[k * bright.len() / taken]).collect()
 }
 
-/// The sky-subtracted flux of `star` in the aperture. `rings` is scratch space.
-fn aperture_flux(
-    image: View<'_>,
-    star: &Star,
-    fwhm: f64,
-    rings: &mut [Vec<f32>; RINGS],
-) -> Option<f64> {
-    let edges = RING_EDGES_FWHM.map(|edge| (edge * fwhm).powi(2));
-    let (mut core, mut core_area) = (0.0, 0.0);
-    rings.iter_mut().for_each(Vec::clear);
-    let window = image.around([star.x, star.y], RING_EDGES_FWHM[RINGS] * fwhm);
-    image.prefetch(window);
-    for (x, y, value) in image.pixels(window) {
-        let r2 = (x as f64 - star.x).powi(2) + (y as f64 - star.y).powi(2);
-        match edges.iter().filter(|&&edge| r2 >= edge).count() {
-            0 => (core, core_area) = (core + f64::from(value), core_area + 1.0),
-            ring if ring <= RINGS && value.is_finite() => rings[ring - 1].push(value),
-            _ => {}
+impl Aperture {
+    pub fn new(seeing: &Seeing) -> Self {
+        let fwhm = (seeing.fwhm() / (1.0 - seeing.ellipticity).sqrt()).max(MIN_FWHM_PX);
+        Self { fwhm, rings: Default::default() }
+    }
+
+    /// The outer radius of the sky ring, in pixels.
+    pub fn reach(&self) -> f64 {
+        RING_EDGES_FWHM[RINGS] * self.fwhm
+    }
+
+    /// The sky-subtracted flux of `star`, which is one of `sources`, and lies at `centre` of the
+    /// `image`. None if its neighbours leave no sky.
+    ///
+    /// The rings leave out the pixels at which a neighbour's wings outshine the star's own. They
+    /// would raise the sky, and so lower the correction as the seeing grows.
+    pub fn flux(
+        &mut self,
+        image: View<'_>,
+        centre: [f64; 2],
+        star: &Star,
+        sources: &[Star],
+    ) -> Option<f64> {
+        let edges = RING_EDGES_FWHM.map(|edge| (edge * self.fwhm).powi(2));
+        let (neighbours, mut core, mut core_area) = (self.neighbours(star, sources), 0.0, 0.0);
+        let (window, rings) = (image.size.around(centre, self.reach()), &mut self.rings);
+        rings.iter_mut().for_each(Vec::clear);
+        image.prefetch(window);
+        for (x, y, value) in image.pixels(window) {
+            let (dx, dy) = (x as f64 - centre[0], y as f64 - centre[1]);
+            let r2 = dx * dx + dy * dy;
+            let is_fainter = |&([x, y], ratio): &([f64; 2], f64)| {
+                (dx - x).powi(2) + (dy - y).powi(2) > ratio * r2
+            };
+            match edges.iter().filter(|&&edge| r2 >= edge).count() {
+                0 => (core, core_area) = (core + f64::from(value), core_area + 1.0),
+                ring if ring <= RINGS && value.is_finite() && neighbours.iter().all(is_fainter) => {
+                    rings[ring - 1].push(value);
+                }
+                _ => {}
+            }
         }
+        let area = |ring: usize| std::f64::consts::PI * (edges[ring + 1] - edges[ring]);
+        let sky = Some(&rings[RINGS - 1])
+            .filter(|sky| sky.len() as f64 > MIN_CLEAR_SHARE * area(RINGS - 1));
+        let sky = clipped_mean(sky?)?;
+        let mut flux = core - sky * core_area;
+        for (index, ring) in rings[..RINGS - 1].iter().enumerate() {
+            flux += (clipped_mean(ring)? - sky) * area(index);
+        }
+        flux.is_finite().then_some(flux)
     }
-    let sky = clipped_mean(&rings[RINGS - 1])?;
-    let mut flux = core - sky * core_area;
-    for (ring, edge) in rings[..RINGS - 1].iter().zip(edges.windows(2)) {
-        flux += (clipped_mean(ring)? - sky) * std::f64::consts::PI * (edge[1] - edge[0]);
+
+    /// The offset of each source near `star`, and the ratio of the squared distances from the two
+    /// at which their wings are equal. Wings fall as about r⁻⁴.
+    fn neighbours(&self, star: &Star, sources: &[Star]) -> Vec<([f64; 2], f64)> {
+        let bright = sources.iter().take_while(|s| s.flux > MIN_NEIGHBOUR_SHARE * star.flux);
+        let others = bright.filter(|other| other.position() != star.position());
+        let near = others.filter(|other| other.is_within(2.0 * self.reach(), star.position()));
+        near.map(|other| ([other.x - star.x, other.y - star.y], (other.flux / star.flux).sqrt()))
+            .collect()
     }
-    flux.is_finite().then_some(flux)
 }
 
 /// The mean within 3.5σ of the median. Both σ and the median come from at most 48 of the values.

@@ -8,7 +8,10 @@
 //! | find its saturation level and saturated pixels | [`Highlights`] |
 //! | mask the constant margin that another program's registration left | [`Border`] |
 //! | find the constant that fills a gap | [`gap_value`] |
-//! | tell clumps of hot pixels from stars, over a night | [`without_hot_pixel_clumps`] |
+//! | tell stars from galaxies in any list | [`mark_stars`] |
+//! | measure stars at known places, reading only their stamps | [`forced`] |
+//! | see whether a frame's stars are doubled | [`twinned_share`] |
+//! | find trails in a coarse map | [`take_streaks`] |
 //! | find the flux ratio of two frames from matched stars | [`flux_scale`] |
 //! | find each frame's aperture correction, from fitted to total flux | [`wing_corrections`] |
 //! | make a catalogue with aperture and PSF photometry | [`detect::sources`] |
@@ -50,9 +53,9 @@ mod aperture_correction;
 mod border;
 mod curve_of_growth;
 pub mod detect;
+pub mod forced;
 mod gaps;
 mod highlights;
-mod hot_pixel_clumps;
 mod measurement;
 mod noise;
 mod peaks;
@@ -61,16 +64,19 @@ mod scale;
 mod seeing;
 mod sky;
 mod stars;
+mod streaks;
+mod twins;
 mod view;
 
 pub use aperture_correction::wing_corrections;
 pub use border::Border;
 pub use gaps::gap_value;
 pub use highlights::Highlights;
-pub use hot_pixel_clumps::without_hot_pixel_clumps;
 pub use measurement::{Measurement, frame, frame_with};
 pub use noise::Noise;
 pub use scale::{Scale, flux_scale};
-pub use seeing::Seeing;
+pub use seeing::{Seeing, mark_stars};
 pub use sky::{Sky, floor_level, sky_cells};
 pub use stars::{MOST_STARS, Star};
+pub use streaks::take_streaks;
+pub use twins::twinned_share;

@@ -3,7 +3,7 @@
 use ndarray::ArrayView2;
 use pixels::RayTest;
 
-use crate::curve_of_growth;
+use crate::curve_of_growth::{self, Aperture};
 use crate::highlights::Highlights;
 use crate::noise::{self, Noise};
 use crate::peaks;
@@ -12,6 +12,9 @@ use crate::seeing::{self, Seeing};
 use crate::sky::{self, Sky};
 use crate::stars::{self, Star};
 use crate::view::View;
+
+/// Sharp pixels that are listed, at most. Hot ones lie all over a detector, so a part shows them.
+const MAX_SHARP_PIXELS: usize = 2048;
 
 /// The sky, noise, stars and seeing of one frame.
 #[derive(Clone, Debug)]
@@ -32,6 +35,9 @@ pub struct Measurement {
     pub wings: Option<Scale>,
     /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
     pub cosmic_pixels: usize,
+    /// The row-major indices of the first few thousand sharp pixels 5σ over the sky, in rising
+    /// order. Those that other frames have too are hot.
+    pub sharp_pixels: Vec<u32>,
 }
 
 impl Measurement {
@@ -45,7 +51,7 @@ impl Measurement {
         let seeing = seeing::measure(&mut stars);
         let widths = seeing.zip(self.seeing).map(|(now, before)| now.sigma / before.sigma);
         let wings = self.wings.filter(|_| widths.is_some_and(|ratio| (ratio - 1.0).abs() < 0.1));
-        Self { sky: self.sky.clone(), stars, seeing, wings, ..*self }
+        Self { stars, seeing, wings, ..self.clone() }
     }
 }
 
@@ -74,10 +80,26 @@ pub fn frame_with(
         let has_peaks = peaks.peek().is_some_and(|peak| peak.contrast > RayTest::THRESHOLD * rms);
         let mut stars = stars::find(image, &sky.mesh, rms, peaks, saturated);
         let seeing = seeing::measure(&mut stars);
-        let wings =
-            seeing.and_then(|seeing| curve_of_growth::aperture_correction(image, &seeing, &stars));
+        let wings = seeing.and_then(|seeing| {
+            let mut aperture = Aperture::new(&seeing);
+            let sample = curve_of_growth::sample(&stars).into_iter();
+            let ratio =
+                |s: Star| Some((aperture.flux(image, s.position(), &s, &stars)? / s.flux, s.snr));
+            curve_of_growth::correction(sample.filter_map(ratio).collect())
+        });
         let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
         let cosmic_pixels = scan.count_ray_pixels(&sky.mesh, &rays);
-        Some(Measurement { sky, noise, stars, has_peaks, seeing, wings, cosmic_pixels })
+        let mut sharp_pixels = Vec::from_iter(scan.sharp_pixels(image.size).take(MAX_SHARP_PIXELS));
+        sharp_pixels.sort_unstable();
+        Some(Measurement {
+            sky,
+            noise,
+            stars,
+            has_peaks,
+            seeing,
+            wings,
+            cosmic_pixels,
+            sharp_pixels,
+        })
     })
 }

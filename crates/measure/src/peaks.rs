@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 use pixels::simd::{self, LANES};
-use pixels::{Mesh, RayTest, Rect};
+use pixels::{Mesh, RayTest, Rect, Size};
 
 use crate::highlights::{CELL, Highlights};
 use crate::view::{View, run_of};
@@ -18,9 +18,9 @@ use crate::view::{View, run_of};
 const PREFETCH_CELLS: usize = 12;
 /// Side of the squares that share one value of the sky, in pixels.
 const SKY_STEP_PX: usize = 64;
-/// A maximum with a lower shoulder/pixel is too sharp for a star: a Gaussian has this at σ ≈ 0.5
+/// A maximum with a lower shoulder/pixel is too sharp for a star: a Gaussian has this at σ ≈ 0.3
 /// px.
-const MIN_STAR_SHOULDER_RATIO: f32 = 0.12;
+const MIN_STAR_SHOULDER_RATIO: f32 = 0.05;
 /// A pixel with a higher shoulder/pixel is too soft for a ray: a Gaussian has this at σ ≈ 0.7 px.
 const MAX_RAY_SHOULDER_RATIO: f32 = 0.37;
 /// Distance at which a peak is compared with its surroundings, in pixels.
@@ -141,6 +141,13 @@ impl Scan {
             test.under_ray(pixel.value - level, row, column).is_some()
         };
         self.ray_candidates.iter().filter(is_ray).count()
+    }
+
+    /// The row-major indices of the pixels that are sharp enough to be rays in any seeing.
+    pub fn sharp_pixels(&self, image: Size) -> impl Iterator<Item = u32> {
+        self.ray_candidates
+            .iter()
+            .map(move |pixel| pixel.position[1] * image.width as u32 + pixel.position[0])
     }
 
     /// Examines each pixel of a cell that is bright, and either sharp or a maximum.

@@ -67,7 +67,7 @@ impl StarTop {
     fn of(image: View<'_>, &(block, top): &(Rect, f32), sky: f32) -> Option<Self> {
         let (x, y, _) = image.pixels(block).find(|&(.., value)| value == top)?;
         let height = top - sky;
-        let window = image.around([x as f64, y as f64], 10.0);
+        let window = image.size.around([x as f64, y as f64], 10.0);
         let area = |share: f32| {
             image.pixels(window).filter(|&(.., value)| value - sky >= share * height).count()
         };

@@ -59,7 +59,9 @@ pub(crate) fn robust_mean(samples: &[(f64, f64)]) -> Option<Scale> {
     let least_error = samples.iter().map(|&(_, error)| error).fold(f64::INFINITY, f64::min);
     let mut best: Vec<(f64, f64)> = samples.to_vec();
     best.sort_by(|a, b| a.1.total_cmp(&b.1));
-    best.truncate(best.partition_point(|&(_, error)| error <= 3.0 * least_error).max(5));
+    // Two samples cannot outvote each other, so the more precise one is believed.
+    let precise = best.partition_point(|&(_, error)| error <= 3.0 * least_error);
+    best.truncate(if samples.len() > 2 { precise.max(5) } else { precise });
     let mut values: Vec<f64> = best.iter().map(|&(value, _)| value).collect();
     let (median, scatter) = stats::median_and_sigma(&mut values)?;
 

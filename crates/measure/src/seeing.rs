@@ -4,12 +4,8 @@ use pixels::{FWHM_PER_SIGMA, stats};
 
 use crate::stars::Star;
 
-/// The seeing is taken from at most this many stars, those of highest S/N.
-const MAX_STARS_FOR_SEEING: usize = 150;
 /// Stars with less S/N than this give a width to worse than 10%.
 const MIN_SNR: f64 = 10.0;
-/// One source alone gives no seeing: nothing confirms that it is a star.
-const MIN_STARS_FOR_SEEING: usize = 2;
 
 /// The PSF of a frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,52 +23,81 @@ impl Seeing {
     /// The width assumed where none can be measured, in pixels. It is at the sharp end of
     /// what telescopes give, so that no star is taken for a cosmic ray.
     pub const ASSUMED_SIGMA: f64 = 1.0;
+    /// Rays and clumps of hot pixels are seldom wider than this, in pixels: a FWHM of 2.
+    pub const MAX_DEFECT_SIGMA: f64 = 0.85;
+    /// More stars than this, the brightest, do not improve the seeing.
+    pub const MOST_STARS: usize = 150;
 
     /// `sigma` as a full width at half maximum.
     pub fn fwhm(&self) -> f64 {
         FWHM_PER_SIGMA * self.sigma
     }
+
+    /// Whether `source` is undamaged, and has this width within the errors.
+    pub fn describes(&self, source: &Star) -> bool {
+        let allowed = 3.0 * self.scatter.clamp(0.02, 0.07).hypot(width_error(source));
+        !source.damaged && (source.sigma / self.sigma).ln().abs() < allowed
+    }
+
+    /// The seeing that `stars` show, which are known to be stars. None if there are none.
+    ///
+    /// It is the inverse-variance mean of their widths, clipped at 2.5σ about the median. Each
+    /// error has a floor of 1%.
+    pub fn of_stars(stars: &[Star]) -> Option<Self> {
+        let column = |value: fn(&Star) -> f64| Vec::from_iter(stars.iter().map(value));
+        let (median, spread) = stats::median_and_sigma(&mut column(|star| star.sigma))?;
+        let ellipticity = stats::median(&mut column(|star| star.ellipticity))?;
+        let (mut sum, mut total) = (0.0, 0.0);
+        for star in stars {
+            let error = width_error(star).hypot(0.01);
+            if (star.sigma - median).abs() < 2.5 * spread.max(error * median) {
+                sum += star.sigma / (error * error);
+                total += 1.0 / (error * error);
+            }
+        }
+        let sigma = if total > 0.0 { sum / total } else { median };
+        Some(Self { sigma, ellipticity, scatter: spread / sigma })
+    }
 }
 
-/// Finds the seeing from `stars`, which come brightest first, and marks those that share it.
-pub(crate) fn measure(stars: &mut [Star]) -> Option<Seeing> {
+/// Marks the stars among `sources`, which come brightest first, as [`Star::stellar`], and returns
+/// their seeing.
+///
+/// Stars are the narrowest pile of widths, so the list should hold few rays or hot pixels.
+pub fn mark_stars(sources: &mut [Star]) -> Option<Seeing> {
+    let seeing = Seeing::of_stars(&on_locus(sources))?;
+    for source in sources {
+        source.stellar = seeing.describes(source);
+    }
+    Some(seeing)
+}
+
+/// The same for one frame alone, where it takes a second source to confirm a star.
+pub(crate) fn measure(sources: &mut [Star]) -> Option<Seeing> {
+    sources.iter().filter(|source| is_usable(source)).nth(1)?;
+    mark_stars(sources)
+}
+
+fn is_usable(source: &Star) -> bool {
+    !source.damaged && source.snr > MIN_SNR
+}
+
+/// The isolated sources of highest S/N that lie on the stellar locus.
+fn on_locus(sources: &[Star]) -> Vec<Star> {
     // Select by S/N. Noise that widens a fit also raises its flux but not its S/N, so selecting by
     // flux would bias the width.
-    let mut by_snr: Vec<&Star> = stars.iter().filter(|s| !s.damaged && s.snr > MIN_SNR).collect();
+    let mut by_snr = Vec::from_iter(sources.iter().filter(|source| is_usable(source)));
     by_snr.sort_by(|a, b| b.snr.total_cmp(&a.snr));
-    let usable = || by_snr.iter().copied();
-    let mut sample: Vec<&Star> =
-        usable().filter(|star| is_isolated(star, stars)).take(MAX_STARS_FOR_SEEING).collect();
+    let usable = || by_snr.iter().map(|&&source| source);
+    let isolated = usable().filter(|source| is_isolated(source, sources));
+    let mut sample = Vec::from_iter(isolated.take(Seeing::MOST_STARS));
     if sample.len() < 5 {
-        sample = usable().take(MAX_STARS_FOR_SEEING).collect();
+        sample = usable().take(Seeing::MOST_STARS).collect();
     }
-    if sample.len() < MIN_STARS_FOR_SEEING {
-        return None;
+    if let Some(locus) = stellar_locus(&sample) {
+        sample.retain(|star| (star.sigma / locus).ln().abs() < 0.2 + 2.0 * width_error(star));
     }
-    let locus = stellar_locus(&sample)?;
-    sample.retain(|star| (star.sigma / locus).ln().abs() < 0.2 + 2.0 * width_error(star));
-    let column =
-        |value: fn(&Star) -> f64| sample.iter().map(|star| value(star)).collect::<Vec<_>>();
-    let (median, spread) = stats::median_and_sigma(&mut column(|star| star.sigma))?;
-    let ellipticity = stats::median(&mut column(|star| star.ellipticity))?;
-
-    // Inverse-variance mean of the widths, clipped at 2.5σ about the median. Each error has a floor
-    // of 1%.
-    let (mut sum, mut total) = (0.0, 0.0);
-    for star in &sample {
-        let error = width_error(star).hypot(0.01);
-        if (star.sigma - median).abs() < 2.5 * spread.max(error * median) {
-            sum += star.sigma / (error * error);
-            total += 1.0 / (error * error);
-        }
-    }
-    let sigma = if total > 0.0 { sum / total } else { median };
-    let scatter = spread / sigma;
-    for star in stars {
-        let allowed = 3.0 * scatter.clamp(0.02, 0.07).hypot(width_error(star));
-        star.stellar = !star.damaged && (star.sigma / sigma).ln().abs() < allowed;
-    }
-    Some(Seeing { sigma, ellipticity, scatter })
+    sample
 }
 
 /// The relative error of a star's width.
@@ -90,7 +115,7 @@ fn is_isolated(star: &Star, all: &[Star]) -> bool {
 /// The width of the stellar locus, in pixels, from an Epanechnikov kernel density estimate of ln σ.
 ///
 /// Stars share one width. Galaxies and blends are wider, and differ from each other.
-fn stellar_locus(sample: &[&Star]) -> Option<f64> {
+fn stellar_locus(sample: &[Star]) -> Option<f64> {
     /// Half-width of the kernel: widths within about 7% count toward the same peak.
     const BANDWIDTH_LN_SIGMA: f64 = 0.07;
     let mut widths: Vec<f64> = sample.iter().map(|star| star.sigma.ln()).collect();

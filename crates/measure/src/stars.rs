@@ -17,6 +17,11 @@ const MIN_STARS_UNBINNED: usize = 30;
 const BINNING: usize = 3;
 /// A fit is kept only above this flux over its error from sky noise.
 const MIN_SNR: f64 = 7.0;
+/// The least variance of a source's light along any axis, in px². A star of σ = 0.3 px shows this
+/// much when it lies on the centre of a pixel, and a lone hot pixel shows none.
+const MIN_VARIANCE_PX2: f64 = 0.045;
+/// Such a star shows less than the pixel's own variance, and counts as this wide, in pixels.
+const MIN_SIGMA_PX: f64 = 0.25;
 /// Under this contrast, in units of the sky rms, the error of the local sky matters to the fit, and
 /// the sky ring gets more pixels.
 const FAINT_CONTRAST_SIGMA: f64 = 40.0;
@@ -49,6 +54,39 @@ impl Star {
         let noise = std::f64::consts::SQRT_2 * self.sigma.max(0.7) / self.snr;
         // Photon noise and the flat field set a floor, however bright the star.
         noise.hypot(if self.damaged { 0.3 } else { 0.01 })
+    }
+
+    /// The source near `start`, whose width is about `sigma`, on a sky of this `rms`. `saturated`
+    /// holds rising indices. None if the fit diverges, or has a shape that no optics make.
+    pub(crate) fn fit(
+        image: View<'_>,
+        saturated: &[u32],
+        rms: f64,
+        start: [f64; 2],
+        sigma: f64,
+        is_faint: bool,
+    ) -> Option<Self> {
+        let fit = adaptive_moments::gaussian(image, start, sigma, is_faint)?;
+        let variances = fit.shape.axes();
+        let [major, minor] = variances.map(|v| (v - PIXEL_VARIANCE).sqrt().max(MIN_SIGMA_PX));
+        // The track of a ray is thin and long. An undersampled star is thin and short.
+        let is_track = minor < 0.45 && minor < 0.6 * major && major > 0.6;
+        (variances[1] > MIN_VARIANCE_PX2 && !is_track).then(|| Self {
+            x: fit.centre[0],
+            y: fit.centre[1],
+            flux: fit.flux,
+            snr: (fit.flux / (fit.flux_error * rms)).min(1e6),
+            sigma: (major * minor).sqrt(),
+            ellipticity: 1.0 - minor / major,
+            damaged: fit.incomplete
+                || holds_any(image.size.around(fit.centre, major + 1.0), image.size, saturated),
+            stellar: false,
+        })
+    }
+
+    /// `x` and `y`.
+    pub fn position(&self) -> [f64; 2] {
+        [self.x, self.y]
     }
 
     pub(crate) fn is_within(&self, distance: f64, [x, y]: [f64; 2]) -> bool {
@@ -103,7 +141,9 @@ impl StarList<'_> {
         while let Some(peak) = peaks.next().filter(|_| self.stars.len() < MOST_STARS) {
             if let Some(next) = peaks.peek() {
                 self.image.prefetch(
-                    self.image.around(next.position, adaptive_moments::SKY_RADIUS_SIGMA * sigma),
+                    self.image
+                        .size
+                        .around(next.position, adaptive_moments::SKY_RADIUS_SIGMA * sigma),
                 );
             }
             let Some(star) = self.fit(&peak, sigma).filter(|star| !self.has_duplicate(star)) else {
@@ -126,29 +166,16 @@ impl StarList<'_> {
 
     fn fit(&self, peak: &Peak, sigma: f64) -> Option<Star> {
         let is_faint = f64::from(peak.contrast) < FAINT_CONTRAST_SIGMA * self.rms;
-        let fit = adaptive_moments::gaussian(self.image, peak.position, sigma, is_faint)?;
-        let [major, minor] = fit.shape.axes().map(|variance| (variance - PIXEL_VARIANCE).sqrt());
-        let snr = fit.flux / (fit.flux_error * self.rms);
-        // No optics make a line as thin as the track of a ray.
-        let is_track = minor < 0.45 && minor < 0.6 * major;
-        (snr > MIN_SNR && minor > 0.3 && !is_track).then(|| Star {
-            x: fit.centre[0],
-            y: fit.centre[1],
-            flux: fit.flux,
-            snr: snr.min(1e6),
-            sigma: (major * minor).sqrt(),
-            ellipticity: 1.0 - minor / major,
-            damaged: fit.incomplete
-                || self.is_saturated(self.image.around(fit.centre, major + 1.0)),
-            stellar: false,
-        })
+        Star::fit(self.image, self.saturated, self.rms, peak.position, sigma, is_faint)
+            .filter(|star| star.snr > MIN_SNR)
     }
+}
 
-    fn is_saturated(&self, core: Rect) -> bool {
-        core.rows().any(|y| {
-            let first = y * self.image.size.width + core.x;
-            let next = self.saturated.partition_point(|&index| (index as usize) < first);
-            self.saturated.get(next).is_some_and(|&index| (index as usize) < first + core.width)
-        })
-    }
+/// Whether `core` of an `image` holds any of these pixels, given as rising indices.
+fn holds_any(core: Rect, image: Size, pixels: &[u32]) -> bool {
+    core.rows().any(|y| {
+        let first = y * image.width + core.x;
+        let next = pixels.partition_point(|&index| (index as usize) < first);
+        pixels.get(next).is_some_and(|&index| (index as usize) < first + core.width)
+    })
 }

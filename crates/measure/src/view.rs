@@ -37,16 +37,6 @@ impl<'a> View<'a> {
         run_of(self.row(y), x)
     }
 
-    /// The pixels within `reach` of `[x, y]` along both axes, as far as the image goes.
-    pub fn around(self, [x, y]: [f64; 2], reach: f64) -> Rect {
-        let span = |centre: f64| {
-            let first = (centre - reach).ceil().max(0.0) as usize;
-            (first, ((centre + reach + 1.0) as usize).saturating_sub(first))
-        };
-        let ((x, width), (y, height)) = (span(x), span(y));
-        Rect::new(x, y, width, height).intersection(self.size.rect())
-    }
-
     /// Asks the cache for the pixels of `rect`, which will be read soon.
     #[inline(always)]
     pub fn prefetch(self, rect: Rect) {

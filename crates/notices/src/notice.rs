@@ -147,11 +147,29 @@ pub enum Notice {
          gain is estimated from it; or set input.gain"
     )]
     GainEstimated { origin: String },
+    #[error(
+        "the stars' fluxes scatter as if the gain were {factor:.2} times the stated one, so VAR is \
+         wrong on sources; set input.gain"
+    )]
+    GainContradicted { factor: f64 },
     #[error("it has so few counts that photons look like rays; set stack.method = \"mean\"")]
     FewCounts,
+    #[error("its stars are doubled, as when the telescope jumps during an exposure")]
+    StarsDoubled,
+    #[error("its stars are badly trailed, as when the guiding fails; it widens the stack's")]
+    StarsTrailed,
+    #[error(
+        "{pixels} hot pixels or dead ones recur on the detector, and are masked; {remedy}",
+        remedy = if *leave_holes {
+            "the frames hardly move, so they leave holes: give a dark, or dither"
+        } else {
+            "a dark would save the hot ones"
+        }
+    )]
+    HotPixelsMasked { pixels: usize, leave_holes: bool },
 
     // Registration
-    #[error("it shows too few stars to match: it may be clouded out, or out of focus")]
+    #[error("it shows too few stars to match: it may be clouded out, trailed or out of focus")]
     TooFewStarsToMatch,
     #[error("{0}")]
     StarsUnmatched(String),
@@ -232,8 +250,8 @@ pub enum Notice {
     #[error("no pixel of the stack has data; check input.mask and the calibration")]
     EmptyStack,
     #[error(
-        "with two frames nothing can be clipped: only sharp cosmic rays are removed, and trails \
-         stay"
+        "with two frames nothing can be clipped: only sharp cosmic rays and long trails are \
+         removed, and short trails stay"
     )]
     TrailsStay,
     #[error("with fewer than three frames nothing can be clipped, so cosmic rays stay")]
@@ -257,6 +275,40 @@ pub enum Notice {
     FiltersMixed { filters: String },
     #[error("VAR is beyond the range of 32-bit floats; rescale the frames")]
     VarianceOutOfRange,
+
+    // Checking the stack
+    #[error(
+        "{objective} weights gave the stars {loss_percent:.1}% less S/N than {rule} weights, so the \
+         stack has those"
+    )]
+    SimplerWeights { objective: &'static str, rule: &'static str, loss_percent: f64 },
+    #[error(
+        "the noise is {ratio:.2} times what VAR says, because warm pixels pile up; give a dark, or \
+         dither further"
+    )]
+    WarmPixels { ratio: f64 },
+    #[error(
+        "the noise is {ratio:.2} times what VAR says, because of a pattern that is fixed on the \
+         detector, such as fringes or a faulty flat; take it off the frames, or check the flat"
+    )]
+    FixedPattern { ratio: f64 },
+    #[error(
+        "the noise is {ratio:.2} times what VAR says, because of a pattern that drifts or changes \
+         from frame to frame, such as banding or stray light; look for it in the frames"
+    )]
+    ChangingPattern { ratio: f64 },
+    #[error(
+        "a moving source near x = {x:.0}, y = {y:.0}{} is clipped from the stack, wholly or in \
+         part; see events in the report, and set stack.method = \"mean\" to keep its light",
+        one_of(*count)
+    )]
+    MovingSource { count: usize, x: f64, y: f64 },
+    #[error(
+        "a source at x = {x:.0}, y = {y:.0}{} flared or faded, and the stack leaves that out; see \
+         events in the report, and set stack.method = \"mean\" for its mean flux",
+        one_of(*count)
+    )]
+    VariableSource { count: usize, x: f64, y: f64 },
 
     // Catalogues
     #[error("{0}")]
@@ -306,6 +358,10 @@ pub enum Notice {
     /// Another notice, whose code it has. It stays last, since [`Self::CODES`] leaves it out.
     #[error("{message}")]
     Reworded { message: String, cause: Box<Notice> },
+}
+
+fn one_of(count: usize) -> String {
+    if count > 1 { format!(" (one of {count})") } else { String::new() }
 }
 
 impl Notice {

@@ -21,7 +21,7 @@ pub struct Report {
     pub name: String,
     /// The frame that sets the pixel grid and the flux scale.
     pub reference: PathBuf,
-    /// What the weights maximise.
+    /// What the weights maximise, or the rule that gives them.
     pub objective: String,
     /// The flux of the star that the S/N is quoted for, in the reference frame's units.
     /// None in the limit of zero flux.
@@ -30,6 +30,11 @@ pub struct Report {
     pub snr: Snr,
     /// The stack's seeing.
     pub fwhm: Fwhm,
+    /// What the finished stack shows, where `snr` and `fwhm` are predictions. None in a report from
+    /// before version 0.2.
+    pub measured: Option<Measured>,
+    /// What moved, varied or crossed, by kind and then the clearest first.
+    pub events: Vec<Event>,
     /// How the samples were clipped.
     pub clip: Clip,
     /// The summed exposure of the frames used, in seconds.
@@ -73,6 +78,42 @@ pub struct Fwhm {
     pub optimal: Option<f64>,
     /// With equal weights.
     pub equal: Option<f64>,
+}
+
+/// Figures from the stack's own pixels. Each is None if it has too few stars, or too little sky.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Measured {
+    /// Of its stars, in pixels, before integration over the pixel.
+    pub fwhm: Option<f64>,
+    /// The same in the mean with equal weights.
+    pub equal_fwhm: Option<f64>,
+    /// The rms of empty sky at the scale of a star, over what VAR and NOISECOR predict.
+    pub noise_ratio: Option<f64>,
+    /// The S/N of its stars, over that in the mean with equal weights.
+    pub snr_gain: Option<f64>,
+    /// The same over the mean that is weighted by exposure time.
+    pub snr_gain_over_exposure: Option<f64>,
+}
+
+/// Something real that the frames disagree on, so that the stack lacks some or all of it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Event {
+    /// `moved`, `varied` or `crossed`.
+    pub kind: String,
+    /// The column of the middle of its path in the stack, counting from 1.
+    pub x: f64,
+    /// The row, likewise.
+    pub y: f64,
+    /// Its right ascension there in degrees, if the stack has a WCS.
+    pub ra: Option<f64>,
+    /// Its declination, likewise.
+    pub dec: Option<f64>,
+    /// The frames in which it stands out from the others, in order of time.
+    pub frames: Vec<PathBuf>,
 }
 
 /// The parameters of Appendix A.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::report::{FrameReport, NoticeReport, Report};
+use crate::report::{FrameReport, Measured, NoticeReport, Report};
 
 /// A file that is in no stack, and why.
 pub type SetAside = (PathBuf, String);
@@ -19,7 +19,7 @@ pub struct Summary {
     pub set_aside: Vec<SetAside>,
     /// Total exposure, in seconds.
     pub exposure: Option<f64>,
-    /// The S/N delivered.
+    /// The S/N delivered, as predicted.
     pub snr: Option<f64>,
     /// The S/N of the mean with equal weights.
     pub equal_snr: Option<f64>,
@@ -27,7 +27,8 @@ pub struct Summary {
     pub fwhm: Option<f64>,
     /// The FWHM with equal weights.
     pub equal_fwhm: Option<f64>,
-    /// The extra exposure that equal weights need to reach `snr`, as a fraction of `exposure`.
+    /// The extra exposure that a mean weighted by exposure time needs to reach the measured S/N,
+    /// as a fraction of `exposure`.
     /// It is negative where clipping costs more than the weights gain.
     pub time_saved: Option<f64>,
     /// The report's warnings.
@@ -38,19 +39,26 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// Summarises `report`.
+    /// Summarises `report`. One that is too old to hold measured figures gives its predictions.
     pub fn of(report: &Report) -> Self {
         let finite = |value: f64| Some(value).filter(|value| value.is_finite());
+        let predicted = Measured {
+            fwhm: report.fwhm.optimal,
+            equal_fwhm: report.fwhm.equal,
+            snr_gain_over_exposure: Some(report.snr.delivered / report.snr.equal),
+            ..Measured::default()
+        };
+        let measured = report.measured.unwrap_or(predicted);
         Self {
             used: report.frames.iter().filter(|frame| frame.used).count(),
             set_aside: set_aside(&report.frames),
             exposure: report.total_exposure,
             snr: finite(report.snr.delivered),
             equal_snr: finite(report.snr.equal),
-            fwhm: report.fwhm.optimal,
-            equal_fwhm: report.fwhm.equal,
+            fwhm: measured.fwhm,
+            equal_fwhm: measured.equal_fwhm,
             // S/N grows as the square root of time.
-            time_saved: finite((report.snr.delivered / report.snr.equal).powi(2) - 1.0),
+            time_saved: measured.snr_gain_over_exposure.and_then(|gain| finite(gain * gain - 1.0)),
             warnings: report.warnings.clone(),
             notices: report.notices.clone(),
         }

@@ -31,6 +31,11 @@ impl RayTest {
         Self { shoulder: shoulder as f32, floor: Self::THRESHOLD * noise, margin: noise }
     }
 
+    /// The same test for pixels from `floor` up, for a caller that has other evidence too.
+    pub fn with_floor(self, floor: f32) -> Self {
+        Self { floor, ..self }
+    }
+
     /// The value that a pixel must pass to be a ray.
     pub fn floor(&self) -> f32 {
         self.floor

@@ -34,6 +34,16 @@ impl Size {
         Rect::new(0, 0, self.width, self.height)
     }
 
+    /// The pixels within `reach` of `[x, y]` along both axes, as far as the image goes.
+    pub fn around(self, [x, y]: [f64; 2], reach: f64) -> Rect {
+        let span = |centre: f64| {
+            let first = (centre - reach).ceil().max(0.0) as usize;
+            (first, ((centre + reach + 1.0) as usize).saturating_sub(first))
+        };
+        let ((x, width), (y, height)) = (span(x), span(y));
+        Rect::new(x, y, width, height).intersection(self.rect())
+    }
+
     /// The row-major indices of `count` pixels. Steps of the golden ratio spread them evenly,
     /// whatever the width.
     pub fn scattered(self, count: usize) -> impl Iterator<Item = usize> {
@@ -85,6 +95,11 @@ impl Rect {
     /// The rows covered.
     pub const fn rows(self) -> Range<usize> {
         self.y..self.y + self.height
+    }
+
+    /// The column and the row of each pixel, row by row.
+    pub fn pixels(self) -> impl Iterator<Item = (usize, usize)> {
+        self.rows().flat_map(move |y| self.columns().map(move |x| (x, y)))
     }
 
     /// The middle, as (x, y).

@@ -9,6 +9,7 @@
 //! | an image in memory | [`InMemory`] |
 //! | a smooth surface such as the sky, and a layer that subtracts it | [`Mesh`], [`Levelled`] |
 //! | telling a cosmic ray from a star | [`RayTest`] |
+//! | the points near a place, and the pixels along a line | [`NeighbourIndex`], [`Strip`] |
 //! | medians, quantiles and sorting | [`stats`], [`SortingNetwork`] |
 //! | SIMD kernels, and large reusable buffers | [`simd`], [`Buffer`] |
 //!
@@ -40,17 +41,21 @@ mod cosmic_ray;
 mod geometry;
 mod levelled;
 mod mesh;
+mod neighbour_index;
 mod profile;
 pub mod simd;
 mod sorting_network;
 mod source;
 pub mod stats;
+mod strip;
 
 pub use buffer::Buffer;
 pub use cosmic_ray::RayTest;
 pub use geometry::{Rect, Size};
 pub use levelled::Levelled;
 pub use mesh::Mesh;
+pub use neighbour_index::NeighbourIndex;
 pub use profile::{FWHM_PER_SIGMA, PIXEL_VARIANCE};
 pub use sorting_network::SortingNetwork;
 pub use source::{InMemory, SourceError, TileSource};
+pub use strip::Strip;

@@ -71,6 +71,22 @@ pub fn median_and_sigma<T: Copy + Into<f64>>(values: &mut [T]) -> Option<(f64, f
     Some((centre, SIGMA_PER_MAD * median(&mut deviations)?))
 }
 
+/// The rms about zero of Gaussian `values` among which there are outliers, by Huber's proposal 2.
+///
+/// Unlike a median it is smooth in the values, so the ratio of two like sets' is precise.
+pub fn huber_rms(values: &[f64]) -> Option<f64> {
+    /// Values count as at most this many sigma, which leaves this share of a Gaussian's variance.
+    const LIMIT_SIGMA: f64 = 2.5;
+    const KEPT_VARIANCE: f64 = 0.9776;
+    let mut sizes = Vec::from_iter(values.iter().step_by(values.len() / 500 + 1).map(|v| v.abs()));
+    let mut rms = SIGMA_PER_MAD * median(&mut sizes)?;
+    for _ in 0..4 {
+        let sum: f64 = values.iter().map(|value| value.abs().min(LIMIT_SIGMA * rms).powi(2)).sum();
+        rms = (sum / (KEPT_VARIANCE * values.len() as f64)).sqrt();
+    }
+    (rms > 0.0).then_some(rms)
+}
+
 /// [`median_and_sigma`] of about a thousand evenly spaced `pixels`, which may hold NaN.
 pub fn sampled_median_and_sigma(pixels: &[f32]) -> Option<(f64, f64)> {
     let sparse = pixels.iter().copied().step_by((pixels.len() / 1000) | 1);

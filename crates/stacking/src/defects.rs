@@ -1,5 +1,7 @@
 //! The steps from an exposure's raw pixels to calibrated ones, with NaN for the bad.
 
+use std::sync::Arc;
+
 use measure::Border;
 use notices::Notice;
 use pixels::simd::vectorised;
@@ -12,13 +14,15 @@ const SCAN_RUN: usize = 64;
 /// Rows of the mask that are held at a time, so that it needs no buffer as large as a tile.
 const MASK_ROWS: usize = 16;
 
-/// The defects that the first read of an exposure showed.
+/// The defects that the pixels have shown.
 pub(crate) struct Defects {
     /// The raw value from which pixels are saturated, if any of them is.
     pub saturation: Option<f32>,
     pub border: Option<Border>,
     /// The value with which another program has filled a gap.
     pub gap_value: Option<f32>,
+    /// The row-major indices, in rising order, of the pixels that are bad in every frame.
+    pub hot_pixels: Arc<[u32]>,
 }
 
 impl Defects {
@@ -58,6 +62,7 @@ impl Defects {
         if let Some(mask) = &exposure.mask {
             blank_masked(mask, rect, tile)?;
         }
+        blank_listed(&self.hot_pixels, exposure.size(), rect, tile);
         exposure.calibration.apply(rect, tile)
     }
 }
@@ -82,6 +87,16 @@ fn find_saturated(tile: &[f32], level: f32, saturated: &mut Vec<u32>) {
             }
         },
     );
+}
+
+fn blank_listed(indices: &[u32], image: Size, rect: Rect, tile: &mut [f32]) {
+    let from = |y: usize| indices.partition_point(|&index| (index as usize) < y * image.width);
+    for &index in &indices[from(rect.y)..from(rect.rows().end)] {
+        let (x, y) = (index as usize % image.width, index as usize / image.width);
+        if rect.columns().contains(&x) {
+            tile[rect.index(x, y)] = f32::NAN;
+        }
+    }
 }
 
 fn blank_masked(mask: &dyn TileSource, rect: Rect, tile: &mut [f32]) -> Result<(), SourceError> {

@@ -116,6 +116,12 @@ impl Detector {
         }
     }
 
+    /// Whether the sky is still in the frame, and has the noise that the gain gives it.
+    pub(crate) fn sky_confirms_gain(&self, measured: &Measurement) -> bool {
+        let has_sky = measured.sky.level >= CLEAR_SIGMA * measured.noise.psf_scale;
+        has_sky && self.clone().with_checked_gain(measured).1.is_none()
+    }
+
     /// The variance that each unit of sky adds to a pixel: 1/gain, or less if the measured noise
     /// leaves no room for that.
     pub(crate) fn sky_variance_per_unit(&self, measured: &Measurement) -> f64 {

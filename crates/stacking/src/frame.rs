@@ -7,7 +7,7 @@ use crate::defects::Defects;
 use crate::{Detector, Exposure, ExposureId, Time};
 
 /// Neither noise nor a cosmic ray makes a star-shaped source of this S/N.
-pub(crate) const CLEAR_STAR_SNR: f64 = 15.0;
+const CLEAR_STAR_SNR: f64 = 15.0;
 /// With this many clear stars a field is rich: a failure to match or scale it is not bad luck.
 pub(crate) const RICH_FIELD_STARS: usize = 12;
 
@@ -75,6 +75,11 @@ impl Frame {
 
     pub(crate) fn stars(&self) -> &[Star] {
         &self.measured.stars
+    }
+
+    /// The Gaussian width of its stars, in its own pixels, or that assumed where it shows none.
+    pub(crate) fn sigma(&self) -> f64 {
+        self.measured.seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma)
     }
 
     /// The variance of the sky for each pixel of a wide sum, over that of one pixel. It is above 1

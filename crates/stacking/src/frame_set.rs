@@ -9,7 +9,8 @@ use pixels::Size;
 
 use crate::placement::Scaled;
 use crate::stages::scale::ScaledBy;
-use crate::stages::{grid, register, scale, screen};
+use crate::stages::{census, gain_check, grid, hot_pixels, register, scale, screen};
+use crate::star_list::StarList;
 use crate::{Context, Error, Footprint, Frame, Notices, Options};
 
 /// The usable frames of one field, each with its place and flux scale against a reference.
@@ -17,10 +18,13 @@ pub struct FrameSet {
     /// In order of time. There is at least one.
     pub(crate) frames: Vec<Scaled>,
     pub(crate) scaled_by: ScaledBy,
+    /// In the reference's pixels.
+    pub(crate) stars: StarList,
 }
 
 impl FrameSet {
-    /// Screens, registers and scales `frames`, and sets aside those that cannot be used.
+    /// Screens and registers `frames`, measures them on the stars that they agree on, and masks
+    /// their hot pixels. Those that cannot be used are set aside.
     pub fn register(
         frames: Vec<Frame>,
         options: &Options,
@@ -40,9 +44,13 @@ impl FrameSet {
         let frames = screen::usable(frames, options.reference.as_ref(), notices)?;
         let frames = register::place(frames, options, notices)?;
         context.check_cancelled()?;
-        let (frames, scaled_by) = scale::to_reference(frames, notices);
+        let clumps = hot_pixels::Clumps::find(&frames);
+        let (frames, stars) = census::take(frames, &clumps)?;
+        gain_check::of(&frames).into_iter().for_each(|notice| notices.warn(notice));
+        let (frames, scaled_by) = scale::to_reference(frames, &stars, notices);
+        let frames = hot_pixels::masked(frames, &clumps, context, notices)?;
         notices.pass_on(frames.iter().map(|own| &own.frame));
-        Ok(Self { frames, scaled_by })
+        Ok(Self { frames, scaled_by, stars })
     }
 
     /// The reference's grid, cut or widened to `footprint`.

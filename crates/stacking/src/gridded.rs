@@ -1,10 +1,8 @@
 //! The geometry of a warp: how one frame's pixels, stars and noise appear on the grid.
 
 use align::{Kernel, Model, Resampling, SkyGrid, Transform};
-use measure::Seeing;
 use pixels::{Size, TileSource};
 
-use crate::frame::CLEAR_STAR_SNR;
 use crate::placement::Scaled;
 use crate::{Frame, Placement};
 
@@ -59,13 +57,9 @@ impl GriddedFrame {
         self.resampling.output()
     }
 
-    /// The Gaussian width of the frame's stars, in the grid's pixels. Where its seeing is unknown,
-    /// that of its brightest clear source.
+    /// The Gaussian width of the frame's stars, in the grid's pixels.
     pub fn sigma(&self) -> f64 {
-        let measured = &self.frame.measured;
-        let brightest = measured.stars.iter().find(|s| !s.damaged && s.snr > CLEAR_STAR_SNR);
-        let sigma = measured.seeing.map(|seeing| seeing.sigma).or(brightest.map(|star| star.sigma));
-        let sigma = sigma.unwrap_or(Seeing::ASSUMED_SIGMA);
+        let sigma = self.frame.sigma();
         if self.motion == Motion::Interpolated { self.resampling.sigma(sigma) } else { sigma }
     }
 

@@ -7,12 +7,13 @@
 //! | step | stages |
 //! |---|---|
 //! | [`measure()`] | sky, noise, stars and defects of each exposure |
-//! | [`FrameSet::register`] | screen, register, scale |
+//! | [`FrameSet::register`] | screen, register, list the stars, scale, mask hot pixels |
 //! | [`FrameSet::grid`] | the default grid |
 //! | [`Stack::new`] | place on the grid, weigh, match the skies, choose the clipping |
-//! | [`Stack::run`] | combine, measure the PSF, review |
+//! | [`Stack::run`] | combine, measure the PSF, audit, find events, review |
+//! | [`Stack::with_better_weights`] | weigh again, if the audit has found a simpler rule better |
 //!
-//! [`Stack::of`] takes all the steps before the last. Warnings, and the frames that are set aside,
+//! [`Stack::of`] takes all the steps before `run`. Warnings, and the frames that are set aside,
 //! collect in [`Notices`].
 //!
 //! ```
@@ -48,6 +49,7 @@
 
 mod choices;
 mod context;
+mod cutout;
 mod defects;
 pub mod detect;
 mod detector;
@@ -56,6 +58,7 @@ mod exposure;
 mod frame;
 mod frame_set;
 mod gridded;
+mod least_squares;
 mod levels;
 mod memory;
 mod notice_list;
@@ -63,8 +66,11 @@ mod options;
 mod outline;
 mod placement;
 mod progress;
+mod rule;
+mod smoothing;
 mod stack;
 mod stages;
+mod star_list;
 mod time;
 mod warp;
 
@@ -80,8 +86,11 @@ pub use notice_list::{Notices, SetAside, Warning};
 pub use options::Options;
 pub use placement::Placement;
 pub use progress::{Progress, Silent};
+pub use rule::Rule;
 pub use stack::{Results, Stack};
+pub use stages::audit::Measured;
 pub use stages::combine::Clip;
+pub use stages::events::{Event, EventKind};
 pub use stages::measure::measure;
 pub use stages::psf::Psf;
 pub use stages::weigh::{Snr, Weighting};

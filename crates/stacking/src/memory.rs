@@ -5,11 +5,12 @@ use notices::Notice;
 use pixels::Size;
 
 const MIB: u64 = 1 << 20;
-/// Bytes for the program, its threads' stacks, the preview and the pages.
+/// Bytes for the program, its threads' stacks, the preview, the pages and the audit's patches.
 const FIXED_BYTES: u64 = 32 * MIB;
 /// Bytes that a measured frame keeps, apart from its stars.
 const FRAME_BYTES: usize = 8192;
-/// Bytes for a star, in the frame's list and in those made for matching.
+/// Bytes for a star, in the frame's list and in those made for matching. Once they are gone,
+/// the map of the frame's rejections takes their place.
 const STAR_BYTES: usize = 200;
 /// Pixels for each star in a crowded frame, which bounds the length of its list.
 const PIXELS_PER_STAR: usize = 200;

@@ -72,6 +72,11 @@ impl Notices {
         self.warnings.push(Warning { notice, frames: Vec::new() });
     }
 
+    /// Withdraws all warnings but the first `count`.
+    pub(crate) fn keep_warnings(&mut self, count: usize) {
+        self.warnings.truncate(count);
+    }
+
     pub(crate) fn set_aside(&mut self, frame: &Frame, reason: Notice) {
         let (id, summary) = (frame.id().clone(), Some(frame.summary()));
         self.set_aside.push(SetAside { id, reason, summary });

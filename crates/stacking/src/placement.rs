@@ -1,6 +1,8 @@
 //! How a frame relates to the reference: in position, and then in flux.
 
 use align::Transform;
+use measure::Star;
+use pixels::Size;
 
 use crate::Frame;
 
@@ -10,7 +12,9 @@ use crate::Frame;
 pub struct Placement {
     /// From the reference's pixels to the frame's.
     pub transform: Transform,
-    /// The same star in the reference's list and in the frame's.
+    /// The same as the stars give it, where they do. It differs if an offset is left in.
+    pub(crate) by_stars: Transform,
+    /// The same source in the reference's list and in the frame's, as each was first measured.
     pub(crate) pairs: Vec<(usize, usize)>,
     /// The rms distance of matched stars from their fit, in pixels. None if they were not matched.
     pub residual: Option<f64>,
@@ -25,12 +29,41 @@ impl Placement {
     pub fn matched_stars(&self) -> usize {
         self.pairs.len()
     }
+
+    /// How far the sky moves from the middle of this frame, which has this `size`, to the `other`.
+    pub(crate) fn motion_to(&self, other: &Self, size: Size) -> f64 {
+        let [x, y] = size.rect().centre();
+        let there = self.by_stars.invert_point([x, y]).map(|on_sky| other.by_stars.apply(on_sky));
+        there.map_or(0.0, |there| (there[0] - x).hypot(there[1] - y))
+    }
 }
 
 /// A frame whose place is known.
 pub(crate) struct Registered {
     pub frame: Frame,
     pub placement: Placement,
+}
+
+/// A frame whose sources and seeing are those of the stack's star list.
+pub(crate) struct Listed {
+    pub frame: Frame,
+    pub placement: Placement,
+    /// Where each of its sources stands in that list, in rising order.
+    pub rows: Vec<usize>,
+}
+
+impl Listed {
+    /// Each source that the `other` frame shows too: there, and here.
+    pub fn stars_shared_with<'a>(
+        &'a self,
+        other: &'a Self,
+    ) -> impl Iterator<Item = (&'a Star, &'a Star)> {
+        let there = |row| Some(&other.frame.stars()[other.rows.binary_search(row).ok()?]);
+        self.rows
+            .iter()
+            .zip(self.frame.stars())
+            .filter_map(move |(row, star)| Some((there(row)?, star)))
+    }
 }
 
 /// A frame whose place and flux scale are known.

@@ -1,18 +1,21 @@
 //! The stages from a grid to a finished stack.
 
 use align::SkyGrid;
-use coadd::Product;
+use coadd::{Product, Tile};
 use notices::Notice;
-use pixels::Size;
+use pixels::{Size, SourceError};
 
 use crate::gridded::GriddedFrame;
 use crate::placement::reference_index;
+use crate::stages::audit::{self, Patches};
+use crate::stages::events::{self, RejectionMap};
 use crate::stages::psf::{self, PsfStamps};
 use crate::stages::shared_noise::SharedNoise;
-use crate::stages::{combine, review, sky};
+use crate::stages::{combine, review, sky, trails};
+use crate::star_list::StarList;
 use crate::{
-    Clip, Context, Error, Exposure, FrameSet, Levels, Notices, Options, Psf, Snr, Span, Warp,
-    Weighting,
+    Clip, Context, Error, Event, Exposure, FrameSet, Levels, Measured, Notices, Options, Psf, Snr,
+    Span, Warp, Weighting,
 };
 
 /// All that is decided before a pixel is combined.
@@ -22,6 +25,11 @@ pub struct Stack {
     weighting: Weighting,
     clip: Clip,
     shared_noise: SharedNoise,
+    /// On the grid.
+    stars: StarList,
+    options: Options,
+    /// The number of warnings that came before the weights, and so hold for any.
+    earlier_warnings: usize,
 }
 
 /// What is known only once the pixels are combined.
@@ -34,6 +42,27 @@ pub struct Results {
     pub snr: Snr,
     /// For each warp, the samples left out as outliers.
     pub rejected: Vec<u64>,
+    /// What its pixels show.
+    pub measured: Measured,
+    /// What moved, varied or crossed.
+    pub events: Vec<Event>,
+}
+
+impl Results {
+    /// Whether the stack's stars have a higher S/N under a simple [`Rule`](crate::Rule) than under
+    /// weights that were optimised for them.
+    pub fn has_better_weights(&self) -> bool {
+        self.measured.better.is_some()
+    }
+}
+
+/// A product that is not shown the samples.
+struct TilesOnly<'a>(&'a dyn Product);
+
+impl Product for TilesOnly<'_> {
+    fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
+        self.0.accept(tile)
+    }
 }
 
 impl Stack {
@@ -70,35 +99,68 @@ impl Stack {
     ) -> Result<Self, Error> {
         options.check()?;
         frames.check_grid(&grid)?;
-        let FrameSet { frames, scaled_by } = frames;
+        let FrameSet { frames, scaled_by, stars } = frames;
         let on_grid = |frame| GriddedFrame::new(frame, &grid, options.kernel);
         let frames_on_grid = Vec::from_iter(frames.into_iter().map(on_grid));
         let weighting = Weighting::optimal(&frames_on_grid, scaled_by, options)?;
-        let weights = &weighting.solution.weights;
-        let backgrounds = sky::backgrounds(&frames_on_grid, weights, options.sky, context)?;
-        let warp = |((gridded, background), &weight)| Warp { gridded, background, weight };
-        let warps =
-            Vec::from_iter(frames_on_grid.into_iter().zip(backgrounds).zip(weights).map(warp));
-        let (clip, shared_noise) =
-            (Clip::choose(&warps, options, notices), SharedNoise::of(&warps));
-        Ok(Self { grid, warps, weighting, clip, shared_noise })
+        let stars = stars.on(&grid);
+        Self::weighted(frames_on_grid, weighting, grid, stars, options, context, notices)
     }
 
-    /// Combines the warps, and hands each tile of the stack to all of `products`.
+    fn weighted(
+        frames: Vec<GriddedFrame>,
+        weighting: Weighting,
+        grid: SkyGrid,
+        stars: StarList,
+        options: &Options,
+        context: &Context<'_>,
+        notices: &mut Notices,
+    ) -> Result<Self, Error> {
+        let (weights, earlier_warnings) = (&weighting.solution.weights, notices.warnings().len());
+        let backgrounds = sky::backgrounds(&frames, weights, options.sky, context)?;
+        let warp = |((gridded, background), &weight)| Warp {
+            gridded,
+            background,
+            weight,
+            trails: Vec::new(),
+        };
+        let mut warps = Vec::from_iter(frames.into_iter().zip(backgrounds).zip(weights).map(warp));
+        let (clip, shared_noise) =
+            (Clip::choose(&warps, options, notices), SharedNoise::of(&warps));
+        if let ([a, b], true) = (&mut warps[..], clip.restored) {
+            [a.trails, b.trails] = trails::of_pair([a, b], context)?;
+        }
+        let options = options.clone();
+        Ok(Self { grid, warps, weighting, clip, shared_noise, stars, options, earlier_warnings })
+    }
+
+    /// Combines the warps, hands each tile of the stack to all of `products`, and checks the result.
+    ///
+    /// If [`Results::has_better_weights`], go on with [`Self::with_better_weights`].
     pub fn run(
         &self,
         products: &[&dyn Product],
         context: &Context<'_>,
         notices: &mut Notices,
     ) -> Result<Results, Error> {
-        let Self { grid, warps, weighting, clip, shared_noise } = self;
-        let reference = self.reference().frame();
-        let stacker = clip.stacker(warps).with_shared_noise(shared_noise.pixel);
-        let (response, excess_noise) = (stacker.response().0.to_vec(), stacker.response().1);
-        let stamps = PsfStamps::new(warps, reference, grid);
-        let products = [products, &[&stamps]].concat();
-        let model_stars = combine::model_stars(reference, grid);
-        let totals = context.combine("stacking", stacker, &model_stars, &products)?;
+        let Self { grid, warps, weighting, clip, shared_noise, stars, options, .. } = self;
+        let stacker = |clip: &Clip| clip.stacker(warps).with_shared_noise(shared_noise.pixel);
+        let (model_stars, main) = (combine::model_stars(stars), stacker(clip));
+        let (response, excess_noise) = (main.response().0.to_vec(), main.response().1);
+        let (stamps, patches) = (PsfStamps::new(warps, stars, grid), Patches::new(warps, stars));
+        let rejections = RejectionMap::new(grid.size(), warps.len());
+        // This comes first, so that the patches keep its means and the main pass's image.
+        let singled_out = clip.singling_out(options.threshold);
+        if let Some(clip) = &singled_out {
+            context.combine("checking", stacker(clip), &model_stars, &[&patches, &rejections])?;
+        }
+        let image_only = TilesOnly(&patches);
+        let checks: &[&dyn Product] = match singled_out {
+            Some(_) => &[&stamps, &image_only],
+            None => &[&stamps, &patches, &rejections],
+        };
+        let totals =
+            context.combine("stacking", main, &model_stars, &[products, checks].concat())?;
         if totals.covered == 0 {
             return Err(Notice::EmptyStack.into());
         }
@@ -112,7 +174,27 @@ impl Stack {
         review::rejections(warps, &rejected_shares, notices);
         review::lost_snr(clip, *shared_noise, snr, notices);
         review::variance_range(warps, notices);
-        Ok(Results { psf, snr, rejected: totals.rejected })
+        let mut measured = audit::measure(patches, warps, *shared_noise, notices)?;
+        measured.better = measured.better.filter(|_| weighting.should_beat_rules);
+        let events = events::find(&rejections, warps, grid, context, notices)?;
+        Ok(Results { psf, snr, rejected: totals.rejected, measured, events })
+    }
+
+    /// The same frames with the simpler weights that did better in `results`, to be run into fresh
+    /// products. The warnings about the first stack are withdrawn. It is this stack if none did.
+    pub fn with_better_weights(
+        self,
+        results: &Results,
+        context: &Context<'_>,
+        notices: &mut Notices,
+    ) -> Result<Self, Error> {
+        let Some((rule, share)) = results.measured.better else { return Ok(self) };
+        notices.keep_warnings(self.earlier_warnings);
+        let (objective, loss_percent) = (self.weighting.name(), 100.0 * (1.0 - share));
+        notices.warn(Notice::SimplerWeights { objective, rule: rule.name(), loss_percent });
+        let frames = Vec::from_iter(self.warps.into_iter().map(|warp| warp.gridded));
+        let weighting = self.weighting.by_rule(rule, &frames)?;
+        Self::weighted(frames, weighting, self.grid, self.stars, &self.options, context, notices)
     }
 
     /// The grid of the stack.

@@ -2,8 +2,7 @@
 
 use align::{Kernel, Rays};
 use coadd::BlockNoise;
-use measure::Seeing;
-use pixels::{Levelled, Mesh, RayTest, Rect, TileSource};
+use pixels::{Levelled, Mesh, RayTest, Rect, Strip, TileSource};
 
 use crate::gridded::{GriddedFrame, Motion, Variance};
 use crate::{Frame, Placement};
@@ -32,6 +31,8 @@ pub struct Warp {
     /// The surface that is taken off, in the frame's own pixels and units.
     pub(crate) background: Mesh,
     pub(crate) weight: f64,
+    /// On the grid. They are sought beforehand only where clipping cannot find them.
+    pub(crate) trails: Vec<Strip>,
 }
 
 impl Warp {
@@ -67,15 +68,15 @@ impl Warp {
         frame.sigma = self.gridded.sigma();
         frame.shape_error = self.shape_error();
         frame.streams = self.gridded.motion == Motion::None;
+        frame.trails = self.trails.clone();
         frame
     }
 
     /// The frame without its background, on the stack's flux scale and grid.
-    fn pixels(&self, masks_rays: bool) -> Box<dyn TileSource + '_> {
+    pub(crate) fn pixels(&self, masks_rays: bool) -> Box<dyn TileSource + '_> {
         let GriddedFrame { frame, scale, resampling, motion, .. } = &self.gridded;
         let levelled = Levelled::new(frame, self.background.clone(), scale.recip() as f32);
-        let sigma = frame.measured.seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma);
-        let test = RayTest::new(sigma, (frame.measured.noise.pixel / scale) as f32);
+        let test = RayTest::new(frame.sigma(), (frame.measured.noise.pixel / scale) as f32);
         let rays = match motion {
             Motion::None => return Box::new(levelled),
             Motion::WholePixels => Rays::Ignore,

@@ -2,9 +2,8 @@
 
 use std::sync::OnceLock;
 
-use pixels::Size;
+use pixels::{NeighbourIndex, Size};
 
-use super::neighbour_index::NeighbourIndex;
 use super::star::Star;
 use super::triangles::TriangleIndex;
 

@@ -17,7 +17,6 @@ mod grow;
 mod hot_pixels;
 mod matcher;
 mod model_selection;
-mod neighbour_index;
 mod registration;
 mod search;
 mod star;

@@ -4,11 +4,11 @@ use std::collections::HashSet;
 use std::f64::consts::PI;
 
 use nalgebra::{Complex, ComplexField};
+use pixels::NeighbourIndex;
 
 use super::false_alarm::ln_poisson_tail;
 use super::field::Field;
 use super::matcher::{Match, Matcher, Pair};
-use super::neighbour_index::NeighbourIndex;
 use super::triangles::{Triangle, TriangleGeometry, anchors, nearest_neighbours};
 use crate::least_squares::{TiePoint, complex, shift};
 use crate::transform::{Transform, distance};

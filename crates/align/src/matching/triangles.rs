@@ -2,8 +2,8 @@
 //! scale, so they can be matched with no prior.
 
 use nalgebra::Complex;
+use pixels::NeighbourIndex;
 
-use super::neighbour_index::NeighbourIndex;
 use super::star::Star;
 use crate::least_squares::complex;
 use crate::transform::squared_distance;

@@ -28,6 +28,9 @@ const CORE_TOLERANCE_FLOOR: f32 = 0.15;
 const WING_TOLERANCE_FLOOR: f32 = 0.4;
 /// Flux scales and flat fields differ between frames by up to this share of the signal.
 const FLUX_SCALE_TOLERANCE: f32 = 0.05;
+/// The flank of an undersampled star changes by this many times its [`aliasing`], as a share of
+/// itself, with where the star falls between the pixels.
+const FLANK_ERROR_PER_ALIASING: f32 = 5.0;
 /// The ridge penalty, as a share of the normal matrix's diagonal. The three details are nearly
 /// collinear, and without it would cancel each other with large coefficients.
 const RIDGE_FACTOR: f32 = 0.003;
@@ -65,9 +68,19 @@ pub(super) fn fit(frames: &[Frame<'_>], trimmer: &mut Trimmer, spacing: usize) -
     let models = [gaussian, moffat].map(|profile| ModelStar::new(profile, &widths, trimmer));
     let fit_frame = |(frame, &width): (&Frame<'_>, &f32)| {
         let points: Vec<StarPixel> = models.iter().flat_map(|model| model.points(width)).collect();
-        fit_frame(&points, frame.shape_error as f32)
+        let (mut fitted, aliased) =
+            (fit_frame(&points, frame.shape_error as f32), aliasing(frame.sigma));
+        fitted.signal_tolerance += FLANK_ERROR_PER_ALIASING * aliased;
+        fitted.core_tolerance += aliased;
+        fitted.wing_tolerance += FLANK_ERROR_PER_ALIASING * aliased;
+        fitted
     };
     frames.iter().zip(&widths).map(fit_frame).collect()
+}
+
+/// The amplitude that a star of this `sigma` has left at the pixels' Nyquist frequency.
+fn aliasing(sigma: f64) -> f32 {
+    (-0.5 * std::f64::consts::PI.powi(2) * (sigma * sigma + PIXEL_VARIANCE)).exp() as f32
 }
 
 /// Solves (DᵀD + λ diag DᵀD) mix = Dᵀ difference, where D holds the details of `points`.

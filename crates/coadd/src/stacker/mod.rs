@@ -13,6 +13,7 @@ use crate::efficiency::Efficiency;
 use crate::frame::Frame;
 use crate::product::Product;
 use crate::restore::{RejectionModel, ToleranceFitter};
+use crate::samples::Samples;
 use crate::tile::Tile;
 use crate::tile_queue::TileQueue;
 use crate::tiling::{Tiling, TooLittleMemory};
@@ -135,7 +136,11 @@ impl<'a> Stacker<'a> {
     ) -> Result<Totals, SourceError> {
         products.iter().try_for_each(|product| product.check(self.size, self.frames.len()))?;
         self.fit_tolerances(model_stars, tiling)?;
-        self.make_tiles(tiling, |tile| products.iter().try_for_each(|product| product.accept(tile)))
+        self.make_tiles(
+            tiling,
+            |samples| products.iter().for_each(|product| product.inspect(samples)),
+            |tile| products.iter().try_for_each(|product| product.accept(tile)),
+        )
     }
 
     /// The first half of [`Self::make`]: learns from the model `stars`.
@@ -151,7 +156,7 @@ impl<'a> Stacker<'a> {
         tiling: Tiling,
         accept: impl Fn(&Tile) -> Result<(), SourceError> + Sync,
     ) -> Result<Totals, SourceError> {
-        self.make_tiles(tiling, accept)
+        self.make_tiles(tiling, |_| (), accept)
     }
 
     /// Widens each frame's tolerance by what its `stars` need, within the budget of `tiling`.
@@ -175,6 +180,7 @@ impl<'a> Stacker<'a> {
     fn make_tiles(
         &self,
         tiling: Tiling,
+        inspect: impl Fn(&Samples<'_>) + Sync,
         accept: impl Fn(&Tile) -> Result<(), SourceError> + Sync,
     ) -> Result<Totals, SourceError> {
         // A worker that goes down a column keeps the rows that one tile shares with the next.
@@ -183,7 +189,10 @@ impl<'a> Stacker<'a> {
         let work = |number| {
             let mut worker = Worker::new(self.job(), tiles[0].height);
             while let Some(tile) = queue.next(number) {
-                worker.make(tiles[tile]).and_then(&accept).inspect_err(|_| queue.abandon())?;
+                worker
+                    .make(tiles[tile], &inspect)
+                    .and_then(&accept)
+                    .inspect_err(|_| queue.abandon())?;
             }
             Ok(worker.totals)
         };

@@ -12,6 +12,7 @@ use crate::lanes::{LANES, runs};
 use crate::mean::Mean;
 use crate::restore::{FLAG_REACH_PX, Restorer};
 use crate::sample_ring::SampleRing;
+use crate::samples::Samples;
 use crate::tile::{Tile, mask};
 use crate::trimmer::Trimmer;
 
@@ -75,7 +76,12 @@ impl<'s> Worker<'s> {
         }
     }
 
-    pub fn make(&mut self, rect: Rect) -> Result<&Tile, SourceError> {
+    /// Makes the tile at `rect`, and shows each row's samples to `inspect`.
+    pub fn make(
+        &mut self,
+        rect: Rect,
+        inspect: impl Fn(&Samples<'_>),
+    ) -> Result<&Tile, SourceError> {
         let last = self.tile.rect();
         if (last.columns(), last.rows().end) != (rect.columns(), rect.y) {
             self.start(rect)?;
@@ -87,7 +93,10 @@ impl<'s> Worker<'s> {
             let end = self.strip.map_or(rect.rows().end + margin, |n| needed.next_multiple_of(n));
             self.ring.read_to(self.job.frames, end)?;
             self.average_to(needed);
-            band.bands(1).for_each(|row| self.finish(row));
+            for row in band.bands(1) {
+                self.finish(row);
+                inspect(&Samples { row, ring: &self.ring, flags: &self.tile.rejected });
+            }
         }
         self.totals.covered += self.tile.used().iter().filter(|&&used| used > 0).count() as u64;
         Ok(&self.tile)
@@ -147,9 +156,18 @@ impl<'s> Worker<'s> {
 
     /// Fills one `row` of the tile.
     fn finish(&mut self, row: Rect) {
-        let Self { ring, mean, tile, method, totals, .. } = self;
+        let Self { job, ring, mean, tile, method, totals, .. } = self;
         if let MethodState::Restored(restorer) = method {
             restorer.flag_outliers(ring, &mean.bins, row, &mut tile.rejected);
+            for (index, frame) in job.frames.iter().enumerate() {
+                for columns in frame.trails.iter().map(|trail| trail.columns(row.y)) {
+                    let crossed =
+                        Rect { x: columns.start, width: columns.len(), ..row }.intersection(row);
+                    if crossed.area() > 0 {
+                        tile.rejected.add_all(index, crossed);
+                    }
+                }
+            }
         }
         mean.finish_row(ring, row, tile, &mut totals.rejected);
         if let MethodState::Trimmed(trimmer, inflations) = method {

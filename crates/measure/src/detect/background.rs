@@ -65,7 +65,7 @@ pub(super) fn annulus_median(planes: &Planes, psf: &Psf, object: &Object) -> Opt
     let outer = inner + 1.5 * psf.observed_fwhm();
     let step =
         (PI * (outer * outer - inner * inner) / ANNULUS_SAMPLES).sqrt().round().max(1.0) as usize;
-    let window = planes.view().around(object.centre, outer);
+    let window = planes.view().size.around(object.centre, outer);
     let (mut ring, mut variance) = (Vec::with_capacity(3 * ANNULUS_SAMPLES as usize), 0.0);
     for y in window.rows().step_by(step) {
         for x in window.columns().step_by(step) {

@@ -22,7 +22,7 @@ pub(super) fn find(snr: View<'_>, threshold: f64, fwhm: f64) -> Vec<[usize; 2]> 
         let high = snr.row(y).iter().enumerate().filter(move |&(_, &value)| value >= threshold);
         high.map(move |(x, _)| [x, y]).filter(move |&peak| {
             let outranks = |other| is_higher(snr, other, peak);
-            let window = snr.around(peak.map(|i| i as f64), SEARCH_RADIUS_FWHM * fwhm);
+            let window = snr.size.around(peak.map(|i| i as f64), SEARCH_RADIUS_FWHM * fwhm);
             let floor = value(snr, peak) - MIN_PROMINENCE_SIGMA.min(threshold);
             // Missing pixels do not count as a dip.
             let is_open = |at| value(snr, at) > floor || value(snr, at).is_nan();
@@ -40,9 +40,12 @@ pub(super) fn to_object(planes: &Planes, peak: [usize; 2], fwhm: f64) -> Object 
     if !is_saturated(peak) {
         return Object::at(position);
     }
-    let top: Vec<_> =
-        flood_fill(peak, planes.view().around(position, SEARCH_RADIUS_FWHM * fwhm), is_saturated)
-            .collect();
+    let top: Vec<_> = flood_fill(
+        peak,
+        planes.view().size.around(position, SEARCH_RADIUS_FWHM * fwhm),
+        is_saturated,
+    )
+    .collect();
     let mean = |axis: usize| top.iter().map(|at| at[axis] as f64).sum::<f64>() / top.len() as f64;
     Object { saturated_radius: (top.len() as f64 / PI).sqrt(), ..Object::at([mean(0), mean(1)]) }
 }

@@ -105,7 +105,7 @@ impl Planes {
 
     /// The pixels within `radius` of `centre`, with or without data.
     pub fn disc(&self, centre: [f64; 2], radius: f64) -> impl Iterator<Item = Pixel> {
-        let window = self.view().around(centre, radius);
+        let window = self.view().size.around(centre, radius);
         window.rows().flat_map(move |y| {
             let dy = y as f64 - centre[1];
             chord(window, centre[0], radius * radius - dy * dy).map(move |x| {
@@ -127,7 +127,7 @@ impl Planes {
         let mut bands = vec![Vec::new(); self.size.height.div_ceil(BAND_ROWS)];
         for object in objects.into_iter().filter(|object| object.flux != 0.0) {
             let reach = psf.reach_above(self.negligible / object.flux.abs());
-            let window = self.view().around(object.centre, reach);
+            let window = self.view().size.around(object.centre, reach);
             for piece in window.split(Size::new(self.size.width, BAND_ROWS)) {
                 bands[piece.y / BAND_ROWS].push((piece, object.centre, object.flux, reach));
             }

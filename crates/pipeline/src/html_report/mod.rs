@@ -15,6 +15,7 @@ use minijinja::value::Serde;
 use minijinja::{Environment, Value, context};
 use notices::Notice;
 pub(crate) use picture::Picture;
+use pixels::InMemory;
 
 use crate::fault::internal;
 use crate::night::timestamp;
@@ -26,13 +27,20 @@ type Rendered = Result<String, Notice>;
 /// What stands for a value that was not measured.
 const MISSING: &str = "–";
 
-/// NAME.html.
-pub(crate) fn stack_page(report: &Report, object: Option<&str>, picture: &Picture) -> Rendered {
+/// NAME.html. `events` are the pictures of the report's first events.
+pub(crate) fn stack_page(
+    report: &Report,
+    object: Option<&str>,
+    picture: &Picture,
+    events: &[InMemory],
+) -> Rendered {
+    let encoded = |event| Ok(Value::from_safe_string(Picture::stretch(event).to_base64()?));
     let context = context! {
         report => Serde(report),
         summary => Serde(Summary::of(report)),
         charts => Serde(chart::charts(&report.frames)),
         object => object,
+        event_pictures => events.iter().map(encoded).collect::<Result<Vec<_>, Notice>>()?,
         preview => Value::from_safe_string(picture.to_base64()?),
     };
     render("stack.html", include_str!("stack.html"), context)

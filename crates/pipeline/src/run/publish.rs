@@ -54,7 +54,7 @@ fn stale_side_files(stack: &PlannedStack, new: &[Staged]) -> Vec<Notice> {
 pub(super) fn publish(
     plan: &Plan,
     stack: &PlannedStack,
-    Products { mut report, mut files, preview }: Products,
+    Products { mut report, mut files, preview, event_pictures }: Products,
     previous: &Record,
 ) -> Result<Report, Notice> {
     report.reference = as_text(&report.reference);
@@ -74,7 +74,7 @@ pub(super) fn publish(
 
     let picture = Picture::stretch(&preview);
     let (page, thumbnail) = rayon::join(
-        || stack_page(&report, stack.object.as_deref(), &picture),
+        || stack_page(&report, stack.object.as_deref(), &picture, &event_pictures),
         || picture.thumbnail().to_base64(),
     );
     files.push(Staged::bytes(stack.output().with_extension("html"), page?.as_bytes())?);

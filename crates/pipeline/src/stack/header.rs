@@ -2,11 +2,10 @@
 
 use coadd::fits::StackFile;
 use fits_io::{Header, mjd_to_iso};
-use stacking::{Psf, Stack, Warp};
+use stacking::{Results, Stack, Warp};
 
 use super::prepared::PreparedStack;
 use crate::product::CREATOR;
-use crate::report::Report;
 use crate::settings::GroupKey;
 
 /// SATURATE where no frame has a level.
@@ -36,13 +35,15 @@ pub(super) fn of_stack(prepared: &PreparedStack<'_>, wcs: &Header) -> Header {
     header
 }
 
-/// Adds what is known only once the stack is made.
-pub(super) fn add_results(file: &mut StackFile, report: &Report, psf: &Psf) {
-    let fwhm = report.fwhm.optimal.unwrap_or(f64::NAN);
+/// Adds what is known only once the stack is made. The `predicted_fwhm` of a star serves if the
+/// stack has none that can be measured.
+pub(super) fn add_results(file: &mut StackFile, results: &Results, predicted_fwhm: Option<f64>) {
+    let Results { psf, snr, measured, .. } = results;
+    let fwhm = measured.fwhm.or(predicted_fwhm).unwrap_or(f64::NAN);
     let header = file.primary_header();
     header.set("FWHM", fwhm, "[pixel] before integration over the pixel");
-    header.set("SNR", report.snr.delivered, "of a star of flux WFLUX, as delivered");
-    header.set("SNREQUAL", report.snr.equal, "of that star in the plain mean");
+    header.set("SNR", snr.delivered, "of a star of flux WFLUX, as delivered");
+    header.set("SNREQUAL", snr.equal, "of that star in the plain mean");
     let header = file.psf_header();
     header.set("FWHM", fwhm, "[pixel] before integration over the pixel");
     header.set("PSFSTARS", psf.stars, "stars in the median; 0 for a model");
@@ -117,7 +118,7 @@ fn add_settings(header: &mut Header, prepared: &PreparedStack<'_>) {
     header.set("KERNEL", settings.align.kernel.name(), "align.kernel");
 
     let (weighting, options) = (stack.weighting(), &stack.weighting().options);
-    header.set("WOBJECT", options.objective.name(), "weights.objective");
+    header.set("WOBJECT", weighting.name(), "weights.objective");
     header.set("WFLUX", weighting.flux, "weights.flux");
     header.set("WRADIUS", weighting.solution.radius.unwrap_or(f64::NAN), "[pixel] weights.radius");
     header.set("WCENTRE", options.centring.name(), "weights.centring");

@@ -32,4 +32,6 @@ pub(crate) struct Products {
     pub files: Vec<Staged>,
     /// The stack, binned to fit a page, if the job needs that.
     pub preview: Option<InMemory>,
+    /// Of the first events of the report.
+    pub event_pictures: Vec<InMemory>,
 }

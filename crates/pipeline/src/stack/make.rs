@@ -4,7 +4,7 @@ use coadd::Product;
 use coadd::fits::{RejectionMasks, StackFile};
 use fits_io::folder_of;
 use notices::Notice;
-use stacking::Notices;
+use stacking::{Notices, Results};
 
 use super::job::{Job, Products};
 use super::prepared::PreparedStack;
@@ -26,12 +26,25 @@ pub(crate) fn make(job: &Job<'_>) -> Result<Products, Vec<NoticeReport>> {
 fn try_make(job: &Job<'_>, notices: &mut Notices) -> Result<Products, Fault> {
     let resources =
         Resources::new(job.settings, &job.inputs.images, folder_of(job.output), job.progress);
-    let prepared = PreparedStack::new(job, &resources, notices)?;
-    let mut products = write(&prepared, &resources, notices)?;
+    let mut prepared = PreparedStack::new(job, &resources, notices)?;
+    let mut products = loop {
+        match write(&prepared, &resources, notices)? {
+            Written::Finished(products) => break *products,
+            Written::Beaten(results) => {
+                prepared = prepared.with_better_weights(&results, &resources, notices)?
+            }
+        }
+    };
     if job.settings.output.catalog {
         add_catalog(job, &mut products)?;
     }
     Ok(products)
+}
+
+enum Written {
+    Finished(Box<Products>),
+    /// Simpler weights did better, and the files are dropped. It happens once at most.
+    Beaten(Box<Results>),
 }
 
 /// Streams the stack's tiles into each of its products.
@@ -39,7 +52,7 @@ fn write(
     prepared: &PreparedStack<'_>,
     resources: &Resources<'_>,
     notices: &mut Notices,
-) -> Result<Products, Fault> {
+) -> Result<Written, Fault> {
     let PreparedStack { job, stack, .. } = prepared;
     let (size, wcs) = (stack.grid().size(), prepared.wcs_cards());
     let primary = header::of_stack(prepared, &wcs);
@@ -55,12 +68,18 @@ fn write(
     products.extend(masks.as_ref().map(|masks| masks as &dyn Product));
     products.extend(preview.as_ref().map(|preview| preview as &dyn Product));
     let results = stack.run(&products, &resources.context, notices)?;
+    if results.has_better_weights() {
+        return Ok(Written::Beaten(Box::new(results)));
+    }
 
     let report = report::of(prepared, &results, notices);
-    header::add_results(&mut file, &report, &results.psf);
+    let is_for_stars = stack.weighting().options.source_fwhm == 0.0;
+    header::add_results(&mut file, &results, report.fwhm.optimal.filter(|_| is_for_stars));
     let mut files = vec![file.finish(&results.psf.image, &[table::of(&report)])?];
     files.extend(masks.map(RejectionMasks::finish).transpose()?);
-    Ok(Products { report, files, preview: preview.map(Preview::finish) })
+    let preview = preview.map(Preview::finish);
+    let event_pictures = results.events.into_iter().map_while(|event| event.picture).collect();
+    Ok(Written::Finished(Box::new(Products { report, files, preview, event_pictures })))
 }
 
 fn add_catalog(job: &Job<'_>, products: &mut Products) -> Result<(), Notice> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fits_io::{Header, Image};
 use notices::Notice;
-use stacking::{FrameSet, Notices, Stack, Warp};
+use stacking::{FrameSet, Notices, Results, Stack, Warp};
 
 use super::job::Job;
 use super::options;
@@ -38,6 +38,19 @@ impl<'a> PreparedStack<'a> {
             return Err(Notice::GridTooLarge { size }.into());
         }
         Ok(Self { job, stack: Stack::new(frames, grid, &options, context, notices)?, steps })
+    }
+
+    /// As [`Stack::with_better_weights`].
+    pub fn with_better_weights(
+        self,
+        results: &Results,
+        resources: &Resources<'_>,
+        notices: &mut Notices,
+    ) -> Result<Self, Fault> {
+        Ok(Self {
+            stack: self.stack.with_better_weights(results, &resources.context, notices)?,
+            ..self
+        })
     }
 
     pub fn image(&self, warp: &Warp) -> &Image {

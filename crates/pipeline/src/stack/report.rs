@@ -8,11 +8,15 @@ use super::prepared::PreparedStack;
 use crate::frame;
 use crate::masters::Step;
 use crate::notice_report::messages;
-use crate::report::{Alignment, Clip, FrameReport, Fwhm, NoticeReport, Report, SCHEMA, Snr};
+use crate::report::{
+    Alignment, Clip, Event, FrameReport, Fwhm, Measured, NoticeReport, Report, SCHEMA, Snr,
+};
+use crate::text::as_text;
 
 pub(super) fn of(prepared: &PreparedStack<'_>, results: &Results, notices: &Notices) -> Report {
     let PreparedStack { job, stack, .. } = prepared;
     let (weighting, clip, snr) = (stack.weighting(), stack.clip(), results.snr);
+    let measured = results.measured;
     let known = |fwhm: f64| weighting.has_seeing.then_some(fwhm);
     let step = |step: Step| format!("{} {}", step.name, step.detail);
 
@@ -26,13 +30,21 @@ pub(super) fn of(prepared: &PreparedStack<'_>, results: &Results, notices: &Noti
         schema: SCHEMA,
         name: job.name.to_owned(),
         reference: prepared.reference_image().path().to_owned(),
-        objective: weighting.options.objective.name().to_owned(),
+        objective: weighting.name().to_owned(),
         flux: (weighting.options.limit != weights::Limit::ZeroFlux).then_some(weighting.flux),
         snr: Snr { optimal: snr.optimal, equal: snr.equal, delivered: snr.delivered },
         fwhm: Fwhm {
             optimal: known(weighting.solution.fwhm),
             equal: known(weighting.solution.equal.fwhm),
         },
+        measured: Some(Measured {
+            fwhm: measured.fwhm,
+            equal_fwhm: measured.equal_fwhm,
+            noise_ratio: measured.noise_ratio,
+            snr_gain: measured.snr_gain,
+            snr_gain_over_exposure: measured.snr_gain_over_exposure,
+        }),
+        events: results.events.iter().map(|found| event(job, found)).collect(),
         clip: Clip {
             method: job.settings.stack.method.name().to_owned(),
             restored: clip.restored,
@@ -72,6 +84,17 @@ fn warnings(job: &Job<'_>, notices: &Notices) -> Vec<NoticeReport> {
     reports.sort_by(|a, b| a.message.cmp(&b.message));
     reports.extend(notices.warnings().iter().map(warning));
     reports
+}
+
+fn event(job: &Job<'_>, event: &stacking::Event) -> Event {
+    Event {
+        kind: event.kind.name().to_owned(),
+        x: event.position[0] + 1.0,
+        y: event.position[1] + 1.0,
+        ra: event.sky.map(|[ra, _]| ra),
+        dec: event.sky.map(|[_, dec]| dec),
+        frames: event.frames.iter().map(|id| as_text(job.inputs.path(id))).collect(),
+    }
 }
 
 fn used_frames(prepared: &PreparedStack<'_>, results: &Results) -> Vec<FrameReport> {

@@ -1,12 +1,12 @@
 //! Chooses how the samples of a pixel are clipped, and sets up the stacker.
 
-use align::SkyGrid;
 use coadd::{Clipping, Method, Stacker};
 use measure::Star;
 use notices::Notice;
 use pixels::TileSource;
 
-use crate::{Frame, Notices, Options, StackMethod, Warp};
+use crate::star_list::StarList;
+use crate::{Notices, Options, StackMethod, Warp};
 
 /// Interpolation spreads a struck pixel over this many: the 2×2 around its new place.
 const RAY_SPREAD_PIXELS: f64 = 4.0;
@@ -76,6 +76,12 @@ impl Clip {
         let masks_rays = self.restored && warps.len() == 2;
         Stacker::new(warps.iter().map(|warp| warp.for_stacker(masks_rays)).collect(), self.method)
     }
+
+    /// Trimming cuts samples without singling out any. This is the same clipping, made to.
+    pub(crate) fn singling_out(&self, threshold: f64) -> Option<Self> {
+        let Method::Trimmed(clipping) = self.method else { return None };
+        Some(Self { method: Method::Restored { clipping, threshold }, restored: true, ..*self })
+    }
 }
 
 /// Appendix A's R, in the frames' own pixels, and its K on the grid.
@@ -92,13 +98,9 @@ fn cosmic_rays(warps: &[Warp], spoilt_pixels: f64) -> (f64, usize) {
     (mean_of(&struck), coadd::coincident_rays(pixels, frames, on_grid, spoilt_pixels))
 }
 
-/// Where a few bright, sound stars of the `reference` lie on the grid.
-pub(crate) fn model_stars(reference: &Frame, grid: &SkyGrid) -> Vec<[f64; 2]> {
-    let has_seeing = reference.measured.seeing.is_some();
-    let is_sound = |star: &&Star| star.stellar || !has_seeing && !star.damaged;
-    let places = reference.stars().iter().filter(is_sound).map(|s| grid.locate([s.x, s.y]));
-    // They are spread down the list, since the very brightest may saturate in a better frame.
-    let places: Vec<[f64; 2]> =
-        places.filter(|&place| grid.size().holds(place)).take(4 * MODEL_STARS).collect();
+/// Where a few bright, sound `stars` lie.
+pub(crate) fn model_stars(stars: &StarList) -> Vec<[f64; 2]> {
+    // They are spread down the list, so that they show faint stars' needs too.
+    let places = Vec::from_iter(stars.best().map(Star::position).take(4 * MODEL_STARS));
     places.iter().copied().step_by(places.len().div_ceil(MODEL_STARS).max(1)).collect()
 }

@@ -17,8 +17,6 @@ const BAND_ROWS: usize = 16;
 const FINGERPRINT_PIXELS: usize = 256;
 /// Under this rms, in counts, most pixels hold no photon and the noise is far from Gaussian.
 const FEW_COUNTS_RMS: f64 = 0.7;
-/// A source narrower than this share of the seeing is a clump of hot or struck pixels.
-const MIN_STAR_WIDTH_SHARE: f64 = 0.6;
 /// A calibrated sky this many sigma below zero is no accident of the noise.
 const NEGATIVE_SKY_SIGMA: f64 = 3.0;
 
@@ -82,6 +80,7 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
         saturation: level.filter(|_| !at_level.is_empty()),
         border: Border::find(view(size, values)),
         gap_value: measure::gap_value(size, values, &mut sample),
+        hot_pixels: Default::default(),
     };
     // Blanking alone raises no pixel, so the highlights of the raw values still hold.
     let highlights = if exposure.calibration.does_nothing() {
@@ -95,9 +94,6 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     saturated.dedup();
     let mut measured =
         measure::frame_with(view(size, values), &saturated, &highlights).ok_or(Notice::NoData)?;
-    if let Some(seeing) = measured.seeing {
-        measured.stars.retain(|star| star.sigma > MIN_STAR_WIDTH_SHARE * seeing.sigma);
-    }
     measured.stars.shrink_to_fit();
 
     let is_noiseless = measured.noise.pixel == 0.0;

@@ -2,8 +2,13 @@
 //!
 //! `frame_set.rs` calls those that relate the frames to each other, and `stack.rs` the rest.
 
+pub(crate) mod audit;
+pub(crate) mod census;
 pub(crate) mod combine;
+pub(crate) mod events;
+pub(crate) mod gain_check;
 pub(crate) mod grid;
+pub(crate) mod hot_pixels;
 pub(crate) mod measure;
 pub(crate) mod psf;
 pub(crate) mod register;
@@ -12,4 +17,5 @@ pub(crate) mod scale;
 pub(crate) mod screen;
 pub(crate) mod shared_noise;
 pub(crate) mod sky;
+pub(crate) mod trails;
 pub(crate) mod weigh;

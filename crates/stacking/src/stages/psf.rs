@@ -1,17 +1,18 @@
 //! The stack's PSF: the median of its own bright stars, or else a model.
 
 use std::f64::consts::SQRT_2;
-use std::sync::{Mutex, PoisonError};
 
 use align::{Kernel, Rays, Resampling, SkyGrid, Transform};
-use coadd::{Product, Tile, mask};
+use coadd::{Product, Tile};
 use measure::Star;
 use pixels::{FWHM_PER_SIGMA, InMemory, Rect, Size, SourceError, stats};
 use rayon::prelude::*;
 use statrs::function::erf::erf;
 
+use crate::Warp;
+use crate::cutout::Cutout;
+use crate::star_list::StarList;
 use crate::warp::mean_sigma;
-use crate::{Frame, Warp};
 
 /// Stars in the median, at most. More would be fainter ones, and add little.
 const MAX_STARS: usize = 64;
@@ -22,10 +23,6 @@ const MIN_STAR_SNR: f64 = 80.0;
 /// A star under this share of the flux of the `MIN_STARS`th is dropped: a median has the noise of
 /// its fainter stars.
 const MIN_FLUX_SHARE: f32 = 0.2;
-/// A star is isolated if no source of this share of its flux lies within this many FWHM. Fainter or
-/// further neighbours spare its core, and the median removes them from the wings.
-const NEIGHBOUR_FLUX_SHARE: f64 = 0.1;
-const ISOLATION_FWHM: f64 = 2.5;
 /// The PSF reaches this many FWHM from its centre, which takes in the wings, within these limits
 /// in pixels.
 const RADIUS_FWHM: f64 = 3.5;
@@ -51,11 +48,9 @@ pub(crate) struct PsfStamps {
 }
 
 struct Stamp {
-    rect: Rect,
+    cutout: Cutout,
     /// Of the star, on the grid.
     centre: [f64; 2],
-    /// NaN where saturated.
-    values: Mutex<Vec<f32>>,
 }
 
 /// A star without its background, shifted to the middle pixel and divided by its `core_flux`.
@@ -83,28 +78,21 @@ fn square(radius: usize) -> Size {
 }
 
 impl PsfStamps {
-    /// Chooses the bright, isolated stars of the `reference` whose stamps lie whole on the grid.
-    pub fn new(warps: &[Warp], reference: &Frame, grid: &SkyGrid) -> Self {
-        let (fwhm, all) = (mean_fwhm(warps), reference.stars());
+    /// Chooses the bright, isolated `stars` whose stamps lie whole on the grid.
+    pub fn new(warps: &[Warp], stars: &StarList, grid: &SkyGrid) -> Self {
+        let fwhm = mean_fwhm(warps);
         let radius = radius(fwhm);
-        let least_snr = MIN_STAR_SNR / (warps.len() as f64).sqrt();
-        let is_isolated = |star: &&Star| {
-            let bright = all.iter().take_while(|s| s.flux > NEIGHBOUR_FLUX_SHARE * star.flux);
-            let is_near = |s: &&Star| (s.x - star.x).hypot(s.y - star.y) < ISOLATION_FWHM * fwhm;
-            // The one that is found is the star itself.
-            bright.filter(is_near).count() == 1
-        };
         let stamp = |star: &Star| {
-            let centre = grid.locate([star.x, star.y]);
+            let centre = star.position();
             let middle = Rect::new(centre[0].round() as usize, centre[1].round() as usize, 1, 1);
             let rect = middle.grown(radius + RIM_PIXELS, grid.size());
-            let values = Mutex::new(vec![f32::NAN; rect.area()]);
-            (rect.size() == square(radius + RIM_PIXELS)).then_some(Stamp { rect, centre, values })
+            (rect.size() == square(radius + RIM_PIXELS))
+                .then(|| Stamp { cutout: Cutout::new(rect), centre })
         };
-        let stars = all.iter().filter(|star| star.stellar && star.snr > least_snr);
+        let serves = |star: &&Star| star.snr > MIN_STAR_SNR && stars.is_isolated(star, fwhm);
         Self {
             radius,
-            stamps: stars.filter(is_isolated).filter_map(stamp).take(MAX_STARS).collect(),
+            stamps: stars.best().filter(serves).filter_map(stamp).take(MAX_STARS).collect(),
         }
     }
 
@@ -132,16 +120,7 @@ impl PsfStamps {
 
 impl Product for PsfStamps {
     fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
-        for stamp in &self.stamps {
-            let shared = stamp.rect.intersection(tile.rect());
-            let mut values = stamp.values.lock().unwrap_or_else(PoisonError::into_inner);
-            for (x, y) in shared.rows().flat_map(|y| shared.columns().map(move |x| (x, y))) {
-                let index = tile.rect().index(x, y);
-                if tile.mask()[index] & mask::SATURATED == 0 {
-                    values[stamp.rect.index(x, y)] = tile.image()[index];
-                }
-            }
-        }
+        self.stamps.iter().for_each(|stamp| stamp.cutout.copy(tile, tile.image()));
         Ok(())
     }
 }
@@ -150,8 +129,7 @@ impl Stamp {
     /// The background is the median beyond `radius`, and the core reaches about one FWHM. None if
     /// a pixel of the core is saturated or has no data.
     fn normalised(self, radius: usize) -> Option<Normalised> {
-        let Self { rect, centre, values } = self;
-        let mut values = values.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let (rect, centre, mut values) = (self.cutout.rect, self.centre, self.cutout.into_values());
         let distance = |size: Size, index: usize| {
             let [x, y] = size.rect().centre();
             ((index % size.width) as f64 - x).hypot((index / size.width) as f64 - y)

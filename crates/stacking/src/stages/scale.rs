@@ -5,9 +5,12 @@ use pixels::stats;
 use rayon::prelude::*;
 
 use crate::frame::RICH_FIELD_STARS;
-use crate::placement::{Registered, Scaled, reference_index};
+use crate::placement::{Listed, Scaled, reference_index};
+use crate::star_list::StarList;
 use crate::{Frame, Notices};
 
+/// One source alone sets no scale: it may be the variable that the frames were taken for.
+const MIN_STARS: usize = 2;
 /// In a sparse field, stars set the scales only if they do so for this share of the frames, since
 /// the other frames are then lost.
 const MIN_SCALED_SHARE: f64 = 0.8;
@@ -29,32 +32,35 @@ pub(crate) enum ScaledBy {
     ExposureTime,
 }
 
-/// A flux scale from matched stars.
+/// The robust ratio of a frame's Gaussian fluxes to those of the star list.
 struct Fit {
-    scale: f64,
+    ratio: f64,
     relative_error: f64,
     is_patchy: bool,
 }
 
 /// Scales the frames by their stars, or all by exposure time if the stars are too few.
 pub(crate) fn to_reference(
-    frames: Vec<Registered>,
+    frames: Vec<Listed>,
+    list: &StarList,
     notices: &mut Notices,
 ) -> (Vec<Scaled>, ScaledBy) {
     let measurements = Vec::from_iter(frames.iter().map(|own| &own.frame.measured));
     let corrections = measure::wing_corrections(&measurements);
     let index = reference_index(frames.iter().map(|own| &own.placement));
     let reference = &frames[index].frame;
-    let fit = |(own, &correction)| by_stars(own, correction, reference, corrections[index]);
-    let fits: Vec<Option<Fit>> = frames.par_iter().zip(&corrections).map(fit).collect();
+    let fits: Vec<Option<Fit>> = frames.par_iter().map(|own| against_list(own, list)).collect();
 
     let fitted = fits.iter().flatten().count() as f64;
-    let has_stars = reference.measured.seeing.is_some()
+    let has_stars = list.sources.iter().filter(|star| !star.damaged).count() >= MIN_STARS
         && (reference.clear_stars() >= RICH_FIELD_STARS
             || fitted >= MIN_SCALED_SHARE * frames.len() as f64);
-    if has_stars {
+    if let Some(of_reference) = fits[index].as_ref().filter(|_| has_stars) {
         warn_of_fits(&frames, &fits, notices);
-        let scales = fits.into_iter().map(|fit| Some(fit?.scale)).collect();
+        let unit = of_reference.ratio * corrections[index];
+        let scale =
+            |(fit, correction): (&Option<Fit>, &f64)| Some(fit.as_ref()?.ratio * correction / unit);
+        let scales = fits.iter().zip(&corrections).map(scale).collect();
         let scaled = with_scales(frames, scales, corrections, notices);
         (without_clouded(scaled, notices), ScaledBy::Stars)
     } else {
@@ -63,29 +69,21 @@ pub(crate) fn to_reference(
     }
 }
 
-/// The robust ratio of the matched stars' Gaussian fluxes, times that of the aperture corrections.
-fn by_stars(
-    own: &Registered,
-    correction: f64,
-    reference: &Frame,
-    reference_correction: f64,
-) -> Option<Fit> {
+/// The list has less noise than any one frame, and the seeing of the median one.
+fn against_list(own: &Listed, list: &StarList) -> Option<Fit> {
     own.frame.measured.seeing?;
-    if own.placement.is_reference {
-        return Some(Fit { scale: 1.0, relative_error: 0.0, is_patchy: false });
-    }
-    let pair = |&(a, b): &(usize, usize)| (&reference.stars()[a], &own.frame.stars()[b]);
-    let pairs = Vec::from_iter(own.placement.pairs.iter().map(pair));
+    let listed = own.rows.iter().map(|&row| &list.sources[row]);
+    let pairs = Vec::from_iter(listed.zip(own.frame.stars()));
     let ratio = measure::flux_scale(&pairs)?;
     let fit = Fit {
-        scale: ratio.value * correction / reference_correction,
+        ratio: ratio.value,
         relative_error: ratio.error / ratio.value,
         is_patchy: pairs.len() >= RICH_FIELD_STARS && ratio.discordant > MAX_DISCORDANT_SHARE,
     };
-    (fit.relative_error < MAX_SCALE_ERROR).then_some(fit)
+    (fit.relative_error < MAX_SCALE_ERROR || own.placement.is_reference).then_some(fit)
 }
 
-fn warn_of_fits(frames: &[Registered], fits: &[Option<Fit>], notices: &mut Notices) {
+fn warn_of_fits(frames: &[Listed], fits: &[Option<Fit>], notices: &mut Notices) {
     let those = |test: fn(&Fit) -> bool| {
         let passed = frames.iter().zip(fits).filter(move |(_, fit)| fit.as_ref().is_some_and(test));
         passed.map(|(own, _)| &own.frame)
@@ -96,7 +94,7 @@ fn warn_of_fits(frames: &[Registered], fits: &[Option<Fit>], notices: &mut Notic
 }
 
 fn by_exposure_time(
-    frames: &[Registered],
+    frames: &[Listed],
     reference: &Frame,
     notices: &mut Notices,
 ) -> Vec<Option<f64>> {
@@ -114,14 +112,14 @@ fn by_exposure_time(
 
 /// Gives each frame its scale and aperture correction, and sets aside one that has no scale.
 fn with_scales(
-    frames: Vec<Registered>,
+    frames: Vec<Listed>,
     scales: Vec<Option<f64>>,
     corrections: Vec<f64>,
     notices: &mut Notices,
 ) -> Vec<Scaled> {
     let mut scaled = Vec::new();
     for ((own, scale), aperture_correction) in frames.into_iter().zip(scales).zip(corrections) {
-        let Registered { frame, placement } = own;
+        let Listed { frame, placement, .. } = own;
         match scale {
             Some(scale) => scaled.push(Scaled { frame, placement, scale, aperture_correction }),
             None => notices.set_aside(&frame, Notice::NoFluxScale),

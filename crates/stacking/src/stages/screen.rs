@@ -1,10 +1,11 @@
-//! Sets aside the frames that are blank, starless or given twice, and puts the rest in order.
+//! Sets aside the frames that are blank, starless, doubled or given twice, and puts the rest in order.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
 
 use notices::Notice;
-use pixels::TileSource;
+use pixels::{TileSource, stats};
+use rayon::prelude::*;
 
 use crate::{ExposureId, Frame, Notices};
 
@@ -15,6 +16,10 @@ const MAX_COPY_DIFFERENCE_SIGMA: f64 = 0.3;
 const MIN_VARYING_PIXELS: usize = 8;
 /// A frame that should show a star at this S/N cannot have lost it to poor seeing alone.
 const MIN_EXPECTED_SNR: f64 = 40.0;
+/// A frame is doubled if this share of its bright sources have a twin at one offset.
+const MIN_TWINNED_SHARE: f64 = 0.5;
+/// The share must also be this many times the median frame's, or the pattern is on the sky.
+const MIN_TWINNED_OVER_USUAL: f64 = 2.0;
 
 /// The frames to go on with, in order of start time, then of pixel values, then of id.
 ///
@@ -27,7 +32,7 @@ pub(crate) fn usable(
     let mut frames = without_blanks(frames, notices);
     frames.sort_by(by_time_and_content);
     let frames = without_copies(frames, reference, notices);
-    let frames = without_starless(without_hot_pixel_clumps(frames), notices);
+    let frames = without_doubled(without_starless(frames, notices), notices);
     if frames.is_empty() { Err(nothing_left(notices)) } else { Ok(frames) }
 }
 
@@ -104,10 +109,22 @@ fn is_copy(a: &Frame, b: &Frame) -> bool {
         })
 }
 
-fn without_hot_pixel_clumps(frames: Vec<Frame>) -> Vec<Frame> {
-    let measurements = Vec::from_iter(frames.iter().map(|frame| &frame.measured));
-    let Some(cleaned) = measure::without_hot_pixel_clumps(&measurements) else { return frames };
-    frames.into_iter().zip(cleaned).map(|(frame, measured)| Frame { measured, ..frame }).collect()
+/// Sets aside the frames in which the telescope jumped. Either image of the field may match, and
+/// the other would leave a faint twin of every star.
+fn without_doubled(frames: Vec<Frame>, notices: &mut Notices) -> Vec<Frame> {
+    let shares: Vec<f64> = frames.par_iter().map(|f| measure::twinned_share(f.stars())).collect();
+    // The lower of two, so that one of two frames can stand out.
+    let usual = stats::quantile(&mut shares.clone(), 0.49).unwrap_or(0.0);
+    let limit = MIN_TWINNED_SHARE.max(MIN_TWINNED_OVER_USUAL * usual);
+    let mut kept = Vec::new();
+    for (frame, share) in frames.into_iter().zip(shares) {
+        if share >= limit {
+            notices.set_aside(&frame, Notice::StarsDoubled)
+        } else {
+            kept.push(frame)
+        }
+    }
+    kept
 }
 
 /// Sets aside the frames that show nothing, where the others' stars would stand out.

@@ -19,18 +19,24 @@ pub(crate) struct SharedNoise {
 }
 
 impl SharedNoise {
-    /// Each factor is 1 + ρ Σᵢ≠ⱼ cᵢcⱼ / Σ(uᵢσᵢ)², where cᵢ is the masters' part of a frame's weighted
-    /// rms uᵢσᵢ, and ρ is the mean correlation that the dither leaves.
+    /// For the noise of the masters.
     pub fn of(warps: &[Warp]) -> Self {
-        let masters_share = |warp: &Warp| {
+        Self::with_shares(warps, |warp| {
             let frame = warp.frame();
             let rms = frame.exposure.calibration.masters().noise(frame.measured.sky.level);
             (rms / frame.measured.noise.psf_scale).min(1.0)
-        };
+        })
+    }
+
+    /// For a pattern on the detector that has this `share` of each frame's rms.
+    ///
+    /// Each factor is 1 + ρ Σᵢ≠ⱼ cᵢcⱼ / Σ(uᵢσᵢ)², where cᵢ is the pattern's part of a frame's weighted
+    /// rms uᵢσᵢ, and ρ is the mean correlation that the dither leaves.
+    pub fn with_shares(warps: &[Warp], share: impl Fn(&Warp) -> f64) -> Self {
         let factor = |kind: fn(Variance) -> f64, sigma: f64| {
             let rms = |warp: &Warp| warp.weight * kind(warp.gridded.sky_variance()).sqrt();
             let independent: f64 = warps.iter().map(rms).map(|rms| rms * rms).sum();
-            let common = || warps.iter().map(|warp| rms(warp) * masters_share(warp));
+            let common = || warps.iter().map(|warp| rms(warp) * share(warp));
             let across_frames =
                 common().sum::<f64>().powi(2) - common().map(|c| c * c).sum::<f64>();
             if across_frames > 0.0 {

@@ -2,18 +2,19 @@
 
 use notices::Notice;
 use pixels::stats;
-use weights::{Objective, Solution};
+use weights::{Limit, Objective, Solution};
 
 use super::scale::ScaledBy;
-use crate::Options;
 use crate::gridded::GriddedFrame;
+use crate::{Options, Rule};
 
 /// Unless a flux is given, the weights suit the star that the stack shows at this S/N: the usual
 /// limit of detection.
 const DEFAULT_STAR_SNR: f64 = 5.0;
-/// Where seeing is unknown, all frames are given this sigma, in pixels. Being equal, it leaves the
-/// weights alone, and sets only the S/N that is quoted.
-const NOMINAL_SIGMA_PIXELS: f64 = 1.5;
+
+/// The aperture misses this times (its correction − 1)² of a star. That is within 1.5% of the flux
+/// for Moffat stars of β from 2.5 up.
+const OUTER_WINGS: f64 = 1.5;
 
 /// The weights of a stack, and what they were chosen for.
 #[non_exhaustive]
@@ -26,6 +27,10 @@ pub struct Weighting {
     pub solution: Solution,
     /// Whether the frames' seeing was measured. If not, the FWHM in `solution` means nothing.
     pub has_seeing: bool,
+    /// The rule that gives the weights in place of the objective, which lost to it.
+    pub rule: Option<Rule>,
+    /// Whether they are optimised for a faint star, so that no rule should give it a higher S/N.
+    pub(crate) should_beat_rules: bool,
     frames: Vec<weights::Frame>,
 }
 
@@ -57,11 +62,12 @@ impl Weighting {
         // Light in the wings, which the model's Gaussian leaves out, adds next to no S/N.
         let corrections = frames_on_grid.iter().map(|own| own.aperture_correction);
         let correction = stats::median(&mut Vec::from_iter(corrections)).unwrap_or(1.0).max(1.0);
+        let correction = correction * (1.0 + OUTER_WINGS * (correction - 1.0).powi(2));
         // The frames are described on one flux scale, so that the star has one flux in all.
         let with_flux = |flux: f64| -> Vec<weights::Frame> {
             let describe = |own: &GriddedFrame| {
                 weights::Frame::from_measured(
-                    if has_seeing { own.sigma() } else { NOMINAL_SIGMA_PIXELS },
+                    own.sigma(),
                     flux / correction,
                     own.sky_variance().wide,
                     own.sky_level(),
@@ -82,7 +88,29 @@ impl Weighting {
         };
         let frames = with_flux(flux);
         let solution = weights::optimise(&frames, &options).map_err(explain)?;
-        Ok(Self { options, flux, solution, has_seeing, frames })
+        // The stack is checked under a filter like a star, and no other objective claims that.
+        let is_optimised = choices.weights.objective == Objective::MatchedFilter;
+        let is_faint_star =
+            choices.flux.is_none() && options.source_fwhm == 0.0 && options.limit != Limit::ZeroSky;
+        let should_beat_rules = is_optimised && is_faint_star;
+        Ok(Self { options, flux, solution, has_seeing, rule: None, should_beat_rules, frames })
+    }
+
+    /// The same with the weights of a `rule`.
+    pub(crate) fn by_rule(mut self, rule: Rule, frames: &[GriddedFrame]) -> Result<Self, Notice> {
+        let weights = rule.weights(frames.iter());
+        let score = weights::score(&self.frames, &self.options, &weights);
+        let score = score.map_err(|error| no_weights(error, frames))?;
+        let solution = &mut self.solution;
+        (solution.snr, solution.fwhm, solution.radius) = (score.snr, score.fwhm, score.radius);
+        // The frames are described on one flux scale, so the two kinds of weight are the same.
+        (solution.raw_weights, solution.weights) = (weights.clone(), weights);
+        Ok(Self { rule: Some(rule), should_beat_rules: false, ..self })
+    }
+
+    /// What the weights maximise, or the rule that gives them.
+    pub fn name(&self) -> &'static str {
+        self.rule.map_or(self.options.objective.name(), Rule::name)
     }
 
     /// The S/N, given what the stacker made of the weights.

@@ -2,6 +2,7 @@
 
 mod matcher;
 mod placer;
+mod quality;
 mod reference;
 
 use notices::Notice;
@@ -10,6 +11,7 @@ use crate::placement::Registered;
 use crate::{AlignMethod, Frame, Notices, Options};
 use matcher::Matcher;
 use placer::Placer;
+pub(crate) use quality::relative_depth;
 
 /// Places each frame, or sets it aside.
 pub(crate) fn place(
@@ -26,10 +28,12 @@ pub(crate) fn place(
     if options.align == AlignMethod::Wcs && !matcher.has_wcs(reference) {
         return Err(Notice::ReferenceWithoutWcs { reference: frames[reference].id().to_string() });
     }
+    let qualities = matcher.qualities(reference, &matches);
     let placements = Placer::new(&matcher, options.align, reference, &matches).all(notices);
 
     let mut registered = Vec::new();
-    for (frame, placement) in frames.into_iter().zip(placements) {
+    for ((mut frame, placement), quality) in frames.into_iter().zip(placements).zip(qualities) {
+        frame.exposure.notices.extend(quality.is_trailed.then_some(Notice::StarsTrailed));
         match placement {
             Ok(placement) => registered.push(Registered { frame, placement }),
             Err(reason) => notices.set_aside(&frame, reason),

@@ -2,7 +2,7 @@
 
 use align::{MatchError, Registration, Transform};
 use notices::Notice;
-use pixels::{Size, TileSource};
+use pixels::{FWHM_PER_SIGMA, Size, TileSource};
 use rayon::prelude::*;
 
 use super::matcher::{Matcher, Matches};
@@ -14,9 +14,6 @@ const REGISTERED_OFFSET_PIXELS: f64 = 0.02;
 /// An offset that is left in is warned of beyond this share of the FWHM, where it begins to widen
 /// the stars.
 const MAX_OFFSET_FWHM: f64 = 0.05;
-/// The FWHM against which offsets are judged where the reference has none, in pixels: that of a
-/// well-sampled star.
-const NOMINAL_FWHM_PIXELS: f64 = 3.0;
 /// A matched frame that is offset by more pixels than this shows that the telescope moves, so an
 /// unmatched one cannot be stacked as it lies.
 const DRIFT_PIXELS: f64 = 0.5;
@@ -82,7 +79,7 @@ impl<'a> Placer<'a> {
             passed.map(|(frame, ..)| *frame).collect()
         };
         let reference = &self.matcher.frames[self.reference];
-        let fwhm = reference.measured.seeing.map_or(NOMINAL_FWHM_PIXELS, |seeing| seeing.fwhm());
+        let fwhm = FWHM_PER_SIGMA * reference.sigma();
         let offset = placed.iter().map(|(_, placement, _)| placement.offset).fold(0.0, f64::max);
         let smeared = those(&|placement, _| placement.offset > MAX_OFFSET_FWHM * fwhm);
         notices.warn_of(smeared, Notice::NotRegistered { offset });
@@ -134,7 +131,8 @@ impl<'a> Placer<'a> {
             AlignMethod::Auto | AlignMethod::Stars => (found.transform.clone(), 0.0),
         };
         let (pairs, residual) = (found.pairs.clone(), Some(found.residual));
-        Ok(Placement { transform, pairs, residual, offset, is_reference: false })
+        let by_stars = found.transform.clone();
+        Ok(Placement { transform, by_stars, pairs, residual, offset, is_reference: false })
     }
 
     /// The transform of a frame whose stars did not match, unless that shows it to be faulty.
@@ -200,7 +198,8 @@ fn paired_by_proximity(reference: &Frame, frame: &Frame, transform: Transform) -
         Some((index, frame.stars().iter().position(is_near)?))
     };
     let pairs = reference.stars().iter().enumerate().filter_map(partner).collect();
-    Placement { transform, pairs, residual: None, offset: 0.0, is_reference: false }
+    let by_stars = transform.clone();
+    Placement { transform, by_stars, pairs, residual: None, offset: 0.0, is_reference: false }
 }
 
 fn overlaps(transform: &Transform, reference: Size, frame: Size) -> bool {

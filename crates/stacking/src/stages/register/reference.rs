@@ -72,14 +72,14 @@ pub(super) fn candidates(frames: &[Frame], has_wcs: impl Fn(usize) -> bool) -> V
 /// lead from any one frame to each.
 pub(super) fn most_central(
     frames: &[Frame],
-    candidates: &[Candidate],
+    candidates: impl Iterator<Item = Candidate>,
     transforms: &[Option<Transform>],
 ) -> Option<usize> {
     let centre = |i: usize| transforms[i].as_ref()?.invert_point(frames[i].size().rect().centre());
     let centres: Vec<[f64; 2]> = (0..frames.len()).filter_map(centre).collect();
     let middle = |axis: usize| stats::median(&mut Vec::from_iter(centres.iter().map(|c| c[axis])));
     let middle = [middle(0)?, middle(1)?];
-    let score = |&Candidate { index, merit }: &Candidate| {
+    let score = |Candidate { index, merit }| {
         let (at, size) = (centre(index)?, frames[index].size());
         let along = |axis: usize, length: usize| {
             (1.0 - (at[axis] - middle[axis]).abs() / length as f64).max(0.0)
@@ -88,5 +88,5 @@ pub(super) fn most_central(
         Some((index, merit * overlap.powi(OVERLAP_POWER)))
     };
     let best = |a: (usize, f64), b: (usize, f64)| if b.1 > a.1 { b } else { a };
-    candidates.iter().filter_map(score).reduce(best).map(|(index, _)| index)
+    candidates.filter_map(score).reduce(best).map(|(index, _)| index)
 }

@@ -1,9 +1,10 @@
 //! The plane that joins one panel of a mosaic to the others.
 
-use nalgebra::{SMatrix, SVector, Vector3};
+use nalgebra::Vector3;
 use pixels::{Mesh, TileSource, stats};
 
 use crate::gridded::GriddedFrame;
+use crate::least_squares;
 
 /// The width of the Gaussian prior on a sky's rise over half a frame, in units of the sky rms.
 /// Vignetting that the flat has left can feign as much in an overlap.
@@ -48,7 +49,7 @@ impl Panel<'_> {
         };
         let known = self.cells.nodes().filter(|(_, value)| value.is_finite());
         let samples = Vec::from_iter(known.map(sample));
-        let surface = solve(samples.iter().copied(), TILT_RIDGE)?;
+        let surface = least_squares::ridge(samples.iter().copied(), TILT_RIDGE)?;
         let misses = samples.iter().map(|(at, value, _)| (value - surface.dot(at)).powi(2));
         let freedom = samples.len().checked_sub(surface.len()).filter(|&freedom| freedom > 0)?;
         Some((surface.xyz(), misses.sum::<f64>() / freedom as f64))
@@ -69,7 +70,7 @@ pub(super) fn fit(differences: &[Difference], panel: Panel<'_>, target: Panel<'_
             let miss = (value - plane.dot(&at)) / HALF_WEIGHT_SIGMA;
             (at, value, 1.0 / (variance + miss * miss))
         });
-        plane = solve(weighted, 1.0 / prior_variance).unwrap_or(plane);
+        plane = least_squares::ridge(weighted, 1.0 / prior_variance).unwrap_or(plane);
     }
     // Two vignetted panels slope opposite ways where they meet. So a slope is kept only as far as
     // the whole frame bears it out, unless the scene is too rough to tell. The plane turns about
@@ -86,19 +87,4 @@ pub(super) fn fit(differences: &[Difference], panel: Panel<'_>, target: Panel<'_
         }
     }
     Some(panel.cells.map(|point, _| plane.dot(&basis(point)) as f32))
-}
-
-/// Ridge regression over each basis, value and weight. `ridge` draws all terms but the first to 0.
-fn solve<const N: usize>(
-    samples: impl Iterator<Item = (SVector<f64, N>, f64, f64)>,
-    ridge: f64,
-) -> Option<SVector<f64, N>> {
-    let mut normal = SMatrix::<f64, N, N>::identity() * ridge;
-    normal[(0, 0)] = 0.0;
-    let mut projected = SVector::zeros();
-    for (at, value, weight) in samples {
-        normal += weight * at * at.transpose();
-        projected += weight * value * at;
-    }
-    Some(normal.cholesky()?.solve(&projected))
 }

@@ -1,10 +1,8 @@
 //! Fixed-radius neighbour search in the plane, by bucketing points into square cells.
 
-use crate::transform::squared_distance;
-
 /// Points sorted by cell, row by row, so that a search reads one contiguous run for each row.
 #[derive(Clone, Debug)]
-pub(super) struct NeighbourIndex {
+pub struct NeighbourIndex {
     corner: [f64; 2],
     cells_per_unit: f64,
     shape: [usize; 2],
@@ -14,6 +12,7 @@ pub(super) struct NeighbourIndex {
 }
 
 impl NeighbourIndex {
+    /// Indexes `points`, which must be finite. A search names each by its place among them.
     pub fn new(points: impl Iterator<Item = [f64; 2]>) -> Self {
         /// Leaves most cells empty, so that a search that finds nothing seldom computes a distance.
         const CELLS_PER_POINT: f64 = 4.0;
@@ -51,7 +50,7 @@ impl NeighbourIndex {
             let first = row * self.shape[0];
             let run = self.starts[first + left] as usize..self.starts[first + right + 1] as usize;
             for &(point, index) in &self.points[run] {
-                let squared = squared_distance(point, place);
+                let squared = (point[0] - place[0]).powi(2) + (point[1] - place[1]).powi(2);
                 if squared <= radius * radius {
                     visit(index, squared);
                 }

@@ -1,0 +1,71 @@
+//! Measures stars at places that are known already, and reads only the pixels around them.
+
+use pixels::{Rect, SourceError, TileSource};
+
+use crate::adaptive_moments::SKY_RADIUS_SIGMA;
+use crate::curve_of_growth::{self, Aperture};
+use crate::view::View;
+use crate::{Scale, Seeing, Star};
+
+/// A stamp has room for the sky ring of a source this many times as wide as expected.
+const MAX_WIDTH_FACTOR: f64 = 2.0;
+
+/// Fits the source of about `sigma` pixels near `place`, however faint, on a sky of this `rms`.
+///
+/// None if the fit diverges, or has a shape that no optics make.
+pub fn star(
+    image: &dyn TileSource,
+    place: [f64; 2],
+    sigma: f64,
+    rms: f64,
+) -> Result<Option<Star>, SourceError> {
+    let sigma = sigma.max(Seeing::ASSUMED_SIGMA);
+    let stamp = Stamp::read(image, place, MAX_WIDTH_FACTOR * SKY_RADIUS_SIGMA * sigma)?;
+    let star = Star::fit(stamp.view(), &stamp.saturated, rms, stamp.locate(place), sigma, true);
+    let (x, y) = (stamp.rect.x as f64, stamp.rect.y as f64);
+    Ok(star.map(|star| Star { x: star.x + x, y: star.y + y, ..star }))
+}
+
+/// [`Measurement::wings`](crate::Measurement::wings) of an `image` with this `seeing`, from those
+/// of its `sources` that are marked as stars. They come brightest first.
+pub fn aperture_correction(
+    image: &dyn TileSource,
+    seeing: &Seeing,
+    sources: &[Star],
+) -> Result<Option<Scale>, SourceError> {
+    let (mut aperture, mut ratios) = (Aperture::new(seeing), Vec::new());
+    for star in curve_of_growth::sample(sources) {
+        let stamp = Stamp::read(image, star.position(), aperture.reach())?;
+        let flux = aperture.flux(stamp.view(), stamp.locate(star.position()), &star, sources);
+        ratios.extend(flux.map(|flux| (flux / star.flux, star.snr)));
+    }
+    Ok(curve_of_growth::correction(ratios))
+}
+
+struct Stamp {
+    rect: Rect,
+    values: Vec<f32>,
+    /// Indices into `values`, in rising order.
+    saturated: Vec<u32>,
+}
+
+impl Stamp {
+    fn read(image: &dyn TileSource, centre: [f64; 2], reach: f64) -> Result<Self, SourceError> {
+        let rect = image.size().around(centre, reach);
+        let (mut values, mut saturated) = (vec![0.0; rect.area()], Vec::new());
+        if rect.area() > 0 {
+            image.fill(rect, &mut values, &mut saturated)?;
+        }
+        saturated.sort_unstable();
+        Ok(Self { rect, values, saturated })
+    }
+
+    /// Where a point of the image lies in the stamp.
+    fn locate(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        [x - self.rect.x as f64, y - self.rect.y as f64]
+    }
+
+    fn view(&self) -> View<'_> {
+        View { size: self.rect.size(), values: &self.values }
+    }
+}

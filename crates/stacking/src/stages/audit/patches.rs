@@ -1,0 +1,235 @@
+//! The product that keeps patches of sky and stamps of stars, under several sets of weights.
+
+use coadd::{Product, Samples, Tile};
+use measure::Star;
+use pixels::simd::vectorised;
+use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect, Size, SourceError};
+
+use crate::cutout::Cutout;
+use crate::star_list::StarList;
+use crate::warp::mean_sigma;
+use crate::{Rule, Warp};
+
+/// The widths of the filters that are tried on a star, in its own. A stack with other weights has
+/// another PSF, and a filter that is 10% off loses 0.5% of the S/N.
+pub(super) const FILTER_WIDTHS: [f64; 4] = [0.75, 0.9, 1.08, 1.3];
+/// Pixels of sky that are kept. At a FWHM of 4 px they fix the noise to 1.5%, and with the stars'
+/// they take 5 MiB.
+const SKY_PIXELS: usize = 1 << 17;
+/// The side of a patch of sky, in the stars' sigma, within these limits in pixels. It is wide
+/// enough that taking off a quadratic leaves the noise, and a fringe.
+const SKY_SIDE_SIGMA: f64 = 30.0;
+const SKY_SIDE_LIMITS_PIXELS: [usize; 2] = [72, 256];
+/// Stars that are kept, within these limits, as far as they fit in so many pixels.
+const STAR_COUNT_LIMITS: [usize; 2] = [3, 24];
+const STAR_PIXELS: usize = 1 << 15;
+/// A stamp reaches this many sigma from its star, and these pixels more, to hold a ring of sky.
+const STAMP_RADIUS_SIGMA: f64 = 6.0;
+const STAMP_RIM_PIXELS: usize = 2;
+/// The weighted means that are made: the stack's own, the halves' and the rules'.
+const MEANS: usize = 1 + SPLITS + Rule::ALL.len();
+/// The frames are halved by their pointing along each axis, and into the odd and the even ones.
+pub(super) const SPLITS: usize = 3;
+
+/// One image of a patch. The means leave out the samples that the stack rejects.
+#[derive(Clone, Copy)]
+pub(super) enum Plane {
+    /// The stack, NaN where it is saturated.
+    Image,
+    Variance,
+    /// The mean with the stack's weights. It differs from the stack only if that is trimmed.
+    Mean,
+    Rule(Rule),
+    /// The mean of one half of the frames, less that of all. The sky cancels in it.
+    Half(usize),
+}
+
+impl Plane {
+    fn index(self) -> usize {
+        match self {
+            Self::Image => 0,
+            Self::Variance => 1,
+            Self::Mean => 2,
+            Self::Half(split) => 3 + split,
+            Self::Rule(rule) => 3 + SPLITS + rule as usize,
+        }
+    }
+}
+
+/// A finished patch.
+pub(super) struct Patch {
+    pub size: Size,
+    /// Of the star, in the patch's own pixels; else of the patch.
+    pub centre: [f64; 2],
+    planes: [Vec<f32>; 2 + MEANS],
+}
+
+impl Patch {
+    pub fn plane(&self, plane: Plane) -> &[f32] {
+        &self.planes[plane.index()]
+    }
+}
+
+/// What was kept of a stack.
+pub(super) struct Sample {
+    /// The width of the stars that the frames predict, with the pixel's own.
+    pub sigma: f64,
+    pub sky: Vec<Patch>,
+    pub stars: Vec<Patch>,
+    variances: [f64; MEANS],
+}
+
+impl Sample {
+    /// The sky variance of a `plane` over that of [`Plane::Mean`], if the frames' is independent.
+    pub fn relative_variance(&self, plane: Plane) -> f64 {
+        self.variances[plane.index().saturating_sub(Plane::Mean.index())] / self.variances[0]
+    }
+}
+
+pub(crate) struct Patches {
+    sigma: f64,
+    /// Of the sky in each mean.
+    variances: [f64; MEANS],
+    /// For each frame, its weight in each mean, in the order of the planes.
+    weights: Vec<[f32; MEANS]>,
+    /// The patches of sky come first.
+    cutouts: Vec<([f64; 2], [Cutout; 2 + MEANS])>,
+    sky_patches: usize,
+}
+
+impl Patches {
+    pub fn new(warps: &[Warp], stars: &StarList) -> Self {
+        let (size, sigma) =
+            (warps[0].gridded.grid_size(), (mean_sigma(warps).powi(2) + PIXEL_VARIANCE).sqrt());
+        let own = Vec::from_iter(warps.iter().map(Warp::weight));
+        let halves = std::array::from_fn::<_, SPLITS, _>(|split| half(warps, split));
+        let rules = Rule::ALL.map(|rule| rule.weights(warps.iter().map(|warp| &warp.gridded)));
+        let sets = [&[own][..], &halves, &rules].concat();
+        let variances = std::array::from_fn(|set| {
+            let is_half = (1..=SPLITS).contains(&set);
+            let weight =
+                |frame: usize| sets[set][frame] - if is_half { sets[0][frame] } else { 0.0 };
+            let term = |(frame, warp): (usize, &Warp)| {
+                weight(frame).powi(2) * warp.gridded.sky_variance().wide
+            };
+            warps.iter().enumerate().map(term).sum()
+        });
+        let weights =
+            (0..warps.len()).map(|frame| std::array::from_fn(|set| sets[set][frame] as f32));
+
+        let sky = sky_rects(size, sigma);
+        let places =
+            sky.iter().map(|&rect| (rect.centre(), rect)).chain(stamps(stars, size, sigma));
+        let cutouts =
+            places.map(|(centre, rect)| (centre, std::array::from_fn(|_| Cutout::new(rect))));
+        Self {
+            sigma,
+            variances,
+            weights: weights.collect(),
+            cutouts: cutouts.collect(),
+            sky_patches: sky.len(),
+        }
+    }
+
+    pub(super) fn finish(self) -> Sample {
+        let finish = |(centre, planes): ([f64; 2], [Cutout; 2 + MEANS])| {
+            let rect = planes[0].rect;
+            let centre = [centre[0] - rect.x as f64, centre[1] - rect.y as f64];
+            Patch { size: rect.size(), centre, planes: planes.map(Cutout::into_values) }
+        };
+        let mut sky = Vec::from_iter(self.cutouts.into_iter().map(finish));
+        let stars = sky.split_off(self.sky_patches);
+        Sample { sigma: self.sigma, sky, stars, variances: self.variances }
+    }
+
+    /// The means of the `samples` over one `part` of their row.
+    fn means(&self, samples: &Samples<'_>, part: Rect) -> [Vec<f32>; MEANS] {
+        let [mut sums, mut totals] = [(); 2].map(|()| [(); MEANS].map(|()| vec![0.0; part.width]));
+        let mut kept = Vec::new();
+        for (frame, weights) in self.weights.iter().enumerate() {
+            samples.kept(frame, part.columns(), &mut kept);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((sums, totals), &weight) in sums.iter_mut().zip(&mut totals).zip(weights) {
+                        for ((sum, total), &value) in sums.iter_mut().zip(totals).zip(&kept) {
+                            *sum += if value.is_nan() { 0.0 } else { weight * value };
+                            *total += if value.is_nan() { 0.0 } else { weight };
+                        }
+                    }
+                },
+            );
+        }
+        for (sums, totals) in sums.iter_mut().zip(totals) {
+            sums.iter_mut().zip(totals).for_each(|(sum, total)| *sum /= total);
+        }
+        let [own, others @ ..] = &mut sums;
+        for half in &mut others[..SPLITS] {
+            half.iter_mut().zip(&*own).for_each(|(half, own)| *half -= own);
+        }
+        sums
+    }
+}
+
+impl Product for Patches {
+    fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
+        for (_, planes) in &self.cutouts {
+            planes[Plane::Image.index()].copy(tile, tile.image());
+            planes[Plane::Variance.index()].copy(tile, tile.variance());
+        }
+        Ok(())
+    }
+
+    fn inspect(&self, samples: &Samples<'_>) {
+        for (_, planes) in &self.cutouts {
+            let part = planes[0].rect.intersection(samples.row());
+            if part.area() > 0 {
+                for (plane, mean) in
+                    planes[Plane::Mean.index()..].iter().zip(self.means(samples, part))
+                {
+                    plane.set(part, |x, _| mean[x - part.x]);
+                }
+            }
+        }
+    }
+}
+
+/// The weights, summing to 1, of one half of `warps`. Of frames that point alike, it is the earlier.
+fn half(warps: &[Warp], split: usize) -> Vec<f64> {
+    let centre = warps[0].gridded.grid_size().rect().centre();
+    let place = |index: usize| {
+        let [x, y] = warps[index].gridded.transform.apply(centre);
+        [x, y, (index % 2) as f64][split]
+    };
+    let mut order = Vec::from_iter(0..warps.len());
+    order.sort_by(|&a, &b| place(a).total_cmp(&place(b)));
+    let (mut weights, mut total) = (vec![0.0; warps.len()], 0.0);
+    for index in order {
+        if total > 0.0 && total + warps[index].weight / 2.0 > 0.5 {
+            break;
+        }
+        (weights[index], total) = (warps[index].weight, total + warps[index].weight);
+    }
+    weights.iter().map(|weight| weight / total).collect()
+}
+
+/// Squares from all over a grid of this `size`, or all of a small one.
+fn sky_rects(size: Size, sigma: f64) -> Vec<Rect> {
+    let [least, most] = SKY_SIDE_LIMITS_PIXELS;
+    let side = ((SKY_SIDE_SIGMA * sigma) as usize).clamp(least, most);
+    let cell = [size.width, size.height].map(|length| length.div_ceil((length / side).max(1)));
+    let all = Vec::from_iter(size.rect().split(Size::new(cell[0], cell[1])));
+    let wanted = (SKY_PIXELS / all[0].area()).clamp(1, all.len());
+    // The varying offset keeps the patches from lining up in a few columns.
+    let chosen = |k: usize| all[k * all.len() / wanted + k * 7 % (all.len() / wanted)];
+    (0..wanted).map(chosen).collect()
+}
+
+/// The place and the stamp of the best isolated `stars`.
+fn stamps(stars: &StarList, size: Size, sigma: f64) -> impl Iterator<Item = ([f64; 2], Rect)> {
+    let radius = (STAMP_RADIUS_SIGMA * sigma).ceil() as usize + STAMP_RIM_PIXELS;
+    let [least, most] = STAR_COUNT_LIMITS;
+    let wanted = (STAR_PIXELS / (2 * radius + 1).pow(2)).clamp(least, most);
+    let isolated = stars.best().filter(move |star| stars.is_isolated(star, FWHM_PER_SIGMA * sigma));
+    isolated.map(Star::position).map(move |at| (at, size.around(at, radius as f64))).take(wanted)
+}

@@ -1,0 +1,62 @@
+//! One place in one frame, beside the same place in other frames.
+
+use std::f64::consts::PI;
+
+use pixels::{InMemory, Rect, SourceError, TileSource, stats};
+
+use crate::Warp;
+
+/// Other frames that are read, at most, from all through the night. Their median is the usual sky.
+const WITNESSES: usize = 5;
+
+/// One rectangle of the grid in one frame, and the median of some others there.
+pub(super) struct Stamps {
+    pub rect: Rect,
+    pub own: InMemory,
+    pub others: InMemory,
+    /// Of one pixel of their difference, as a wide sum shows it.
+    pub rms: f64,
+    /// Whether the frame saturates in it, and whether one of the others does.
+    pub saturates: [bool; 2],
+}
+
+impl Stamps {
+    pub fn read(warps: &[Warp], frame: usize, rect: Rect) -> Result<Self, SourceError> {
+        let read = |index: usize| -> Result<_, SourceError> {
+            let (mut values, mut saturated) = (vec![0.0; rect.area()], Vec::new());
+            warps[index].pixels(false).fill(rect, &mut values, &mut saturated)?;
+            Ok((values, !saturated.is_empty()))
+        };
+        let own = read(frame)?;
+        let others = witnesses(warps, frame).map(read).collect::<Result<Vec<_>, _>>()?;
+        let mut column = Vec::new();
+        let median = |index: usize| {
+            column.clear();
+            column.extend(others.iter().map(|other| other.0[index]).filter(|v| !v.is_nan()));
+            stats::median(&mut column).map_or(f32::NAN, |median| median as f32)
+        };
+        // The median of n has about π/2n of the variance of one.
+        let variance = |index: usize| warps[index].gridded.sky_variance().wide;
+        let share = PI / (2 * others.len() * others.len()) as f64;
+        let of_median = share * witnesses(warps, frame).map(variance).sum::<f64>();
+        Ok(Self {
+            rect,
+            saturates: [own.1, others.iter().any(|&(_, saturates)| saturates)],
+            own: InMemory::new(rect.size(), own.0),
+            others: InMemory::new(rect.size(), (0..rect.area()).map(median).collect()),
+            rms: (variance(frame) + of_median).sqrt(),
+        })
+    }
+
+    /// The frame less the others.
+    pub fn difference(&self) -> impl Iterator<Item = f32> {
+        self.own.values().iter().zip(self.others.values()).map(|(own, others)| own - others)
+    }
+}
+
+/// The indices of the others that `frame` is compared with.
+pub(super) fn witnesses(warps: &[Warp], frame: usize) -> impl Iterator<Item = usize> {
+    let (others, count) = (warps.len() - 1, WITNESSES.min(warps.len() - 1));
+    let spread = (0..count).map(move |k| (2 * k + 1) * others / (2 * count));
+    spread.map(move |index| index + usize::from(index >= frame))
+}

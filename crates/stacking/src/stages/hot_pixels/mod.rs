@@ -1,0 +1,69 @@
+//! Masks what recurs on the detector and cannot be a star.
+//!
+//! Clipping removes a hot pixel only if the dither is wide, and only if it is bright. Otherwise
+//! it piles up into a false star.
+
+mod clumps;
+mod vote;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+pub(crate) use clumps::Clumps;
+use notices::Notice;
+use pixels::{Size, TileSource};
+
+use crate::placement::Scaled;
+use crate::{Context, Error, Frame, Notices};
+
+/// The frames of one detector that are compared, at most. It bounds the reads.
+const MAX_FRAMES_COMPARED: usize = 12;
+/// Fewer frames cannot tell a hot pixel from chance.
+const MIN_FRAMES_COMPARED: usize = 3;
+/// Interpolation spreads a masked pixel over two along each axis. Frames that are this many pixels
+/// apart fill each other's gaps.
+const MIN_FILLING_OFFSET_PIXELS: f64 = 2.0;
+
+/// The frames, with their hot and dead pixels masked, and those `clumps` that are too sharp for
+/// stars.
+pub(crate) fn masked(
+    mut frames: Vec<Scaled>,
+    clumps: &Clumps,
+    context: &Context<'_>,
+    notices: &mut Notices,
+) -> Result<Vec<Scaled>, Error> {
+    for size in BTreeSet::from_iter(frames.iter().map(|own| own.frame.size())) {
+        // Without stars there is nothing to be sharper than.
+        let serves = |own: &&Scaled| own.frame.measured.seeing.is_some();
+        let compared = compared(size, frames.iter().filter(serves), |own| &own.frame);
+        let pixels = Vec::from_iter(compared.iter().map(|own| &own.frame));
+        let mut bad = vote::bad_pixels(&pixels, context)?;
+        bad.extend(clumps.pixels_sharper_than_stars(&pixels));
+        bad.sort_unstable();
+        bad.dedup();
+        if bad.is_empty() {
+            continue;
+        }
+        let motion = |own: &&Scaled| compared[0].placement.motion_to(&own.placement, size);
+        let leave_holes = compared.iter().all(|own| motion(own) < MIN_FILLING_OFFSET_PIXELS);
+        notices.warn(Notice::HotPixelsMasked { pixels: bad.len(), leave_holes });
+        let bad: Arc<[u32]> = bad.into();
+        for own in frames.iter_mut().filter(|own| own.frame.size() == size) {
+            own.frame.defects.hot_pixels = bad.clone();
+        }
+    }
+    Ok(frames)
+}
+
+/// Frames of this `size` from all through the night, or none if they are too few. Nothing else
+/// tells which are of one detector.
+fn compared<'a, T>(
+    size: Size,
+    frames: impl Iterator<Item = &'a T>,
+    frame: fn(&T) -> &Frame,
+) -> Vec<&'a T> {
+    let all = Vec::from_iter(frames.filter(|own| frame(own).size() == size));
+    let count =
+        if all.len() < MIN_FRAMES_COMPARED { 0 } else { all.len().min(MAX_FRAMES_COMPARED) };
+    (0..count).map(|k| all[k * all.len() / count]).collect()
+}
