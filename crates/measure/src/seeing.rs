@@ -33,6 +33,11 @@ impl Seeing {
         FWHM_PER_SIGMA * self.sigma
     }
 
+    /// The width along the minor axis, which trailing leaves as it was.
+    pub fn minor_sigma(&self) -> f64 {
+        self.sigma * (1.0 - self.ellipticity).sqrt()
+    }
+
     /// Whether `source` is undamaged, and has this width within the errors.
     pub fn describes(&self, source: &Star) -> bool {
         let allowed = 3.0 * self.scatter.clamp(0.02, 0.07).hypot(width_error(source));

@@ -11,7 +11,7 @@ const MAX_STREAKS: usize = 8;
 const ON_LINE_CELLS: f64 = 1.0;
 /// A streak may be broken for this many cells, as where it passes a star.
 const MAX_GAP_CELLS: f64 = 5.0;
-/// Anything shorter may be a bright star.
+/// Anything shorter may be a bright star, and fewer cells may line up by chance.
 const MIN_LENGTH_CELLS: f64 = 10.0;
 /// The least number of marked cells for each cell of its length.
 const MIN_FILLING: f64 = 0.5;
@@ -50,8 +50,9 @@ fn best_line(cells: &[[f64; 2]]) -> Option<Strip> {
         run = longest_run(fitted(&run)?, cells);
     }
     let line = fitted(&run)?;
-    (line.length() >= MIN_LENGTH_CELLS && run.len() as f64 >= MIN_FILLING * line.length())
-        .then_some(line)
+    (line.length() >= MIN_LENGTH_CELLS
+        && run.len() as f64 >= MIN_LENGTH_CELLS.max(MIN_FILLING * line.length()))
+    .then_some(line)
 }
 
 /// The most cells that follow each other along `line`, which is taken as endless.

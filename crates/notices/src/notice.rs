@@ -304,8 +304,8 @@ pub enum Notice {
     )]
     MovingSource { count: usize, x: f64, y: f64 },
     #[error(
-        "a source at x = {x:.0}, y = {y:.0}{} flared or faded, and the stack leaves that out; see \
-         events in the report, and set stack.method = \"mean\" for its mean flux",
+        "a source at x = {x:.0}, y = {y:.0}{} flared or faded, and that is clipped from the stack, \
+         wholly or in part; see events in the report, and set stack.method = \"mean\" for its mean flux",
         one_of(*count)
     )]
     VariableSource { count: usize, x: f64, y: f64 },

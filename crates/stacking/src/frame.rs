@@ -10,6 +10,8 @@ use crate::{Detector, Exposure, ExposureId, Time};
 const CLEAR_STAR_SNR: f64 = 15.0;
 /// With this many clear stars a field is rich: a failure to match or scale it is not bad luck.
 pub(crate) const RICH_FIELD_STARS: usize = 12;
+/// This share of a night's frames, at least, is taken to be free of any one fault of the mount.
+pub(crate) const SOUND_SHARE: f64 = 0.25;
 
 /// An exposure that has been read once and measured. As a tile source, it is calibrated and has
 /// NaN for its bad pixels.
@@ -80,6 +82,12 @@ impl Frame {
     /// The Gaussian width of its stars, in its own pixels, or that assumed where it shows none.
     pub(crate) fn sigma(&self) -> f64 {
         self.measured.seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma)
+    }
+
+    /// The same along their minor axis. Nothing on the sky is sharper, not even a comet that the
+    /// telescope follows while the stars trail.
+    pub(crate) fn least_sigma(&self) -> f64 {
+        self.measured.seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.minor_sigma())
     }
 
     /// The variance of the sky for each pixel of a wide sum, over that of one pixel. It is above 1

@@ -61,6 +61,11 @@ impl Warp {
         self.gridded.motion == Motion::Interpolated
     }
 
+    /// Whether its stars are left so far off that it disagrees with the others on every one.
+    pub(crate) fn is_out_of_register(&self) -> bool {
+        self.placement().offset > self.frame().sigma()
+    }
+
     /// The warp as an input of the stacker. With `masks_rays`, cosmic rays are blanked before
     /// they are interpolated.
     pub(crate) fn for_stacker(&self, masks_rays: bool) -> coadd::Frame<'_> {

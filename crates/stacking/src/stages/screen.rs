@@ -7,6 +7,7 @@ use notices::Notice;
 use pixels::{TileSource, stats};
 use rayon::prelude::*;
 
+use crate::frame::SOUND_SHARE;
 use crate::{ExposureId, Frame, Notices};
 
 /// Two frames whose pixels differ by less than this, in units of the sky rms, are one exposure.
@@ -18,7 +19,7 @@ const MIN_VARYING_PIXELS: usize = 8;
 const MIN_EXPECTED_SNR: f64 = 40.0;
 /// A frame is doubled if this share of its bright sources have a twin at one offset.
 const MIN_TWINNED_SHARE: f64 = 0.5;
-/// The share must also be this many times the median frame's, or the pattern is on the sky.
+/// The share must also be this many times a sound frame's, or the pattern is on the sky.
 const MIN_TWINNED_OVER_USUAL: f64 = 2.0;
 
 /// The frames to go on with, in order of start time, then of pixel values, then of id.
@@ -113,8 +114,7 @@ fn is_copy(a: &Frame, b: &Frame) -> bool {
 /// the other would leave a faint twin of every star.
 fn without_doubled(frames: Vec<Frame>, notices: &mut Notices) -> Vec<Frame> {
     let shares: Vec<f64> = frames.par_iter().map(|f| measure::twinned_share(f.stars())).collect();
-    // The lower of two, so that one of two frames can stand out.
-    let usual = stats::quantile(&mut shares.clone(), 0.49).unwrap_or(0.0);
+    let usual = stats::quantile(&mut shares.clone(), SOUND_SHARE).unwrap_or(0.0);
     let limit = MIN_TWINNED_SHARE.max(MIN_TWINNED_OVER_USUAL * usual);
     let mut kept = Vec::new();
     for (frame, share) in frames.into_iter().zip(shares) {

@@ -18,8 +18,10 @@ const STAR_TOLERANCE: f32 = 0.5;
 const EDGE_SIGMA: f64 = 0.3;
 /// A trail's wings are sought out to this many bins from its middle.
 const MAX_HALF_WIDTH_BINS: u8 = 12;
-/// A trail is lengthened by this many bins at each end, where it fades or leaves the frame.
-const OVERSHOOT_BINS: f64 = 4.0;
+/// A faint trail is followed past its marks in steps of this many bins, while it keeps this many
+/// times a bin's rms. The last step covers where it fades or leaves the frame.
+const STEP_BINS: u8 = 6;
+const MIN_FOLLOWED_SIGMA: f64 = 0.8;
 /// Pixels that one thread reads at a time.
 const BAND_PIXELS: usize = 1 << 17;
 
@@ -47,8 +49,7 @@ pub(crate) fn of_pair(pair: [&Warp; 2], context: &Context<'_>) -> Result<[Vec<St
             Some(f64::from(own[index] - other[index]) / rms).filter(|excess| excess.is_finite())
         };
         let in_pixels = |streak: Strip| {
-            let ends = [-OVERSHOOT_BINS, streak.length() + OVERSHOOT_BINS]
-                .map(|along| streak.at([along, 0.0]));
+            let ends = ends(streak, excess);
             Strip {
                 ends: ends.map(|end| end.map(|at| (at + 0.5) * side as f64 - 0.5)),
                 half_width: half_width(streak, excess) * side as f64,
@@ -56,6 +57,21 @@ pub(crate) fn of_pair(pair: [&Warp; 2], context: &Context<'_>) -> Result<[Vec<St
         };
         measure::take_streaks(&mut marked).into_iter().map(in_pixels).collect()
     }))
+}
+
+/// The ends of the trail on which `streak` lies, from its `excess` in sigma.
+fn ends(streak: Strip, excess: impl Fn([f64; 2]) -> Option<f64>) -> [[f64; 2]; 2] {
+    [(0.0, -1.0), (streak.length(), 1.0)].map(|(mut along, way): (f64, f64)| {
+        let goes_on = |from: f64| {
+            let next =
+                (1..=STEP_BINS).filter_map(|k| excess(streak.at([from + way * f64::from(k), 0.0])));
+            stats::median(&mut Vec::from_iter(next)).is_some_and(|level| level > MIN_FOLLOWED_SIGMA)
+        };
+        while goes_on(along) {
+            along += way * f64::from(STEP_BINS);
+        }
+        streak.at([along + way * f64::from(STEP_BINS), 0.0])
+    })
 }
 
 /// The distance from `streak`, in bins, at which its `excess` in sigma has faded on both sides.

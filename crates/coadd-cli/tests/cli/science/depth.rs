@@ -22,7 +22,7 @@ fn pixel_rms(stack: &Stack, night: &Night) -> f64 {
 }
 
 /// The S/N for each ADU of a star in the reference frame, under the best Gaussian filter.
-fn snr_per_flux(stack: &Stack, night: &Night) -> f64 {
+pub(super) fn snr_per_flux(stack: &Stack, night: &Night) -> f64 {
     snr_per_flux_over(pixel_rms(stack, night), stack, night)
 }
 

@@ -3,6 +3,7 @@
 use pixels::Size;
 use simulate::{Night, Trail};
 
+use super::Stack;
 use crate::harness::{PROGRAM, Ran, Sandbox};
 
 #[test]
@@ -14,15 +15,18 @@ fn threads_memory_and_vector_width_change_no_bit() {
     night.frames[5].rotation = 180.0;
     night.frames[6].rotation = 20.0;
     sandbox.write_night("raw", &night.dithered(10.0, 0.5));
-    let usual = sandbox.stack("raw", &[]).bits();
+    // The checks of the stack must agree to the last digit too.
+    let outcome =
+        |stack: Stack| (stack.bits(), ["measured", "events"].map(|key| stack.report[key].clone()));
+    let usual = outcome(sandbox.stack("raw", &[]));
     for settings in [["run.threads=1", "run.memory=44MiB"], ["run.threads=5", "run.memory=48MiB"]] {
-        assert!(sandbox.stack("raw", &settings).bits() == usual, "{settings:?}");
+        assert!(outcome(sandbox.stack("raw", &settings)) == usual, "{settings:?}");
     }
     for level in ["off", "avx2"] {
         let mut held_back = sandbox.command(PROGRAM);
         held_back.env("COADD_SIMD", level).args(["stack", "raw", "-o", "out/narrow.fits"]);
         Ran::from(held_back.output().unwrap()).succeeds();
-        assert!(sandbox.read_stack("out/narrow").bits() == usual, "{level}");
+        assert!(outcome(sandbox.read_stack("out/narrow")) == usual, "{level}");
     }
 }
 

@@ -1,9 +1,11 @@
 //! What the stacks hold, against the truth of the frames that went in.
 
 mod alignment;
+mod audit;
 mod calibration;
 mod checks;
 mod depth;
+mod events;
 mod extractor;
 mod faults;
 mod hard_frames;
@@ -12,21 +14,31 @@ mod limits;
 mod products;
 mod real;
 mod sky;
+mod star_list;
 
 use fits_io::{HduChoice, Header};
 use pixels::{InMemory, Size, TileSource, stats};
 use serde_json::Value;
-use simulate::{Exposure, Night, star_grid};
+use simulate::{Exposure, Night, Star, star_grid};
 
 use crate::harness::Sandbox;
 use checks::{extremes, finite, largest, median, rms};
 
 const SIZE: Size = Size::new(400, 320);
 
+/// The draws on which a kind of fault is tried.
+const SEEDS: std::ops::Range<u64> = 1..4;
+
 /// `count` like frames of isolated stars, each of `flux`.
 fn even_night(count: usize, flux: f64) -> Night {
     let (stars, frames) = (star_grid(SIZE, 40.0, &[flux], 1), vec![Exposure::default(); count]);
     Night { size: SIZE, stars, frames, ..Night::default() }
+}
+
+/// A frame that holds `stars` of this `sigma`, and neither sky nor noise.
+fn light_of(stars: Vec<Star>, sigma: f64) -> Vec<f32> {
+    let frames = vec![Exposure { sigma, sky: 0.0, ..Exposure::default() }];
+    Night { size: SIZE, stars, frames, noise: false, ..Night::default() }.render(0)
 }
 
 /// A stack, read back.
@@ -80,7 +92,30 @@ fn stack_of(night: &Night, settings: &[&str]) -> Stack {
     sandbox.stack("raw", settings)
 }
 
+/// The same with `extra` light in some frames.
+#[track_caller]
+fn stack_with(
+    night: &Night,
+    settings: &[&str],
+    extra: impl Fn(usize) -> Option<Vec<f32>>,
+) -> Stack {
+    let sandbox = Sandbox::new();
+    sandbox.write_edited(night, |frame, values, _| {
+        values
+            .iter_mut()
+            .zip(extra(frame).unwrap_or_default())
+            .for_each(|(value, light)| *value += light);
+    });
+    sandbox.stack("raw", settings)
+}
+
 impl Stack {
+    /// Of its notices.
+    fn codes(&self) -> Vec<&str> {
+        let notices = self.report["notices"].as_array().unwrap();
+        notices.iter().map(|notice| notice["code"].as_str().unwrap()).collect()
+    }
+
     fn card(&self, key: &str) -> f64 {
         self.header.number(key).unwrap_or_else(|| panic!("no {key}"))
     }

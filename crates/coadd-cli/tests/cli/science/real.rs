@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use pixels::TileSource;
 
-use super::{Stack, assert_within, median};
+use super::{Stack, assert_within, extremes, median};
 use crate::harness::Sandbox;
 
 /// A sandbox in which `set` is the folder of one sequence.
@@ -81,5 +81,38 @@ fn clipping_takes_no_flux_from_the_crowded_saao_stars() {
     for quarter in fluxes.chunks(fluxes.len().div_ceil(4)) {
         let ratios = quarter.iter().map(|(mean, clipped)| clipped / mean);
         assert_within(0.005, median(ratios), 1.0);
+    }
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn the_defects_of_nirc2_are_not_taken_for_its_few_stars() {
+    let settings = [
+        "calibration.dark=set/cal/drk_80_1_16_11apr.fits.gz",
+        "calibration.flat=set/cal/flat_Ks_W_11apr.fits.gz",
+        "input.mask=set/cal/badpix_12oct.fits.gz",
+    ];
+    let stack = sandbox_with("nirc2_ks_dithered").stack("set/cosmos01_ks", &settings);
+    assert!(stack.card("NCOMBINE") >= 22.0);
+    assert!(extremes(stack.column("fwhm"))[0] > 3.0);
+    // The frames are alike in exposure, sky and seeing.
+    assert!(extremes(stack.column("weight"))[1] < 1.5 / stack.card("NCOMBINE"));
+    assert!(stack.measured("snr_gain") >= 0.99);
+    // A round Gaussian, fitted by SciPy to the two brightest unsaturated sources, gives 5.3 px.
+    assert_within(0.15, stack.card("FWHM"), 5.3);
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn the_comet_of_neossat_is_an_event_and_its_warm_pixels_are_named() {
+    let reference = "align.reference=set/NEOS_SCI_2021317013641.fits";
+    let stack = sandbox_with("neossat_comet").stack("set", &[reference]);
+    let comet = &stack.report["events"][0];
+    assert_eq!(comet["kind"], "moved");
+    // Its nucleus is at (570, 510) in the reference, which is the last frame.
+    let [x, y] = ["x", "y"].map(|axis| comet[axis].as_f64().unwrap());
+    assert!((x - 570.0).hypot(y - 510.0) < 15.0, "{comet}");
+    for code in ["moving-source", "hot-pixels-masked", "warm-pixels"] {
+        assert!(stack.codes().contains(&code), "{code}");
     }
 }

@@ -38,6 +38,10 @@ pub(super) fn explain(
     shared: SharedNoise,
 ) -> Result<Excess, SourceError> {
     let Some(ratio) = excess_ratio(&empty) else { return Ok(Excess::None) };
+    // Stars that are out of register do not cancel between frames.
+    if warps.iter().any(Warp::is_out_of_register) {
+        return Ok(Excess::OnSky);
+    }
     // A pattern covers the detector, and a galaxy only a part of it.
     let quiet = empty.quietest();
     let Some(least) = excess_ratio(&quiet) else { return Ok(Excess::OnSky) };

@@ -6,6 +6,7 @@
 mod rejection_map;
 mod sighting;
 mod stamps;
+mod stationary;
 mod streak;
 mod tracks;
 
@@ -19,13 +20,6 @@ use stamps::Stamps;
 
 use crate::{Context, Error, ExposureId, Notices, Warp};
 
-/// A frame in which more stars than this vary is at fault itself: patchy cloud has
-/// dimmed its stars, or they are misshapen.
-const MAX_LONE_SIGHTINGS: usize = 3;
-/// Sightings this many of their sigma apart are of one source.
-const SAME_SOURCE_SIGMA: f64 = 2.0;
-/// Under this sigma, in pixels, a star cannot be told from a ray, and one sighting is no event.
-const MIN_SAMPLED_SIGMA_PIXELS: f64 = 0.7;
 /// Events that get a picture, at most, and its side in the stars' sigma and at least in pixels.
 const MAX_PICTURES: usize = 24;
 const PICTURE_SIGMA: f64 = 32.0;
@@ -77,7 +71,8 @@ struct Found {
     places: Vec<(usize, [f64; 2])>,
 }
 
-/// The events behind the rejections of `warps`, by kind and then the clearest first.
+/// The events behind the rejections of `warps`, by kind and then the clearest first. There are none
+/// if frames are out of register, since every star would be one.
 pub(crate) fn find(
     map: &RejectionMap,
     warps: &[Warp],
@@ -85,13 +80,17 @@ pub(crate) fn find(
     context: &Context<'_>,
     notices: &mut Notices,
 ) -> Result<Vec<Event>, Error> {
+    if warps.iter().any(Warp::is_out_of_register) {
+        return Ok(Vec::new());
+    }
     let of_frame = |frame: usize| -> Result<_, SourceError> {
         context.check_cancelled()?;
         let (streaks, blobs) = map.features(frame);
         let mut trails = Vec::new();
         for streak in streaks {
             let places = vec![(frame, streak.at([streak.length() / 2.0, 0.0]))];
-            let is_trail = streak::is_trail(warps, frame, streak)?;
+            let is_trail =
+                !warps[frame].trails.is_empty() || streak::is_trail(warps, frame, streak)?;
             trails.extend(is_trail.then_some(Found { kind: EventKind::Crossed, places }));
         }
         let sightings = blobs.into_iter().map(|blob| sighting::at(warps, frame, blob));
@@ -102,45 +101,36 @@ pub(crate) fn find(
     let mut sightings = sightings.concat();
     sightings.sort_by(|a, b| b.snr.abs().total_cmp(&a.snr.abs()));
 
-    let tracks = tracks::take(&mut sightings, &times(warps), grid.size());
+    let times = times(warps);
+    let tracks = tracks::take(&mut sightings, &times, grid.size());
     let mut found = Vec::from_iter(tracks.iter().map(|track| Found::of(EventKind::Moved, track)));
-    found.extend(stationary(sightings, warps));
+    let (streaks, others): (Vec<_>, Vec<_>) =
+        sightings.into_iter().partition(|seen| seen.shape == Shape::Streak);
+    let variables = stationary::variables(&others, warps);
+    found.extend(variables.iter().map(|star| Found::of(EventKind::Varied, star)));
+    found.extend(streaks.into_iter().map(|streak| Found::of(EventKind::Crossed, &[streak])));
     found.extend(trails.into_iter().flatten());
     found.sort_by_key(|found| found.kind);
-    let events =
-        found.iter().enumerate().map(|(rank, found)| found.event(warps, grid, rank < MAX_PICTURES));
+    let events = found
+        .iter()
+        .enumerate()
+        .map(|(rank, found)| found.event(warps, &times, grid, rank < MAX_PICTURES));
     let events = events.collect::<Result<Vec<_>, _>>()?;
     warn(&events, notices);
     Ok(events)
 }
 
-/// The middle of each exposure, or its place in the sequence unless all have times of their own.
+/// The middle of each exposure. Unless all have times of their own, the rank of its name serves.
 fn times(warps: &[Warp]) -> Vec<f64> {
-    let middles: Option<Vec<f64>> =
-        warps.iter().map(|warp| Some(warp.frame().exposure.time.span()?.middle)).collect();
-    let middles = middles.filter(|middles| middles.windows(2).all(|pair| pair[0] != pair[1]));
-    middles.unwrap_or_else(|| (0..warps.len()).map(|index| index as f64).collect())
-}
-
-/// The stars and the streaks among the `sightings` that are on no track, grouped by their places.
-fn stationary(mut sightings: Vec<Sighting>, warps: &[Warp]) -> Vec<Found> {
-    let mut counts = vec![0; warps.len()];
-    sightings.iter().for_each(|seen| counts[seen.frame] += usize::from(seen.shape == Shape::Star));
-    sightings.retain(|seen| counts[seen.frame] <= MAX_LONE_SIGHTINGS);
-    let mut found = Vec::new();
-    while let Some(&best) = sightings.first() {
-        let is_same =
-            |seen: &mut Sighting| seen.distance(best.position) <= SAME_SOURCE_SIGMA * best.sigma;
-        let group = Vec::from_iter(sightings.extract_if(.., is_same));
-        let is_sure =
-            group.len() > 1 || warps[best.frame].frame().sigma() > MIN_SAMPLED_SIGMA_PIXELS;
-        if is_sure && group.iter().any(|seen| seen.shape == Shape::Star) {
-            found.push(Found::of(EventKind::Varied, &group));
-        } else if is_sure && best.shape == Shape::Streak {
-            found.push(Found::of(EventKind::Crossed, &group));
-        }
-    }
-    found
+    let middle = |warp: &Warp| Some(warp.frame().exposure.time.span()?.middle);
+    let middles: Option<Vec<f64>> = warps.iter().map(middle).collect();
+    let are_distinct = |middles: &Vec<f64>| middles.windows(2).all(|pair| pair[0] != pair[1]);
+    middles.filter(are_distinct).unwrap_or_else(|| {
+        let mut names = Vec::from_iter(warps.iter().map(|warp| warp.frame().id().name()));
+        names.sort_unstable();
+        let rank = |warp: &Warp| names.partition_point(|&name| name < warp.frame().id().name());
+        warps.iter().map(|warp| rank(warp) as f64).collect()
+    })
 }
 
 impl Found {
@@ -151,6 +141,7 @@ impl Found {
     fn event(
         &self,
         warps: &[Warp],
+        times: &[f64],
         grid: &SkyGrid,
         has_picture: bool,
     ) -> Result<Event, SourceError> {
@@ -160,8 +151,9 @@ impl Found {
                 / 2.0
         };
         let position = [middle(0), middle(1)];
-        let frames =
-            std::collections::BTreeSet::from_iter(self.places.iter().map(|&(frame, _)| frame));
+        let mut frames = Vec::from_iter(self.places.iter().map(|&(frame, _)| frame));
+        frames.sort_by(|&a, &b| times[a].total_cmp(&times[b]).then(a.cmp(&b)));
+        frames.dedup();
         Ok(Event {
             kind: self.kind,
             position,

@@ -14,7 +14,7 @@ const MIN_CELL_PIXELS: usize = 8;
 /// box of 6×6, which has at least as many.
 const MIN_BLOB_RUNS: usize = 6;
 /// Blobs of one frame that are followed up, at most: the largest. It bounds the reads.
-const MAX_BLOBS: usize = 16;
+const MAX_BLOBS: usize = 32;
 /// A larger blob is followed up only this many pixels around its fullest cell.
 const MAX_BLOB_REACH_PIXELS: f64 = 48.0;
 

@@ -41,6 +41,7 @@ pub(super) struct Sighting {
     pub frame: usize,
     /// On the grid.
     pub position: [f64; 2],
+    pub on_detector: [f64; 2],
     /// Its height under a star's filter, in the stack's units, and that over its noise. Both are
     /// negative for a lack of light.
     pub height: f64,
@@ -62,6 +63,12 @@ impl Sighting {
     pub fn distance(&self, [x, y]: [f64; 2]) -> f64 {
         ((self.position[0] - x).powi(2) + (self.position[1] - y).powi(2)).sqrt()
     }
+
+    /// Whether the `other` lies at the same place on the detector.
+    pub fn shares_pixels(&self, other: &Self) -> bool {
+        let [dx, dy] = [0, 1].map(|k| self.on_detector[k] - other.on_detector[k]);
+        dx * dx + dy * dy < self.sigma.powi(2)
+    }
 }
 
 /// What `frame` shows in `blob`, where it was rejected. None if that is a ray, or only a star that
@@ -79,20 +86,24 @@ pub(super) fn at(
     let aperture = APERTURE_SIGMA * witnesses(warps, frame).map(width).fold(width(frame), f64::max);
     let rect = blob.grown(2 * aperture.ceil() as usize, warps[frame].gridded.grid_size());
     let stamps = Stamps::read(warps, frame, rect)?;
-    let difference = Difference::new(&stamps, width(frame));
+    let roundness = warps[frame].frame().least_sigma() / warps[frame].frame().sigma();
+    let difference = Difference::new(&stamps, roundness * width(frame));
     // Saturation takes light from a star, and more in one frame than in the next.
     let signs = [(1.0, stamps.saturates[1]), (-1.0, stamps.saturates != [false; 2])];
     let mut signs = signs.into_iter().filter(|&(_, is_doubtful)| !is_doubtful);
     let Some(mut seen) =
-        signs.find_map(|(sign, _)| difference.sighting(frame, blob, sign, aperture))
+        signs.find_map(|(sign, _)| difference.sighting(warps, frame, blob, sign, aperture))
     else {
         return Ok(None);
     };
+    let (own, size) = (&warps[frame], warps[frame].gridded.grid_size());
+    if runs > MAX_RAY_RUNS && is_struck(own, size.around(seen.position, 2.0 * width(frame)))? {
+        return Ok(None);
+    }
     // A star that has faded is whole only in the others.
     let bright_in = if seen.height > 0.0 { Some(frame) } else { witnesses(warps, frame).next() };
-    if seen.shape == Shape::Other
-        && bright_in.map_or(Ok(false), |i| has_star(&warps[i], seen.position))?
-    {
+    let is_star = |index: usize| has_star(&warps[index], seen.position);
+    if seen.shape == Shape::Other && bright_in.map_or(Ok(false), is_star)? {
         seen.shape = Shape::Star;
     }
     Ok(Some(seen))
@@ -109,7 +120,7 @@ fn is_struck(warp: &Warp, part: Rect) -> Result<bool, SourceError> {
     let mut values = vec![0.0; rect.area()];
     frame.fill(rect, &mut values, &mut Vec::new())?;
     let (sky, rms) = (frame.measured.sky.mesh.at(rect.centre()), frame.measured.noise.pixel as f32);
-    let test = RayTest::new(frame.sigma(), rms).with_floor(MIN_RAY_SIGMA * rms);
+    let test = RayTest::new(frame.least_sigma(), rms).with_floor(MIN_RAY_SIGMA * rms);
     let at = |x: usize, y: usize| values[y * rect.width + x] - sky;
     Ok(interior(rect.size(), 1).pixels().any(|(x, y)| {
         let (row, column) = ([at(x - 1, y), at(x + 1, y)], [at(x, y - 1), at(x, y + 1)]);
@@ -166,7 +177,14 @@ impl Difference {
     }
 
     /// The greatest excess of this `sign` within `blob`, if it is a source.
-    fn sighting(&self, frame: usize, blob: Rect, sign: f64, aperture: f64) -> Option<Sighting> {
+    fn sighting(
+        &self,
+        warps: &[Warp],
+        frame: usize,
+        blob: Rect,
+        sign: f64,
+        aperture: f64,
+    ) -> Option<Sighting> {
         let smooth = |(x, y): Pixel| sign * f64::from(self.smooth[self.inside.index(x, y)]);
         let top = blob
             .intersection(self.inside)
@@ -198,7 +216,16 @@ impl Difference {
         let is_long = major > MAX_AXIS_RATIO.powi(2) * minor.max(PIXEL_VARIANCE);
         let shape =
             if is_long && sign * flux > usual.max(0.0) { Shape::Streak } else { Shape::Other };
-        Some(Sighting { frame, position, height: sign * height, snr: sign * snr, sigma, shape })
+        let on_detector = warps[frame].gridded.transform.apply(position);
+        Some(Sighting {
+            frame,
+            position,
+            on_detector,
+            height: sign * height,
+            snr: sign * snr,
+            sigma,
+            shape,
+        })
     }
 }
 

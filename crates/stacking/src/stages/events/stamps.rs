@@ -16,7 +16,7 @@ pub(super) struct Stamps {
     pub others: InMemory,
     /// Of one pixel of their difference, as a wide sum shows it.
     pub rms: f64,
-    /// Whether the frame saturates in it, and whether one of the others does.
+    /// Whether the frame saturates in it, and whether the median of the others does.
     pub saturates: [bool; 2],
 }
 
@@ -25,7 +25,7 @@ impl Stamps {
         let read = |index: usize| -> Result<_, SourceError> {
             let (mut values, mut saturated) = (vec![0.0; rect.area()], Vec::new());
             warps[index].pixels(false).fill(rect, &mut values, &mut saturated)?;
-            Ok((values, !saturated.is_empty()))
+            Ok((values, saturated))
         };
         let own = read(frame)?;
         let others = witnesses(warps, frame).map(read).collect::<Result<Vec<_>, _>>()?;
@@ -39,9 +39,12 @@ impl Stamps {
         let variance = |index: usize| warps[index].gridded.sky_variance().wide;
         let share = PI / (2 * others.len() * others.len()) as f64;
         let of_median = share * witnesses(warps, frame).map(variance).sum::<f64>();
+        let mut saturated = Vec::from_iter(others.iter().flat_map(|other| &other.1));
+        saturated.sort_unstable();
+        let is_most = |same: &[&u32]| 2 * same.len() >= others.len();
         Ok(Self {
             rect,
-            saturates: [own.1, others.iter().any(|&(_, saturates)| saturates)],
+            saturates: [!own.1.is_empty(), saturated.chunk_by(|a, b| a == b).any(is_most)],
             own: InMemory::new(rect.size(), own.0),
             others: InMemory::new(rect.size(), (0..rect.area()).map(median).collect()),
             rms: (variance(frame) + of_median).sqrt(),

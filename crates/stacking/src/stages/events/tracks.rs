@@ -56,10 +56,12 @@ pub(super) fn take(sightings: &mut Vec<Sighting>, times: &[f64], grid: Size) -> 
         let alike = Vec::from_iter(sightings.iter().filter(is_alike).copied());
         let partners = alike.iter().step_by(alike.len().div_ceil(MAX_PARTNERS).max(1));
         let tried = partners.filter_map(|second| through([&first, second], &alike, times));
-        match tried
-            .max_by_key(|(_, track)| track.len())
-            .filter(|(_, track)| is_unbroken(track) && is_beyond_chance(track, alike.len(), grid))
-        {
+        let holds = |track: &[Sighting]| {
+            is_unbroken(track, times)
+                && is_beyond_chance(track, alike.len(), grid)
+                && !is_dither(track, &alike)
+        };
+        match tried.max_by_key(|(_, track)| track.len()).filter(|(_, track)| holds(track)) {
             Some((motion, track)) => {
                 let swath = SWATH_SIGMA * first.sigma;
                 let is_clear = |seen: &Sighting| {
@@ -107,12 +109,19 @@ fn length(track: &[Sighting]) -> f64 {
     track.iter().map(|seen| seen.distance(track[0].position)).fold(0.0, f64::max)
 }
 
-fn is_unbroken(track: &[Sighting]) -> bool {
-    let frames = || track.iter().map(|seen| seen.frame);
-    frames().max().zip(frames().min()).is_some_and(|(last, first)| {
-        track.len() as f64 >= MIN_SIGHTED_SHARE * (last - first + 1) as f64
+fn is_unbroken(track: &[Sighting], times: &[f64]) -> bool {
+    let sighted = || track.iter().map(|seen| times[seen.frame]);
+    sighted().reduce(f64::min).zip(sighted().reduce(f64::max)).is_some_and(|(first, last)| {
+        let on_its_way = times.iter().filter(|time| (first..=last).contains(time)).count();
+        track.len() as f64 >= MIN_SIGHTED_SHARE * on_its_way as f64
             || length(track) < MAX_SLOW_LENGTH_SIGMA * track[0].sigma
     })
+}
+
+/// Whether a `track` is only a run of dithers in line, which carry a glint across the sky. Most of
+/// its sightings are then off the track, unlike those of a comet that the telescope follows.
+fn is_dither(track: &[Sighting], sightings: &[Sighting]) -> bool {
+    sightings.iter().filter(|seen| track[0].shares_pixels(seen)).count() >= 2 * track.len()
 }
 
 /// Whether so many `sightings` at random would seldom give a `track` as long. Any two make one.

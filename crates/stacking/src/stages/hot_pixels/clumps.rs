@@ -57,7 +57,7 @@ impl Clumps {
     /// `frames`, which are of one size.
     pub(super) fn pixels_sharper_than_stars(&self, frames: &[&Frame]) -> Vec<u32> {
         let Some(size) = frames.first().map(|frame| frame.size()) else { return Vec::new() };
-        let sharpest = frames.iter().map(|frame| frame.sigma()).fold(f64::INFINITY, f64::min);
+        let sharpest = frames.iter().map(|frame| frame.least_sigma()).fold(f64::INFINITY, f64::min);
         let mut pixels = Vec::new();
         for Clump { source, radius } in &self.0[&size].0 {
             if is_sharper(source, sharpest) {
@@ -118,16 +118,17 @@ fn is_sharper(source: &Star, sigma: f64) -> bool {
     sigma > Seeing::MAX_DEFECT_SIGMA && widest < MAX_WIDTH_SHARE * sigma
 }
 
-/// The sigma of the stars among `sources`, if they make a pile that no defects can, and that stands
+/// The least sigma of the stars among `sources`, if they make a pile that no defects can, and that stands
 /// apart from some sharper sources.
 fn distinct_stars(sources: &[Star]) -> Option<f64> {
     let mut soft =
         Vec::from_iter(sources.iter().copied().filter(|s| s.sigma > Seeing::MAX_DEFECT_SIGMA));
     let stars = (soft.len() < sources.len()).then(|| measure::mark_stars(&mut soft))??;
     let pile = soft.iter().filter(|source| source.stellar).count();
-    let is_between =
-        |s: &&Star| s.sigma < stars.sigma && !stars.describes(s) && !is_sharper(s, stars.sigma);
+    let is_between = |s: &&Star| {
+        s.sigma < stars.sigma && !stars.describes(s) && !is_sharper(s, stars.minor_sigma())
+    };
     let between = sources.iter().filter(is_between).count();
     let is_distinct = pile >= MIN_PILE.max(MIN_PILE_CONTRAST * between).max(soft.len() / 2);
-    (is_distinct && stars.scatter < MAX_PILE_SCATTER).then_some(stars.sigma)
+    (is_distinct && stars.scatter < MAX_PILE_SCATTER).then(|| stars.minor_sigma())
 }

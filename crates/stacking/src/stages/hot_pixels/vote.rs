@@ -41,7 +41,7 @@ pub(super) fn bad_pixels(frames: &[&Frame], context: &Context<'_>) -> Result<Vec
             let noise = frame.measured.noise.pixel as f32;
             let in_sigma = Levelled::new(frame, frame.measured.sky.mesh.clone(), noise.recip());
             in_sigma.fill(rect, &mut values, &mut Vec::new())?;
-            vote(&values, rect.width, SHARPEST_STAR_SHARE * frame.sigma(), &mut votes);
+            vote(&values, rect.width, SHARPEST_STAR_SHARE * frame.least_sigma(), &mut votes);
         }
         let votes = &votes[rect.index(0, band.y)..][..band.area()];
         let indices = votes.iter().zip((band.y * size.width) as u32..);

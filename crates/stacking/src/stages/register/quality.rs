@@ -3,10 +3,11 @@
 use pixels::stats;
 
 use crate::Frame;
+use crate::frame::SOUND_SHARE;
 
 /// Stars are badly trailed beyond this ratio of their axes.
 const MAX_AXIS_RATIO: f64 = 2.0;
-/// The ratio must also be this many times the median frame's. Where all frames are alike, the
+/// The ratio must also be this many times a sound frame's. Where all frames are alike, the
 /// telescope has followed a moving target, or the optics are at fault.
 const MIN_RATIO_OVER_USUAL: f64 = 1.5;
 
@@ -30,8 +31,7 @@ pub(super) fn of_all(
         stats::median(&mut Vec::from_iter(paired)).map(|ellipticity| 1.0 / (1.0 - ellipticity))
     };
     let ratios = Vec::from_iter((0..frames.len()).map(axis_ratio));
-    // The lower of two, so that one of two frames can stand out.
-    let usual = stats::quantile(&mut Vec::from_iter(ratios.iter().flatten().copied()), 0.49);
+    let usual = stats::quantile(&mut Vec::from_iter(ratios.iter().flatten().copied()), SOUND_SHARE);
     let limit = MAX_AXIS_RATIO.max(MIN_RATIO_OVER_USUAL * usual.unwrap_or(1.0));
     let quality = |index: usize| Quality {
         depth: relative_depth(&frames[reference], &frames[index], pairs_of(index)),
