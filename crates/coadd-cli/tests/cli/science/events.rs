@@ -171,3 +171,14 @@ fn what_is_fixed_on_the_detector_is_no_variable_star() {
     let stack = stack_with(&night(3, 8).dithered(12.0, 0.0), &[], |_| Some(glint.clone()));
     assert_eq!(stack.report["events"], Value::Array(Vec::new()));
 }
+
+#[test]
+fn the_afterglow_of_a_bright_star_is_no_event() {
+    for seed in SEEDS {
+        let (mut night, place) = (night(seed, 8).dithered(25.0, 0.0), [185.0, 145.0]);
+        night.stars.push(Star { x: place[0], y: place[1], flux: 5e5 });
+        let glow = |frame: usize| Some(source(&night, frame.checked_sub(1)?, place, 5e3, 1.5));
+        let stack = stack_with(&night, &[], glow);
+        assert_eq!(stack.report["events"], Value::Array(Vec::new()));
+    }
+}

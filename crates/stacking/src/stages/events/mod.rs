@@ -3,6 +3,7 @@
 //! The rejected samples show where to look. There each frame is read again beside a few others,
 //! and what is as wide as a star and has a flux of its own is a *sighting*.
 
+mod afterglow;
 mod rejection_map;
 mod sighting;
 mod stamps;
@@ -83,6 +84,7 @@ pub(crate) fn find(
     if warps.iter().any(Warp::is_out_of_register) {
         return Ok(Vec::new());
     }
+    let times = times(warps);
     let of_frame = |frame: usize| -> Result<_, SourceError> {
         context.check_cancelled()?;
         let (streaks, blobs) = map.features(frame);
@@ -93,15 +95,21 @@ pub(crate) fn find(
                 !warps[frame].trails.is_empty() || streak::is_trail(warps, frame, streak)?;
             trails.extend(is_trail.then_some(Found { kind: EventKind::Crossed, places }));
         }
-        let sightings = blobs.into_iter().map(|blob| sighting::at(warps, frame, blob));
-        Ok((trails, sightings.filter_map(Result::transpose).collect::<Result<Vec<_>, _>>()?))
+        let mut sightings = Vec::new();
+        for blob in blobs {
+            if let Some(seen) = sighting::at(warps, frame, blob)?
+                && !afterglow::explains(&seen, warps, &times)?
+            {
+                sightings.push(seen);
+            }
+        }
+        Ok((trails, sightings))
     };
     let features = (0..warps.len()).into_par_iter().map(of_frame).collect::<Result<Vec<_>, _>>()?;
     let (trails, sightings): (Vec<_>, Vec<_>) = features.into_iter().unzip();
     let mut sightings = sightings.concat();
     sightings.sort_by(|a, b| b.snr.abs().total_cmp(&a.snr.abs()));
 
-    let times = times(warps);
     let tracks = tracks::take(&mut sightings, &times, grid.size());
     let mut found = Vec::from_iter(tracks.iter().map(|track| Found::of(EventKind::Moved, track)));
     let (streaks, others): (Vec<_>, Vec<_>) =
