@@ -293,6 +293,16 @@ pub enum Notice {
     )]
     FixedPattern { ratio: f64 },
     #[error(
+        "an uneven glow is fixed on the detector, so each frame's smooth background was subtracted, \
+         and with it the outer light of any galaxy; give a dark and a flat that remove the glow"
+    )]
+    GlowSubtracted,
+    #[error(
+        "an uneven glow is fixed on the detector, and stays in the stack so that a galaxy or a nebula \
+         is kept; give a dark and a flat that remove it, or set stack.sky = \"subtract\""
+    )]
+    GlowStays,
+    #[error(
         "the noise is {ratio:.2} times what VAR says, because of a pattern that drifts or changes \
          from frame to frame, such as banding or stray light; look for it in the frames"
     )]

@@ -117,7 +117,7 @@ impl Stack {
         notices: &mut Notices,
     ) -> Result<Self, Error> {
         let (weights, earlier_warnings) = (&weighting.solution.weights, notices.warnings().len());
-        let backgrounds = sky::backgrounds(&frames, weights, options.sky, context)?;
+        let backgrounds = sky::backgrounds(&frames, weights, options.sky, context, notices)?;
         let warp = |((gridded, background), &weight)| Warp {
             gridded,
             background,

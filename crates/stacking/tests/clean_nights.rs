@@ -19,6 +19,8 @@ const ALARMS: [&str; 10] = [
     "simpler-weights",
     "warm-pixels",
     "fixed-pattern",
+    "glow-stays",
+    "glow-subtracted",
     "changing-pattern",
     "moving-source",
     "variable-source",

@@ -100,6 +100,10 @@ fn the_defects_of_nirc2_are_not_taken_for_its_few_stars() {
     assert!(stack.measured("snr_gain") >= 0.99);
     // A round Gaussian, fitted by SciPy to the two brightest unsaturated sources, gives 5.3 px.
     assert_within(0.15, stack.card("FWHM"), 5.3);
+    // The bright star's afterglows are no events.
+    assert!(
+        stack.codes().contains(&"glow-subtracted") && !stack.codes().contains(&"variable-source")
+    );
 }
 
 #[test]

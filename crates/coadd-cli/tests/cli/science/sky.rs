@@ -3,7 +3,7 @@
 use pixels::{InMemory, Rect, Size, TileSource};
 use simulate::{Exposure, Galaxy, Night, Pointing, Profile, random_stars};
 
-use super::{Stack, assert_within, even_night, extremes, median};
+use super::{SEEDS, Stack, assert_within, even_night, extremes, median, rms, stack_with};
 use crate::harness::Sandbox;
 
 #[test]
@@ -41,6 +41,26 @@ fn each_sky_mode_leaves_what_it_should_of_a_gradient() {
     };
     assert!(slope("stack.sky=constant") > 9.0);
     assert!(slope("stack.sky=match").abs() < 0.2 && slope("stack.sky=subtract").abs() < 0.2);
+}
+
+#[test]
+fn a_glow_on_the_detector_is_named_and_is_subtracted_unless_a_galaxy_would_go_too() {
+    let (size, settings) = (Size::new(640, 640), ["align.reference=raw/frame-001.fits"]);
+    let from_corner = |(x, y): (usize, usize)| (x as f32).hypot(y as f32) / 330.0;
+    let glow =
+        Vec::from_iter(size.rect().pixels().map(|at| 600.0 * (-from_corner(at).powi(2)).exp()));
+    for seed in SEEDS {
+        let stars = random_stars(size, 60, [6e3, 4e4], seed);
+        let mut night = Night { seed, size, stars, ..even_night(9, 0.0) }.dithered(30.0, 0.0);
+        let stack = stack_with(&night, &settings, |_| Some(glow.clone()));
+        assert_eq!(stack.codes(), ["glow-subtracted"]);
+        assert!(rms(&stack.empty_sky(&night, |[x, y]| x.min(y) > 100.0)) < 1.2);
+
+        night.galaxies =
+            vec![Galaxy { x: 440.0, y: 430.0, flux: 1e6, size: 50.0, ..Galaxy::default() }];
+        assert_eq!(stack_with(&night, &settings, |_| Some(glow.clone())).codes(), ["glow-stays"]);
+        assert_eq!(stack_with(&night, &settings, |_| None).codes(), Vec::<&str>::new());
+    }
 }
 
 /// Frames of 512² at each of the `corners` of a field that clouds of nebula fill. The skies differ in

@@ -17,6 +17,9 @@ const MIN_RAY_SIGMA: f32 = 10.0;
 const MAX_RAY_RUNS: usize = 108;
 /// The least S/N of a sighting under a star's filter. The stack rejects nothing much fainter.
 const MIN_SNR: f64 = 8.0;
+/// It also stands this many times over the scatter around it, unlike a ripple of a background that
+/// was ill removed.
+const MIN_CONTRAST: f64 = 5.0;
 /// The aperture's radius, in the sigma of the softest frame. Seeing moves little light out of it.
 const APERTURE_SIGMA: f64 = 3.0;
 /// A sighting changes the flux in the aperture by at least this share. Less may be the seeing's
@@ -202,7 +205,9 @@ impl Difference {
         let usual: f64 = within(aperture).map(|index| f64::from(self.usual[index])).sum();
         let as_star = 4.0 * PI * self.sigma * self.sigma * height;
         let peak = within(2.0 * self.sigma + 1.0).map(excess).fold(0.0, f64::max);
+        let (_, scatter) = stats::sampled_median_and_sigma(&self.smooth)?;
         let is_source = snr > MIN_SNR
+            && height > MIN_CONTRAST * scatter
             && flux > (MIN_FLUX_CHANGE * usual).max(MIN_APERTURE_SHARE * as_star)
             && peak - PEAK_NOISE_SIGMA * self.rms[0] < MAX_SHARPNESS * height;
         if !is_source {

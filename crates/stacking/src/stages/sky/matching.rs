@@ -10,13 +10,15 @@
 //! Until the last step, meshes lie on the grid, are in the stack's units, and are NaN where a
 //! frame has no data.
 
+use notices::Notice;
 use pixels::{Mesh, TileSource, stats};
 use rayon::prelude::*;
 
+use super::glow::{self, Glow};
 use super::panels::{self, AMPLE_OVERLAP_SHARE};
 use super::{probe, trend};
 use crate::gridded::{GriddedFrame, Motion};
-use crate::{Context, Error};
+use crate::{Context, Error, Notices};
 
 /// A node counts half where the scene bends by this much from node to node, in units of a frame's
 /// rms. Frames that move sample a bend differently, which feigns a difference of sky.
@@ -37,6 +39,7 @@ pub(super) fn backgrounds(
     frames: &[GriddedFrame],
     weights: &[f64],
     context: &Context<'_>,
+    notices: &mut Notices,
 ) -> Result<Vec<Mesh>, Error> {
     let size = frames[0].grid_size();
     let nodes = Mesh::from_cells(size, measure::sky_cells(size), |_| 0.0);
@@ -48,8 +51,20 @@ pub(super) fn backgrounds(
 
     let smooth = smoothness(&cells[flattest], rms);
     let any_moves = frames.iter().any(|own| own.motion != Motion::None);
+    let cells_differ = any_moves && is_curved(&cells[flattest], &smooth);
+    let is_one_field =
+        cells.iter().all(|own| overlap(&cells[flattest], own) >= AMPLE_OVERLAP_SHARE);
+    match (cells_differ && is_one_field).then(|| glow::find(frames, &cells, rms)).flatten() {
+        Some(Glow::Alone) => {
+            notices.warn(Notice::GlowSubtracted);
+            return Ok(frames.iter().map(|own| own.frame.measured.sky.mesh.clone()).collect());
+        }
+        Some(Glow::WithSky) => notices.warn(Notice::GlowStays),
+        None => {}
+    }
+
     let probe = |own| probe::sky_at_nodes(own, &nodes, context);
-    let probed = (any_moves && is_curved(&cells[flattest], &smooth))
+    let probed = cells_differ
         .then(|| frames.par_iter().map(probe).collect::<Result<Vec<_>, _>>())
         .transpose()?;
     let (skies, node_weights) = match &probed {

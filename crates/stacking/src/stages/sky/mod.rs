@@ -1,5 +1,6 @@
 //! The background that is taken off each frame.
 
+mod glow;
 mod matching;
 mod panels;
 mod plane;
@@ -9,7 +10,7 @@ mod trend;
 use pixels::{Mesh, TileSource};
 
 use crate::gridded::GriddedFrame;
-use crate::{Context, Error, SkyMode};
+use crate::{Context, Error, Notices, SkyMode};
 
 /// For each frame, its background in its own pixels and units.
 pub(crate) fn backgrounds(
@@ -17,6 +18,7 @@ pub(crate) fn backgrounds(
     weights: &[f64],
     mode: SkyMode,
     context: &Context<'_>,
+    notices: &mut Notices,
 ) -> Result<Vec<Mesh>, Error> {
     let skies = frames.iter().map(|own| (own.frame.size(), &own.frame.measured.sky));
     match mode {
@@ -24,6 +26,6 @@ pub(crate) fn backgrounds(
             Ok(skies.map(|(size, sky)| Mesh::constant(size, sky.level as f32)).collect())
         }
         SkyMode::Subtract => Ok(skies.map(|(_, sky)| sky.mesh.clone()).collect()),
-        SkyMode::Match => matching::backgrounds(frames, weights, context),
+        SkyMode::Match => matching::backgrounds(frames, weights, context, notices),
     }
 }
