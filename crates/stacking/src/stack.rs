@@ -134,7 +134,8 @@ impl Stack {
         Ok(Self { grid, warps, weighting, clip, shared_noise, stars, options, earlier_warnings })
     }
 
-    /// Combines the warps, hands each tile of the stack to all of `products`, and checks the result.
+    /// Combines the warps, hands each tile of the stack to all of `products`, and checks the
+    /// result.
     ///
     /// If [`Results::has_better_weights`], go on with [`Self::with_better_weights`].
     pub fn run(

@@ -1,8 +1,8 @@
 //! Checks the gain by how much the stars' fluxes scatter from frame to frame.
 //!
-//! The sky checks it better, but only where it has not been subtracted. A star's variance has three parts: the
-//! sky's, which is constant; its photons', which grows as its flux; and that of the flat and the
-//! air, which grows as its square. Only the second depends on the gain.
+//! The sky checks it better, but only where it has not been subtracted. A star's variance has three
+//! parts: the sky's, which is constant; its photons', which grows as its flux; and that of the flat
+//! and the air, which grows as its square. Only the second depends on the gain.
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;

@@ -130,7 +130,8 @@ fn with_scales(
 
 fn without_clouded(mut frames: Vec<Scaled>, notices: &mut Notices) -> Vec<Scaled> {
     // A star's (S/N)², as it is and over t and t². A short exposure is shallow too, but it is as
-    // deep as the others by one of these: by t if the sky sets its noise, by t² if the readout does.
+    // deep as the others by one of these: by t if the sky sets its noise, by t² if the readout
+    // does.
     let depths = |own: &Scaled| {
         let area = own.placement.transform.scale([0.0; 2]).powi(2);
         let depth = (own.scale / own.frame.measured.noise.psf_scale).powi(2) / area;

@@ -1,4 +1,5 @@
-//! Sets aside the frames that are blank, starless, doubled or given twice, and puts the rest in order.
+//! Sets aside the frames that are blank, starless, doubled or given twice, and puts the rest in
+//! order.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -80,7 +81,8 @@ fn without_copies(
             kept.push(frame);
             continue;
         };
-        // Keep the reference, then the less noisy copy, then the shorter name: a.fits, not a.fits.fz.
+        // Keep the reference, then the less noisy copy, then the shorter name: a.fits, not
+        // a.fits.fz.
         let rank = |frame: &Frame| {
             (Some(frame.id()) != reference, frame.measured.noise.pixel, frame.id().name().len())
         };

@@ -30,8 +30,8 @@ impl SharedNoise {
 
     /// For a pattern on the detector that has this `share` of each frame's rms.
     ///
-    /// Each factor is 1 + ρ Σᵢ≠ⱼ cᵢcⱼ / Σ(uᵢσᵢ)², where cᵢ is the pattern's part of a frame's weighted
-    /// rms uᵢσᵢ, and ρ is the mean correlation that the dither leaves.
+    /// Each factor is 1 + ρ Σᵢ≠ⱼ cᵢcⱼ / Σ(uᵢσᵢ)², where cᵢ is the pattern's part of a frame's
+    /// weighted rms uᵢσᵢ, and ρ is the mean correlation that the dither leaves.
     pub fn with_shares(warps: &[Warp], share: impl Fn(&Warp) -> f64) -> Self {
         let factor = |kind: fn(Variance) -> f64, sigma: f64| {
             let rms = |warp: &Warp| warp.weight * kind(warp.gridded.sky_variance()).sqrt();

@@ -63,8 +63,8 @@ fn a_glow_on_the_detector_is_named_and_is_subtracted_unless_a_galaxy_would_go_to
     }
 }
 
-/// Frames of 512² at each of the `corners` of a field that clouds of nebula fill. The skies differ in
-/// level, and the stack's should be even: this is its range, in units of one frame's noise.
+/// Frames of 512² at each of the `corners` of a field that clouds of nebula fill. The skies differ
+/// in level, and the stack's should be even: this is its range, in units of one frame's noise.
 fn unevenness_of_sky(corners: &[[f64; 2]], gradient: impl Fn(usize) -> [f64; 2]) -> f64 {
     const CELL: usize = 32;
     let far = |axis: usize| 512 + corners.iter().map(|at| at[axis] as usize).max().unwrap();

@@ -132,8 +132,8 @@ impl<'a> EmptySky<'a> {
         Some(())
     }
 
-    /// The robust rms of a filtered `plane` about the background of each of `patches`, in the `unit` that each
-    /// point's variance gives.
+    /// The robust rms of a filtered `plane` about the background of each of `patches`, in the
+    /// `unit` that each point's variance gives.
     fn scatter(
         &self,
         patches: &[Points<'_>],

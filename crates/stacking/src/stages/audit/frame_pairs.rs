@@ -12,7 +12,8 @@ const SQUARE_PIXELS: usize = 48;
 const BLOCK_PIXELS: usize = 4;
 /// A block this many times a pixel's rms over its square's median holds a star.
 const STAR_BLOCK_SIGMA: f64 = 1.0;
-/// Stars under this sigma, in pixels, look like warm pixels unless the sky has moved so many pixels.
+/// Stars under this sigma, in pixels, look like warm pixels unless the sky has moved so many
+/// pixels.
 const MIN_SAMPLED_SIGMA_PIXELS: f64 = 0.8;
 const MIN_MOTION_PIXELS: f64 = 2.0;
 

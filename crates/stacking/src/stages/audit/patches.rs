@@ -194,7 +194,8 @@ impl Product for Patches {
     }
 }
 
-/// The weights, summing to 1, of one half of `warps`. Of frames that point alike, it is the earlier.
+/// The weights, summing to 1, of one half of `warps`. Of frames that point alike, it is the
+/// earlier.
 fn half(warps: &[Warp], split: usize) -> Vec<f64> {
     let centre = warps[0].gridded.grid_size().rect().centre();
     let place = |index: usize| {

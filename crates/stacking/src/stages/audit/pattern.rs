@@ -18,7 +18,8 @@ const NOISE_RATIO_ERRORS: f64 = 3.0;
 /// A cause is named if it accounts for this share of the excess variance. Unlike seeing in the two
 /// halves leaves a third as much of a crowd of stars.
 const MIN_EXPLAINED_SHARE: f64 = 0.15;
-/// A smooth pattern is fixed if frames have this share of it in common at one place on the detector.
+/// A smooth pattern is fixed if frames have this share of it in common at one place on the
+/// detector.
 const MIN_COMMON_SHARE: f64 = 0.3;
 /// A smaller correlation between the pixels of two frames may be chance.
 const MIN_PIXEL_CORRELATION: f64 = 0.02;

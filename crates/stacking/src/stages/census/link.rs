@@ -51,7 +51,8 @@ pub(super) fn recurring(frames: &[Registered], clumps: &Clumps) -> Vec<Vec<Sight
     linked(frames, clumps).filter(recurs).collect()
 }
 
-/// From the highest S/N down, each source that is still free takes the nearest of every other frame.
+/// From the highest S/N down, each source that is still free takes the nearest of every other
+/// frame.
 fn linked(frames: &[Registered], clumps: &Clumps) -> impl Iterator<Item = Vec<Sighting>> {
     let mut all = Vec::new();
     for (index, Registered { frame, placement }) in frames.iter().enumerate() {

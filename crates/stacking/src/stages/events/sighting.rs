@@ -216,7 +216,8 @@ impl Difference {
         let over_half = self.inside.pixels().map(|pixel| (pixel, smooth(pixel) - height / 2.0));
         let upper_half = joined_to(top, over_half.filter(|&(_, excess)| excess > 0.0).collect());
         let (position, [major, minor]) = moments(&upper_half);
-        // Over half its height, a Gaussian has a fifth of its variance. The filter has added its own.
+        // Over half its height, a Gaussian has a fifth of its variance. The filter has added its
+        // own.
         let sigma = (5.0 * major - self.sigma * self.sigma).sqrt().max(self.sigma);
         let is_long = major > MAX_AXIS_RATIO.powi(2) * minor.max(PIXEL_VARIANCE);
         let shape =

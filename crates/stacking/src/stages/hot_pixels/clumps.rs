@@ -73,7 +73,8 @@ impl Clumps {
 }
 
 /// The sources that stay put in at least half of the `frames` whose sky has moved, and in more
-/// than show them moving along. One that is sharper than the stars needs no motion. A clump is listed once for each frame that finds it.
+/// than show them moving along. One that is sharper than the stars needs no motion. A clump is
+/// listed once for each frame that finds it.
 fn stationary(frames: &[&Registered]) -> Vec<Clump> {
     let index =
         |own: &&Registered| NeighbourIndex::new(own.frame.stars().iter().map(Star::position));
@@ -118,8 +119,8 @@ fn is_sharper(source: &Star, sigma: f64) -> bool {
     sigma > Seeing::MAX_DEFECT_SIGMA && widest < MAX_WIDTH_SHARE * sigma
 }
 
-/// The least sigma of the stars among `sources`, if they make a pile that no defects can, and that stands
-/// apart from some sharper sources.
+/// The least sigma of the stars among `sources`, if they make a pile that no defects can, and that
+/// stands apart from some sharper sources.
 fn distinct_stars(sources: &[Star]) -> Option<f64> {
     let mut soft =
         Vec::from_iter(sources.iter().copied().filter(|s| s.sigma > Seeing::MAX_DEFECT_SIGMA));

@@ -1,4 +1,5 @@
-//! How deep each frame is, and whether it is trailed, judged on sources that another frame confirms.
+//! How deep each frame is, and whether it is trailed, judged on sources that another frame
+//! confirms.
 
 use pixels::stats;
 
