@@ -298,7 +298,7 @@ pub enum Notice {
     )]
     GlowSubtracted,
     #[error(
-        "an uneven glow is fixed on the detector, and stays in the stack so that a galaxy or a nebula \
+        "an uneven glow is fixed on the detector, and stays in the stack so that any galaxy or nebula \
          is kept; give a dark and a flat that remove it, or set stack.sky = \"subtract\""
     )]
     GlowStays,

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use simulate::{Galaxy, Night, Profile, random_stars, star_grid};
 use stacking::{Context, Exposure, ExposureId, Figure, Notices, Options, Silent, Stack};
 
-const ALARMS: [&str; 10] = [
+const ALARMS: [&str; 12] = [
     "stars-doubled",
     "stars-trailed",
     "hot-pixels-masked",

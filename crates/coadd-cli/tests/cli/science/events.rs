@@ -1,7 +1,7 @@
 //! What moves, varies or crosses is listed, and a trail is removed from two frames.
 
 use serde_json::Value;
-use simulate::{Night, Pointing, Star, Trail};
+use simulate::{Galaxy, Night, Pointing, Star, Trail};
 
 use super::{
     SEEDS, Stack, assert_within, even_night, extremes, largest, light_of, stack_of, stack_with,
@@ -79,6 +79,24 @@ fn a_flare_an_eclipse_and_a_new_star_are_listed_with_their_frames() {
             let sky = ["ra", "dec"].map(|key| stack.report["events"][0][key].as_f64().unwrap());
             let east = (sky[0] - 150.0) * 30f64.to_radians().cos() * 9000.0;
             assert_near(0.6, [199.5 - east, 159.5 + (sky[1] - 30.0) * 9000.0], place);
+        }
+    }
+}
+
+#[test]
+fn a_new_star_is_listed_on_a_galaxy_and_beside_a_bright_star() {
+    for seed in SEEDS {
+        let (mut on_galaxy, mut beside_star) = (night(seed, 10), night(seed, 10));
+        let ([x, y], place) = ([185.0, 145.0], [192.0, 145.0]);
+        on_galaxy.galaxies = vec![Galaxy { x, y, flux: 1e6, size: 7.0, ..Galaxy::default() }];
+        beside_star.stars.push(Star { x, y, flux: 3e5 });
+        for mut night in [on_galaxy, beside_star] {
+            // A ray on the source would hide it in that frame.
+            night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = 0);
+            let light = |frame| (frame > 7).then(|| source(&night, frame, place, 3e4, 1.5));
+            let (found, frames) = only_event(&stack_with(&night, &[REFERENCE], light), "varied");
+            assert_near(1.0, found, place);
+            assert_eq!(frames, [8, 9]);
         }
     }
 }

@@ -60,6 +60,13 @@ fn a_glow_on_the_detector_is_named_and_is_subtracted_unless_a_galaxy_would_go_to
             vec![Galaxy { x: 440.0, y: 430.0, flux: 1e6, size: 50.0, ..Galaxy::default() }];
         assert_eq!(stack_with(&night, &settings, |_| Some(glow.clone())).codes(), ["glow-stays"]);
         assert_eq!(stack_with(&night, &settings, |_| None).codes(), Vec::<&str>::new());
+
+        // At the pivot of a flip, a galaxy keeps its place on the detector too.
+        night = night.dithered(3.0, 0.0);
+        (night.galaxies[0].x, night.galaxies[0].y) = (319.5, 319.5);
+        night.frames.iter_mut().step_by(2).for_each(|frame| frame.rotation = 180.0);
+        let codes = stack_with(&night, &[], |_| Some(glow.clone())).codes().join(" ");
+        assert!(codes.contains("glow-stays"), "{codes}");
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod afterglow;
 mod rejection_map;
+mod shape;
 mod sighting;
 mod stamps;
 mod stationary;

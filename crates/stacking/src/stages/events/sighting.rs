@@ -3,17 +3,15 @@
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
-use measure::{Seeing, Star, forced};
-use pixels::{PIXEL_VARIANCE, RayTest, Rect, SourceError, TileSource, stats};
+use pixels::{PIXEL_VARIANCE, Rect, SourceError, stats};
 
 use super::rejection_map::Blob;
+use super::shape::{has_new_star, has_star, is_struck};
 use super::stamps::{Stamps, witnesses};
+use crate::Warp;
 use crate::smoothing::{Smoothing, interior};
-use crate::{Warp, outline};
 
-/// A ray must be this many times the rms to lose a frame more than its own pixels, and then makes a
-/// blob of at most so many runs: 12×12 pixels.
-const MIN_RAY_SIGMA: f32 = 10.0;
+/// A ray makes a blob of at most so many runs: 12×12 pixels.
 const MAX_RAY_RUNS: usize = 108;
 /// The least S/N of a sighting under a star's filter. The stack rejects nothing much fainter.
 const MIN_SNR: f64 = 8.0;
@@ -34,9 +32,6 @@ const MAX_SHARPNESS: f64 = 2.7;
 const PEAK_NOISE_SIGMA: f64 = 2.5;
 /// Beyond this ratio of its axes, a sighting is a streak.
 const MAX_AXIS_RATIO: f64 = 3.0;
-/// A star's ellipticity passes the frame's by no more than this, and this many times its error.
-const MAX_EXTRA_ELLIPTICITY: f64 = 0.1;
-const ELLIPTICITY_ERRORS: f64 = 3.0;
 
 /// Light that one frame has and the others lack, or the reverse.
 #[derive(Clone, Copy)]
@@ -103,45 +98,15 @@ pub(super) fn at(
     if runs > MAX_RAY_RUNS && is_struck(own, size.around(seen.position, 2.0 * width(frame)))? {
         return Ok(None);
     }
-    // A star that has faded is whole only in the others.
-    let bright_in = if seen.height > 0.0 { Some(frame) } else { witnesses(warps, frame).next() };
-    let is_star = |index: usize| has_star(&warps[index], seen.position);
-    if seen.shape == Shape::Other && bright_in.map_or(Ok(false), is_star)? {
+    let is_star = || match witnesses(warps, frame).next() {
+        // A star that has faded is whole only in the others.
+        Some(other) if seen.height < 0.0 => has_star(&warps[other], seen.position),
+        _ => Ok(has_star(own, seen.position)? || has_new_star(own, seen.position, &stamps)?),
+    };
+    if seen.shape == Shape::Other && is_star()? {
         seen.shape = Shape::Star;
     }
     Ok(Some(seen))
-}
-
-/// Whether a `warp` has a bright cosmic ray in this `part` of the grid.
-fn is_struck(warp: &Warp, part: Rect) -> Result<bool, SourceError> {
-    let (frame, transform) = (warp.frame(), &warp.gridded.transform);
-    let corners =
-        outline::of_rect(part).map(|point| frame.size().around(transform.apply(point), 1.5));
-    let Some(rect) = corners.filter(|rect| rect.area() > 0).reduce(Rect::union) else {
-        return Ok(false);
-    };
-    let mut values = vec![0.0; rect.area()];
-    frame.fill(rect, &mut values, &mut Vec::new())?;
-    let (sky, rms) = (frame.measured.sky.mesh.at(rect.centre()), frame.measured.noise.pixel as f32);
-    let test = RayTest::new(frame.least_sigma(), rms).with_floor(MIN_RAY_SIGMA * rms);
-    let at = |x: usize, y: usize| values[y * rect.width + x] - sky;
-    Ok(interior(rect.size(), 1).pixels().any(|(x, y)| {
-        let (row, column) = ([at(x - 1, y), at(x + 1, y)], [at(x, y - 1), at(x, y + 1)]);
-        test.under_ray(at(x, y), row, column).is_some()
-    }))
-}
-
-/// Whether a `warp` has a source at this `place` of the grid that is shaped like its stars. It is
-/// judged on the frame's own pixels, since interpolation makes a ray look like one.
-fn has_star(warp: &Warp, place: [f64; 2]) -> Result<bool, SourceError> {
-    let (frame, [x, y]) = (warp.frame(), warp.gridded.transform.apply(place));
-    let is_alike = |fit: &Star, seeing: Seeing| {
-        let allowed = MAX_EXTRA_ELLIPTICITY + ELLIPTICITY_ERRORS / fit.snr;
-        fit.damaged || seeing.describes(fit) && fit.ellipticity < seeing.ellipticity + allowed
-    };
-    let fit = forced::star(frame, [x, y], frame.sigma(), frame.measured.noise.pixel)?;
-    let fit = fit.filter(|fit| (fit.x - x).hypot(fit.y - y) < frame.sigma().max(1.0));
-    Ok(fit.is_some_and(|fit| frame.measured.seeing.is_none_or(|seeing| is_alike(&fit, seeing))))
 }
 
 /// A frame less the others, over `rect` of the grid. Missing pixels count as no difference.

@@ -21,12 +21,16 @@ const MIN_SKY_SIGMA: f32 = 0.1;
 /// A glow covers at least this share of the nodes.
 const MIN_GLOW_SHARE: f64 = 0.1;
 
+/// The sky's light shows only where it moves on the detector, which it does not at the pivot of a
+/// turn or a flip. So every node must move by this share of the most that any does.
+const MIN_MOTION_SHARE: f64 = 0.5;
+
 /// Light on the detector that is too uneven to be matched.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Glow {
     /// The background shows nothing else.
     Alone,
-    /// There is a galaxy or a nebula too.
+    /// There is a galaxy or a nebula too, or there may be.
     WithSky,
 }
 
@@ -52,7 +56,19 @@ pub(super) fn find(frames: &[GriddedFrame], skies: &[Mesh], rms: f64) -> Option<
         glowing += f64::from(on_sky > (MIN_SCATTER_RATIO * on_detector).max(MIN_GLOW_SIGMA));
         has_sky |= on_detector > (MIN_SCATTER_RATIO * on_sky).max(MIN_SKY_SIGMA);
     }
-    (glowing > MIN_GLOW_SHARE * nodes).then_some(if has_sky { Glow::WithSky } else { Glow::Alone })
+    let is_alone = !has_sky && moves_evenly(frames, &on_sky);
+    (glowing > MIN_GLOW_SHARE * nodes).then_some(if is_alone { Glow::Alone } else { Glow::WithSky })
+}
+
+/// Whether all `nodes` of the grid move about as far on the detector, as they do under dithers.
+fn moves_evenly(frames: &[GriddedFrame], nodes: &Mesh) -> bool {
+    let motion = |(point, _)| {
+        let [x, y] = frames[0].transform.apply(point);
+        let places = frames.iter().map(|own| own.transform.apply(point));
+        places.map(|at| (at[0] - x).hypot(at[1] - y)).sum::<f64>()
+    };
+    let motions = || nodes.nodes().map(motion);
+    motions().fold(f64::INFINITY, f64::min) > MIN_MOTION_SHARE * motions().fold(0.0, f64::max)
 }
 
 /// The robust rms of `skies` at each node, less their smooth differences, which matching removes.
