@@ -1,6 +1,6 @@
 //! The figures that describe a stack as if it were one exposure.
 
-use crate::stages::shared_noise::SharedNoise;
+use crate::shared_noise::SharedNoise;
 use crate::warp::{Warp, variance_of_mean};
 
 /// The sky, saturation and noise of a stack, in its own units. Each is None if a frame lacks what

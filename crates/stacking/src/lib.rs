@@ -67,6 +67,7 @@ mod outline;
 mod placement;
 mod progress;
 mod rule;
+mod shared_noise;
 mod smoothing;
 mod stack;
 mod stages;

@@ -7,10 +7,10 @@ use pixels::{Size, SourceError};
 
 use crate::gridded::GriddedFrame;
 use crate::placement::reference_index;
+use crate::shared_noise::SharedNoise;
 use crate::stages::audit::{self, Patches};
 use crate::stages::events::{self, RejectionMap};
 use crate::stages::psf::{self, PsfStamps};
-use crate::stages::shared_noise::SharedNoise;
 use crate::stages::{combine, review, sky, trails};
 use crate::star_list::StarList;
 use crate::{

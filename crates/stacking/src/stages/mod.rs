@@ -15,7 +15,6 @@ pub(crate) mod register;
 pub(crate) mod review;
 pub(crate) mod scale;
 pub(crate) mod screen;
-pub(crate) mod shared_noise;
 pub(crate) mod sky;
 pub(crate) mod trails;
 pub(crate) mod weigh;

@@ -7,8 +7,8 @@ use notices::Notice;
 use pixels::stats;
 
 use super::combine::Clip;
-use super::shared_noise::SharedNoise;
 use super::weigh::Snr;
+use crate::shared_noise::SharedNoise;
 use crate::warp::variance_of_mean;
 use crate::{Notices, Warp};
 

@@ -15,7 +15,7 @@ pub(crate) use patches::Patches;
 use patches::Plane;
 use pattern::Excess;
 
-use super::shared_noise::SharedNoise;
+use crate::shared_noise::SharedNoise;
 use crate::{Error, Levels, Notices, Rule, Warp};
 
 /// What the pixels of a stack show. A figure is None if it has too few stars, or too little sky.

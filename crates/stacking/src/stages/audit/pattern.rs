@@ -10,7 +10,7 @@ use super::empty_sky::EmptySky;
 use super::frame_pairs;
 use super::patches::{Plane, SPLITS, Sample};
 use crate::Warp;
-use crate::stages::shared_noise::SharedNoise;
+use crate::shared_noise::SharedNoise;
 
 /// Noise under this many times the prediction, and this many errors more, needs no explaining.
 const MAX_NOISE_RATIO: f64 = 1.15;

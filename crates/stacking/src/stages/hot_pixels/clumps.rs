@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use measure::{Seeing, Star};
 use pixels::{NeighbourIndex, PIXEL_VARIANCE, Size, TileSource};
 
-use super::compared;
+use super::sample::compared;
 use crate::Frame;
 use crate::placement::Registered;
 

@@ -4,6 +4,7 @@
 //! it piles up into a false star.
 
 mod clumps;
+mod sample;
 mod vote;
 
 use std::collections::BTreeSet;
@@ -11,15 +12,12 @@ use std::sync::Arc;
 
 pub(crate) use clumps::Clumps;
 use notices::Notice;
-use pixels::{Size, TileSource};
+use pixels::TileSource;
+use sample::compared;
 
 use crate::placement::Scaled;
-use crate::{Context, Error, Frame, Notices};
+use crate::{Context, Error, Notices};
 
-/// The frames of one detector that are compared, at most. It bounds the reads.
-const MAX_FRAMES_COMPARED: usize = 12;
-/// Fewer frames cannot tell a hot pixel from chance.
-const MIN_FRAMES_COMPARED: usize = 3;
 /// Interpolation spreads a masked pixel over two along each axis. Frames that are this many pixels
 /// apart fill each other's gaps.
 const MIN_FILLING_OFFSET_PIXELS: f64 = 2.0;
@@ -53,17 +51,4 @@ pub(crate) fn masked(
         }
     }
     Ok(frames)
-}
-
-/// Frames of this `size` from all through the night, or none if they are too few. Nothing else
-/// tells which are of one detector.
-fn compared<'a, T>(
-    size: Size,
-    frames: impl Iterator<Item = &'a T>,
-    frame: fn(&T) -> &Frame,
-) -> Vec<&'a T> {
-    let all = Vec::from_iter(frames.filter(|own| frame(own).size() == size));
-    let count =
-        if all.len() < MIN_FRAMES_COMPARED { 0 } else { all.len().min(MAX_FRAMES_COMPARED) };
-    (0..count).map(|k| all[k * all.len() / count]).collect()
 }
