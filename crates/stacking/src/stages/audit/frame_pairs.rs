@@ -88,7 +88,7 @@ impl Square {
     }
 
     fn mean(&self, block: Rect) -> f64 {
-        let sum: f64 = block.rows().flat_map(|y| block.columns().map(move |x| self.at(x, y))).sum();
+        let sum: f64 = block.pixels().map(|(x, y)| self.at(x, y)).sum();
         sum / block.area() as f64
     }
 

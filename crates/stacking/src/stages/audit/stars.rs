@@ -26,15 +26,12 @@ pub(super) fn seeing(stars: &[Patch], plane: Plane, sigma: f64) -> Option<Seeing
 /// The height of a `star` over its sky in one `plane`, under Gaussian filters of these rising
 /// `widths`. It is NaN if a pixel is missing.
 pub(super) fn peaks(star: &Patch, plane: Plane, widths: [f64; 4]) -> [f64; 4] {
-    let squared_radius = |index: usize| {
-        let (x, y) = (index % star.size.width, index / star.size.width);
+    let squared_radius = |(x, y): (usize, usize)| {
         (x as f64 - star.centre[0]).powi(2) + (y as f64 - star.centre[1]).powi(2)
     };
     let pixels = || {
-        star.plane(plane)
-            .iter()
-            .enumerate()
-            .map(|(i, &value)| (squared_radius(i), f64::from(value)))
+        let values = star.plane(plane).iter().copied().map(f64::from);
+        star.size.rect().pixels().map(squared_radius).zip(values)
     };
     let outer = pixels()
         .filter(|&(r2, value)| r2 > (SKY_RADIUS_SIGMA * widths[3]).powi(2) && value.is_finite());

@@ -62,8 +62,8 @@ impl Clumps {
         for Clump { source, radius } in &self.0[&size].0 {
             if is_sharper(source, sharpest) {
                 let rect = size.around(source.position(), *radius);
-                let all = rect.rows().flat_map(|y| rect.columns().map(move |x| (x, y)));
-                let under = all
+                let under = rect
+                    .pixels()
                     .filter(|&(x, y)| (x as f64 - source.x).hypot(y as f64 - source.y) < *radius);
                 pixels.extend(under.map(|(x, y)| size.rect().index(x, y) as u32));
             }

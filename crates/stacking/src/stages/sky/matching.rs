@@ -53,8 +53,8 @@ pub(super) fn backgrounds(
     let any_moves = frames.iter().any(|own| own.motion != Motion::None);
     let cells_differ = any_moves && is_curved(&cells[flattest], &smooth);
     let is_one_field =
-        cells.iter().all(|own| overlap(&cells[flattest], own) >= AMPLE_OVERLAP_SHARE);
-    match (cells_differ && is_one_field).then(|| glow::find(frames, &cells, rms)).flatten() {
+        || cells.iter().all(|own| overlap(&cells[flattest], own) >= AMPLE_OVERLAP_SHARE);
+    match (cells_differ && is_one_field()).then(|| glow::find(frames, &cells, rms)).flatten() {
         Some(Glow::Alone) => {
             notices.warn(Notice::GlowSubtracted);
             return Ok(frames.iter().map(|own| own.frame.measured.sky.mesh.clone()).collect());
