@@ -117,6 +117,11 @@ impl Calibration {
         &self.masters
     }
 
+    /// Whether it divides by a flat.
+    pub fn has_flat(&self) -> bool {
+        self.flat.is_some()
+    }
+
     /// Whether it leaves every pixel as it is.
     pub fn does_nothing(&self) -> bool {
         self.offset == 0.0 && self.is_offset_alone()

@@ -53,6 +53,11 @@ impl Clipping {
         with(fitting)
     }
 
+    /// The same against as many rays, for other `weights`.
+    pub(crate) fn fitted_to(self, weights: &[f64]) -> Self {
+        Self { exponent: Self::against_rays(self.heaviest, weights).exponent, ..self }
+    }
+
     /// γ, the power to which the weights are raised.
     pub fn exponent(&self) -> f64 {
         self.exponent

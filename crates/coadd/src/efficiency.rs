@@ -9,7 +9,7 @@ use rand_pcg::Pcg64Mcg;
 
 use crate::appendix_a::Clipping;
 use crate::lanes::LANES;
-use crate::trimmer::Trimmer;
+use crate::trimmer::{Trimmer, Trimming};
 
 /// Samples drawn for each number of frames present. They fix the variance to about 1%.
 const SAMPLES_PER_TRIAL: usize = 300_000;
@@ -28,7 +28,8 @@ impl Efficiency {
     pub fn simulate(clipping: Clipping, weights: &[f64], rms: &[f64]) -> Self {
         let frames = weights.len();
         let rms: Vec<f64> = rms.iter().map(|s| s / rms[0]).collect();
-        let mut trial = MonteCarlo { trimmer: Trimmer::new(clipping, weights), weights, rms: &rms };
+        let (trimmer, trimming) = (Trimmer::new(frames), Trimming::new(clipping, weights));
+        let mut trial = MonteCarlo { trimmer, trimming, weights, rms: &rms };
         // The inflation changes fast with few frames and slowly with many. So simulate each count
         // up to 8, then double; `inflation` interpolates between them.
         let counts = std::iter::successors(Some(3), |&n| Some(if n < 8 { n + 1 } else { n * 2 }));
@@ -55,6 +56,7 @@ impl Efficiency {
 
 struct MonteCarlo<'a> {
     trimmer: Trimmer,
+    trimming: Trimming,
     weights: &'a [f64],
     rms: &'a [f64],
 }
@@ -81,7 +83,9 @@ impl MonteCarlo<'_> {
             }
             // The weighted mean of the same draws is a control variate: comparing with it cancels
             // most of the sampling noise.
-            for (i, trimmed) in self.trimmer.trim().map(f64::from).into_iter().enumerate() {
+            for (i, trimmed) in
+                self.trimmer.trim(&self.trimming).map(f64::from).into_iter().enumerate()
+            {
                 trimmed_power += trimmed * trimmed;
                 mean_power += mean[i] * mean[i];
                 for &frame in chosen {

@@ -13,6 +13,26 @@ pub struct BlockNoise {
     pub photon: f64,
 }
 
+/// The stars of a frame at one place.
+#[derive(Clone, Copy, Debug)]
+pub struct StarShape {
+    /// As [`Frame::sigma`].
+    pub sigma: f64,
+    /// As [`Frame::shape_error`].
+    pub error: f64,
+}
+
+/// The variance of each of a frame's samples.
+pub struct VariancePlane<'a> {
+    /// On the output grid, in the stack's units. Where it is NaN, [`Frame::noise`] serves.
+    pub source: Box<dyn TileSource + 'a>,
+    /// Whether it holds the sources' photon noise, which is otherwise added.
+    pub has_photon_noise: bool,
+}
+
+/// A function of a point of the output grid, or of one just outside it.
+type Field<'a, T> = Box<dyn Fn([f64; 2]) -> T + Send + Sync + 'a>;
+
 /// One input to the stack.
 #[non_exhaustive]
 pub struct Frame<'a> {
@@ -33,6 +53,13 @@ pub struct Frame<'a> {
     /// Trails that are known already. They are rejected wherever another frame has data, unless
     /// the method is one that rejects nothing.
     pub trails: Vec<Strip>,
+    /// The weight at each place, if it varies; `weight` is then the typical one. It is read every
+    /// 32 pixels, and interpolated.
+    pub weight_at: Option<Field<'a, f64>>,
+    /// The stars at each place, if they vary; `sigma` is then the typical width.
+    pub stars_at: Option<Field<'a, StarShape>>,
+    /// What gives the stack's variance in place of `noise`, which still judges the outliers.
+    pub variance: Option<VariancePlane<'a>>,
 }
 
 impl<'a> Frame<'a> {
@@ -50,6 +77,9 @@ impl<'a> Frame<'a> {
             shape_error: 0.0,
             streams: false,
             trails: Vec::new(),
+            weight_at: None,
+            stars_at: None,
+            variance: None,
         }
     }
 

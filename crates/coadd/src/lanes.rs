@@ -40,6 +40,12 @@ pub(crate) fn present<S: Simd>(run: Run<S>) -> mask32x16<S> {
     run.simd_eq(run)
 }
 
+/// The lanes that have data, and are not among the `rejected`.
+#[inline(always)]
+pub(crate) fn kept<S: Simd>(run: Run<S>, rejected: Bits) -> mask32x16<S> {
+    present(run) & !mask32x16::from_bitmask(run.simd, rejected.into())
+}
+
 #[inline(always)]
 pub(crate) fn load<S: Simd>(simd: S, lanes: &Lanes) -> Run<S> {
     Run::load_array_ref(simd, lanes)

@@ -53,9 +53,10 @@ mod tile;
 mod tile_queue;
 mod tiling;
 mod trimmer;
+mod weights;
 
 pub use appendix_a::{Clipping, coincident_rays};
-pub use frame::{BlockNoise, Frame};
+pub use frame::{BlockNoise, Frame, StarShape, VariancePlane};
 pub use in_memory::{InMemoryStack, Planes};
 pub use product::Product;
 pub use samples::Samples;

@@ -1,17 +1,18 @@
 //! The weighted mean of the samples that are not rejected, with its variance.
 
+use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, mask32x16};
 use pixels::Rect;
 use pixels::simd::{level, prefetch_at, prefetch_close, set_lanes, vectorised};
 
 use crate::bins::{Bins, bin};
 use crate::blocks::{BLOCK, Blocks};
-use crate::lanes::{Bits, LANES, Run, lanes_inside, load, present, runs};
+use crate::lanes::{Bits, LANES, Run, kept, lanes_inside, load, present, runs};
 use crate::ring::Ring;
 use crate::sample_ring::SampleRing;
 use crate::sums::{FrameTerms, FullSums, Stored, Sums};
 use crate::tile::{Tile, mask};
+use crate::weights::{RunPlace, Weights};
 
 /// How far ahead along each row the samples are prefetched.
 const SAMPLE_PREFETCH_BYTES: isize = 256;
@@ -43,7 +44,9 @@ pub(crate) struct Mean {
 }
 
 impl Mean {
-    pub fn new(weights: &[f64], suspect_sigma: f32, shared_noise: f32) -> Self {
+    pub fn new(weights: &Weights, suspect_sigma: f32, shared_noise: f32) -> Self {
+        let own = |&u: &f64| if weights.are_local { 1.0 } else { u as f32 };
+        let weights = Vec::from_iter(weights.typical.iter().map(own));
         Self {
             image: Ring::default(),
             variance: Ring::default(),
@@ -52,10 +55,10 @@ impl Mean {
             bins: Bins::default(),
             suspect_sigma,
             shared_noise,
-            weights: weights.iter().map(|&u| u as f32).collect(),
             terms: Blocks::new(weights.len()),
             sky_variances: Blocks::new(1),
             sums: Default::default(),
+            weights,
         }
     }
 
@@ -88,7 +91,11 @@ impl Mean {
         self.sky_variances.enter(y, self.terms.along(y).map(sum));
         dispatch!(level(), simd => {
             // A last row without a partner is passed twice.
-            self.sum_rows(simd, ring, [y, pair.rows().end - 1]);
+            let rows = [y, pair.rows().end - 1];
+            match ring.ramps {
+                Some(_) => self.bin_rows(simd, ring, rows),
+                None => self.sum_rows(simd, ring, rows),
+            }
             for (which, y) in pair.rows().enumerate() {
                 self.divide_row(simd, ring, which, y);
             }
@@ -119,6 +126,18 @@ impl Mean {
         }
     }
 
+    /// Only bins them. Under weights that vary, `divide_row` sums every run itself.
+    #[inline(always)]
+    fn bin_rows<S: Simd>(&mut self, simd: S, ring: &SampleRing, rows: [usize; 2]) {
+        let bins = self.bins.row_mut(rows[0]).chunks_exact_mut(ring.frames);
+        for (frames, bins) in ring.blocks(rows).zip(bins) {
+            for (spans, bins) in frames.zip(bins) {
+                spans.iter().for_each(|span| prefetch_close(*span, SAMPLE_PREFETCH_BYTES));
+                bins.0 = *bin(simd, spans);
+            }
+        }
+    }
+
     /// Turns the sums of row `y` into its mean, variance, count and suspects. `which` is the row's
     /// place in its pair, 0 or 1.
     #[inline(always)]
@@ -129,7 +148,8 @@ impl Mean {
         let (count, suspects) = (self.count.runs_mut(y), self.suspects.row_mut(y));
         for (run, x) in runs(ring.rect).enumerate() {
             let (sums, inside) = (Sums::load(simd, &stored[run]), lanes_inside(ring.rect, x));
-            let all = match present(sums.value).to_bitmask() as Bits & inside == inside {
+            let is_whole = present(sums.value).to_bitmask() as Bits & inside == inside;
+            let all = match is_whole && ring.ramps.is_none() {
                 true => FullSums {
                     sums,
                     weight: Run::splat(simd, weight),
@@ -221,9 +241,21 @@ fn full_sums<S: Simd>(
     let zero = Run::splat(simd, 0.0);
     let mut all =
         FullSums { sums: Sums::none(simd), weight: zero, sky_variance: zero, count: zero };
-    for ((samples, flags), terms) in ring.through(x, y).zip(flags).zip(terms.at(x, y)) {
-        let samples = load(simd, samples);
-        all.add(samples, present(samples) & !mask32x16::from_bitmask(simd, flags.into()), terms);
+    let frames = ring.through(x, y).zip(flags).zip(terms.at(x, y));
+    match &ring.ramps {
+        None => {
+            for ((samples, flags), terms) in frames {
+                let samples = load(simd, samples);
+                all.add(samples, kept(samples, flags), terms, Run::splat(simd, 1.0));
+            }
+        }
+        Some(ramps) => {
+            let place = RunPlace::of(simd, x, y);
+            for (((samples, flags), terms), ramp) in frames.zip(ramps.at(x, y)) {
+                let samples = load(simd, samples);
+                all.add(samples, kept(samples, flags), terms, ramp.along(place));
+            }
+        }
     }
     all
 }

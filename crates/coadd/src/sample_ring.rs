@@ -7,6 +7,7 @@ use pixels::{Buffer, Rect, Size, SourceError};
 use crate::blocks::{BLOCK, Blocks};
 use crate::frame::{BlockNoise, Frame};
 use crate::lanes::{LANES, Lanes, Span};
+use crate::weights::{Ramp, Weights};
 
 /// A frame's noise over one block. Variances are divided by the square of [`SampleRing::unit`].
 #[derive(Clone, Copy, Default)]
@@ -29,6 +30,8 @@ pub(crate) struct SampleRing {
     pub frames: usize,
     /// The noise, by block and frame.
     pub noise: Blocks<Noise>,
+    /// The weights likewise, if they vary.
+    pub ramps: Option<Blocks<Ramp>>,
     /// For each frame, a ring of `rows` rows.
     samples: Buffer,
     rows: usize,
@@ -41,10 +44,11 @@ pub(crate) struct SampleRing {
 }
 
 impl SampleRing {
-    pub fn new(frames: usize, unit: f32) -> Self {
+    pub fn new(weights: &Weights, unit: f32) -> Self {
+        let frames = weights.typical.len();
         let (rect, samples, saturated) = Default::default();
-        let noise = Blocks::new(frames);
-        Self { rect, unit, frames, noise, samples, rows: 0, stride: 0, next: 0, saturated }
+        let (noise, ramps) = (Blocks::new(frames), weights.are_local.then(|| Blocks::new(frames)));
+        Self { rect, unit, frames, noise, ramps, samples, rows: 0, stride: 0, next: 0, saturated }
     }
 
     /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
@@ -55,6 +59,7 @@ impl SampleRing {
         self.stride = (self.rows * rect.width).next_multiple_of(2 * LANES) + 17 * LANES;
         self.samples.reset(self.frames * self.stride);
         self.noise.cover(rect, self.rows);
+        self.ramps.iter_mut().for_each(|ramps| ramps.cover(rect, self.rows));
         self.saturated.clear();
     }
 
@@ -62,6 +67,7 @@ impl SampleRing {
     pub fn read_to(
         &mut self,
         frames: &[Frame<'_>],
+        weights: &Weights,
         end: usize,
     ) -> Result<Range<usize>, SourceError> {
         let fresh = self.next..end.clamp(self.next, self.rect.rows().end);
@@ -86,7 +92,17 @@ impl SampleRing {
             }
         }
         self.saturated.sort();
-        fresh.clone().for_each(|y| self.enter_noise(frames, y));
+        for y in fresh.clone() {
+            self.enter_noise(frames, y);
+            if let Some(ramps) = &mut self.ramps {
+                let (first, blocks) =
+                    ([rect.x, y - y % BLOCK.height], rect.width.div_ceil(BLOCK.width));
+                ramps.enter(
+                    y,
+                    std::iter::once_with(|| weights.ramps(frames, first, blocks)).flatten(),
+                );
+            }
+        }
         Ok(fresh)
     }
 

@@ -5,8 +5,11 @@ use fearless_simd::prelude::*;
 
 use crate::lanes::{Aligned, Lanes, Run};
 
+/// The variance of a pixel is at least this share of its sky's, however negative its samples are.
+pub(crate) const MIN_SKY_VARIANCE_SHARE: f32 = 0.25;
+
 /// One frame's coefficients in the sums, over one block. Variances are divided by the square of the
-/// sample ring's `unit`.
+/// sample ring's `unit`. Where the weights vary, u is 1 here and a factor for each pixel follows.
 #[derive(Clone, Copy)]
 pub(crate) struct FrameTerms {
     /// The frame's weight u.
@@ -42,9 +45,14 @@ impl<S: Simd> Sums<S> {
 
     #[inline(always)]
     pub fn with(self, samples: Run<S>, terms: &FrameTerms) -> Self {
+        self.with_factor(samples, terms, Run::splat(samples.simd, 1.0))
+    }
+
+    #[inline(always)]
+    fn with_factor(self, samples: Run<S>, terms: &FrameTerms, factor: Run<S>) -> Self {
         Self {
-            value: self.value + samples * terms.weight,
-            photon: self.photon + samples * terms.photon,
+            value: self.value + samples * (factor * terms.weight),
+            photon: self.photon + samples * (factor * factor * terms.photon),
             highest: self.highest.max(samples - terms.suspect_distance),
             lowest: self.lowest.min(samples + terms.suspect_distance),
         }
@@ -77,16 +85,17 @@ pub(crate) struct FullSums<S: Simd> {
 
 impl<S: Simd> FullSums<S> {
     #[inline(always)]
-    pub fn add(&mut self, samples: Run<S>, kept: mask32x16<S>, terms: &FrameTerms) {
-        let (old, new) = (self.sums, self.sums.with(samples, terms));
+    pub fn add(&mut self, samples: Run<S>, kept: mask32x16<S>, terms: &FrameTerms, factor: Run<S>) {
+        let (old, new) = (self.sums, self.sums.with_factor(samples, terms, factor));
+        let (weight, sky_variance) = (factor * terms.weight, factor * factor * terms.sky_variance);
         self.sums = Sums {
             value: kept.select(new.value, old.value),
             photon: kept.select(new.photon, old.photon),
             highest: kept.select(new.highest, old.highest),
             lowest: kept.select(new.lowest, old.lowest),
         };
-        self.weight = kept.select(self.weight + terms.weight, self.weight);
-        self.sky_variance = kept.select(self.sky_variance + terms.sky_variance, self.sky_variance);
+        self.weight = kept.select(self.weight + weight, self.weight);
+        self.sky_variance = kept.select(self.sky_variance + sky_variance, self.sky_variance);
         self.count = kept.select(self.count + 1.0, self.count);
     }
 
@@ -98,9 +107,9 @@ impl<S: Simd> FullSums<S> {
     /// The variance of the mean, Σuᵢ²(skyᵢ + photonᵢ · xᵢ) / (Σuᵢ)², in the stack's units.
     #[inline(always)]
     pub fn variance(&self, unit: f32) -> Run<S> {
-        // Negative samples count too, or the variance of a dark sky would be biased high. The
-        // floor, a quarter of the sky's variance, keeps the result positive.
-        let variance = (self.sky_variance + self.sums.photon).max(self.sky_variance * 0.25);
+        // Negative samples count too, or the variance of a dark sky would be biased high.
+        let variance =
+            (self.sky_variance + self.sums.photon).max(self.sky_variance * MIN_SKY_VARIANCE_SHARE);
         variance / (self.weight * self.weight) * unit * unit
     }
 }

@@ -1,6 +1,8 @@
 //! Measures stars at places that are known already, and reads only the pixels around them.
 
-use pixels::{Rect, SourceError, TileSource};
+use std::f64::consts::TAU;
+
+use pixels::{PIXEL_VARIANCE, Rect, SourceError, TileSource};
 
 use crate::adaptive_moments::SKY_RADIUS_SIGMA;
 use crate::curve_of_growth::{self, Aperture};
@@ -9,6 +11,8 @@ use crate::{Scale, Seeing, Star};
 
 /// A stamp has room for the sky ring of a source this many times as wide as expected.
 const MAX_WIDTH_FACTOR: f64 = 2.0;
+/// The stamp for a flux of known width reaches this many sigma.
+const FLUX_STAMP_SIGMA: f64 = 3.5;
 
 /// Fits the source of about `sigma` pixels near `place`, however faint, on a sky of this `rms`.
 ///
@@ -24,6 +28,30 @@ pub fn star(
     let star = Star::fit(stamp.view(), &stamp.saturated, rms, stamp.locate(place), sigma, true);
     let (x, y) = (stamp.rect.x as f64, stamp.rect.y as f64);
     Ok(star.map(|star| Star { x: star.x + x, y: star.y + y, ..star }))
+}
+
+/// The flux of a Gaussian of this `sigma` at `place`, which may be none or negative.
+///
+/// None if a pixel near it is saturated or has no data.
+pub fn flux(
+    image: &dyn TileSource,
+    place: [f64; 2],
+    sigma: f64,
+) -> Result<Option<f64>, SourceError> {
+    let variance = sigma * sigma + PIXEL_VARIANCE;
+    let stamp = Stamp::read(image, place, FLUX_STAMP_SIGMA * variance.sqrt())?;
+    let [x, y] = stamp.locate(place);
+    // A straight line of the pixels against the profile, whose intercept is the sky.
+    let [mut profile, mut squares, mut values, mut products] = [0.0; 4];
+    for (i, j, value) in stamp.view().pixels(stamp.rect.size().rect()) {
+        let squared = (i as f64 - x).powi(2) + (j as f64 - y).powi(2);
+        let (own, value) = ((-0.5 * squared / variance).exp() / (TAU * variance), f64::from(value));
+        (profile, squares) = (profile + own, squares + own * own);
+        (values, products) = (values + value, products + own * value);
+    }
+    let count = stamp.rect.area() as f64;
+    let flux = (products - profile * values / count) / (squares - profile * profile / count);
+    Ok(Some(flux).filter(|flux| flux.is_finite() && stamp.saturated.is_empty()))
 }
 
 /// [`Measurement::wings`](crate::Measurement::wings) of an `image` with this `seeing`, from those

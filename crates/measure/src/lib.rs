@@ -10,6 +10,7 @@
 //! | find the constant that fills a gap | [`gap_value`] |
 //! | tell stars from galaxies in any list | [`mark_stars`] |
 //! | measure stars at known places, reading only their stamps | [`forced`] |
+//! | follow the stars' shapes, or any other reading, over the field | [`SeeingMap`], [`surface`] |
 //! | see whether a frame's stars are doubled | [`twinned_share`] |
 //! | find trails in a coarse map | [`take_streaks`] |
 //! | find the flux ratio of two frames from matched stars | [`flux_scale`] |
@@ -63,10 +64,12 @@ mod peaks;
 mod saturation;
 mod scale;
 mod seeing;
+mod seeing_map;
 mod sky;
 mod stars;
 mod steps;
 mod streaks;
+pub mod surface;
 mod twins;
 mod view;
 
@@ -79,8 +82,10 @@ pub use measurement::{Measurement, frame, frame_with};
 pub use noise::Noise;
 pub use scale::{Scale, flux_scale};
 pub use seeing::{Seeing, mark_stars};
+pub use seeing_map::SeeingMap;
 pub use sky::{Sky, floor_level, sky_cells};
 pub use stars::{MOST_STARS, Star};
 pub use steps::amplifier_levels;
 pub use streaks::take_streaks;
+pub use surface::Surface;
 pub use twins::twinned_share;

@@ -1,11 +1,11 @@
 //! Measures one frame: its sky, then its noise, stars, seeing and cosmic rays.
 
 use ndarray::ArrayView2;
-use pixels::RayTest;
+use pixels::{Mesh, RayTest};
 
 use crate::curve_of_growth::{self, Aperture};
 use crate::highlights::Highlights;
-use crate::noise::{self, Noise};
+use crate::noise::{self, Noise, Survey};
 use crate::peaks;
 use crate::scale::Scale;
 use crate::seeing::{self, Seeing};
@@ -24,6 +24,9 @@ pub struct Measurement {
     pub sky: Sky,
     /// Its noise.
     pub noise: Noise,
+    /// The sky's variance at each place, over the square of [`Noise::pixel`]. None if it is even.
+    pub noise_map: Option<Mesh>,
+    survey: Survey,
     /// The brightest sources, brightest first.
     pub stars: Vec<Star>,
     /// Whether anything as wide as a star stands out of the sky, even if it could not be fitted.
@@ -41,6 +44,16 @@ pub struct Measurement {
 }
 
 impl Measurement {
+    /// The rms of one pixel of sky at `point`.
+    pub fn rms_at(&self, point: [f64; 2]) -> f64 {
+        self.noise.pixel * f64::from(relative_rms(&self.noise_map, point))
+    }
+
+    /// [`Self::noise_map`] of the `image` that was measured, even or not. None if it is too small.
+    pub fn measure_noise_map(&self, image: ArrayView2<'_, f32>) -> Option<Mesh> {
+        View::with(image, |image| self.survey.map(image))
+    }
+
     /// A copy without the sources for which `is_false` holds, and with the seeing of the rest.
     ///
     /// The aperture correction is dropped if the seeing changes by 10% or more, since its aperture
@@ -53,6 +66,10 @@ impl Measurement {
         let wings = self.wings.filter(|_| widths.is_some_and(|ratio| (ratio - 1.0).abs() < 0.1));
         Self { stars, seeing, wings, ..self.clone() }
     }
+}
+
+fn relative_rms(noise_map: &Option<Mesh>, point: [f64; 2]) -> f32 {
+    noise_map.as_ref().map_or(1.0, |map| map.within(point).sqrt())
 }
 
 /// Measures `image`, or returns None if no pixel has data.
@@ -72,13 +89,17 @@ pub fn frame_with(
 ) -> Option<Measurement> {
     View::with(image, |image| {
         let sky = sky::measure(image)?;
-        let noise = noise::measure(image, &sky);
+        let survey = noise::measure(image, &sky);
+        let (noise, noise_map) =
+            (survey.noise, survey.is_uneven.then(|| survey.map(image)).flatten());
         // A noiseless synthetic image still has rounding errors, so the rms has a floor.
         let rms = noise.pixel.max(1e-6 * sky.level.abs()) as f32;
-        let scan = peaks::scan(image, highlights, &sky.mesh, rms);
-        let mut peaks = scan.peaks(image, rms).peekable();
-        let has_peaks = peaks.peek().is_some_and(|peak| peak.contrast > RayTest::THRESHOLD * rms);
-        let mut stars = stars::find(image, &sky.mesh, rms, peaks, saturated);
+        let rms_at = |point| rms * relative_rms(&noise_map, point);
+        let scan = peaks::scan(image, highlights, &sky.mesh, &rms_at);
+        let mut peaks = scan.peaks(image).peekable();
+        let has_peaks =
+            peaks.peek().is_some_and(|peak| peak.contrast > RayTest::THRESHOLD * peak.rms);
+        let mut stars = stars::find(image, &sky.mesh, &rms_at, peaks, saturated);
         let seeing = seeing::measure(&mut stars);
         let wings = seeing.and_then(|seeing| {
             let mut aperture = Aperture::new(&seeing);
@@ -87,13 +108,15 @@ pub fn frame_with(
                 |s: Star| Some((aperture.flux(image, s.position(), &s, &stars)? / s.flux, s.snr));
             curve_of_growth::correction(sample.filter_map(ratio).collect())
         });
-        let rays = RayTest::new(seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma), rms);
-        let cosmic_pixels = scan.count_ray_pixels(&sky.mesh, &rays);
+        let sigma = seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma);
+        let cosmic_pixels = scan.count_ray_pixels(&sky.mesh, sigma);
         let mut sharp_pixels = Vec::from_iter(scan.sharp_pixels(image.size).take(MAX_SHARP_PIXELS));
         sharp_pixels.sort_unstable();
         Some(Measurement {
             sky,
             noise,
+            noise_map,
+            survey,
             stars,
             has_peaks,
             seeing,

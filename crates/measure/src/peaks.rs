@@ -35,7 +35,11 @@ pub(crate) struct Peak {
     /// surroundings, so stars rank above both.
     pub contrast: f32,
     pub sky: f32,
+    pub rms: f32,
 }
+
+/// The rms of the sky at a point.
+pub(crate) type RmsAt<'a> = &'a dyn Fn([f64; 2]) -> f32;
 
 /// A pixel that may be a ray, to be judged once the seeing is known.
 struct RayCandidate {
@@ -44,6 +48,7 @@ struct RayCandidate {
     /// Its two neighbours along the row, and along the column.
     row: [f32; 2],
     column: [f32; 2],
+    rms: f32,
 }
 
 #[derive(Default)]
@@ -54,11 +59,11 @@ pub(crate) struct Scan {
 }
 
 /// Finds what stands out of the `sky`. It looks only where the `highlights` are bright enough.
-pub(crate) fn scan(image: View<'_>, highlights: &Highlights, sky: &Mesh, rms: f32) -> Scan {
+pub(crate) fn scan(image: View<'_>, highlights: &Highlights, sky: &Mesh, rms: RmsAt<'_>) -> Scan {
     let mut found = Scan::default();
-    let cells = bright_cells(image, highlights, sky, RayTest::THRESHOLD * rms);
+    let cells = bright_cells(image, highlights, sky, rms);
     dispatch!(simd::level(), simd => {
-        for (index, &(corner, level)) in cells.iter().enumerate() {
+        for (index, &(corner, [level, rms])) in cells.iter().enumerate() {
             if let Some(&([x, y], _)) = cells.get(index + PREFETCH_CELLS) {
                 image.prefetch(Rect::new(x, y, CELL.width, CELL.height).grown(1, image.size));
             }
@@ -68,26 +73,28 @@ pub(crate) fn scan(image: View<'_>, highlights: &Highlights, sky: &Mesh, rms: f3
     found
 }
 
-/// The first pixel and the sky of each cell that has a pixel `floor` over that sky.
+/// The first pixel, the sky and the rms of each cell that has a pixel 5σ over that sky.
 fn bright_cells(
     image: View<'_>,
     highlights: &Highlights,
     sky: &Mesh,
-    floor: f32,
-) -> Vec<([usize; 2], f32)> {
-    let (mut cells, mut levels) = (Vec::new(), Vec::new());
+    rms: RmsAt<'_>,
+) -> Vec<([usize; 2], [f32; 2])> {
+    let (mut cells, mut skies, mut floors) = (Vec::new(), Vec::new(), Vec::new());
     for (tops, y) in highlights.rows().zip((0..image.size.height).step_by(CELL.height)) {
         if y % SKY_STEP_PX == 0 {
             let centre = |x: usize| [x, y].map(|first| (first + SKY_STEP_PX / 2) as f64);
-            let steps = (0..image.size.width).step_by(SKY_STEP_PX).map(|x| sky.at(centre(x)));
-            levels = steps.flat_map(|level| [level; SKY_STEP_PX / CELL.width]).collect();
+            let steps = (0..image.size.width).step_by(SKY_STEP_PX).map(centre);
+            let steps = steps.map(|centre| [sky.at(centre), rms(centre)]);
+            skies = steps.flat_map(|own| [own; SKY_STEP_PX / CELL.width]).collect();
+            floors = skies.iter().map(|[level, rms]| level + RayTest::THRESHOLD * rms).collect();
         }
-        let spans = tops.chunks(LANES).zip(levels.chunks(LANES)).enumerate();
+        let spans = tops.chunks(LANES).zip(floors.chunks(LANES)).enumerate();
         dispatch!(simd::level(), simd => {
-            for (span, (tops, levels)) in spans {
-                let bright = run(simd, tops, 0).simd_gt(run(simd, levels, 0) + floor);
-                let cell = |lane: usize| ([(span * LANES + lane) * CELL.width, y], levels[lane]);
-                cells.extend(simd::set_lanes(bright.to_bitmask() as u16).map(cell));
+            for (span, (tops, floors)) in spans {
+                let bright = run(simd, tops, 0).simd_gt(run(simd, floors, 0));
+                let cell = |index: usize| ([index * CELL.width, y], skies[index]);
+                cells.extend(simd::set_lanes(bright.to_bitmask() as u16).map(|lane| cell(span * LANES + lane)));
             }
         });
     }
@@ -111,11 +118,11 @@ fn run<S: Simd>(simd: S, row: &[f32], first: usize) -> f32x16<S> {
 }
 
 impl Scan {
-    /// The peaks with a contrast of over 1.5 `rms`, highest first.
+    /// The peaks with a contrast of over 1.5 times their rms, highest first.
     ///
     /// Subtracting the surroundings can only lower a contrast. So they are read lazily, when a peak
     /// reaches the top of the heap, which saves a cache miss for each peak that is never used.
-    pub fn peaks(&self, image: View<'_>, rms: f32) -> impl Iterator<Item = Peak> {
+    pub fn peaks(&self, image: View<'_>) -> impl Iterator<Item = Peak> {
         // The bits of positive floats are in the order of their values.
         let entry = |index, contrast: f32, is_final| (contrast.to_bits(), Reverse(index), is_final);
         let first = |(index, peak): (usize, &Peak)| entry(index, peak.contrast, false);
@@ -128,17 +135,17 @@ impl Scan {
                     return Some(peak);
                 }
                 let contrast = peak.contrast - surroundings(image, &peak);
-                queue.extend((contrast > 1.5 * rms).then(|| entry(index, contrast, true)));
+                queue.extend((contrast > 1.5 * peak.rms).then(|| entry(index, contrast, true)));
             }
         })
     }
 
-    /// How many pixels `test` calls rays.
-    pub fn count_ray_pixels(&self, sky: &Mesh, test: &RayTest) -> usize {
+    /// How many pixels are rays, beside stars of this `sigma`.
+    pub fn count_ray_pixels(&self, sky: &Mesh, sigma: f64) -> usize {
         let is_ray = |pixel: &&RayCandidate| {
             let level = sky.at(pixel.position.map(f64::from));
             let [row, column] = [pixel.row, pixel.column].map(|pair| pair.map(|v| v - level));
-            test.under_ray(pixel.value - level, row, column).is_some()
+            RayTest::new(sigma, pixel.rms).under_ray(pixel.value - level, row, column).is_some()
         };
         self.ray_candidates.iter().filter(is_ray).count()
     }
@@ -184,12 +191,12 @@ impl Scan {
         // branch.
         while notable != 0 {
             let pixel = notable.trailing_zeros() as usize;
-            self.examine(image, x + pixel % LANES, first + pixel / LANES, sky);
+            self.examine(image, x + pixel % LANES, first + pixel / LANES, sky, rms);
             notable &= notable - 1;
         }
     }
 
-    fn examine(&mut self, image: View<'_>, x: usize, y: usize, sky: f32) {
+    fn examine(&mut self, image: View<'_>, x: usize, y: usize, sky: f32, rms: f32) {
         let raw = |dx: isize, dy: isize| image.at(x as isize + dx, y as isize + dy);
         let at = |dx, dy| raw(dx, dy) - sky;
         let value = at(0, 0);
@@ -201,12 +208,13 @@ impl Scan {
                 value: raw(0, 0),
                 row,
                 column,
+                rms,
             });
         }
         let is_top =
             DIRECTIONS.iter().all(|&(dx, dy)| value >= at(dx, dy) && value >= at(-dx, -dy));
         if is_top && shoulder >= MIN_STAR_SHOULDER_RATIO * value {
-            self.peaks.push(Peak { position: [x as f64, y as f64], contrast: shoulder, sky });
+            self.peaks.push(Peak { position: [x as f64, y as f64], contrast: shoulder, sky, rms });
         }
     }
 }

@@ -4,7 +4,7 @@ use pixels::{Mesh, PIXEL_VARIANCE, Rect, Size};
 
 use crate::adaptive_moments;
 use crate::highlights::Highlights;
-use crate::peaks::{self, Peak};
+use crate::peaks::{self, Peak, RmsAt};
 use crate::view::View;
 
 /// Sources kept. More would not improve the registration or the flux scale.
@@ -97,11 +97,11 @@ impl Star {
 pub(crate) fn find(
     image: View<'_>,
     sky: &Mesh,
-    rms: f32,
+    rms: RmsAt<'_>,
     peaks: impl Iterator<Item = Peak>,
     saturated: &[u32],
 ) -> Vec<Star> {
-    let mut list = StarList { image, rms: rms.into(), saturated, stars: Vec::new() };
+    let mut list = StarList { image, saturated, stars: Vec::new() };
     list.fit_all(peaks, 1.5);
     if list.stars.len() < MIN_STARS_UNBINNED {
         list.fit_all(binned_peaks(image, sky, rms).into_iter(), BINNING as f64);
@@ -110,7 +110,7 @@ pub(crate) fn find(
     list.stars
 }
 
-fn binned_peaks(image: View<'_>, sky: &Mesh, rms: f32) -> Vec<Peak> {
+fn binned_peaks(image: View<'_>, sky: &Mesh, rms: RmsAt<'_>) -> Vec<Peak> {
     let size = Size::new(image.size.width / BINNING, image.size.height / BINNING);
     let unbinned = |at: [f64; 2]| at.map(|i| (i + 0.5) * BINNING as f64 - 0.5);
     let values: Vec<f32> = (0..size.area())
@@ -121,15 +121,20 @@ fn binned_peaks(image: View<'_>, sky: &Mesh, rms: f32) -> Vec<Peak> {
         })
         .collect();
     let binned = View { size, values: &values };
-    let (flat, rms) = (Mesh::constant(size, 0.0), rms / BINNING as f32);
-    let scan = peaks::scan(binned, &Highlights::of(binned), &flat, rms);
-    let peaks = scan.peaks(binned, rms).take(MAX_PEAKS);
-    peaks.map(|peak| Peak { position: unbinned(peak.position), ..peak }).collect()
+    let (flat, rms) = (Mesh::constant(size, 0.0), |at| rms(unbinned(at)) / BINNING as f32);
+    let scan = peaks::scan(binned, &Highlights::of(binned), &flat, &rms);
+    let peaks = scan.peaks(binned).take(MAX_PEAKS);
+    peaks
+        .map(|peak| Peak {
+            position: unbinned(peak.position),
+            rms: peak.rms * BINNING as f32,
+            ..peak
+        })
+        .collect()
 }
 
 struct StarList<'a> {
     image: View<'a>,
-    rms: f64,
     saturated: &'a [u32],
     /// In order of row, so that a neighbour is quick to find.
     stars: Vec<Star>,
@@ -165,8 +170,8 @@ impl StarList<'_> {
     }
 
     fn fit(&self, peak: &Peak, sigma: f64) -> Option<Star> {
-        let is_faint = f64::from(peak.contrast) < FAINT_CONTRAST_SIGMA * self.rms;
-        Star::fit(self.image, self.saturated, self.rms, peak.position, sigma, is_faint)
+        let is_faint = f64::from(peak.contrast) < FAINT_CONTRAST_SIGMA * f64::from(peak.rms);
+        Star::fit(self.image, self.saturated, peak.rms.into(), peak.position, sigma, is_faint)
             .filter(|star| star.snr > MIN_SNR)
     }
 }

@@ -87,6 +87,21 @@ pub enum Notice {
     BadMask(String),
     #[error("a mask extension is not in use; name it in input.mask to apply it")]
     MaskUnused,
+    #[error("{0}")]
+    BadVariance(String),
+    #[error(
+        "its variance plane has no positive value, and is not used; mend it, or set input.variance = false"
+    )]
+    VarianceEmpty,
+    #[error(
+        "its {kind} plane does not describe its pixels, so their own noise serves; check \
+         input.variance and input.variance_kind"
+    )]
+    VarianceDisagrees { kind: &'static str },
+    #[error(
+        "its pixels have {rms_factor} times the rms that its variance plane states, so the plane is rescaled"
+    )]
+    VarianceRescaled { rms_factor: f64 },
 
     // Calibration
     #[error("{0}")]
@@ -281,6 +296,13 @@ pub enum Notice {
         "its stars disagree on the flux scale, as under patchy cloud, so fluxes vary over the stack"
     )]
     PatchyCloud,
+    #[error(
+        "it is under patchy cloud, and no two frames are clear; fluxes follow the clearest frame at \
+         each place, and may vary over the stack"
+    )]
+    NoClearFrames,
+    #[error("its stars are dimmed too unevenly to be corrected anywhere, as by broken cloud")]
+    BrokenCloud,
     #[error(
         "too few stars to measure seeing and transparency, so the weights are by inverse variance \
          and the flux scales by exposure time"

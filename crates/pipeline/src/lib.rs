@@ -43,6 +43,7 @@ mod masters;
 mod night;
 mod notice_report;
 mod plan;
+mod plane_words;
 mod product;
 pub mod report;
 mod resources;

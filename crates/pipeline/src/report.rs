@@ -23,6 +23,8 @@ pub struct Report {
     pub reference: PathBuf,
     /// What the weights maximise, or the rule that gives them.
     pub objective: String,
+    /// Whether the weights vary over the field. Each frame's is then its typical one.
+    pub local_weights: bool,
     /// The flux of the star that the S/N is quoted for, in the reference frame's units.
     /// None in the limit of zero flux.
     pub flux: Option<f64>,
@@ -168,8 +170,12 @@ pub struct FrameReport {
     pub ellipticity: Option<f64>,
     /// Stars measured.
     pub stars: Option<usize>,
-    /// Flux of a star here, over its flux in the reference frame.
+    /// Flux of a star here, over its flux in the reference frame, where both are clearest.
     pub scale: Option<f64>,
+    /// The share of its light that patchy cloud or a shadow has left. None if it shows neither.
+    pub transparency: Option<f64>,
+    /// Whether the noise of its pixels came from a variance plane.
+    pub variance_plane: bool,
     /// Electrons per unit of the frame.
     pub gain: Option<f64>,
     /// Read noise, in electrons.

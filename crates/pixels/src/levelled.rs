@@ -6,18 +6,24 @@ use crate::{Mesh, Rect, Size, SourceError, TileSource};
 /// cache.
 const BAND_PIXELS: usize = 64 << 10;
 
-/// (source − surface) · factor.
+/// (source − surface) · factor · gain.
 #[derive(Clone, Debug)]
 pub struct Levelled<S> {
     source: S,
     surface: Mesh,
     factor: f32,
+    gain: Option<Mesh>,
 }
 
 impl<S> Levelled<S> {
     /// `surface` covers the same image as `source`.
     pub fn new(source: S, surface: Mesh, factor: f32) -> Self {
-        Self { source, surface, factor }
+        Self { source, surface, factor, gain: None }
+    }
+
+    /// With a further factor that varies over the image.
+    pub fn with_gain(self, gain: Option<Mesh>) -> Self {
+        Self { gain, ..self }
     }
 }
 
@@ -46,6 +52,7 @@ impl<S: TileSource> TileSource for Levelled<S> {
             self.source.fill(band, values, saturated)?;
             saturated[known..].iter_mut().for_each(|index| *index += rect.index(rect.x, y) as u32);
             self.surface.subtract_and_scale(band, values, self.factor);
+            self.gain.iter().for_each(|gain| gain.multiply(band, values));
         }
         Ok(())
     }

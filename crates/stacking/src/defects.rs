@@ -1,5 +1,6 @@
 //! The steps from an exposure's raw pixels to calibrated ones, with NaN for the bad.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use calibrate::Patchwork;
@@ -24,6 +25,8 @@ pub(crate) struct Defects {
     pub gap_value: Option<f32>,
     /// The row-major indices, in rising order, of the pixels that are bad in every frame.
     pub hot_pixels: Arc<[u32]>,
+    /// The values of the variance plane at good pixels, if it marks any bad ones.
+    pub usable_variances: Option<Range<f32>>,
     /// What calibration has left of the levels of the amplifiers.
     pub steps: Patchwork<f32>,
 }
@@ -63,7 +66,10 @@ impl Defects {
             tile[rect.index(overscan.x, y)..][..overscan.width].fill(f32::NAN);
         }
         if let Some(mask) = &exposure.mask {
-            blank_masked(mask, rect, tile)?;
+            blank_masked(mask, |flag| flag == 0.0, rect, tile)?;
+        }
+        if let (Some(plane), Some(usable)) = (&exposure.variance, &self.usable_variances) {
+            blank_masked(&plane.pixels, |value| usable.contains(&value), rect, tile)?;
         }
         blank_listed(&self.hot_pixels, exposure.size(), rect, tile);
         exposure.calibration.apply(rect, tile)?;
@@ -109,13 +115,18 @@ fn blank_listed(indices: &[u32], image: Size, rect: Rect, tile: &mut [f32]) {
     }
 }
 
-fn blank_masked(mask: &dyn TileSource, rect: Rect, tile: &mut [f32]) -> Result<(), SourceError> {
+fn blank_masked(
+    mask: &dyn TileSource,
+    is_good: impl Fn(f32) -> bool,
+    rect: Rect,
+    tile: &mut [f32],
+) -> Result<(), SourceError> {
     let mut flags = vec![0.0; rect.width * MASK_ROWS];
     for band in rect.bands(MASK_ROWS) {
         let flags = &mut flags[..band.area()];
         mask.fill(band, flags, &mut Vec::new())?;
         for (value, &flag) in tile[rect.index(band.x, band.y)..].iter_mut().zip(&*flags) {
-            *value = if flag == 0.0 { *value } else { f32::NAN };
+            *value = if is_good(flag) { *value } else { f32::NAN };
         }
     }
     Ok(())

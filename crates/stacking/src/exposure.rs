@@ -9,7 +9,7 @@ use notices::Notice;
 use pixels::{Rect, Size, SourceError, TileSource};
 
 use crate::pattern::Pattern;
-use crate::{Detector, Figure, Time};
+use crate::{Detector, Figure, Time, VariancePlane};
 
 /// How the caller knows an exposure. It is compared by its index, and displayed as its name.
 #[derive(Clone, Debug, Eq)]
@@ -58,6 +58,8 @@ pub struct Exposure {
     pub may_be_infinite: bool,
     /// Non-zero at the bad pixels. It has the size of `pixels`.
     pub mask: Option<Box<dyn TileSource>>,
+    /// The noise of each pixel, which is checked against them.
+    pub variance: Option<VariancePlane>,
     /// Any overscan that trimming has left among `pixels`.
     pub overscan: Rect,
     /// What turns the raw values into calibrated ones. The noise follows the flat and counts the
@@ -99,6 +101,7 @@ impl Exposure {
             pixels: Box::new(pixels),
             may_be_infinite: true,
             mask: None,
+            variance: None,
             overscan: Rect::default(),
             fringe: None,
             pattern: None,

@@ -1,10 +1,11 @@
 //! An exposure that has been measured.
 
-use measure::{Measurement, Seeing, Star};
+use measure::{Measurement, Seeing, SeeingMap, Star};
 use notices::Notice;
 use pixels::{Rect, Size, SourceError, TileSource};
 
 use crate::defects::Defects;
+use crate::variance_plane::PlaneReading;
 use crate::{Detector, Exposure, ExposureId, Time};
 
 /// Neither noise nor a cosmic ray makes a star-shaped source of this S/N.
@@ -22,6 +23,12 @@ pub struct Frame {
     /// Its noise is above zero, also where the frame has none.
     pub(crate) measured: Measurement,
     pub(crate) is_noiseless: bool,
+    /// None if its stars are alike everywhere, and until they are listed.
+    pub(crate) seeing_map: Option<SeeingMap>,
+    /// None unless its exposure has a variance plane that the pixels bear out.
+    pub(crate) plane: Option<PlaneReading>,
+    /// The saturated pixels of each star that has any.
+    pub(crate) cores: Vec<Rect>,
     /// How far over the sky a pixel saturates, in the frame's units.
     pub(crate) headroom: Option<f64>,
     /// A few raw pixels, by which a copy is known whatever its name or format.
@@ -99,7 +106,16 @@ impl Frame {
         self.measured.seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma)
     }
 
-    /// The same along their minor axis. Nothing on the sky is sharper, not even a comet that the
+    /// Its seeing at a `point` of its own.
+    pub(crate) fn seeing_at(&self, point: [f64; 2]) -> Option<Seeing> {
+        self.seeing_map.as_ref().map(|map| map.at(point)).or(self.measured.seeing)
+    }
+
+    pub(crate) fn sigma_at(&self, point: [f64; 2]) -> f64 {
+        self.seeing_at(point).map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma)
+    }
+
+    /// The width along their minor axis. Nothing on the sky is sharper, not even a comet that the
     /// telescope follows while the stars trail.
     pub(crate) fn least_sigma(&self) -> f64 {
         self.measured.seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.minor_sigma())

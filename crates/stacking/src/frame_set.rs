@@ -47,7 +47,7 @@ impl FrameSet {
         let clumps = hot_pixels::Clumps::find(&frames);
         let (frames, stars) = census::take(frames, &clumps)?;
         gain_check::of(&frames).into_iter().for_each(|notice| notices.warn(notice));
-        let (frames, scaled_by) = scale::to_reference(frames, &stars, notices);
+        let (frames, scaled_by) = scale::to_reference(frames, &stars, options.local, notices)?;
         let frames = hot_pixels::masked(frames, &clumps, context, notices)?;
         notices.pass_on(frames.iter().map(|own| &own.frame));
         Ok(Self { frames, scaled_by, stars })

@@ -1,17 +1,27 @@
 //! The geometry of a warp: how one frame's pixels, stars and noise appear on the grid.
 
 use align::{Kernel, Model, Resampling, SkyGrid, Transform};
+use measure::Measurement;
 use pixels::{Size, TileSource};
 
+use crate::cloud::Cloud;
+use crate::conditions::Conditions;
 use crate::placement::Scaled;
+use crate::sky_variance::MIN_RELATIVE_VARIANCE;
 use crate::{Frame, Placement};
+
+/// A frame keeps this share of its weight, however little of it is clear.
+const MIN_DEPTH_SHARE: f64 = 1e-4;
 
 /// A scaled frame on the grid. With a weight and a background it becomes a warp.
 pub(crate) struct GriddedFrame {
     pub frame: Frame,
     pub placement: Placement,
-    /// Flux of a star here, over its flux in the reference.
+    /// Flux of a star here, over its flux in the reference, where both are clearest.
     pub scale: f64,
+    pub cloud: Option<Cloud>,
+    /// The frame's mean inverse variance, over that which its noise and scale alone give.
+    depth_share: f64,
     /// Flux of a star here, over that of the Gaussian that fits it.
     pub aperture_correction: f64,
     /// From the grid's pixels to the frame's.
@@ -40,7 +50,7 @@ pub(crate) struct Variance {
 impl GriddedFrame {
     /// `kernel` is used only if the frame must be interpolated.
     pub fn new(scaled: Scaled, grid: &SkyGrid, kernel: Kernel) -> Self {
-        let Scaled { frame, placement, scale, aperture_correction } = scaled;
+        let Scaled { frame, placement, scale, cloud, aperture_correction } = scaled;
         let transform = placement.transform.with_origin(grid.origin());
         let is_whole = transform.model() <= Model::Shift
             && transform.apply([0.0; 2]).iter().all(|shift| shift.fract() == 0.0);
@@ -50,7 +60,18 @@ impl GriddedFrame {
             _ => (Motion::Interpolated, kernel),
         };
         let resampling = Resampling::new(transform.clone(), grid.size(), kernel);
-        Self { frame, placement, scale, aperture_correction, transform, resampling, motion }
+        let depth_share = depth_share(&frame, cloud.as_ref());
+        Self {
+            frame,
+            placement,
+            scale,
+            cloud,
+            depth_share,
+            aperture_correction,
+            transform,
+            resampling,
+            motion,
+        }
     }
 
     pub fn grid_size(&self) -> Size {
@@ -59,7 +80,11 @@ impl GriddedFrame {
 
     /// The Gaussian width of the frame's stars, in the grid's pixels.
     pub fn sigma(&self) -> f64 {
-        let sigma = self.frame.sigma();
+        self.on_grid(self.frame.sigma())
+    }
+
+    /// The same for a star that has this `sigma` in the frame.
+    pub fn on_grid(&self, sigma: f64) -> f64 {
         if self.motion == Motion::Interpolated { self.resampling.sigma(sigma) } else { sigma }
     }
 
@@ -74,7 +99,14 @@ impl GriddedFrame {
         self.frame.measured.sky.level * self.brightness_factor()
     }
 
+    /// The typical one.
     pub fn sky_variance(&self) -> Variance {
+        let Variance { pixel, wide } = self.clear_variance();
+        Variance { pixel: pixel / self.depth_share, wide: wide / self.depth_share }
+    }
+
+    /// That of the frame's measured noise, under no cloud.
+    pub fn clear_variance(&self) -> Variance {
         let noise = self.frame.measured.noise;
         let wide_over_pixel = self.frame.wide_over_pixel_variance();
         let factors = self.resampling.noise_gain(self.grid_size().rect(), wide_over_pixel);
@@ -89,4 +121,33 @@ impl GriddedFrame {
     pub fn gain(&self) -> Option<f64> {
         self.frame.exposure.detector.gain().map(|gain| gain * self.scale)
     }
+
+    /// The typical ones.
+    pub fn conditions(&self) -> Conditions {
+        let (sigma, variance) = (self.sigma(), self.sky_variance().wide);
+        Conditions { sigma, variance, sky: self.sky_level(), gain: self.gain(), trust: 1.0 }
+    }
+
+    /// The flux of a star at a `point` of the frame, over that in its clearest part.
+    pub fn transparency_at(&self, point: [f64; 2]) -> f64 {
+        self.cloud.as_ref().map_or(1.0, |cloud| cloud.transparency_at(point))
+    }
+
+    /// As [`Conditions::trust`], at a `point` of the frame.
+    pub fn trust_at(&self, point: [f64; 2]) -> f64 {
+        self.cloud.as_ref().map_or(1.0, |cloud| cloud.trust_at(point))
+    }
+}
+
+fn depth_share(frame: &Frame, cloud: Option<&Cloud>) -> f64 {
+    let Measurement { noise_map, sky, .. } = &frame.measured;
+    if noise_map.is_none() && cloud.is_none() {
+        return 1.0;
+    }
+    let depth = |point, variance: f32| {
+        let dimming =
+            cloud.map_or(1.0, |own| own.trust_at(point) * own.transparency_at(point).powi(2));
+        (dimming / f64::from(variance).max(MIN_RELATIVE_VARIANCE)) as f32
+    };
+    frame.relative_variance(&sky.mesh).map(depth).mean().max(MIN_DEPTH_SHARE)
 }

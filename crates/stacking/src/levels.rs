@@ -1,6 +1,7 @@
 //! The figures that describe a stack as if it were one exposure.
 
 use crate::shared_noise::SharedNoise;
+use crate::stages::saturation::is_shorter;
 use crate::warp::{Warp, variance_of_mean};
 
 /// The sky, saturation and noise of a stack, in its own units. Each is None if a frame lacks what
@@ -10,7 +11,7 @@ use crate::warp::{Warp, variance_of_mean};
 pub struct Levels {
     /// The mean sky that was removed.
     pub sky: f64,
-    /// The lowest level at which a frame saturates. None if no frame has one.
+    /// The lowest level at which a frame saturates and does not give way. None if no frame has one.
     pub saturation: Option<f64>,
     /// The effective gain 1/Σ(u²/tg), for weight u, flux scale t and gain g, in electrons per unit.
     pub gain: Option<f64>,
@@ -23,10 +24,16 @@ pub struct Levels {
 
 impl Levels {
     pub(crate) fn of(warps: &[Warp], shared: SharedNoise) -> Self {
+        let has_holes = warps.iter().any(|warp| !warp.holes.is_empty());
+        let gives_way = |own: &Warp| {
+            has_holes && warps.iter().any(|other| is_shorter(other.frame(), own.frame()))
+        };
         let sky =
             |warp: &Warp| warp.weight * warp.background.mean() * warp.gridded.brightness_factor();
-        let saturation =
-            |warp: &Warp| Some(warp.frame().headroom? * warp.gridded.brightness_factor());
+        let saturation = |warp: &Warp| {
+            Some(warp.frame().headroom? * warp.gridded.brightness_factor())
+                .filter(|_| !gives_way(warp))
+        };
         let units_per_electron = |warp: &Warp| Some(1.0 / warp.gridded.gain()?);
         let photon_variance =
             |warp: &Warp| Some(warp.weight * warp.weight * units_per_electron(warp)?);

@@ -8,7 +8,7 @@
 //! |---|---|
 //! | [`measure()`] | sky, noise, stars and defects of each exposure |
 //! | [`remove_patterns`] | only if asked: fringes or a running sky, from the other frames |
-//! | [`FrameSet::register`] | screen, register, list the stars, scale, mask hot pixels |
+//! | [`FrameSet::register`] | screen, register, list the stars, find cloud, scale, mask hot pixels |
 //! | [`FrameSet::grid`] | the default grid |
 //! | [`Stack::new`] | place on the grid, weigh, match the skies, choose the clipping |
 //! | [`Stack::run`] | combine, measure the PSF, audit, find events, review |
@@ -49,6 +49,8 @@
 //! ```
 
 mod choices;
+mod cloud;
+mod conditions;
 mod context;
 mod cutout;
 mod defects;
@@ -58,7 +60,9 @@ mod error;
 mod exposure;
 mod frame;
 mod frame_set;
+mod grid_variance;
 mod gridded;
+mod holes;
 mod least_squares;
 mod levels;
 mod memory;
@@ -71,11 +75,13 @@ mod progress;
 mod rule;
 mod shared_noise;
 mod sky_patterns;
+mod sky_variance;
 mod smoothing;
 mod stack;
 mod stages;
 mod star_list;
 mod time;
+mod variance_plane;
 mod warp;
 
 pub use choices::{AlignMethod, Footprint, SkyMode, StackMethod};
@@ -97,7 +103,8 @@ pub use stages::audit::Measured;
 pub use stages::combine::Clip;
 pub use stages::events::{Event, EventKind};
 pub use stages::measure::measure;
-pub use stages::psf::Psf;
+pub use stages::psf::{LocalPsf, Psf};
 pub use stages::weigh::{Snr, Weighting};
 pub use time::{Span, Time};
+pub use variance_plane::{VarianceKind, VariancePlane};
 pub use warp::Warp;

@@ -9,6 +9,10 @@ const MIB: u64 = 1 << 20;
 const FIXED_BYTES: u64 = 32 * MIB;
 /// Bytes that a measured frame keeps, apart from its stars.
 const FRAME_BYTES: usize = 8192;
+/// Bytes that it keeps for its meshes and saturated stars, and that the stacker keeps for its
+/// zones: one for so many pixels, up to a limit.
+const PIXELS_PER_MESH_BYTE: usize = 24;
+const MAX_MESH_BYTES: usize = 128 << 10;
 /// Bytes for a star, in the frame's list and in those made for matching. Once they are gone,
 /// the map of the frame's rejections takes their place.
 const STAR_BYTES: usize = 200;
@@ -38,7 +42,8 @@ impl Budget {
         let areas = Vec::from_iter(sizes.into_iter().map(|size| size.area()));
         let kept = |area: &usize| {
             let stars = (area / PIXELS_PER_STAR).min(measure::MOST_STARS);
-            (FRAME_BYTES + STAR_BYTES * stars) as u64
+            (FRAME_BYTES + STAR_BYTES * stars + (area / PIXELS_PER_MESH_BYTE).min(MAX_MESH_BYTES))
+                as u64
         };
         Self {
             limit,

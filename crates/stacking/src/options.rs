@@ -22,6 +22,8 @@ pub struct Options {
     /// The flux of the star that the weights suit, in the reference's units. None means a star at
     /// the limit of detection.
     pub flux: Option<f64>,
+    /// Whether the weights and flux scales follow each frame over the field.
+    pub local: bool,
     /// How the sky is removed.
     pub sky: SkyMode,
     /// How the samples of a pixel are combined.
@@ -65,6 +67,7 @@ impl Default for Options {
             kernel: Kernel::Lanczos3,
             weights: weights::Options::default(),
             flux: None,
+            local: true,
             sky: SkyMode::default(),
             method: StackMethod::default(),
             fraction: None,

@@ -5,6 +5,7 @@ use measure::Star;
 use pixels::Size;
 
 use crate::Frame;
+use crate::cloud::Cloud;
 
 /// Where a frame lies on the reference.
 #[derive(Clone, Debug)]
@@ -70,8 +71,9 @@ impl Listed {
 pub(crate) struct Scaled {
     pub frame: Frame,
     pub placement: Placement,
-    /// Flux of a star here, over its flux in the reference.
+    /// Flux of a star here, over its flux in the reference, where both are clearest.
     pub scale: f64,
+    pub cloud: Option<Cloud>,
     /// Flux of a star here, over that of the Gaussian that fits it.
     pub aperture_correction: f64,
 }

@@ -11,11 +11,11 @@ use crate::shared_noise::SharedNoise;
 use crate::stages::audit::{self, Patches};
 use crate::stages::events::{self, RejectionMap};
 use crate::stages::psf::{self, PsfStamps};
-use crate::stages::{combine, measure, review, sky, trails};
+use crate::stages::{combine, local_weights, measure, review, saturation, sky, trails};
 use crate::star_list::StarList;
 use crate::{
-    Clip, Context, Error, Event, Exposure, FrameSet, Levels, Measured, Notices, Options, Psf, Snr,
-    Span, Warp, Weighting,
+    Clip, Context, Error, Event, Exposure, FrameSet, Levels, LocalPsf, Measured, Notices, Options,
+    Psf, Snr, Span, Warp, Weighting,
 };
 
 /// All that is decided before a pixel is combined.
@@ -36,8 +36,10 @@ pub struct Stack {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Results {
-    /// The stack's PSF.
+    /// The stack's typical PSF.
     pub psf: Psf,
+    /// Its PSF at the centres of n × n equal cells, row by row. n is 1 if it does not vary.
+    pub psf_mesh: Vec<LocalPsf>,
     /// The S/N of the star that the weights suit.
     pub snr: Snr,
     /// For each warp, the samples left out as outliers.
@@ -110,13 +112,16 @@ impl Stack {
     ) -> Result<Self, Error> {
         let (weights, earlier_warnings) = (&weighting.solution.weights, notices.warnings().len());
         let backgrounds = sky::backgrounds(&frames, weights, options.sky, context, notices)?;
-        let warp = |((gridded, background), &weight)| Warp {
-            gridded,
-            background,
-            weight,
-            trails: Vec::new(),
+        let holes = saturation::holes(&frames);
+        let warp = |(((gridded, background), &weight), holes)| {
+            Warp::new(gridded, background, weight, holes)
         };
-        let mut warps = Vec::from_iter(frames.into_iter().zip(backgrounds).zip(weights).map(warp));
+        let mut warps =
+            Vec::from_iter(frames.into_iter().zip(backgrounds).zip(weights).zip(holes).map(warp));
+        let local = options.local.then(|| local_weights::solve(&warps, &weighting)).transpose()?;
+        for (warp, local) in warps.iter_mut().zip(local.flatten().unwrap_or_default()) {
+            warp.local = Some(local);
+        }
         let (clip, shared_noise) =
             (Clip::choose(&warps, options, notices), SharedNoise::of(&warps));
         if let ([a, b], true) = (&mut warps[..], clip.restored) {
@@ -158,7 +163,7 @@ impl Stack {
             return Err(Notice::EmptyStack.into());
         }
 
-        let psf = stamps.into_psf(warps, &response);
+        let (psf, psf_mesh) = stamps.into_psfs(warps, &response);
         let share = |&count: &u64| count as f64 / totals.covered as f64;
         let rejected_shares = Vec::from_iter(totals.rejected.iter().map(share));
         let snr =
@@ -170,7 +175,7 @@ impl Stack {
         let mut measured = audit::measure(patches, warps, *shared_noise, notices)?;
         measured.better = measured.better.filter(|_| weighting.should_beat_rules);
         let events = events::find(&rejections, warps, grid, context, notices)?;
-        Ok(Results { psf, snr, rejected: totals.rejected, measured, events })
+        Ok(Results { psf, psf_mesh, snr, rejected: totals.rejected, measured, events })
     }
 
     /// Hands each tile to `product`, and checks nothing.
@@ -220,6 +225,11 @@ impl Stack {
     /// What the weights were chosen for.
     pub fn weighting(&self) -> &Weighting {
         &self.weighting
+    }
+
+    /// Whether the weights vary over the field.
+    pub fn has_local_weights(&self) -> bool {
+        self.warps[0].local.is_some()
     }
 
     /// How the samples are clipped.

@@ -9,6 +9,7 @@ const NEIGHBOUR_FLUX_SHARE: f64 = 0.1;
 const ISOLATION_FWHM: f64 = 2.5;
 
 /// The sources that recur on the sky.
+#[derive(Clone)]
 pub(crate) struct StarList {
     /// Brightest first, as the reference would show them. A source's S/N is that of all frames
     /// together, and it is damaged only if it is so in all.

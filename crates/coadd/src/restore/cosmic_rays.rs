@@ -53,7 +53,7 @@ impl CosmicRaySearch {
             let (later_x, later_y, _) = self.suspects[(index + 2).min(self.suspects.len() - 1)];
             let predicted = Prediction::at(simd, residuals, x, y);
             let runs = ring.through(x, y).zip(ring.through(later_x, later_y));
-            let frames = runs.zip(&model.psf_matches).zip(estimate.scaling.at(x, y));
+            let frames = runs.zip(&model.zones.at(x, y).psf_matches).zip(estimate.scaling.at(x, y));
             for (frame, (((samples, later), psf_match), scaling)) in frames.enumerate() {
                 prefetch_at(later, 0);
                 let excess = predicted.excess(load(simd, samples), psf_match, scaling.per_rms);

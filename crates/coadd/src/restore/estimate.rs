@@ -14,6 +14,7 @@ use pixels::simd::{level, set_lanes};
 use super::gaps::GapTolerance;
 use super::model::{BOX_SIDE_PX, RejectionModel};
 use super::wavelets::WaveletDetails;
+use super::zones::Zones;
 use crate::blocks::{BLOCK, Blocks};
 use crate::lanes::{Bits, LANES, Run, load, runs};
 use crate::mean::Mean;
@@ -42,7 +43,7 @@ pub(super) struct NoiseScaling {
     pub per_box: f32,
 }
 
-pub(super) struct RobustEstimate {
+pub(super) struct RobustEstimate<'r> {
     /// 0 where there is no data.
     pub image: Ring,
     /// Sky rms over total rms, 1 / √(1 + photon · signal), which scales residuals for photon noise.
@@ -56,25 +57,24 @@ pub(super) struct RobustEstimate {
     pub scaling: Blocks<NoiseScaling>,
     gaps: GapTolerance,
     noise: Blocks<EstimateNoise>,
-    weights: Vec<f32>,
+    zones: &'r Zones,
     trimmer: Trimmer,
-    /// The suspect pixels queued in the trimmer, one in each lane. They are trimmed together.
+    /// The suspect pixels that are yet to be trimmed. Those of one zone share the trimmer's lanes.
     waiting: Vec<[usize; 2]>,
 }
 
-impl RobustEstimate {
-    pub fn new(model: &RejectionModel, weights: &[f64]) -> Self {
-        let mut trimmer = Trimmer::new(model.clipping, weights);
+impl<'r> RobustEstimate<'r> {
+    pub fn new(model: &'r RejectionModel, frames: usize) -> Self {
         Self {
             image: Ring::default(),
             rms_ratio: Ring::default(),
             disputed_pairs: VecDeque::new(),
             suspects: Ring::default(),
-            scaling: Blocks::new(weights.len()),
-            gaps: GapTolerance::new(model, &mut trimmer),
+            scaling: Blocks::new(frames),
+            gaps: GapTolerance::new(model.spacing),
             noise: Blocks::new(1),
-            weights: weights.iter().map(|&u| u as f32).collect(),
-            trimmer,
+            zones: &model.zones,
+            trimmer: Trimmer::new(frames),
             waiting: Vec::new(),
         }
     }
@@ -90,8 +90,8 @@ impl RobustEstimate {
         self.disputed_pairs.clear();
     }
 
-    /// Makes the `mean` and the estimate of `rows`. Suspect pixels are queued for trimming row by
-    /// row, while their samples are still in the cache.
+    /// Makes the `mean` and the estimate of `rows`. Suspect pixels are trimmed two rows at a time,
+    /// while their samples are still in the cache.
     pub fn make(&mut self, ring: &SampleRing, mean: &mut Mean, rows: Range<usize>) {
         for pair in ring.pairs(rows.clone()) {
             self.enter_noise(ring, pair.y);
@@ -100,12 +100,14 @@ impl RobustEstimate {
                 self.suspects.row_mut(y).copy_from_slice(mean.suspects.row(y));
                 dispatch!(level(), simd => self.copy_row(simd, mean, y));
                 for (x, &suspects) in runs(ring.rect).zip(mean.suspects.row(y)) {
-                    set_lanes(suspects).for_each(|lane| self.queue(ring, mean, x + lane, y));
+                    set_lanes(suspects).for_each(|lane| self.queue(mean, x + lane, y));
                 }
             }
+            self.trim_waiting(ring);
         }
-        self.trim_waiting();
-        rows.for_each(|y| self.gaps.measure_row(ring, &mean.count, y, &mut self.trimmer));
+        rows.for_each(|y| {
+            self.gaps.measure_row(ring, &mean.count, y, self.zones, &mut self.trimmer)
+        });
     }
 
     /// Extends the estimate's wavelet `details` to row `end`, or to the last, widened near gaps.
@@ -123,11 +125,18 @@ impl RobustEstimate {
     }
 
     fn enter_noise(&mut self, ring: &SampleRing, y: usize) {
-        let of_mean = |block: &[Noise], variance: fn(&Noise) -> f32| -> f32 {
-            self.weights.iter().zip(block).map(|(u, noise)| u * u * variance(noise)).sum()
+        let blocks = || ring.rect.columns().step_by(BLOCK.width).zip(ring.noise.along(y));
+        let of_mean = |x: usize, block: &[Noise], variance: fn(&Noise) -> f32| -> f32 {
+            self.zones
+                .at(x, y)
+                .weights
+                .iter()
+                .zip(block)
+                .map(|(u, noise)| u * u * variance(noise))
+                .sum()
         };
-        let scaling = ring.noise.along(y).flat_map(|block| {
-            let variance = of_mean(block, |noise| noise.variance);
+        let scaling = blocks().flat_map(|(x, block)| {
+            let variance = of_mean(x, block, |noise| noise.variance);
             block.iter().map(move |noise| NoiseScaling {
                 // Only half of the estimate's variance is added: the estimate contains the sample,
                 // so part of their noise cancels in the residual.
@@ -137,8 +146,8 @@ impl RobustEstimate {
             })
         });
         self.scaling.enter(y, scaling);
-        let noise = ring.noise.along(y).map(|block| EstimateNoise {
-            wide_rms: of_mean(block, |noise| noise.wide_variance).sqrt() * ring.unit,
+        let noise = blocks().map(|(x, block)| EstimateNoise {
+            wide_rms: of_mean(x, block, |noise| noise.wide_variance).sqrt() * ring.unit,
             photon: block.iter().map(|noise| noise.photon / noise.variance).fold(0.0, f32::max),
         });
         self.noise.enter(y, noise);
@@ -159,28 +168,30 @@ impl RobustEstimate {
         }
     }
 
-    fn queue(&mut self, ring: &SampleRing, mean: &Mean, x: usize, y: usize) {
-        if mean.count.at(x, y) < 3.0 {
-            return self.disputed_pairs.push_back([x, y]);
-        }
-        let lane = self.waiting.len() % LANES;
-        for (samples, run) in self.trimmer.samples.iter_mut().zip(ring.through(x, y)) {
-            samples[lane] = run[0];
-        }
-        self.waiting.push([x, y]);
-        if self.waiting.len() == LANES {
-            self.trim_waiting();
+    fn queue(&mut self, mean: &Mean, x: usize, y: usize) {
+        match mean.count.at(x, y) < 3.0 {
+            true => self.disputed_pairs.push_back([x, y]),
+            false => self.waiting.push([x, y]),
         }
     }
 
-    fn trim_waiting(&mut self) {
-        if self.waiting.is_empty() {
-            return;
+    fn trim_waiting(&mut self, ring: &SampleRing) {
+        let zone_of = |&[x, y]: &[usize; 2]| self.zones.index(x, y);
+        self.waiting.sort_unstable_by_key(zone_of);
+        let by_zone = self.waiting.chunk_by(|a, b| zone_of(a) == zone_of(b));
+        for pixels in by_zone.flat_map(|pixels| pixels.chunks(LANES)) {
+            for (lane, &[x, y]) in pixels.iter().enumerate() {
+                for (samples, run) in self.trimmer.samples.iter_mut().zip(ring.through(x, y)) {
+                    samples[lane] = run[0];
+                }
+            }
+            let trimming = &self.zones.all[zone_of(&pixels[0])].trimming;
+            for (&[x, y], signal) in pixels.iter().zip(self.trimmer.trim(trimming)) {
+                let photon = self.noise.at(x, y)[0].photon;
+                *self.image.at_mut(x, y) = signal;
+                *self.rms_ratio.at_mut(x, y) = 1.0 / (signal.max(0.0) * photon + 1.0).sqrt();
+            }
         }
-        for ([x, y], signal) in self.waiting.drain(..).zip(self.trimmer.trim()) {
-            let photon = self.noise.at(x, y)[0].photon;
-            *self.image.at_mut(x, y) = signal;
-            *self.rms_ratio.at_mut(x, y) = 1.0 / (signal.max(0.0) * photon + 1.0).sqrt();
-        }
+        self.waiting.clear();
     }
 }

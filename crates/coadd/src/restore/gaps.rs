@@ -14,11 +14,11 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
+use pixels::Rect;
 use pixels::simd::{level, set_lanes, vectorised};
-use pixels::{PIXEL_VARIANCE, Rect};
 
-use super::model::RejectionModel;
 use super::wavelets::{REACH_IN_SPACINGS, WaveletDetails};
+use super::zones::Zones;
 use crate::lanes::{Bits, LANES, lanes_inside, load, present, runs};
 use crate::ring::Ring;
 use crate::sample_ring::SampleRing;
@@ -32,10 +32,6 @@ const PEAK_ERROR_WITHOUT_DATA: f32 = 1.0;
 
 #[derive(Default)]
 pub(super) struct GapTolerance {
-    /// The relative height of a star's peak in each frame.
-    peaks: Vec<f32>,
-    /// The same in the estimate, where all frames have data.
-    full_peak: f32,
     peak_errors: Ring,
     /// The wavelet details of `peak_errors`. They spread a gap's error as far as the transform
     /// spreads it in the estimate's own details.
@@ -51,11 +47,8 @@ pub(super) struct GapTolerance {
 }
 
 impl GapTolerance {
-    pub fn new(model: &RejectionModel, trimmer: &mut Trimmer) -> Self {
-        let peak = |sigma: &f64| (sigma * sigma + PIXEL_VARIANCE).recip() as f32;
-        let peaks = Vec::from_iter(model.sigmas.iter().map(peak));
-        trimmer.samples.iter_mut().zip(&peaks).for_each(|(samples, &peak)| samples.fill(peak));
-        Self { peaks, full_peak: trimmer.trim()[0], spacing: model.spacing, ..Self::default() }
+    pub fn new(spacing: usize) -> Self {
+        Self { spacing, ..Self::default() }
     }
 
     /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
@@ -70,20 +63,24 @@ impl GapTolerance {
         ring: &SampleRing,
         counts: &Ring,
         y: usize,
+        zones: &Zones,
         trimmer: &mut Trimmer,
     ) {
         dispatch!(level(), simd => self.find_stretches(simd, ring, counts, y));
         let peak_errors = self.peak_errors.row_mut(y);
         peak_errors.fill(0.0);
-        for stretches in self.stretches.chunks(LANES) {
+        let zone_of = |stretch: &Range<usize>| zones.index(self.rect.x + stretch.start, y);
+        let by_zone = self.stretches.chunk_by(|a, b| zone_of(a) == zone_of(b));
+        for stretches in by_zone.flat_map(|stretches| stretches.chunks(LANES)) {
+            let zone = &zones.all[zone_of(&stretches[0])];
             for (lane, stretch) in stretches.iter().enumerate() {
-                let frames = ring.through(self.rect.x + stretch.start, y).zip(&self.peaks);
+                let frames = ring.through(self.rect.x + stretch.start, y).zip(&zone.peaks);
                 for (samples, (run, &peak)) in trimmer.samples.iter_mut().zip(frames) {
                     samples[lane] = if run[0].is_nan() { f32::NAN } else { peak };
                 }
             }
-            for (stretch, peak) in stretches.iter().zip(trimmer.trim()) {
-                let error = (self.full_peak / peak - 1.0).abs();
+            for (stretch, peak) in stretches.iter().zip(trimmer.trim(&zone.trimming)) {
+                let error = (zone.full_peak / peak - 1.0).abs();
                 peak_errors[stretch.clone()].fill(if error.is_nan() {
                     PEAK_ERROR_WITHOUT_DATA
                 } else {

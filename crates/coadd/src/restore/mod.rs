@@ -9,7 +9,7 @@
 //!    outliers, and [`trails`] flags faint extended ones.
 //! 4. [`two_frames`] handles pixels with only two samples, where no estimate is robust.
 //!
-//! [`model`] holds the parameters, and [`restorer`] runs the stages.
+//! [`model`] and [`zones`] hold the parameters, and [`restorer`] runs the stages.
 
 mod cosmic_rays;
 mod estimate;
@@ -22,6 +22,7 @@ mod tolerance_fit;
 mod trails;
 mod two_frames;
 mod wavelets;
+mod zones;
 
 pub(crate) use model::{FLAG_REACH_PX, RejectionModel};
 pub(crate) use restorer::Restorer;

@@ -2,12 +2,12 @@
 
 use pixels::Size;
 
-use super::psf_match::{self, PsfMatch};
 use super::wavelets;
+use super::zones::Zones;
 use crate::appendix_a::Clipping;
 use crate::blocks::BLOCK;
 use crate::frame::Frame;
-use crate::trimmer::Trimmer;
+use crate::weights::Weights;
 
 /// The side of the boxes in which trails are sought: three bins of 2 pixels.
 pub(super) const BOX_SIDE_PX: usize = 6;
@@ -22,32 +22,31 @@ pub(crate) const FLAG_REACH_PX: usize = BOX_SIDE_PX - 2;
 
 /// The parameters of outlier rejection, which all tiles share.
 pub(crate) struct RejectionModel {
-    /// How the robust estimate is trimmed.
-    pub(super) clipping: Clipping,
     /// A sample is rejected if it passes its tolerance by this many sigma.
     pub(super) threshold: f32,
     /// The finest scale of detail, in pixels. It follows the seeing.
     pub(super) spacing: usize,
-    /// Each frame's prediction and tolerance.
-    pub(super) psf_matches: Vec<PsfMatch>,
-    /// Each frame's Gaussian star width, in pixels.
-    pub(super) sigmas: Vec<f64>,
+    pub(super) zones: Zones,
 }
 
 impl RejectionModel {
-    pub fn new(frames: &[Frame<'_>], weights: &[f64], clipping: Clipping, threshold: f64) -> Self {
+    pub fn new(
+        frames: &[Frame<'_>],
+        weights: &Weights,
+        clipping: Clipping,
+        threshold: f64,
+    ) -> Self {
         let clipping =
             Clipping { least_fraction: clipping.least_fraction.max(MIN_CLIP_FRACTION), ..clipping };
-        let sigma: f64 = frames.iter().zip(weights).map(|(frame, u)| u * frame.sigma).sum();
+        let sigma: f64 =
+            frames.iter().zip(&weights.typical).map(|(frame, u)| u * frame.sigma).sum();
         // One pixel for each 1.7 px of mean star sigma, so that stars fall in the same wavelet
         // scales whatever the sampling. The spacing also sets a tile's margin.
         let spacing = (sigma / 1.7).round().clamp(1.0, 6.0) as usize;
         Self {
-            clipping,
             threshold: threshold as f32,
             spacing,
-            psf_matches: psf_match::fit(frames, &mut Trimmer::new(clipping, weights), spacing),
-            sigmas: frames.iter().map(|frame| frame.sigma).collect(),
+            zones: Zones::new(frames, weights, clipping, spacing),
         }
     }
 

@@ -14,10 +14,10 @@ use nalgebra::{Matrix3, Vector3};
 use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect};
 
 use super::wavelets::{SCALES, WaveletDetails, thresholding_error};
-use crate::frame::Frame;
+use crate::frame::StarShape;
 use crate::lanes::{LANES, runs};
 use crate::ring::Ring;
-use crate::trimmer::Trimmer;
+use crate::trimmer::{Trimmer, Trimming};
 
 /// The model star's image. Only one quadrant is fitted, but the smoothing needs the whole star.
 const STAMP: Rect = Rect::new(0, 0, 2 * LANES, 2 * LANES);
@@ -60,16 +60,20 @@ struct StarPixel {
 }
 
 /// Fits every frame's match, for wavelets whose finest taps are `spacing` pixels apart.
-pub(super) fn fit(frames: &[Frame<'_>], trimmer: &mut Trimmer, spacing: usize) -> Vec<PsfMatch> {
+pub(super) fn fit(
+    frames: &[StarShape],
+    trimmer: &mut Trimmer,
+    by: &Trimming,
+    spacing: usize,
+) -> Vec<PsfMatch> {
     // Each frame's star sigma, with the pixel's own width added, in units of the spacing.
     let widths: Vec<f32> = (frames.iter())
         .map(|frame| ((frame.sigma.powi(2) + PIXEL_VARIANCE).sqrt() / spacing as f64) as f32)
         .collect();
-    let models = [gaussian, moffat].map(|profile| ModelStar::new(profile, &widths, trimmer));
-    let fit_frame = |(frame, &width): (&Frame<'_>, &f32)| {
+    let models = [gaussian, moffat].map(|profile| ModelStar::new(profile, &widths, trimmer, by));
+    let fit_frame = |(frame, &width): (&StarShape, &f32)| {
         let points: Vec<StarPixel> = models.iter().flat_map(|model| model.points(width)).collect();
-        let (mut fitted, aliased) =
-            (fit_frame(&points, frame.shape_error as f32), aliasing(frame.sigma));
+        let (mut fitted, aliased) = (fit_frame(&points, frame.error as f32), aliasing(frame.sigma));
         fitted.signal_tolerance += FLANK_ERROR_PER_ALIASING * aliased;
         fitted.core_tolerance += aliased;
         fitted.wing_tolerance += FLANK_ERROR_PER_ALIASING * aliased;
@@ -133,14 +137,14 @@ struct ModelStar {
 impl ModelStar {
     const CENTRE: usize = STAMP.width / 2;
 
-    fn new(profile: Profile, widths: &[f32], trimmer: &mut Trimmer) -> Self {
+    fn new(profile: Profile, widths: &[f32], trimmer: &mut Trimmer, by: &Trimming) -> Self {
         let mut clipped = Ring::default();
         clipped.cover(STAMP.columns(), STAMP.height);
         for (x, y) in STAMP.rows().flat_map(|y| runs(STAMP).map(move |x| (x, y))) {
             for (samples, &width) in trimmer.samples.iter_mut().zip(widths) {
                 *samples = std::array::from_fn(|i| profile(Self::radius_squared(x + i, y), width));
             }
-            clipped.runs_mut(y)[x / LANES] = trimmer.trim();
+            clipped.runs_mut(y)[x / LANES] = trimmer.trim(by);
         }
         let mut details = WaveletDetails::default();
         details.start(STAMP, 0, STAMP.height, 1);

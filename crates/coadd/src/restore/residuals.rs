@@ -29,7 +29,7 @@ const FULL_STAR_DETAIL_SIGMA: f32 = 0.25;
 pub(super) struct Residuals<'a> {
     pub model: &'a RejectionModel,
     pub ring: &'a SampleRing,
-    pub estimate: &'a RobustEstimate,
+    pub estimate: &'a RobustEstimate<'a>,
     pub details: &'a WaveletDetails,
 }
 
@@ -48,7 +48,11 @@ impl Residuals<'_> {
         let samples = self.ring.run(frame, x - x % LANES, y);
         let per_rms = self.estimate.scaling.at(x, y)[frame].per_rms;
         let predicted = Prediction::at(simd, self, x, y);
-        predicted.excess(load(simd, samples), &self.model.psf_matches[frame], per_rms)
+        predicted.excess(
+            load(simd, samples),
+            &self.model.zones.at(x, y).psf_matches[frame],
+            per_rms,
+        )
     }
 }
 

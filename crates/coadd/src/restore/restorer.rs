@@ -26,8 +26,9 @@ const DETAIL_ROWS: usize = BOX_SIDE_PX;
 /// Flags outliers on one thread, reusing its buffers.
 pub(crate) struct Restorer<'r> {
     pub(super) model: &'r RejectionModel,
-    pub(super) estimate: RobustEstimate,
+    pub(super) estimate: RobustEstimate<'r>,
     pub(super) details: WaveletDetails,
+    frames: usize,
     trails: TrailSearch,
     rays: CosmicRaySearch,
     /// The first rows that have not been searched for trails, and for rays.
@@ -36,10 +37,10 @@ pub(crate) struct Restorer<'r> {
 }
 
 impl<'r> Restorer<'r> {
-    pub fn new(model: &'r RejectionModel, weights: &[f64]) -> Self {
+    pub fn new(model: &'r RejectionModel, frames: usize) -> Self {
         let (estimate, (details, trails, rays)) =
-            (RobustEstimate::new(model, weights), Default::default());
-        Self { model, estimate, details, trails, rays, next_trails: 0, next_rays: 0 }
+            (RobustEstimate::new(model, frames), Default::default());
+        Self { model, estimate, details, frames, trails, rays, next_trails: 0, next_rays: 0 }
     }
 
     /// Resets the stages to search `column` from the even row `first`. The column must include the
@@ -51,7 +52,7 @@ impl<'r> Restorer<'r> {
         let (y, bottom) = (self.next_trails, column.rows().end);
         self.estimate.start(column, rows + 2 * self.model.reach());
         self.details.start(column, y, DETAIL_ROWS, self.model.spacing);
-        self.trails.start(Rect { y, height: bottom - y, ..column }, self.model.psf_matches.len());
+        self.trails.start(Rect { y, height: bottom - y, ..column }, self.frames);
     }
 
     /// Makes the `mean` and the robust estimate of `rows`, which `ring` must hold.
@@ -86,7 +87,7 @@ impl<'r> Restorer<'r> {
     }
 
     fn search_two_rows(&mut self, ring: &SampleRing, bins: &Bins, rejected: &mut SampleFlags) {
-        let Self { model, estimate, details, trails, rays, next_trails, next_rays } = self;
+        let Self { model, estimate, details, trails, rays, next_trails, next_rays, .. } = self;
         let (y, bottom) = (*next_trails, ring.rect.rows().end);
         *next_trails += 2;
         (y + 1..=y + 2).for_each(|y| rejected.clear_row(y));

@@ -18,6 +18,7 @@ use crate::lanes::{Run, runs};
 use crate::mean::Mean;
 use crate::ring::Ring;
 use crate::sample_ring::SampleRing;
+use crate::weights::Weights;
 
 /// This much of a sample's excess is put down to noise, and only the rest to the star's shape.
 const NOISE_ALLOWANCE_SIGMA: f32 = 4.0;
@@ -34,7 +35,7 @@ impl RejectionModel {
     /// Widens each frame's tolerances by its median shortfall over `stars`. The median ignores a
     /// star that is struck or variable, and a frame with fewer than two stars is left as it is.
     pub fn widen(&mut self, stars: &[Vec<Option<Shortfall>>]) {
-        for (frame, psf_match) in self.psf_matches.iter_mut().enumerate() {
+        for frame in 0..self.zones.all[0].psf_matches.len() {
             let seen: Vec<Shortfall> = stars.iter().filter_map(|star| star[frame]).collect();
             let [core, wing] = [0, 1].map(|part| {
                 // The lower of two middle values, since one of two stars may be struck.
@@ -45,8 +46,10 @@ impl RejectionModel {
                     .filter(|_| seen.len() > 1)
                     .unwrap_or(0.0) as f32
             });
-            psf_match.core_tolerance += SHORTFALL_SAFETY_FACTOR * core;
-            psf_match.wing_tolerance += SHORTFALL_SAFETY_FACTOR * wing;
+            for psf_match in self.zones.all.iter_mut().map(|zone| &mut zone.psf_matches[frame]) {
+                psf_match.core_tolerance += SHORTFALL_SAFETY_FACTOR * core;
+                psf_match.wing_tolerance += SHORTFALL_SAFETY_FACTOR * wing;
+            }
         }
     }
 }
@@ -55,15 +58,17 @@ impl RejectionModel {
 pub(crate) struct ToleranceFitter<'r> {
     restorer: Restorer<'r>,
     ring: SampleRing,
+    weights: &'r Weights,
     mean: Mean,
 }
 
 impl<'r> ToleranceFitter<'r> {
-    pub fn new(model: &'r RejectionModel, weights: &[f64], unit: f32) -> Self {
+    pub fn new(model: &'r RejectionModel, weights: &'r Weights, unit: f32) -> Self {
         let mean = Mean::new(weights, model.suspect_sigma(), 1.0);
         Self {
-            restorer: Restorer::new(model, weights),
-            ring: SampleRing::new(weights.len(), unit),
+            restorer: Restorer::new(model, weights.typical.len()),
+            ring: SampleRing::new(weights, unit),
+            weights,
             mean,
         }
     }
@@ -79,7 +84,7 @@ impl<'r> ToleranceFitter<'r> {
         let star = Rect::new(x, y, 1, 1).grown(reach, size);
         let rect = aligned_to_block(star.grown(reach, size));
         self.ring.start(rect, rect.height);
-        let (rows, ring) = (self.ring.read_to(frames, rect.rows().end)?, &self.ring);
+        let (rows, ring) = (self.ring.read_to(frames, self.weights, rect.rows().end)?, &self.ring);
         self.mean.start(rect, rect.height, 0);
         estimate.start(rect, rect.height);
         estimate.make(ring, &mut self.mean, rows);

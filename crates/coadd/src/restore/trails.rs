@@ -78,9 +78,8 @@ impl TrailSearch {
         y: usize,
     ) {
         let Self { rect, excesses: [older, newer], previous_columns, failures } = self;
-        let (psf_matches, limit) =
-            (&residuals.model.psf_matches[..], residuals.model.threshold * BOX_THRESHOLD_FACTOR);
-        let (frames, zero) = (psf_matches.len(), Run::splat(simd, 0.0));
+        let limit = residuals.model.threshold * BOX_THRESHOLD_FACTOR;
+        let (frames, zero) = (residuals.ring.frames, Run::splat(simd, 0.0));
         let rows = residuals.planes().map(|plane| [plane.spans(y), plane.spans(y + 1)]);
         for (block, scaling) in residuals.estimate.scaling.along(y).enumerate() {
             let whole = (rect.width - block * BLOCK.width).min(BLOCK.width) / 2;
@@ -88,6 +87,8 @@ impl TrailSearch {
             let predicted = Prediction::of_bins(simd, &rows, block, inside);
             let here = block * frames..(block + 1) * frames;
             let excesses = older[here.clone()].iter_mut().zip(&newer[here.clone()]);
+            let psf_matches =
+                &residuals.model.zones.at(rect.x + block * BLOCK.width, y).psf_matches;
             let judged = bins[here].iter().zip(psf_matches).zip(scaling);
             for (frame, ((((bins, psf_match), scaling), (older, newer)), previous_columns)) in
                 judged.zip(excesses).zip(previous_columns.iter_mut()).enumerate()

@@ -36,7 +36,8 @@ pub(super) fn flag(
         let both = sides.map(|(dx, dy)| at(higher, 3 * dx, 3 * dy).min(at(lower, 3 * dx, 3 * dy)));
         let floor = both.into_iter().fold(value(lower), f32::min).max(0.0);
         let [left, right, below, above] = sides.map(|(dx, dy)| at(higher, dx, dy) - floor);
-        let test = RayTest::new(model.sigmas[higher], noise[0].variance.sqrt() * ring.unit);
+        let test =
+            RayTest::new(model.zones.at(x, y).sigmas[higher], noise[0].variance.sqrt() * ring.unit);
         if test.under_ray(value(higher) - floor, [left, right], [below, above]).is_some() {
             rejected.add_all(higher, Rect::new(x, y, 1, 1));
         }

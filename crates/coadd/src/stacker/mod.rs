@@ -1,6 +1,7 @@
 //! Runs the chosen method over every tile.
 
 mod plan;
+mod stated_variance;
 mod totals;
 mod worker;
 
@@ -17,6 +18,7 @@ use crate::samples::Samples;
 use crate::tile::Tile;
 use crate::tile_queue::TileQueue;
 use crate::tiling::{Tiling, TooLittleMemory};
+use crate::weights::Weights;
 use plan::{Job, Plan};
 pub use totals::Totals;
 use worker::Worker;
@@ -42,8 +44,7 @@ pub enum Method {
 pub struct Stacker<'a> {
     frames: Vec<Frame<'a>>,
     size: Size,
-    /// Summing to 1.
-    weights: Vec<f64>,
+    weights: Weights,
     unit: f32,
     shared_noise: f32,
     plan: Plan,
@@ -67,15 +68,12 @@ impl<'a> Stacker<'a> {
             frames.iter().all(|frame| frame.source.size() == size),
             "the frames differ in size"
         );
-        // A frame of no weight still serves where it alone has data.
-        let total: f64 = frames.iter().map(|frame| frame.weight).sum();
-        let weights: Vec<f64> =
-            frames.iter().map(|frame| (frame.weight / total).max(1e-9)).collect();
+        let weights = Weights::of(&frames);
         // Appendix A's stack has the narrowed weights throughout, also where nothing is clipped.
         let (method, weights) = match method {
             Method::Trimmed(clipping) => (
                 Method::Trimmed(Clipping { exponent: 1.0, ..clipping }),
-                clipping.narrowed(&weights),
+                weights.narrowed_for(clipping),
             ),
             _ => (method, weights),
         };
@@ -83,7 +81,7 @@ impl<'a> Stacker<'a> {
         let plan = match method {
             Method::Mean => Plan::Mean,
             Method::Trimmed(clipping) => {
-                Plan::Trimmed(clipping, Efficiency::simulate(clipping, &weights, &rms))
+                Plan::Trimmed(clipping, Efficiency::simulate(clipping, &weights.typical, &rms))
             }
             Method::Restored { clipping, threshold } => {
                 Plan::Restored(RejectionModel::new(&frames, &weights, clipping, threshold))
@@ -109,7 +107,7 @@ impl<'a> Stacker<'a> {
             Plan::Trimmed(_, efficiency) => {
                 (&efficiency.effective_weights, efficiency.excess_noise)
             }
-            Plan::Mean | Plan::Restored(_) => (&self.weights, 1.0),
+            Plan::Mean | Plan::Restored(_) => (&self.weights.typical, 1.0),
         }
     }
 

@@ -6,6 +6,7 @@ use crate::appendix_a::Clipping;
 use crate::efficiency::Efficiency;
 use crate::frame::Frame;
 use crate::restore::RejectionModel;
+use crate::weights::Weights;
 
 /// The stacking method, with what has been computed for it in advance.
 pub(super) enum Plan {
@@ -20,8 +21,7 @@ pub(super) struct Job<'s> {
     pub frames: &'s [Frame<'s>],
     /// The size of the output grid.
     pub size: Size,
-    /// Each frame's weight. They sum to 1.
-    pub weights: &'s [f64],
+    pub weights: &'s Weights,
     /// A typical sky rms, in whose square the variances are kept.
     pub unit: f32,
     /// The factor on the sky's variance, for noise that the frames share.

@@ -6,6 +6,7 @@
 use pixels::{Rect, SourceError};
 
 use super::plan::{Job, Plan};
+use super::stated_variance::StatedVariance;
 use super::totals::Totals;
 use crate::efficiency::Efficiency;
 use crate::lanes::{LANES, runs};
@@ -14,7 +15,7 @@ use crate::restore::{FLAG_REACH_PX, Restorer};
 use crate::sample_ring::SampleRing;
 use crate::samples::Samples;
 use crate::tile::{Tile, mask};
-use crate::trimmer::Trimmer;
+use crate::trimmer::{Trimmer, Trimming};
 
 /// Rows that are averaged at a time: few, so that the later stages find them in the cache.
 const ROWS_PER_STEP: usize = 4;
@@ -37,6 +38,8 @@ pub(super) struct Worker<'s> {
     mean: Mean,
     tile: Tile,
     method: MethodState<'s>,
+    /// None unless a frame has a variance plane.
+    stated: Option<StatedVariance>,
     pub totals: Totals,
 }
 
@@ -44,7 +47,7 @@ pub(super) struct Worker<'s> {
 enum MethodState<'s> {
     Mean,
     /// The trimmer, and the factor on the variance for each number of frames present.
-    Trimmed(Box<Trimmer>, Vec<f32>),
+    Trimmed(Box<(Trimmer, Trimming)>, Vec<f32>),
     Restored(Box<Restorer<'s>>),
 }
 
@@ -56,10 +59,10 @@ impl<'s> Worker<'s> {
         let method = match job.plan {
             Plan::Mean => MethodState::Mean,
             Plan::Trimmed(clipping, efficiency) => MethodState::Trimmed(
-                Box::new(Trimmer::new(*clipping, weights)),
+                Box::new((Trimmer::new(frames), Trimming::new(*clipping, &weights.typical))),
                 inflations(efficiency),
             ),
-            Plan::Restored(model) => MethodState::Restored(Box::new(Restorer::new(model, weights))),
+            Plan::Restored(model) => MethodState::Restored(Box::new(Restorer::new(model, frames))),
         };
         let suspect_sigma =
             if let Plan::Restored(model) = job.plan { model.suspect_sigma() } else { 0.0 };
@@ -67,11 +70,12 @@ impl<'s> Worker<'s> {
             job,
             max_tile_rows,
             strip: None,
-            ring: SampleRing::new(frames, job.unit),
+            ring: SampleRing::new(weights, job.unit),
             next: 0,
             mean: Mean::new(weights, suspect_sigma, job.shared_noise),
             tile: Tile::default(),
             method,
+            stated: job.frames.iter().any(|own| own.variance.is_some()).then(Default::default),
             totals: Totals { rejected: vec![0; frames], covered: 0 },
         }
     }
@@ -91,11 +95,19 @@ impl<'s> Worker<'s> {
         for band in rect.bands(ROWS_PER_STEP) {
             let needed = band.rows().end + margin;
             let end = self.strip.map_or(rect.rows().end + margin, |n| needed.next_multiple_of(n));
-            self.ring.read_to(self.job.frames, end)?;
+            self.ring.read_to(self.job.frames, self.job.weights, end)?;
             self.average_to(needed);
             for row in band.bands(1) {
                 self.finish(row);
                 inspect(&Samples { row, ring: &self.ring, flags: &self.tile.rejected });
+            }
+        }
+        if let Some(stated) = &mut self.stated {
+            stated.apply(self.job, &self.ring, &mut self.tile)?;
+        }
+        if let MethodState::Trimmed(_, inflations) = &self.method {
+            for (variance, &used) in self.tile.variance.iter_mut().zip(&self.tile.used) {
+                *variance *= inflations[used as usize];
             }
         }
         self.totals.covered += self.tile.used().iter().filter(|&&used| used > 0).count() as u64;
@@ -129,7 +141,7 @@ impl<'s> Worker<'s> {
         if let MethodState::Restored(restorer) = &mut self.method {
             restorer.start(column, first, ROWS_PER_STEP);
         }
-        self.ring.read_to(self.job.frames, rect.y)?;
+        self.ring.read_to(self.job.frames, self.job.weights, rect.y)?;
         self.average_to(rect.y);
         Ok(())
     }
@@ -140,7 +152,7 @@ impl<'s> Worker<'s> {
         let (frames, rows) = (self.job.frames, MIN_READ_PIXELS.div_ceil(width.max(1)));
         let rows = rows.next_multiple_of(ROWS_PER_STEP);
         let is_cached = frames.len() * rows * width <= MAX_CACHED_SAMPLES;
-        let streams = frames.iter().all(|frame| frame.streams);
+        let streams = frames.iter().all(|frame| frame.streams) && self.stated.is_none();
         (streams && is_cached && 2 * rows <= self.max_tile_rows).then_some(rows)
     }
 
@@ -170,8 +182,8 @@ impl<'s> Worker<'s> {
             }
         }
         mean.finish_row(ring, row, tile, &mut totals.rejected);
-        if let MethodState::Trimmed(trimmer, inflations) = method {
-            trim(ring, trimmer, inflations, row, tile);
+        if let MethodState::Trimmed(trimmer, _) = method {
+            trim(ring, trimmer, row, tile);
         }
         for (frame, x, y) in ring.saturated_in(row) {
             let index = tile.rect().index(x, y);
@@ -187,15 +199,20 @@ impl<'s> Worker<'s> {
 }
 
 /// Turns the weighted mean in one `row` of `tile` into the trimmed one.
-fn trim(ring: &SampleRing, trimmer: &mut Trimmer, inflations: &[f32], row: Rect, tile: &mut Tile) {
+fn trim(
+    ring: &SampleRing,
+    (trimmer, trimming): &mut (Trimmer, Trimming),
+    row: Rect,
+    tile: &mut Tile,
+) {
     let pixels = tile.indices_of(row.y);
-    for (x, image) in runs(row).zip(tile.image[pixels.clone()].chunks_mut(LANES)) {
+    for (x, image) in runs(row).zip(tile.image[pixels].chunks_mut(LANES)) {
         for (samples, run) in trimmer.samples.iter_mut().zip(ring.through(x, row.y)) {
             *samples = *run;
         }
-        image.copy_from_slice(&trimmer.trim()[..image.len()]);
-    }
-    for (variance, &used) in tile.variance[pixels.clone()].iter_mut().zip(&tile.used[pixels]) {
-        *variance *= inflations[used as usize];
+        if let Some(ramps) = &ring.ramps {
+            trimming.reweigh(ramps.at(x, row.y).iter().map(|ramp| ramp.amid(x, row.y)));
+        }
+        image.copy_from_slice(&trimmer.trim(trimming)[..image.len()]);
     }
 }

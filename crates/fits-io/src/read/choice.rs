@@ -38,7 +38,8 @@ struct ImageHdu {
     name: Option<String>,
     extver: i64,
     axes: Vec<u64>,
-    is_mask: bool,
+    /// The words of its EXTNAME, EXTTYPE and HDUCLAS2.
+    labels: Vec<String>,
     is_science: bool,
 }
 
@@ -59,7 +60,7 @@ impl HduDirectory {
             name: hdu.name(),
             extver: hdu.header.integer("EXTVER").unwrap_or(1),
             axes: hdu.axes[..2].to_vec(),
-            is_mask: has_word(&hdu.header, MASK_WORDS),
+            labels: labels(&hdu.header).collect(),
             is_science: holds_science
                 && if any_labelled { is_labelled(hdu) } else { !is_auxiliary(hdu) },
         };
@@ -115,9 +116,14 @@ impl HduDirectory {
     }
 
     pub fn mask_of(&self, index: usize) -> Option<usize> {
+        self.labelled_plane_of(index, MASK_WORDS)
+    }
+
+    pub fn labelled_plane_of(&self, index: usize, words: &str) -> Option<usize> {
         let image = self.0.iter().find(|entry| entry.index == index)?;
-        let mask = self.associated_plane(index, |entry| entry.is_mask)?;
-        (mask.axes == image.axes).then_some(mask.index)
+        let is_labelled = |entry: &ImageHdu| entry.labels.iter().any(|own| is_among(own, words));
+        let plane = self.associated_plane(index, is_labelled)?;
+        (plane.axes == image.axes).then_some(plane.index)
     }
 
     pub fn extension_of(&self, index: usize, name: &str) -> Option<usize> {
@@ -162,10 +168,16 @@ fn is_auxiliary(hdu: &Hdu) -> bool {
     has_word(&hdu.header, MASK_WORDS) || has_word(&hdu.header, AUXILIARY_WORDS)
 }
 
-/// Whether the HDU's labels hold one of `words`, as `CCD1.MASK` and `MASK2` hold `MASK`.
 fn has_word(header: &Header, words: &str) -> bool {
-    ["EXTNAME", "EXTTYPE", "HDUCLAS2"].iter().filter_map(|key| header.text(key)).any(|label| {
-        (label.to_uppercase().split(|c: char| !c.is_ascii_alphanumeric()))
-            .any(|word| is_among(word.trim_end_matches(|c: char| c.is_ascii_digit()), words))
+    labels(header).any(|own| is_among(&own, words))
+}
+
+/// The words that label an HDU. `CCD1.MASK` and `MASK2` both hold `MASK`.
+fn labels(header: &Header) -> impl Iterator<Item = String> {
+    ["EXTNAME", "EXTTYPE", "HDUCLAS2"].iter().filter_map(|key| header.text(key)).flat_map(|label| {
+        let words = label.split(|c: char| !c.is_ascii_alphanumeric());
+        Vec::from_iter(
+            words.map(|word| word.trim_end_matches(|c: char| c.is_ascii_digit()).to_uppercase()),
+        )
     })
 }

@@ -142,6 +142,11 @@ impl Image {
         self.0.shared.directory.mask_of(self.hdu())
     }
 
+    /// The same for a plane whose EXTNAME or EXTTYPE has one of these `words`, such as `"ERR RMS"`.
+    pub fn plane_labelled(&self, words: &str) -> Option<usize> {
+        self.0.shared.directory.labelled_plane_of(self.hdu(), words)
+    }
+
     /// The HDU of the image extension called `name` that belongs to this image.
     ///
     /// For a multi-detector camera that is the one with the same EXTVER, or else the one of the

@@ -1,6 +1,7 @@
 //! Binary tables.
 
 use notices::Notice;
+use pixels::{InMemory, TileSource};
 
 use super::render::mandatory_cards;
 use crate::Header;
@@ -45,6 +46,8 @@ pub enum ColumnValues {
     Bool(Vec<bool>),
     /// Text, with escapes for what is not printable ASCII.
     Text(Vec<String>),
+    /// Single-precision images, all of one size.
+    Images(Vec<InMemory>),
 }
 
 macro_rules! column_values_from {
@@ -56,7 +59,7 @@ macro_rules! column_values_from {
         }
     )+};
 }
-column_values_from!(F64: f64, F32: f32, I32: i32, I64: i64, Bool: bool, Text: String);
+column_values_from!(F64: f64, F32: f32, I32: i32, I64: i64, Bool: bool, Text: String, Images: InMemory);
 
 impl From<Vec<&str>> for ColumnValues {
     fn from(values: Vec<&str>) -> Self {
@@ -95,6 +98,16 @@ impl ColumnValues {
             Self::I32(values) => fixed("J", values, i32::to_be_bytes),
             Self::I64(values) => fixed("K", values, i64::to_be_bytes),
             Self::Bool(values) => fixed("L", values, |truth| if truth { *b"T" } else { *b"F" }),
+            Self::Images(images) => {
+                let pixels = images.first().map_or(1, |image| image.size().area().max(1));
+                let cells =
+                    images.iter().flat_map(InMemory::values).flat_map(|own| own.to_be_bytes());
+                StoredColumn {
+                    form: format!("{pixels}E"),
+                    width: 4 * pixels,
+                    cells: cells.collect(),
+                }
+            }
             Self::Text(values) => {
                 let texts: Vec<String> = values.iter().map(|text| printable(text)).collect();
                 let width = texts.iter().map(String::len).max().unwrap_or(0).max(1);
@@ -129,6 +142,15 @@ impl Table {
         for (number, (column, stored)) in (1..).zip(self.columns.iter().zip(&stored)) {
             header.set(&format!("TTYPE{number}"), &column.name, "");
             header.set(&format!("TFORM{number}"), &stored.form, "");
+            if let ColumnValues::Images(images) = &column.values
+                && let Some(size) = images.first().map(InMemory::size)
+            {
+                header.set(
+                    &format!("TDIM{number}"),
+                    format!("({},{})", size.width, size.height),
+                    "",
+                );
+            }
             if !column.unit.is_empty() {
                 header.set(&format!("TUNIT{number}"), &column.unit, "");
             }

@@ -12,7 +12,7 @@ use notices::Notice;
 use crate::text;
 pub use error::FileListError;
 use passed_over::looks_like_data;
-pub(crate) use paths::{has_fits_ending, resolve};
+pub(crate) use paths::{fits_stem, has_fits_ending, resolve};
 use walk::{WILDCARDS, glob, visible};
 pub(crate) use walk::{folders_within, glob as matches_of};
 

@@ -16,7 +16,16 @@ pub(crate) fn resolve(base: &Path, path: &Path) -> PathBuf {
 
 /// Whether `name` ends as FITS files do, in either case, compressed or not.
 pub(crate) fn has_fits_ending(name: &str) -> bool {
-    let name = name.to_ascii_lowercase();
-    let name = name.strip_suffix(".gz").or(name.strip_suffix(".bz2")).unwrap_or(&name);
-    FITS_ENDINGS.iter().any(|ending| name.ends_with(ending))
+    fits_stem(name).is_some()
+}
+
+/// `name` without such an ending: `a` of `a.fits.fz`.
+pub(crate) fn fits_stem(name: &str) -> Option<&str> {
+    let lower = name.to_ascii_lowercase();
+    let lower = lower.strip_suffix(".gz").or(lower.strip_suffix(".bz2")).unwrap_or(&lower);
+    let without = |own: &'_ str| {
+        FITS_ENDINGS.iter().find_map(|ending| own.strip_suffix(ending)).map(str::len)
+    };
+    let end = without(lower)?;
+    Some(&name[..without(&lower[..end]).unwrap_or(end)])
 }

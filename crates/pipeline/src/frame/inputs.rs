@@ -1,6 +1,6 @@
 //! The inputs of one stack, and the ids by which `stacking` knows them.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use fits_io::Image;
 use notices::Notice;
@@ -17,6 +17,8 @@ pub(crate) struct Inputs {
     pub chips: Vec<Chip>,
     /// The masters of each, or why it has none.
     pub choices: Vec<Result<Choice, Notice>>,
+    /// The variance file of each, if it has one.
+    pub planes: Vec<Option<PathBuf>>,
     pub unreadable: Unreadable,
 }
 

@@ -6,8 +6,9 @@ use std::sync::OnceLock;
 use calibrate::Trim;
 use fits_io::{HduChoice, Image, Reader};
 use notices::Notice;
-use pixels::Rect;
+use pixels::{Rect, Size};
 
+use super::mask_bits::{self, Selected};
 use crate::chip::Chip;
 use crate::datasums;
 use crate::fault::Fault;
@@ -37,9 +38,12 @@ impl<'a> Masks<'a> {
         Ok(Self { resources, planes })
     }
 
-    /// The mask for the part `kept` of `chip`, and any warning. It may be of the whole frame or
-    /// of that part.
-    pub fn of(&self, chip: &Chip, kept: Rect) -> Result<Option<Warned<Trim<Reader>>>, Fault> {
+    /// The mask for the part `kept` of `chip`, and any warning.
+    pub fn of(
+        &self,
+        chip: &Chip,
+        kept: Rect,
+    ) -> Result<Option<Warned<Selected<Trim<Reader>>>>, Fault> {
         let (image, own) = (chip.image(), OnceLock::new());
         let (mask, decoded) = match &self.resources.settings.input.mask {
             None => return Ok(None),
@@ -56,17 +60,16 @@ impl<'a> Masks<'a> {
                 (open_hdu(image.path(), hdu)?, &own)
             }
         };
-        let part = match mask.size() {
-            size if size == chip.size() => kept,
-            size if size == kept.size() => size.rect(),
-            size => {
-                let message =
-                    format!("it is {} and its mask {size}; check input.mask", chip.size());
-                return Err(Notice::BadMask(message).into());
-            }
-        };
+        let part = part_of(mask.size(), chip, kept).ok_or_else(|| {
+            Notice::BadMask(format!(
+                "it is {} and its mask {}; check input.mask",
+                chip.size(),
+                mask.size()
+            ))
+        })?;
+        let bits = mask_bits::chosen(&self.resources.settings.input.mask_bits, mask.header())?;
         let (reader, warning) = decoded.get_or_init(|| self.decode(&mask)).clone()?;
-        Ok(Some((Trim::new(reader, part)?, warning)))
+        Ok(Some((Selected { source: Trim::new(reader, part)?, bits }, warning)))
     }
 
     fn named_like(&self, chip: &Chip) -> Option<&(Image, OnceLock<Decoded>)> {
@@ -89,6 +92,12 @@ impl<'a> Masks<'a> {
     }
 }
 
-fn open_hdu(path: &Path, hdu: usize) -> Result<Image, fits_io::Error> {
+/// Where the part `kept` of `chip` lies in a plane of this `size`, which may be of the whole frame
+/// or of that part.
+pub(super) fn part_of(size: Size, chip: &Chip, kept: Rect) -> Option<Rect> {
+    if size == chip.size() { Some(kept) } else { (size == kept.size()).then(|| size.rect()) }
+}
+
+pub(super) fn open_hdu(path: &Path, hdu: usize) -> Result<Image, fits_io::Error> {
     Ok(fits_io::open(path, &HduChoice::Index(hdu))?.remove(0))
 }

@@ -10,11 +10,12 @@ use stacking::{ExposureId, Frame, Notices, Silent};
 
 use super::inputs::Inputs;
 use super::mask::Masks;
-use super::{exposure, report};
+use super::{exposure, report, variance};
 use crate::chip::Chip;
 use crate::fault::Fault;
 use crate::library::{Library, Setup};
 use crate::masters::{CalibrationSteps, MasterCache};
+use crate::plan::Companions;
 use crate::report::FrameReport;
 use crate::resources::Resources;
 use crate::{Settings, datasums};
@@ -48,7 +49,10 @@ pub(crate) fn measure(
         let (chip, steps) = (&inputs.chips[id.index()], steps[id.index()].as_ref());
         let (steps, own) = (steps.map_err(Notice::clone)?, resources.readers(chip)?);
         let own: &Vec<_> = readers[id.index()].get_or_init(|| own);
-        exposure::open(id, (chip, own), steps, &masks, resources.settings)
+        let beside = inputs.planes[id.index()].as_deref();
+        let mut exposure = exposure::open(id, (chip, own), steps, &masks, resources.settings)?;
+        variance::add(&mut exposure, (chip, steps.readout.kept), beside, resources)?;
+        Ok::<_, Fault>(exposure)
     };
     let queue = inputs.ids().take(inputs.chips.len()).collect();
     let outcomes = stacking::measure(queue, open, &resources.context)?;
@@ -85,8 +89,12 @@ pub fn measure_files(files: &[PathBuf], settings: &Settings) -> Vec<FrameReport>
         library.as_ref().map_err(Notice::clone)?.for_light(&Setup::of_light(chip, settings)?)
     };
     let choices = chips.iter().map(choose).collect();
+    let companions = Companions::of(files, &settings.input.variance);
+    let planes =
+        chips.iter().map(|chip| companions.plane_of(chip.path()).map(PathBuf::from)).collect();
     let mut reports =
-        measure_alone(&Inputs { chips, choices, ..Inputs::default() }, settings).into_values();
+        measure_alone(&Inputs { chips, choices, planes, ..Inputs::default() }, settings)
+            .into_values();
     let of_file = |(path, opened): (&PathBuf, Result<Vec<_>, fits_io::Error>)| match opened {
         Ok(chips) => reports.by_ref().take(chips.len()).collect(),
         Err(error) => {

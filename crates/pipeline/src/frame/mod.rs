@@ -3,8 +3,10 @@
 mod exposure;
 mod inputs;
 mod mask;
+mod mask_bits;
 mod measure;
 mod report;
+mod variance;
 
 pub(crate) use inputs::Inputs;
 pub use measure::measure_files;

@@ -5,6 +5,7 @@
 mod chart;
 mod csv;
 mod entry;
+mod map;
 mod picture;
 
 use std::path::Path;
@@ -20,6 +21,7 @@ use pixels::InMemory;
 use crate::fault::internal;
 use crate::night::timestamp;
 use crate::report::Report;
+use crate::stack::Maps;
 use crate::summary::{SetAside, Summary, format_duration, format_figure};
 use crate::text::printable;
 
@@ -33,10 +35,14 @@ pub(crate) fn stack_page(
     report: &Report,
     object: Option<&str>,
     picture: &Picture,
+    maps: &Maps,
     events: &[InMemory],
 ) -> Rendered {
     let encoded = |event| Ok(Value::from_safe_string(Picture::stretch(event).to_base64()?));
+    let depth = map::of("Depth: flux of a 5σ star", &maps.depth);
+    let seeing = maps.fwhm.as_ref().map(|fwhm| map::of("Seeing: FWHM in pixels", fwhm));
     let context = context! {
+        maps => std::iter::once(depth).chain(seeing).collect::<Result<Vec<_>, _>>()?,
         report => Serde(report),
         summary => Serde(Summary::of(report)),
         charts => Serde(chart::charts(&report.frames)),

@@ -18,6 +18,8 @@ const KNEE_SIGMA: f64 = 6.0;
 const WHITE_QUANTILE: f64 = 0.9995;
 /// White is at least this many knees over black, so that an empty field stays dark.
 const MIN_WHITE_KNEES: f64 = 8.0;
+/// The worst value of a map, of 255. Black is no data.
+const DARK_GREY: f64 = 60.0;
 /// Pixels: twice the side at which the index shows it, for dense screens.
 const THUMBNAIL_SIDE: usize = 192;
 
@@ -44,9 +46,19 @@ impl Picture {
         let per_grey = 255.0 / (white as f32).ln_1p();
         let grey =
             |value: &f32| ((1.0 + ((value - black) * per_knee).max(0.0)).ln() * per_grey) as u8;
-        let rows = values.chunks_exact(image.size().width.max(1)).rev();
-        let mut greys = Vec::with_capacity(values.len());
-        rows.for_each(|row| greys.extend(row.iter().map(grey)));
+        Self::of(image, grey)
+    }
+
+    /// Shades a `map` from white at the first of two values to dark grey at the second.
+    pub fn shade(map: &InMemory, [white, dark]: [f64; 2]) -> Self {
+        let share = |value: f32| ((f64::from(value) - white) / (dark - white)).clamp(0.0, 1.0);
+        Self::of(map, |&value| (255.0 - (255.0 - DARK_GREY) * share(value)) as u8)
+    }
+
+    fn of(image: &InMemory, grey: impl Fn(&f32) -> u8) -> Self {
+        let rows = image.values().chunks_exact(image.size().width.max(1)).rev();
+        let mut greys = Vec::with_capacity(image.size().area());
+        rows.for_each(|row| greys.extend(row.iter().map(&grey)));
         Self { size: image.size(), greys }
     }
 

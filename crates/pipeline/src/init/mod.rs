@@ -35,7 +35,7 @@ pub fn suggest_settings(folder: &Path) -> Result<String, PlanError> {
     let mut inputs = scan(&found.files(), &Settings::default());
     let (why_no_lights, left_out) =
         (why_no_lights(&inputs, &root, &found), left_out(&inputs, &found));
-    inputs.retain(|input| !input.is_product && input.headers.as_ref().is_ok_and(|h| h.is_science));
+    inputs.retain(|input| !input.is_product && !input.is_auxiliary() && input.headers.is_ok());
 
     let (masks, frames): (Vec<_>, Vec<_>) =
         inputs.iter().partition(|input| is_named(input, &["badpix", "bpm"]));
@@ -115,8 +115,8 @@ fn why_no_lights(inputs: &[ScannedFile], root: &Path, found: &Expansion) -> Stri
     for input in inputs {
         let noun = match (&input.headers, kind_of(input, root)) {
             _ if input.is_product => "earlier product",
+            _ if input.is_auxiliary() => "mask or weight file",
             (Err(_), _) => "unreadable file",
-            (Ok(headers), _) if !headers.is_science => "mask or weight file",
             (_, Kind::Bias) => "bias frame",
             (_, Kind::Dark) => "dark",
             _ => "flat",

@@ -1,5 +1,6 @@
 //! Which stacks a run makes, of which frames, decided from headers alone.
 
+mod companions;
 mod error;
 mod field;
 mod group;
@@ -23,6 +24,7 @@ use crate::settings::Mask;
 use crate::stamp::{FileId, Stamp};
 use crate::summary::SetAside;
 use crate::unreadable::Unreadable;
+pub(crate) use companions::Companions;
 pub use error::PlanError;
 use group::{Group, group};
 pub(crate) use planned_stack::PlannedFrame;

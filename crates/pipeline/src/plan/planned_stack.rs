@@ -25,6 +25,8 @@ pub(crate) struct PlannedFrame {
     pub path: PathBuf,
     pub hdus: Vec<usize>,
     pub stamp: Option<Stamp>,
+    /// Its variance file, and the state of that.
+    pub plane: Option<(PathBuf, Option<Stamp>)>,
     /// Its masters, or why it has none.
     pub choice: Result<Choice, Notice>,
 }
@@ -39,6 +41,7 @@ impl PlannedStack {
             path: member.light.path.clone(),
             hdus: member.image.hdus.clone(),
             stamp: member.light.stamp,
+            plane: member.light.plane.as_ref().map(|path| (path.clone(), Stamp::of(path))),
             choice: match member.image.setup.as_deref() {
                 Some(setup) => {
                     setup.as_ref().map_err(Notice::clone).and_then(|own| library.for_light(own))

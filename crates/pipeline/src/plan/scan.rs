@@ -6,6 +6,7 @@ use fits_io::{HduChoice, Image, Kind, Metadata};
 use notices::Notice;
 use rayon::prelude::*;
 
+use super::companions::Companions;
 use crate::Settings;
 use crate::chip::Chip;
 use crate::library::{self, Setup, label_of};
@@ -20,8 +21,19 @@ pub(crate) struct ScannedFile {
     /// From before the headers were read, so that any later change shows.
     pub stamp: Option<Stamp>,
     pub is_product: bool,
+    /// Its variance file.
+    pub plane: Option<PathBuf>,
+    /// Whether its name shows it to be the variance or the mask of a frame.
+    pub is_companion: bool,
     /// Or why the headers cannot be read.
     pub headers: Result<Headers, Notice>,
+}
+
+impl ScannedFile {
+    /// Whether its name or its header shows it to be a mask, a weight map or the like.
+    pub fn is_auxiliary(&self) -> bool {
+        self.is_companion || self.headers.as_ref().is_ok_and(|headers| !headers.is_science)
+    }
 }
 
 /// What the headers of one file say.
@@ -60,11 +72,14 @@ impl ImageHeader {
 /// Scans `files` in parallel. The results are in their order.
 pub(crate) fn scan(files: &[PathBuf], settings: &Settings) -> Vec<ScannedFile> {
     let keywords: Vec<&str> = keywords(settings).collect();
+    let companions = Companions::of(files, &settings.input.variance);
     let scan = |path: &PathBuf| ScannedFile {
         path: path.clone(),
         id: FileId::of(path),
         stamp: Stamp::of(path),
         is_product: is_product(path),
+        plane: companions.plane_of(path).map(PathBuf::from),
+        is_companion: companions.holds(path),
         headers: Headers::read(path, settings, &keywords),
     };
     files.par_iter().map(scan).collect()

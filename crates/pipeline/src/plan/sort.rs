@@ -21,6 +21,8 @@ use crate::{FileList, FileListError, Settings};
 pub(super) struct Light {
     pub path: PathBuf,
     pub stamp: Option<Stamp>,
+    /// Its variance file.
+    pub plane: Option<PathBuf>,
     pub headers: Headers,
 }
 
@@ -112,7 +114,9 @@ impl Sorted {
     ) {
         let mut counts = BTreeMap::new();
         let mut leave_out = |what| *counts.entry(what).or_insert(0) += 1;
-        for ScannedFile { path, id, stamp, headers, .. } in inputs {
+        for input in inputs {
+            let is_auxiliary = input.is_auxiliary();
+            let ScannedFile { path, id, stamp, plane, headers, .. } = input;
             if let Some(&repeat) = repeats.get(&path) {
                 leave_out("earlier product");
                 if repeat == Repeat::FramesAreInputs {
@@ -120,15 +124,15 @@ impl Sorted {
                 }
                 continue;
             }
-            self.protected.extend(id);
+            self.protected.extend(id.into_iter().chain(plane.as_deref().and_then(FileId::of)));
             match headers {
                 _ if id.is_some_and(|id| claimed.contains(&id)) => {}
+                _ if is_auxiliary => leave_out("mask or weight file"),
                 Err(reason) => self.unreadable.push(path, reason),
-                Ok(Headers { is_science: false, .. }) => leave_out("mask or weight file"),
                 Ok(Headers { kind: Kind::Bias, .. }) => leave_out("bias frame"),
                 Ok(Headers { kind: Kind::Dark, .. }) => leave_out("dark"),
                 Ok(Headers { kind: Kind::Flat, .. }) => leave_out("flat"),
-                Ok(headers) => self.lights.push(Light { path, stamp, headers }),
+                Ok(headers) => self.lights.push(Light { path, stamp, plane, headers }),
             }
         }
         let counts = Vec::from_iter(counts.iter().map(|(what, &count)| counted(count, what)));

@@ -75,14 +75,14 @@ pub(super) fn publish(
     let json = serde_json::to_string_pretty(&report).map_err(internal)? + "\n";
     files.push(Staged::bytes(stack.output().with_extension("json"), json.as_bytes())?);
     // Only the stacks of a night have a page and a record.
-    let Some(preview) = preview else {
+    let Some((preview, maps)) = preview else {
         files.into_iter().try_for_each(Staged::commit)?;
         return Ok(report);
     };
 
     let picture = Picture::stretch(&preview);
     let (page, thumbnail) = rayon::join(
-        || stack_page(&report, stack.object.as_deref(), &picture, &event_pictures),
+        || stack_page(&report, stack.object.as_deref(), &picture, &maps, &event_pictures),
         || picture.thumbnail().to_base64(),
     );
     files.push(Staged::bytes(stack.output().with_extension("html"), page?.as_bytes())?);

@@ -114,6 +114,9 @@ pub(super) fn digest(plan: &Plan, stack: &PlannedStack) -> String {
     }
     for frame in frames {
         digest.path(&frame.path).number(frame.hdus[0] as u64).option(frame.stamp, Stamp::add_to);
+        if let Some((path, stamp)) = &frame.plane {
+            digest.path(path).option(*stamp, Stamp::add_to);
+        }
         Choice::add_to(&frame.choice, &mut digest);
     }
     for (path, reason) in unreadable {

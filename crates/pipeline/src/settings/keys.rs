@@ -4,9 +4,10 @@ use weights::{Centring, Limit, Objective, Optimiser, PsfShape, Radius};
 
 use super::value::{POSITIVE, Parsed, Value};
 use super::{
-    AlignMethod, Footprint, Fringe, GroupKey, Kernel, Layout, NamePattern, OverscanMode, Settings,
-    SkyMode, StackMethod,
+    AlignMethod, Footprint, Fringe, GroupKey, Kernel, Layout, MaskBits, NamePattern, OverscanMode,
+    Settings, SkyMode, StackMethod, Variance, VarianceKind,
 };
+use crate::file_list::has_fits_ending;
 
 /// More threads than any machine has cores are a typing error.
 const MAX_THREADS: f64 = 4096.0;
@@ -46,6 +47,9 @@ keys! {
     "input.saturation" => input.saturation = |v| v.quantity(POSITIVE),
     "input.exposure" => input.exposure = |v| v.quantity(POSITIVE),
     "input.mask" => input.mask = |v| v.off_or(Value::mask),
+    "input.mask_bits" => input.mask_bits = mask_bits,
+    "input.variance" => input.variance = variance,
+    "input.variance_kind" => input.variance_kind = |v| v.auto_or(one_of!(VarianceKind)),
     "input.verify" => input.verify = |v| v.flag(),
 
     "calibration.overscan" => calibration.overscan = |v| v.off_or(Value::section),
@@ -68,6 +72,7 @@ keys! {
     "align.kernel" => align.kernel = one_of!(Kernel),
 
     "weights.objective" => weights.options.objective = one_of!(Objective),
+    "weights.local" => weights.local = |v| v.flag(),
     "weights.flux" => weights.flux = flux,
     "weights.flux" => weights.options.limit = |v| Ok(limit(v)),
     "weights.radius" => weights.options.radius = radius,
@@ -99,6 +104,37 @@ keys! {
 fn group_by(value: &Value) -> Parsed<Vec<GroupKey>> {
     let words = value.texts()?;
     Ok(words.iter().flat_map(|words| words.split(',')).map(GroupKey::named).collect())
+}
+
+fn mask_bits(value: &Value) -> Parsed<MaskBits> {
+    if value.is("auto") {
+        return Ok(MaskBits::Auto);
+    }
+    let expected = "expected the sum of the bits that mean bad, such as 11, or a list of their \
+                    names, such as [\"BAD\", \"SAT\"], or \"auto\"";
+    if let Ok(bits) = value.count(1.0..) {
+        return Ok(MaskBits::Number(bits as u64));
+    }
+    let texts = value.texts().map_err(|_| expected)?;
+    let names =
+        texts.iter().flat_map(|text| text.split(',')).map(|name| name.trim().to_ascii_uppercase());
+    let names = Vec::from_iter(names.map(|name| name.trim_start_matches("MP_").to_owned()));
+    let are_names =
+        !names.is_empty() && names.iter().all(|name| name.starts_with(char::is_alphabetic));
+    are_names.then_some(MaskBits::Names(names)).ok_or_else(|| expected.into())
+}
+
+fn variance(value: &Value) -> Parsed<Variance> {
+    let expected = "expected \"auto\", false, an EXTNAME, or a file such as \"{stem}.weight.fits\"";
+    Ok(match value.off_or(Value::text).map_err(|_| expected)? {
+        None => Variance::Off,
+        Some(_) if value.is("auto") => Variance::Auto,
+        Some(text) if text.contains("{stem}") => Variance::Beside(text),
+        Some(text) if text.contains(['/', '{']) || has_fits_ending(&text) => {
+            return Err(expected.into());
+        }
+        Some(text) => Variance::Extension(text),
+    })
 }
 
 fn linearity(value: &Value) -> Parsed<Vec<Vec<f64>>> {

@@ -19,5 +19,7 @@ pub use coadd::fits::Layout;
 pub use group_key::GroupKey;
 pub use load::SettingsError;
 pub use name_pattern::NamePattern;
-pub use sections::{Align, Input, Mask, Output, Quantity, Run, Settings, Stack, Weights};
-pub use stacking::{AlignMethod, Footprint, SkyMode, StackMethod};
+pub use sections::{
+    Align, Input, Mask, MaskBits, Output, Quantity, Run, Settings, Stack, Variance, Weights,
+};
+pub use stacking::{AlignMethod, Footprint, SkyMode, StackMethod, VarianceKind};

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use coadd::fits::Layout;
-use stacking::{AlignMethod, Footprint, SkyMode, StackMethod};
+use stacking::{AlignMethod, Footprint, SkyMode, StackMethod, VarianceKind};
 
 use super::calibration::Calibration;
 use super::choices::Kernel;
@@ -61,8 +61,14 @@ pub struct Input {
     pub saturation: Option<Quantity>,
     /// Exposure, in seconds.
     pub exposure: Option<Quantity>,
-    /// Bad pixels, which are non-zero.
+    /// Where the bad pixels are marked.
     pub mask: Option<Mask>,
+    /// The bits of the mask that mean bad.
+    pub mask_bits: MaskBits,
+    /// Where the noise of each pixel is stated.
+    pub variance: Variance,
+    /// What that plane holds. None lets its name and the pixels tell.
+    pub variance_kind: Option<VarianceKind>,
     /// Whether to check DATASUM where a file has it.
     pub verify: bool,
 }
@@ -79,6 +85,9 @@ impl Default for Input {
             saturation: None,
             exposure: None,
             mask: None,
+            mask_bits: MaskBits::Auto,
+            variance: Variance::Auto,
+            variance_kind: None,
             verify: true,
         }
     }
@@ -102,6 +111,32 @@ pub enum Mask {
     Extension(String),
 }
 
+/// The bits of a mask that mean bad.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum MaskBits {
+    /// All but those that its header names and that only inform.
+    Auto,
+    /// The sum of their values.
+    Number(u64),
+    /// Their names in the MP_ cards.
+    Names(Vec<String>),
+}
+
+/// Where a frame's variance, rms or weight plane is.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Variance {
+    /// In an extension or a file beside the frame, if one has a usual name.
+    Auto,
+    /// None is used.
+    Off,
+    /// In the extension of this name.
+    Extension(String),
+    /// In the file of this name, in which `{stem}` is the frame's name without its ending.
+    Beside(String),
+}
+
 /// The `[align]` section.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -117,13 +152,21 @@ pub struct Align {
 }
 
 /// The `[weights]` section.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Weights {
     /// The flux of the star that the weights suit, in the reference frame's units.
     /// Also None for `"faint"` and `"bright"`, which set the limit in [`Self::options`].
     pub flux: Option<f64>,
+    /// Whether the weights and flux scales follow each frame over the field.
+    pub local: bool,
     pub(super) options: weights::Options,
+}
+
+impl Default for Weights {
+    fn default() -> Self {
+        Self { flux: None, local: true, options: weights::Options::default() }
+    }
 }
 
 impl Weights {

@@ -131,6 +131,7 @@ fn add_settings(header: &mut Header, prepared: &PreparedStack<'_>) {
 
     let (weighting, options) = (stack.weighting(), &stack.weighting().options);
     header.set("WOBJECT", weighting.name(), "weights.objective");
+    header.set("WLOCAL", stack.has_local_weights(), "the weights vary over the field");
     header.set("WFLUX", weighting.flux, "weights.flux");
     header.set("WRADIUS", weighting.solution.radius.unwrap_or(f64::NAN), "[pixel] weights.radius");
     header.set("WCENTRE", options.centring.name(), "weights.centring");

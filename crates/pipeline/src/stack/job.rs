@@ -5,6 +5,7 @@ use std::path::Path;
 use fits_io::Staged;
 use pixels::InMemory;
 
+use super::maps::Maps;
 use crate::frame::Inputs;
 use crate::masters::MasterCache;
 use crate::report::Report;
@@ -30,8 +31,8 @@ pub(crate) struct Products {
     pub report: Report,
     /// The stack first.
     pub files: Vec<Staged>,
-    /// The stack, binned to fit a page, if the job needs that.
-    pub preview: Option<InMemory>,
+    /// The stack, binned to fit a page, and its maps, if the job needs them.
+    pub preview: Option<(InMemory, Maps)>,
     /// Of the first events of the report.
     pub event_pictures: Vec<InMemory>,
 }

@@ -7,6 +7,7 @@ use notices::Notice;
 use stacking::{Notices, Results};
 
 use super::job::{Job, Products};
+use super::maps::SkyVariances;
 use super::prepared::PreparedStack;
 use super::preview::Preview;
 use super::{header, report, table, zero_points};
@@ -64,11 +65,11 @@ fn write(
         RejectionMasks::create(&job.output.with_extension("rejected.fits"), size, primary, frames)
     });
     let masks = masks.transpose()?;
-    let preview = job.needs_preview.then(|| Preview::new(size));
+    let preview = job.needs_preview.then(|| (Preview::new(size), SkyVariances::new(size)));
 
     let mut products: Vec<&dyn Product> = vec![&file];
     products.extend(masks.as_ref().map(|masks| masks as &dyn Product));
-    products.extend(preview.as_ref().map(|preview| preview as &dyn Product));
+    products.extend(preview.iter().flat_map(|(image, sky)| [image as &dyn Product, sky]));
     let results = stack.run(&products, &resources.context, notices)?;
     if results.has_better_weights() {
         return Ok(Written::Beaten(Box::new(results)));
@@ -80,9 +81,14 @@ fn write(
     }
     let is_for_stars = stack.weighting().options.source_fwhm == 0.0;
     header::add_results(&mut file, &results, report.fwhm.optimal.filter(|_| is_for_stars));
-    let mut files = file.finish_all(&results.psf.image, &[table::of(&report)])?;
+    let tables = [table::of_frames(&report), table::of_psfs(&results.psf_mesh)];
+    let mut files = file.finish_all(&results.psf.image, &tables)?;
     files.extend(masks.map(RejectionMasks::finish).transpose()?);
-    let preview = preview.map(Preview::finish);
+    let (correlation, has_seeing) =
+        (stack.levels().noise_correlation, stack.weighting().has_seeing);
+    let preview = preview.map(|(image, sky)| {
+        (image.finish(), sky.finish(&results.psf_mesh, correlation, has_seeing))
+    });
     let event_pictures = results.events.into_iter().map_while(|event| event.picture).collect();
     Ok(Written::Finished(Box::new(Products { report, files, preview, event_pictures })))
 }

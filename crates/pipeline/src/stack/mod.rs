@@ -3,6 +3,7 @@
 mod header;
 mod job;
 mod make;
+mod maps;
 mod options;
 mod patterns;
 mod prepared;
@@ -13,3 +14,4 @@ mod zero_points;
 
 pub(crate) use job::{Job, Products};
 pub(crate) use make::make;
+pub(crate) use maps::Maps;

@@ -24,6 +24,7 @@ pub(super) fn of(settings: &Settings, inputs: &Inputs) -> Result<Options, Notice
     };
     options.weights = weights.options();
     options.flux = weights.flux;
+    options.local = weights.local;
     options.sky = stack.sky;
     options.method = stack.method;
     options.fraction = stack.fraction;

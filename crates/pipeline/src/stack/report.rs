@@ -31,6 +31,7 @@ pub(super) fn of(prepared: &PreparedStack<'_>, results: &Results, notices: &Noti
         name: job.name.to_owned(),
         reference: prepared.reference_image().path().to_owned(),
         objective: weighting.name().to_owned(),
+        local_weights: stack.has_local_weights(),
         flux: (weighting.options.limit != weights::Limit::ZeroFlux).then_some(weighting.flux),
         snr: Snr { optimal: snr.optimal, equal: snr.equal, delivered: snr.delivered },
         fwhm: Fwhm {
@@ -104,6 +105,8 @@ fn used_frames(prepared: &PreparedStack<'_>, results: &Results) -> Vec<FrameRepo
     let centre = stack.reference().frame().exposure().size().rect().centre();
     let report = |(warp, &rejected): (&Warp, &u64)| FrameReport {
         scale: Some(warp.scale()),
+        transparency: warp.transparency(),
+        variance_plane: warp.has_variance_plane(),
         weight: warp.weight(),
         raw_weight: raw_weight(warp) / raw_total,
         rejected_pixels: stack.clip().restored.then_some(rejected),

@@ -1,11 +1,12 @@
-//! The FRAMES table, which repeats the report's frames.
+//! The tables of a stack: FRAMES, which repeats the report's frames, and PSFMESH.
 
 use fits_io::{Column, Table};
+use stacking::LocalPsf;
 
 use crate::report::{FrameReport, Report};
 
 /// A row for each input. A missing number is NaN, and a missing count −1.
-pub(super) fn of(report: &Report) -> Table {
+pub(super) fn of_frames(report: &Report) -> Table {
     let frames = || report.frames.iter();
     let text = |name, cell: fn(&FrameReport) -> String| {
         Column::new(name, "", Vec::from_iter(frames().map(cell)))
@@ -40,6 +41,22 @@ pub(super) fn of(report: &Report) -> Table {
         number("ROTATION", "deg", |frame| Some(frame.alignment.as_ref()?.rotation)),
         count("MATCHED_STARS", |frame| Some(frame.alignment.as_ref()?.matched_stars)),
         number("RESIDUAL", "pixel", |frame| frame.alignment.as_ref()?.residual),
+        number("TRANSPARENCY", "", |frame| frame.transparency),
     ];
     Table::new("FRAMES", columns)
+}
+
+/// A row for each place.
+pub(super) fn of_psfs(psfs: &[LocalPsf]) -> Table {
+    let number = |name, cell: fn(&LocalPsf) -> f64| {
+        Column::new(name, "pixel", Vec::from_iter(psfs.iter().map(cell)))
+    };
+    let columns = vec![
+        number("X", |own| own.position[0] + 1.0),
+        number("Y", |own| own.position[1] + 1.0),
+        number("FWHM", |own| own.fwhm),
+        Column::new("STARS", "", Vec::from_iter(psfs.iter().map(|own| own.psf.stars as i32))),
+        Column::new("PSF", "", Vec::from_iter(psfs.iter().map(|own| own.psf.image.clone()))),
+    ];
+    Table::new("PSFMESH", columns)
 }

@@ -1,4 +1,4 @@
-//! Subtracts a mesh from a tile, with SIMD, in strips of columns.
+//! Subtracts a mesh from a tile, or multiplies by it, with SIMD, in strips of columns.
 
 use std::ops::Range;
 
@@ -20,6 +20,15 @@ impl Mesh {
 
     /// Sets each pixel of `tile`, which holds `rect`, to (pixel − surface) · `factor`.
     pub(crate) fn subtract_and_scale(&self, rect: Rect, tile: &mut [f32], factor: f32) {
+        self.apply::<false>(rect, tile, factor);
+    }
+
+    /// Multiplies each pixel of `tile`, which holds `rect`, by the surface.
+    pub(crate) fn multiply(&self, rect: Rect, tile: &mut [f32]) {
+        self.apply::<true>(rect, tile, 1.0);
+    }
+
+    fn apply<const MULTIPLIES: bool>(&self, rect: Rect, tile: &mut [f32], factor: f32) {
         let mut strip = Strip::default();
         let strips = rect.split(Size::new(STRIP_COLUMNS, rect.rows().end.max(1)));
         dispatch!(simd::level(), simd => {
@@ -30,7 +39,7 @@ impl Mesh {
                     if between.replace(j) != Some(j) {
                         strip.trace(simd, self, x..x + width, [j, next]);
                     }
-                    strip.subtract(simd, &mut row[x - rect.x..][..width], t, factor);
+                    strip.apply::<_, MULTIPLIES>(simd, &mut row[x - rect.x..][..width], t, factor);
                 }
             }
         });
@@ -80,19 +89,27 @@ impl Strip {
         }
     }
 
-    /// Sets `row` to (pixel − surface) · `factor`. It lies a fraction `t` of the way from one row
-    /// of nodes to the next.
+    /// Sets `row` to (pixel − surface) · `factor`, or to pixel · surface. It lies a fraction `t` of
+    /// the way from one row of nodes to the next.
     #[inline(always)]
-    fn subtract<S: Simd>(&self, simd: S, row: &mut [f32], t: f32, factor: f32) {
+    fn apply<S: Simd, const MULTIPLIES: bool>(
+        &self,
+        simd: S,
+        row: &mut [f32],
+        t: f32,
+        factor: f32,
+    ) {
         let (whole, rest) = row.as_chunks_mut::<LANES>();
         let mut surface = self.below.as_chunks().0.iter().zip(self.rise.as_chunks().0);
         for (pixels, (below, rise)) in whole.iter_mut().zip(surface.clone()) {
             let load = |values: &_| f32x16::load_array_ref(simd, values);
-            *pixels = *((load(pixels) - (load(below) + load(rise) * t)) * factor);
+            let (own, level) = (load(pixels), load(below) + load(rise) * t);
+            *pixels = *if MULTIPLIES { own * level } else { (own - level) * factor };
         }
         if let Some((below, rise)) = surface.nth(whole.len()) {
             for ((pixel, below), rise) in rest.iter_mut().zip(below).zip(rise) {
-                *pixel = (*pixel - (below + rise * t)) * factor;
+                let level = below + rise * t;
+                *pixel = if MULTIPLIES { *pixel * level } else { (*pixel - level) * factor };
             }
         }
     }

@@ -74,6 +74,26 @@ impl Mesh {
         left + (right - left) * t
     }
 
+    /// The surface at `point`, or at the outermost nodes if that lies beyond them.
+    #[inline]
+    pub fn within(&self, point: [f64; 2]) -> f32 {
+        let clamped = |k: usize| {
+            let axis = self.axes[k];
+            point[k].clamp(axis.centre(0), axis.centre(axis.cells - 1))
+        };
+        self.at([clamped(0), clamped(1)])
+    }
+
+    /// Each node replaced by what `pick` makes of it and its neighbours, such as the least.
+    pub fn filtered(&self, pick: impl Fn(f32, f32) -> f32) -> Self {
+        let width = self.cells.width;
+        let values = self.values.iter().enumerate().map(|(node, &own)| {
+            let near = Rect::new(node % width, node / width, 1, 1).grown(1, self.cells);
+            near.pixels().map(|(i, j)| self.values[j * width + i]).fold(own, &pick)
+        });
+        Self { values: values.collect(), ..*self }
+    }
+
     /// Each node replaced by the median of it and its neighbours, which drops the cells that a
     /// bright star has spoilt. Neighbours count in opposite pairs, so that a slope is kept.
     pub fn median_filtered(&self) -> Self {

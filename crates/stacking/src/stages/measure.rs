@@ -9,6 +9,7 @@ use notices::Notice;
 use pixels::{Buffer, Rect, Size, SourceError, stats};
 use rayon::prelude::*;
 
+use super::{plane_check, saturation};
 use crate::defects::{Defects, check_mask};
 use crate::{Context, Error, Exposure, Frame, Notices};
 
@@ -99,7 +100,11 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     let level = saturation.map(|level| level as f32);
     let at_level = level.map_or(Vec::new(), |at| highlights.pixels_from(view(size, values), at));
 
+    let typical_variance =
+        exposure.variance.as_ref().map(plane_check::typical_value).transpose()?;
+    exposure.notices.extend((typical_variance == Some(None)).then_some(Notice::VarianceEmpty));
     let mut defects = Defects {
+        usable_variances: typical_variance.flatten().map(plane_check::usable),
         saturation: level.filter(|_| !at_level.is_empty()),
         border: Border::find(view(size, values)),
         gap_value: measure::gap_value(size, values, &mut sample),
@@ -132,22 +137,52 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
         measure::frame_with(view(size, values), &saturated, &highlights).ok_or(Notice::NoData)?;
     measured.stars.shrink_to_fit();
 
-    let is_noiseless = measured.noise.pixel == 0.0;
-    if is_noiseless {
-        let rms = rounding_noise(&exposure, &measured);
-        (measured.noise.pixel, measured.noise.psf_scale) = (rms, rms);
-    } else {
-        let (detector, notice) = exposure.detector.with_checked_gain(&measured);
-        exposure.detector = detector;
-        exposure.notices.extend(notice);
-        exposure.notices.extend(check_sky_level(&exposure, &measured));
-        exposure.notices.extend(check_glow(&exposure, &measured));
-        exposure.notices.extend(check_masters_noise(&exposure, &measured));
+    let cores = saturation::cores(size, values, &saturated, measured.sky.level as f32);
+    let (is_noiseless, headroom) =
+        (measured.noise.pixel == 0.0, saturation.map(|level| level - raw_sky));
+    let (seeing_map, plane) = (None, None);
+    let mut frame = Frame {
+        exposure,
+        defects,
+        measured,
+        is_noiseless,
+        seeing_map,
+        plane,
+        cores,
+        headroom,
+        fingerprint,
+        stated,
+    };
+    settle_noise(&mut frame, view(size, values), typical_variance.flatten())?;
+    let counts = check_counts(&frame.exposure, &frame.measured, &frame.fingerprint);
+    frame.exposure.notices.extend(counts.or(is_clipped.then_some(Notice::ClippedAtZero)));
+    Ok(frame)
+}
+
+/// Reconciles the noise of a frame's `image` with its detector, and with any variance plane, which
+/// has this `typical` value.
+fn settle_noise(
+    frame: &mut Frame,
+    image: ArrayView2<'_, f32>,
+    typical: Option<f32>,
+) -> Result<(), SourceError> {
+    if frame.is_noiseless {
+        let rms = rounding_noise(&frame.exposure, &frame.measured);
+        (frame.measured.noise.pixel, frame.measured.noise.psf_scale) = (rms, rms);
+        return Ok(());
     }
-    let counts = check_counts(&exposure, &measured, &fingerprint);
-    exposure.notices.extend(counts.or(is_clipped.then_some(Notice::ClippedAtZero)));
-    let headroom = saturation.map(|level| level - raw_sky);
-    Ok(Frame { exposure, defects, measured, is_noiseless, headroom, fingerprint, stated })
+    typical.map_or(Ok(()), |typical| plane_check::apply(frame, image, typical))?;
+    if frame.plane.is_none() {
+        frame.keep_unexplained_noise();
+    }
+    let Frame { exposure, measured, .. } = frame;
+    let (detector, notice) = exposure.detector.clone().with_checked_gain(measured);
+    exposure.detector = detector;
+    exposure.notices.extend(notice);
+    exposure.notices.extend(check_sky_level(exposure, measured));
+    exposure.notices.extend(check_glow(exposure, measured));
+    exposure.notices.extend(check_masters_noise(exposure, measured));
+    Ok(())
 }
 
 fn check_shape(exposure: &Exposure) -> Result<(), Notice> {
@@ -159,6 +194,10 @@ fn check_shape(exposure: &Exposure) -> Result<(), Notice> {
         let message =
             format!("it is {size}, and its calibration is for {}", exposure.calibration.size());
         return Err(Notice::MasterUnsuited(message));
+    }
+    let plane = exposure.variance.as_ref().map(|plane| plane.pixels.size());
+    if let Some(plane) = plane.filter(|&plane| plane != size) {
+        return Err(Notice::BadVariance(format!("it is {size} and its variance plane {plane}")));
     }
     check_mask(exposure.mask.as_deref(), size)
 }

@@ -4,15 +4,19 @@
 
 pub(crate) mod audit;
 pub(crate) mod census;
+pub(crate) mod cloud;
 pub(crate) mod combine;
 pub(crate) mod events;
 pub(crate) mod gain_check;
 pub(crate) mod grid;
 pub(crate) mod hot_pixels;
+pub(crate) mod local_weights;
 pub(crate) mod measure;
+mod plane_check;
 pub(crate) mod psf;
 pub(crate) mod register;
 pub(crate) mod review;
+pub(crate) mod saturation;
 pub(crate) mod scale;
 pub(crate) mod screen;
 pub(crate) mod sky;

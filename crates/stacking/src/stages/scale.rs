@@ -1,11 +1,13 @@
 //! Puts the frames on the reference's flux scale, and sets aside those that cloud has dimmed.
 
 use notices::Notice;
-use pixels::stats;
+use pixels::{SourceError, stats};
 use rayon::prelude::*;
 
+use super::cloud::{self, Clouds, Weather};
 use super::stated_scale;
 use crate::Notices;
+use crate::cloud::{CLOUDED_DEPTH_SHARE, Cloud};
 use crate::frame::RICH_FIELD_STARS;
 use crate::placement::{Listed, Scaled, reference_index};
 use crate::star_list::StarList;
@@ -21,11 +23,8 @@ const MIN_SCALED_SHARE: f64 = 0.8;
 const MAX_SCALE_ERROR: f64 = 0.15;
 /// A scale with a larger relative error shows in photometry, and is warned of.
 const UNCERTAIN_SCALE_ERROR: f64 = 0.03;
-/// A larger share of the stars disagrees with the scale only under patchy cloud.
-const MAX_DISCORDANT_SHARE: f64 = 0.2;
-/// A frame with less than this share of the median frame's (S/N)² adds next to nothing, and is
-/// clouded out.
-const CLOUDED_DEPTH_SHARE: f64 = 0.03;
+/// Cloud that is left in is warned of if it takes more than this share of a frame's light.
+const MAX_UNCORRECTED_LOSS: f64 = 0.02;
 
 /// What the frames of a stack were compared by.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,47 +39,95 @@ pub(crate) enum ScaledBy {
 struct Fit {
     ratio: f64,
     relative_error: f64,
-    is_patchy: bool,
 }
 
-/// Scales the frames by their stars, or all by what they state if the stars are too few.
+/// Scales the frames by their stars, or all by what they state if the stars are too few. The scales
+/// follow any cloud if they are to be `local`.
 pub(crate) fn to_reference(
     frames: Vec<Listed>,
     list: &StarList,
+    local: bool,
     notices: &mut Notices,
-) -> (Vec<Scaled>, ScaledBy) {
+) -> Result<(Vec<Scaled>, ScaledBy), SourceError> {
     let measurements = Vec::from_iter(frames.iter().map(|own| &own.frame.measured));
     let corrections = measure::wing_corrections(&measurements);
     let index = reference_index(frames.iter().map(|own| &own.placement));
     let reference = &frames[index].frame;
-    let fits: Vec<Option<Fit>> = frames.par_iter().map(|own| against_list(own, list)).collect();
+    let mut fits: Vec<Option<Fit>> = frames.par_iter().map(|own| against_list(own, list)).collect();
 
     let fitted = fits.iter().flatten().count() as f64;
     let sound_stars = list.sources.iter().filter(|star| !star.damaged).count();
     let has_stars = sound_stars >= MIN_STARS
         && (reference.clear_stars() >= RICH_FIELD_STARS
             || fitted >= MIN_SCALED_SHARE * frames.len() as f64);
-    if let Some(of_reference) = fits[index].as_ref().filter(|_| has_stars) {
-        let scales = if sound_stars < MIN_STARS_OVER_ZERO_POINTS
-            && stated_scale::has_measured_zero_points(&frames)
-        {
-            let stated = stated_scale::of(&frames, index, true, notices);
-            fits.iter().zip(stated).map(|(fit, scale)| fit.as_ref().map(|_| scale)).collect()
-        } else {
-            warn_of_fits(&frames, &fits, notices);
-            let unit = of_reference.ratio * corrections[index];
-            let scale = |(fit, correction): (&Option<Fit>, &f64)| {
-                Some(fit.as_ref()?.ratio * correction / unit)
-            };
-            fits.iter().zip(&corrections).map(scale).collect()
-        };
-        let scaled = with_scales(frames, scales, corrections, notices);
-        (without_clouded(scaled, notices), ScaledBy::Stars)
-    } else {
+    if !has_stars || fits[index].is_none() {
         let scales =
-            stated_scale::of(&frames, index, false, notices).into_iter().map(Some).collect();
-        (with_scales(frames, scales, corrections, notices), ScaledBy::Headers)
+            stated_scale::of(&frames, index, false, notices).into_iter().map(|own| Ok((own, None)));
+        return Ok((
+            with_scales(frames, scales.collect(), corrections, notices),
+            ScaledBy::Headers,
+        ));
     }
+    let scales = if sound_stars < MIN_STARS_OVER_ZERO_POINTS
+        && stated_scale::has_measured_zero_points(&frames)
+    {
+        let stated = stated_scale::of(&frames, index, true, notices);
+        let scale = |(fit, scale): (&Option<Fit>, f64)| {
+            fit.as_ref().map(|_| (scale, None)).ok_or(Notice::NoFluxScale)
+        };
+        fits.iter().zip(stated).map(scale).collect()
+    } else {
+        let ratios = Vec::from_iter(fits.iter().map(|fit| Some(fit.as_ref()?.ratio)));
+        let mut weather = Vec::from_iter(frames.iter().map(|_| Weather::Even));
+        if let Some(clouds) = cloud::find(&frames, &ratios, list)? {
+            warn_of_clouds(&frames, &clouds, local, notices);
+            if local {
+                let refit = |(own, fit): (&Listed, Option<Fit>)| {
+                    fit.map(|fit| against_list(own, &clouds.list).unwrap_or(fit))
+                };
+                fits = frames.par_iter().zip(fits).map(refit).collect();
+                weather = clouds.weather;
+            }
+        }
+        by_stars(&frames, &fits, weather, &corrections, notices)
+    };
+    Ok((
+        without_clouded(with_scales(frames, scales, corrections, notices), notices),
+        ScaledBy::Stars,
+    ))
+}
+
+/// A frame's flux scale and any cloud over it, or why it has none.
+type Scale = Result<(f64, Option<Cloud>), Notice>;
+
+fn by_stars(
+    frames: &[Listed],
+    fits: &[Option<Fit>],
+    weather: Vec<Weather>,
+    corrections: &[f64],
+    notices: &mut Notices,
+) -> Vec<Scale> {
+    let ratio = |((own, fit), weather): ((&Listed, &Option<Fit>), Weather)| match (fit, weather) {
+        (None, _) => Err(Notice::NoFluxScale),
+        (_, Weather::Patchy(cloud, ratio)) => Ok((ratio, Some(cloud))),
+        (_, Weather::Broken) if !own.placement.is_reference => Err(Notice::BrokenCloud),
+        (Some(fit), _) => Ok((fit.ratio, None)),
+    };
+    let ratios: Vec<Scale> = frames.iter().zip(fits).zip(weather).map(ratio).collect();
+    let is_uncertain = |&index: &usize| {
+        let is_rough =
+            fits[index].as_ref().is_some_and(|fit| fit.relative_error > UNCERTAIN_SCALE_ERROR);
+        is_rough && matches!(ratios[index], Ok((_, None)))
+    };
+    let uncertain = (0..frames.len()).filter(is_uncertain).map(|index| &frames[index].frame);
+    notices.warn_of(uncertain, Notice::FluxScaleUncertain);
+
+    let index = reference_index(frames.iter().map(|own| &own.placement));
+    let unit = ratios[index].as_ref().map_or(1.0, |(ratio, _)| ratio * corrections[index]);
+    let scale = |(own, correction): (Scale, &f64)| {
+        own.map(|(ratio, cloud)| (ratio * correction / unit, cloud))
+    };
+    ratios.into_iter().zip(corrections).map(scale).collect()
 }
 
 /// The list has less noise than any one frame, and the seeing of the median one.
@@ -89,28 +136,31 @@ fn against_list(own: &Listed, list: &StarList) -> Option<Fit> {
     let listed = own.rows.iter().map(|&row| &list.sources[row]);
     let pairs = Vec::from_iter(listed.zip(own.frame.stars()));
     let ratio = measure::flux_scale(&pairs)?;
-    let fit = Fit {
-        ratio: ratio.value,
-        relative_error: ratio.error / ratio.value,
-        is_patchy: pairs.len() >= RICH_FIELD_STARS && ratio.discordant > MAX_DISCORDANT_SHARE,
-    };
+    let fit = Fit { ratio: ratio.value, relative_error: ratio.error / ratio.value };
     (fit.relative_error < MAX_SCALE_ERROR || own.placement.is_reference).then_some(fit)
 }
 
-fn warn_of_fits(frames: &[Listed], fits: &[Option<Fit>], notices: &mut Notices) {
-    let those = |test: fn(&Fit) -> bool| {
-        let passed = frames.iter().zip(fits).filter(move |(_, fit)| fit.as_ref().is_some_and(test));
-        passed.map(|(own, _)| &own.frame)
+/// Of the cloud that stays in the stack.
+fn warn_of_clouds(frames: &[Listed], clouds: &Clouds, local: bool, notices: &mut Notices) {
+    let stays = |(own, weather): &(&Listed, &Weather)| match weather {
+        Weather::Even => false,
+        Weather::Patchy(cloud, _) => {
+            (!local || !clouds.has_clear_frames)
+                && cloud.mean_transparency() < 1.0 - MAX_UNCORRECTED_LOSS
+        }
+        Weather::Broken => !local || own.placement.is_reference,
     };
-    let uncertain = those(|fit| fit.relative_error > UNCERTAIN_SCALE_ERROR);
-    notices.warn_of(uncertain, Notice::FluxScaleUncertain);
-    notices.warn_of(those(|fit| fit.is_patchy), Notice::PatchyCloud);
+    let cloudy = frames.iter().zip(&clouds.weather).filter(stays).map(|(own, _)| &own.frame);
+    notices.warn_of(
+        cloudy,
+        if local && !clouds.has_clear_frames { Notice::NoClearFrames } else { Notice::PatchyCloud },
+    );
 }
 
 /// Gives each frame its scale and aperture correction, and sets aside one that has no scale.
 fn with_scales(
     frames: Vec<Listed>,
-    scales: Vec<Option<f64>>,
+    scales: Vec<Scale>,
     corrections: Vec<f64>,
     notices: &mut Notices,
 ) -> Vec<Scaled> {
@@ -118,8 +168,10 @@ fn with_scales(
     for ((own, scale), aperture_correction) in frames.into_iter().zip(scales).zip(corrections) {
         let Listed { frame, placement, .. } = own;
         match scale {
-            Some(scale) => scaled.push(Scaled { frame, placement, scale, aperture_correction }),
-            None => notices.set_aside(&frame, Notice::NoFluxScale),
+            Ok((scale, cloud)) => {
+                scaled.push(Scaled { frame, placement, scale, cloud, aperture_correction })
+            }
+            Err(reason) => notices.set_aside(&frame, reason),
         }
     }
     scaled

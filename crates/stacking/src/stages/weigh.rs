@@ -5,8 +5,9 @@ use pixels::stats;
 use weights::{Limit, Objective, Solution};
 
 use super::scale::ScaledBy;
+use crate::conditions::{Conditions, Target};
 use crate::gridded::GriddedFrame;
-use crate::{Options, Rule};
+use crate::{Options, Rule, Warp};
 
 /// Unless a flux is given, the weights suit the star that the stack shows at this S/N: the usual
 /// limit of detection.
@@ -65,18 +66,9 @@ impl Weighting {
         let correction = correction * (1.0 + OUTER_WINGS * (correction - 1.0).powi(2));
         // The frames are described on one flux scale, so that the star has one flux in all.
         let with_flux = |flux: f64| -> Vec<weights::Frame> {
-            let describe = |own: &GriddedFrame| {
-                weights::Frame::from_measured(
-                    own.sigma(),
-                    flux / correction,
-                    own.sky_variance().wide,
-                    own.sky_level(),
-                    own.gain(),
-                )
-            };
-            frames_on_grid.iter().map(describe).collect()
+            frames_on_grid.iter().map(|own| own.conditions().described(flux / correction)).collect()
         };
-        let explain = |error| no_weights(error, frames_on_grid);
+        let explain = |error| no_weights(error, frames_on_grid.iter());
         let flux = match choices.flux {
             Some(flux) => flux,
             None => {
@@ -100,12 +92,39 @@ impl Weighting {
     pub(crate) fn by_rule(mut self, rule: Rule, frames: &[GriddedFrame]) -> Result<Self, Notice> {
         let weights = rule.weights(frames.iter());
         let score = weights::score(&self.frames, &self.options, &weights);
-        let score = score.map_err(|error| no_weights(error, frames))?;
+        let score = score.map_err(|error| no_weights(error, frames.iter()))?;
         let solution = &mut self.solution;
         (solution.snr, solution.fwhm, solution.radius) = (score.snr, score.fwhm, score.radius);
         // The frames are described on one flux scale, so the two kinds of weight are the same.
         (solution.raw_weights, solution.weights) = (weights.clone(), weights);
         Ok(Self { rule: Some(rule), should_beat_rules: false, ..self })
+    }
+
+    /// The source whose noise the weights follow. None if they follow none.
+    pub(crate) fn star(&self) -> Option<Target> {
+        let limit = self.options.limit;
+        let flux = if limit == Limit::ZeroFlux { 0.0 } else { self.frames[0].flux };
+        match (self.rule, self.options.objective) {
+            (Some(Rule::Equal | Rule::Exposure), _) | (None, Objective::Equal) => None,
+            (Some(Rule::InverseVariance), _) => Some(Target { flux: 0.0, feels_sky: true }),
+            (None, _) => Some(Target { flux, feels_sky: limit != Limit::ZeroSky }),
+        }
+    }
+
+    /// The weights for one place, at which the `warps` have these `conditions`.
+    pub(crate) fn solve_at(
+        &self,
+        warps: &[Warp],
+        conditions: &[Conditions],
+    ) -> Result<Vec<f64>, Notice> {
+        let frames =
+            Vec::from_iter(conditions.iter().map(|own| own.described(self.frames[0].flux)));
+        let mut options = self.options.clone();
+        if self.rule.is_some() {
+            (options.objective, options.limit) = (Objective::InverseVariance, Limit::ZeroFlux);
+        }
+        let explain = |error| no_weights(error, warps.iter().map(|warp| &warp.gridded));
+        Ok(weights::optimise(&frames, &options).map_err(explain)?.weights)
     }
 
     /// What the weights maximise, or the rule that gives them.
@@ -137,10 +156,10 @@ impl Weighting {
 }
 
 /// The optimiser counts frames, and the user knows them by name.
-fn no_weights(error: weights::Error, frames_on_grid: &[GriddedFrame]) -> Notice {
+fn no_weights<'a>(error: weights::Error, frames: impl Iterator<Item = &'a GriddedFrame>) -> Notice {
     let cause = match error {
         weights::Error::BadFrame { index, .. } | weights::Error::NoGain { index } => {
-            format!("{error} (that frame is {})", frames_on_grid[index].frame.id())
+            format!("{error} (that frame is {})", Vec::from_iter(frames)[index].frame.id())
         }
         _ => error.to_string(),
     };

@@ -7,7 +7,7 @@ use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect, Size, SourceError};
 
 use crate::cutout::Cutout;
 use crate::star_list::StarList;
-use crate::warp::mean_sigma;
+use crate::warp::{mean_sigma, weights_at};
 use crate::{Rule, Warp};
 
 /// The widths of the filters that are tried on a star, in its own. A stack with other weights has
@@ -92,6 +92,8 @@ pub(crate) struct Patches {
     variances: [f64; MEANS],
     /// For each frame, its weight in each mean, in the order of the planes.
     weights: Vec<[f32; MEANS]>,
+    /// If the weights vary: for each cutout, each frame's weight there over its typical one.
+    factors: Vec<Vec<f32>>,
     /// The patches of sky come first.
     cutouts: Vec<([f64; 2], [Cutout; 2 + MEANS])>,
     sky_patches: usize,
@@ -122,11 +124,17 @@ impl Patches {
             sky.iter().map(|&rect| (rect.centre(), rect)).chain(stamps(stars, size, sigma));
         let cutouts =
             places.map(|(centre, rect)| (centre, std::array::from_fn(|_| Cutout::new(rect))));
+        let cutouts = Vec::from_iter(cutouts);
+        let factors = |&(centre, _): &([f64; 2], _)| {
+            let local = weights_at(warps, centre).into_iter().zip(warps);
+            local.map(|(weight, warp)| (weight / warp.weight().max(1e-9)) as f32).collect()
+        };
         Self {
+            factors: cutouts.iter().filter(|_| warps[0].local.is_some()).map(factors).collect(),
             sigma,
             variances,
             weights: weights.collect(),
-            cutouts: cutouts.collect(),
+            cutouts,
             sky_patches: sky.len(),
         }
     }
@@ -142,16 +150,19 @@ impl Patches {
         Sample { sigma: self.sigma, sky, stars, variances: self.variances }
     }
 
-    /// The means of the `samples` over one `part` of their row.
-    fn means(&self, samples: &Samples<'_>, part: Rect) -> [Vec<f32>; MEANS] {
+    /// The means of the `samples` over one `part` of their row, which lies in this `cutout`.
+    fn means(&self, samples: &Samples<'_>, part: Rect, cutout: usize) -> [Vec<f32>; MEANS] {
         let [mut sums, mut totals] = [(); 2].map(|()| [(); MEANS].map(|()| vec![0.0; part.width]));
         let mut kept = Vec::new();
-        for (frame, weights) in self.weights.iter().enumerate() {
+        for (frame, mut weights) in self.weights.iter().copied().enumerate() {
+            if let Some(factors) = self.factors.get(cutout) {
+                weights[..=SPLITS].iter_mut().for_each(|weight| *weight *= factors[frame]);
+            }
             samples.kept(frame, part.columns(), &mut kept);
             vectorised(
                 #[inline(always)]
                 || {
-                    for ((sums, totals), &weight) in sums.iter_mut().zip(&mut totals).zip(weights) {
+                    for ((sums, totals), weight) in sums.iter_mut().zip(&mut totals).zip(weights) {
                         for ((sum, total), &value) in sums.iter_mut().zip(totals).zip(&kept) {
                             *sum += if value.is_nan() { 0.0 } else { weight * value };
                             *total += if value.is_nan() { 0.0 } else { weight };
@@ -181,11 +192,11 @@ impl Product for Patches {
     }
 
     fn inspect(&self, samples: &Samples<'_>) {
-        for (_, planes) in &self.cutouts {
+        for (cutout, (_, planes)) in self.cutouts.iter().enumerate() {
             let part = planes[0].rect.intersection(samples.row());
             if part.area() > 0 {
                 for (plane, mean) in
-                    planes[Plane::Mean.index()..].iter().zip(self.means(samples, part))
+                    planes[Plane::Mean.index()..].iter().zip(self.means(samples, part, cutout))
                 {
                     plane.set(part, |x, _| mean[x - part.x]);
                 }

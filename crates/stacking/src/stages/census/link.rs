@@ -1,6 +1,6 @@
 //! Links the frames' sources by their places on the sky, and keeps those that recur.
 
-use measure::Star;
+use measure::{Seeing, Star};
 use pixels::{NeighbourIndex, TileSource};
 
 use crate::placement::{Registered, reference_index};
@@ -14,6 +14,8 @@ const LINK_SLACK_PIXELS: f64 = 0.75;
 const SURE_SNR: f64 = 12.0;
 /// So should a frame that is at least this deep, beside the one that shows the source best.
 const LIKE_DEPTH_SHARE: f64 = 0.8;
+/// A source that no ray could feign may lie in the shadow of this many frames for each that shows it.
+const MAX_SHADOWED_PER_SIGHTING: usize = 5;
 
 /// One frame's fit to a source.
 #[derive(Clone, Copy)]
@@ -25,7 +27,7 @@ pub(super) struct Sighting {
     pub place: [f64; 2],
 }
 
-/// The sightings of each source that two frames show, and at least half of those that should.
+/// The sightings of each source that two frames show, and enough of those that should.
 /// A lone frame is taken at its word. A source's best sighting comes first.
 pub(super) fn recurring(frames: &[Registered], clumps: &Clumps) -> Vec<Vec<Sighting>> {
     let reference = &frames[reference_index(frames.iter().map(|own| &own.placement))].frame;
@@ -46,7 +48,12 @@ pub(super) fn recurring(frames: &[Registered], clumps: &Clumps) -> Vec<Vec<Sight
                 && depths[index] > least_depth
                 && frame.size().holds(placement.by_stars.apply(best.place))
         };
-        (0..frames.len()).filter(denies).count() <= sightings.len()
+        let is_plain = |seen: &&Sighting| {
+            seen.source.snr > SURE_SNR && seen.source.sigma > Seeing::MAX_DEFECT_SIGMA
+        };
+        let is_real = sightings.iter().filter(is_plain).count() > 1;
+        let allowed = sightings.len() * if is_real { MAX_SHADOWED_PER_SIGHTING } else { 1 };
+        (0..frames.len()).filter(denies).count() <= allowed
     };
     linked(frames, clumps).filter(recurs).collect()
 }

@@ -6,12 +6,12 @@
 mod consensus;
 mod link;
 
-use measure::{Measurement, Seeing, Star, forced};
-use pixels::{SourceError, TileSource};
+use measure::{Measurement, Seeing, SeeingMap, Star, forced};
+use pixels::{Size, SourceError, TileSource};
 use rayon::prelude::*;
 
 use super::hot_pixels::Clumps;
-use crate::placement::{Listed, Registered};
+use crate::placement::{Listed, Registered, reference_index};
 use crate::star_list::StarList;
 use crate::{Error, Frame};
 
@@ -21,6 +21,8 @@ const ENOUGH_STARS: usize = 20;
 /// All the stars of a frame together need this S/N. Under it the errors of the width and the flux
 /// scale pass 5%, and weights that follow them lose more than they gain.
 const MIN_JOINT_SNR: f64 = 30.0;
+/// Where the stars' width varies, each round follows it further from where it is commonest.
+const LOCUS_ROUNDS: usize = 3;
 /// A compact source is under this many times as wide as a star.
 const MAX_COMPACT_WIDTH: f64 = 2.0;
 /// Under this S/N, a fit at a known place may be one to noise.
@@ -36,7 +38,8 @@ pub(crate) fn take(
     clumps: &Clumps,
 ) -> Result<(Vec<Listed>, StarList), Error> {
     let (mut stars, sightings) = consensus::of(&frames, link::recurring(&frames, clumps));
-    mark_stars(&mut stars, frames.len());
+    let size = frames[reference_index(frames.iter().map(|own| &own.placement))].frame.size();
+    mark_stars(&mut stars, frames.len(), size);
     let mut found = vec![Vec::new(); frames.len()];
     for (row, sightings) in sightings.iter().enumerate() {
         sightings.iter().for_each(|seen| found[seen.frame].push((row, seen.source)));
@@ -47,10 +50,15 @@ pub(crate) fn take(
     Ok((listed, StarList { sources: stars, is_whole: sightings.iter().map(is_whole).collect() }))
 }
 
-/// Marks the stars of the `list`, which so many `frames` show. If they are too faint to measure one
-/// frame by, the compact sources count as stars too.
-fn mark_stars(list: &mut [Star], frames: usize) {
+/// Marks the stars of the `list`, which so many `frames` show, on a reference of this `size`. If they
+/// are too faint to measure one frame by, the compact sources count as stars too.
+fn mark_stars(list: &mut [Star], frames: usize, size: Size) {
     let Some(seeing) = measure::mark_stars(list) else { return };
+    for _ in 0..LOCUS_ROUNDS {
+        let Some(map) = SeeingMap::of(list, size, seeing) else { break };
+        let inside = list.iter_mut().filter(|source| size.holds(source.position()));
+        inside.for_each(|source| source.stellar = map.at(source.position()).describes(source));
+    }
     let squared_snr: f64 =
         list.iter().filter(|star| star.stellar).map(|star| star.snr.powi(2)).sum();
     if squared_snr < MIN_JOINT_SNR.powi(2) * frames as f64 {
@@ -80,8 +88,12 @@ fn relisted(
         ))
     };
     let seeing = seeing_of(|star| star.stellar).or_else(|| seeing_of(|star| !star.damaged));
+    let seeing_map = seeing.and_then(|seeing| SeeingMap::of(&stars, frame.size(), seeing));
     // In poor seeing a star may blend with its neighbour, and in any a ray may strike it.
-    stars.iter_mut().for_each(|star| star.stellar &= seeing.is_some_and(|s| s.describes(star)));
+    for star in &mut stars {
+        let local = seeing_map.as_ref().map(|map| map.at(star.position())).or(seeing);
+        star.stellar &= local.is_some_and(|seeing| seeing.describes(star));
+    }
     let wings = match seeing {
         Some(now) if (frame.sigma() / now.sigma - 1.0).abs() < MAX_APERTURE_ERROR => {
             frame.measured.wings
@@ -91,7 +103,7 @@ fn relisted(
     };
     let mut measured: Measurement = frame.measured;
     (measured.stars, measured.seeing, measured.wings) = (stars, seeing, wings);
-    Ok(Listed { frame: Frame { measured, ..frame }, placement, rows })
+    Ok(Listed { frame: Frame { measured, seeing_map, ..frame }, placement, rows })
 }
 
 /// Fits the bright sources of the `list` that are not among those `found`, where they must lie.
@@ -109,7 +121,7 @@ fn missed(
     for (row, star) in wanted.take(2 * ENOUGH_STARS) {
         let ([x, y], sigma) = (place(star), star.sigma * placement.by_stars.scale(star.position()));
         let reach = MAX_FORCED_DRIFT_SIGMA * sigma.max(Seeing::ASSUMED_SIGMA);
-        let fit = forced::star(frame, [x, y], sigma, frame.measured.noise.pixel)?;
+        let fit = forced::star(frame, [x, y], sigma, frame.measured.rms_at([x, y]))?;
         let fit =
             fit.filter(|fit| fit.snr > MIN_FORCED_SNR && (fit.x - x).hypot(fit.y - y) < reach);
         fits.extend(fit.map(|fit| (row, fit)));

@@ -40,5 +40,5 @@ fn light(warp: &Warp, place: [f64; 2]) -> Result<f64, SourceError> {
     frame.fill(rect, &mut values, &mut Vec::new())?;
     values.retain(|value| !value.is_nan());
     let sky = f64::from(frame.measured.sky.mesh.at(place));
-    Ok(stats::median(&mut values).map_or(0.0, |level| (level - sky) / warp.scale()))
+    Ok(stats::median(&mut values).map_or(0.0, |level| (level - sky) / warp.scale_at(place)))
 }

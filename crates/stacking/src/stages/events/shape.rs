@@ -18,7 +18,8 @@ const ELLIPTICITY_ERRORS: f64 = 3.0;
 pub(super) fn is_struck(warp: &Warp, part: Rect) -> Result<bool, SourceError> {
     let Some((rect, values)) = own_pixels(warp, part)? else { return Ok(false) };
     let frame = warp.frame();
-    let (sky, rms) = (frame.measured.sky.mesh.at(rect.centre()), frame.measured.noise.pixel as f32);
+    let (sky, rms) =
+        (frame.measured.sky.mesh.at(rect.centre()), frame.measured.rms_at(rect.centre()) as f32);
     let test = RayTest::new(frame.least_sigma(), rms).with_floor(MIN_RAY_SIGMA * rms);
     let at = |x: usize, y: usize| values[y * rect.width + x] - sky;
     Ok(interior(rect.size(), 1).pixels().any(|(x, y)| {
@@ -29,7 +30,7 @@ pub(super) fn is_struck(warp: &Warp, part: Rect) -> Result<bool, SourceError> {
 
 /// Whether a `warp` has a source at this `place` of the grid that is shaped like its stars.
 pub(super) fn has_star(warp: &Warp, place: [f64; 2]) -> Result<bool, SourceError> {
-    is_star(warp.frame(), warp.frame(), warp.gridded.transform.apply(place))
+    is_star(warp.frame(), warp.frame(), Rect::default(), warp.gridded.transform.apply(place))
 }
 
 /// The same once the others' light in `stamps` is taken off, as a galaxy's or a neighbour's must be.
@@ -42,24 +43,33 @@ pub(super) fn has_new_star(
     let (transform, size) = (&warp.gridded.transform, stamps.rect.size());
     let others =
         Mesh::from_cells(size, size, |at| stamps.others.values()[size.rect().index(at.x, at.y)]);
-    let within = |rect: Rect, [x, y]: [f64; 2]| [x - rect.x as f64, y - rect.y as f64];
     for ((x, y), value) in rect.pixels().zip(&mut values) {
         let on_grid = transform.invert_point([x as f64, y as f64]);
         let usual = on_grid.map_or(f32::NAN, |at| others.at(within(stamps.rect, at)));
-        *value -= usual * warp.scale() as f32;
+        *value -= usual * warp.scale_at([x as f64, y as f64]) as f32;
     }
-    is_star(warp.frame(), &InMemory::new(rect.size(), values), within(rect, transform.apply(place)))
+    is_star(warp.frame(), &InMemory::new(rect.size(), values), rect, transform.apply(place))
 }
 
-/// Whether `image` has a source at this place like the stars of `frame`.
-fn is_star(frame: &Frame, image: &dyn TileSource, [x, y]: [f64; 2]) -> Result<bool, SourceError> {
+/// Whether `frame` has a source like its stars at a `place`, to judge by this `image` of a `part`.
+fn is_star(
+    frame: &Frame,
+    image: &dyn TileSource,
+    part: Rect,
+    place: [f64; 2],
+) -> Result<bool, SourceError> {
+    let ([x, y], sigma) = (within(part, place), frame.sigma_at(place));
     let is_alike = |fit: &Star, seeing: Seeing| {
         let allowed = MAX_EXTRA_ELLIPTICITY + ELLIPTICITY_ERRORS / fit.snr;
         fit.damaged || seeing.describes(fit) && fit.ellipticity < seeing.ellipticity + allowed
     };
-    let fit = forced::star(image, [x, y], frame.sigma(), frame.measured.noise.pixel)?;
-    let fit = fit.filter(|fit| (fit.x - x).hypot(fit.y - y) < frame.sigma().max(1.0));
-    Ok(fit.is_some_and(|fit| frame.measured.seeing.is_none_or(|seeing| is_alike(&fit, seeing))))
+    let fit = forced::star(image, [x, y], sigma, frame.measured.rms_at(place))?;
+    let fit = fit.filter(|fit| (fit.x - x).hypot(fit.y - y) < sigma.max(1.0));
+    Ok(fit.is_some_and(|fit| frame.seeing_at(place).is_none_or(|seeing| is_alike(&fit, seeing))))
+}
+
+fn within(rect: Rect, [x, y]: [f64; 2]) -> [f64; 2] {
+    [x - rect.x as f64, y - rect.y as f64]
 }
 
 /// The rectangle of the frame that covers this `part` of the grid, and its pixels.

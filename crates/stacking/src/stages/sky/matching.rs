@@ -7,6 +7,9 @@
 //! 2. its residuals: what then still sets it apart from the mean frame, as under thin cloud;
 //! 3. the floor: the level of empty sky in that mean, which is the same for all.
 //!
+//! The frames without cloud set the pattern. One under cloud gets whatever background leaves their
+//! scene, dimmed as its stars are.
+//!
 //! Until the last step, meshes lie on the grid, are in the stack's units, and are NaN where a
 //! frame has no data.
 
@@ -34,6 +37,8 @@ const UNEVENNESS_QUANTILES: [f64; 2] = [0.05, 0.6];
 /// That range is divided by this power of the share of the grid covered, so that a frame which
 /// covers half must be 16 times as flat to be chosen.
 const COVERAGE_POWER: i32 = 4;
+/// The factor on the weight of a cloudy frame's sky, which so counts only where no other has data.
+const CLOUDY_WEIGHT_SHARE: f64 = 1e-6;
 
 pub(super) fn backgrounds(
     frames: &[GriddedFrame],
@@ -46,7 +51,13 @@ pub(super) fn backgrounds(
     let cells: Vec<Mesh> = frames.par_iter().map(|own| sky_at_nodes(own, &nodes)).collect();
     let by_unevenness =
         |&a: &usize, &b: &usize| unevenness(&cells[a]).total_cmp(&unevenness(&cells[b]));
-    let flattest = (0..frames.len()).min_by(by_unevenness).unwrap_or(0);
+    let clear = (0..frames.len()).filter(|&index| frames[index].cloud.is_none());
+    let flattest =
+        clear.min_by(by_unevenness).or((0..frames.len()).min_by(by_unevenness)).unwrap_or(0);
+    let demoted = |(own, weight): (&GriddedFrame, &f64)| {
+        weight * own.cloud.as_ref().map_or(1.0, |_| CLOUDY_WEIGHT_SHARE)
+    };
+    let weights = &Vec::from_iter(frames.iter().zip(weights).map(demoted));
     let rms = frames[flattest].sky_variance().wide.sqrt();
 
     let smooth = smoothness(&cells[flattest], rms);
@@ -91,7 +102,15 @@ pub(super) fn backgrounds(
 
     let (residual_weights, skies) = (smoothness(&scene, rms), detrended(skies));
     let mean_sky = weighted_mean(&skies, weights);
+    let light = mean_sky.map(|_, level| level - floor as f32).without_gaps();
     let background = |((own, trend), sky): ((&GriddedFrame, &Mesh), &Mesh)| {
+        if own.cloud.is_some() {
+            return under_cloud(
+                own,
+                probed.is_some().then(|| sky.zip(trend, |a, b| a + b)),
+                &light,
+            );
+        }
         // Over the frames, the residuals average to zero.
         let residuals = sky.zip(&mean_sky, |own, mean| own - mean);
         // Cells are smoothed already, but a probe holds any ray or trail that crosses it.
@@ -101,6 +120,18 @@ pub(super) fn backgrounds(
         in_frame(own, &trend.zip(&residuals, |trend, residual| trend + known(residual)), floor)
     };
     Ok(frames.par_iter().zip(&trends).zip(&skies).map(background).collect())
+}
+
+/// The background that leaves a cloudy frame the `light` of the others. Its sky is that of its own
+/// cells, unless it was `probed`.
+fn under_cloud(own: &GriddedFrame, probed: Option<Mesh>, light: &Mesh) -> Mesh {
+    let probed = probed.map(|sky| sky.median_filtered().without_gaps());
+    let factor = own.brightness_factor() as f32;
+    own.frame.measured.sky.mesh.map(|point, level| {
+        let Some(at) = own.transform.invert_point(point) else { return level };
+        let level = probed.as_ref().map_or(level, |sky| sky.at(at) / factor);
+        level - own.transparency_at(point) as f32 * light.within(at) / factor
+    })
 }
 
 /// The sky that was measured in a frame's own cells, at the `nodes` of the grid.

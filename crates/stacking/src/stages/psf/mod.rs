@@ -1,18 +1,21 @@
 //! The stack's PSF: the median of its own bright stars, or else a model.
 
+mod places;
+
 use std::f64::consts::SQRT_2;
 
 use align::{Kernel, Rays, Resampling, SkyGrid, Transform};
 use coadd::{Product, Tile};
-use measure::Star;
-use pixels::{FWHM_PER_SIGMA, InMemory, Rect, Size, SourceError, stats};
+use measure::{Star, forced};
+use pixels::{FWHM_PER_SIGMA, InMemory, Rect, Size, SourceError, TileSource, stats};
 use rayon::prelude::*;
 use statrs::function::erf::erf;
 
 use crate::Warp;
 use crate::cutout::Cutout;
 use crate::star_list::StarList;
-use crate::warp::mean_sigma;
+use crate::warp::{mean_sigma, weights_at};
+use places::Place;
 
 /// Stars in the median, at most. More would be fainter ones, and add little.
 const MAX_STARS: usize = 64;
@@ -29,6 +32,8 @@ const RADIUS_FWHM: f64 = 3.5;
 const RADIUS_LIMITS_PIXELS: [usize; 2] = [7, 60];
 /// Pixels beyond that radius which the Lanczos shift to the centre reads.
 const RIM_PIXELS: usize = 4;
+/// Pixels in all the stamps of a PSF that varies, at most: 4 MiB.
+const MAX_STAMP_PIXELS: usize = 1 << 20;
 
 /// The PSF of a stack.
 #[derive(Clone, Debug)]
@@ -40,11 +45,26 @@ pub struct Psf {
     pub stars: usize,
 }
 
+/// The PSF at one place of a stack.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LocalPsf {
+    /// On the grid.
+    pub position: [f64; 2],
+    /// Of the Gaussian that fits it, in pixels, before integration over the pixel.
+    pub fwhm: f64,
+    /// It has the size of the stack's own.
+    pub psf: Psf,
+}
+
 /// The product that copies a stamp around each chosen star from the tiles as they pass.
 pub(crate) struct PsfStamps {
     /// From the PSF's middle pixel to its edge.
     radius: usize,
+    /// Best first.
     stamps: Vec<Stamp>,
+    /// Empty unless the PSF varies.
+    places: Vec<Place>,
 }
 
 struct Stamp {
@@ -82,39 +102,90 @@ impl PsfStamps {
     pub fn new(warps: &[Warp], stars: &StarList, grid: &SkyGrid) -> Self {
         let fwhm = mean_fwhm(warps);
         let radius = radius(fwhm);
-        let stamp = |star: &Star| {
-            let centre = star.position();
-            let middle = Rect::new(centre[0].round() as usize, centre[1].round() as usize, 1, 1);
-            let rect = middle.grown(radius + RIM_PIXELS, grid.size());
-            (rect.size() == square(radius + RIM_PIXELS))
-                .then(|| Stamp { cutout: Cutout::new(rect), centre })
+        let reach = radius + RIM_PIXELS;
+        let around = |star: &Star| {
+            Rect::new(star.x.round() as usize, star.y.round() as usize, 1, 1)
+                .grown(reach, grid.size())
         };
-        let serves = |star: &&Star| star.snr > MIN_STAR_SNR && stars.is_isolated(star, fwhm);
+        let serves = |star: &&Star| {
+            star.snr > MIN_STAR_SNR
+                && stars.is_isolated(star, fwhm)
+                && around(star).size() == square(reach)
+        };
+        let varies =
+            warps.iter().any(|warp| warp.local.is_some() || warp.frame().seeing_map.is_some());
+        let wanted = (MAX_STAMP_PIXELS / square(reach).area()).clamp(MAX_STARS, places::MAX_STARS);
+        let chosen = Vec::from_iter(stars.best().filter(serves).take(if varies {
+            wanted
+        } else {
+            MAX_STARS
+        }));
+        let stamp =
+            |star: &&Star| Stamp { cutout: Cutout::new(around(star)), centre: star.position() };
         Self {
             radius,
-            stamps: stars.best().filter(serves).filter_map(stamp).take(MAX_STARS).collect(),
+            stamps: chosen.iter().map(stamp).collect(),
+            places: if varies { places::spread(grid.size(), &chosen) } else { Vec::new() },
         }
     }
 
-    /// `response` is the weight with which each warp's stars reached the stack.
-    pub fn into_psf(self, warps: &[Warp], response: &[f64]) -> Psf {
+    /// The typical PSF, and that at each place. `response` is the weight with which each warp's
+    /// stars reached the stack.
+    pub fn into_psfs(self, warps: &[Warp], response: &[f64]) -> (Psf, Vec<LocalPsf>) {
         let (radius, size) = (self.radius, square(self.radius));
-        let mut stars: Vec<Normalised> =
-            self.stamps.into_par_iter().filter_map(|stamp| stamp.normalised(radius)).collect();
-        let standard = stars.get(MIN_STARS - 1).map_or(f32::INFINITY, |star| star.core_flux);
-        // With too few stars the standard is infinite. An overflowed flux counts as over any.
-        stars.retain(|s| s.core_flux > MIN_FLUX_SHARE * standard || s.core_flux.is_infinite());
-        let median = |index: usize| {
-            let column = stars.iter().map(|star| star.values[index]).filter(|v| v.is_finite());
-            stats::median(&mut Vec::from_iter(column)).unwrap_or(0.0) as f32
+        let stars: Vec<Option<Normalised>> =
+            self.stamps.into_par_iter().map(|stamp| stamp.normalised(radius)).collect();
+        let typical = median(size, stars.iter().take(MAX_STARS).flatten().collect())
+            .unwrap_or_else(|| {
+                gaussian_model(
+                    size,
+                    warps.iter().map(|warp| warp.gridded.sigma()).zip(response.iter().copied()),
+                )
+            });
+        let local = |position: [f64; 2], psf: Psf| {
+            let (image, sigma) = (&psf.image, mean_sigma(warps));
+            let fit = forced::star(image, image.size().rect().centre(), sigma, f64::EPSILON)
+                .ok()
+                .flatten();
+            LocalPsf { position, fwhm: FWHM_PER_SIGMA * fit.map_or(sigma, |fit| fit.sigma), psf }
         };
-        let (mut values, stars): (Vec<f32>, usize) = match stars.len() {
-            ..MIN_STARS => (gaussian_model(size.width, warps, response), 0),
-            count => ((0..size.area()).into_par_iter().map(median).collect(), count),
+        let at = |&Place { position, stars: ref near }: &Place| {
+            let psf =
+                median(size, near.iter().filter_map(|&index| stars[index].as_ref()).collect());
+            let sigmas = warps.iter().map(|warp| warp.conditions_at(position).sigma);
+            local(
+                position,
+                psf.unwrap_or_else(|| {
+                    gaussian_model(size, sigmas.zip(weights_at(warps, position)))
+                }),
+            )
         };
+        let mesh = match self.places.len() {
+            ..=1 => vec![local(warps[0].gridded.grid_size().rect().centre(), typical.clone())],
+            _ => self.places.par_iter().map(at).collect(),
+        };
+        (typical, mesh)
+    }
+}
+
+/// Of `stars` of this `size`, which come best first. None if they are too few.
+fn median(size: Size, mut stars: Vec<&Normalised>) -> Option<Psf> {
+    let standard = stars.get(MIN_STARS - 1)?.core_flux;
+    // An overflowed flux counts as over any.
+    stars.retain(|s| s.core_flux > MIN_FLUX_SHARE * standard || s.core_flux.is_infinite());
+    let median = |index: usize| {
+        let column = stars.iter().map(|star| star.values[index]).filter(|v| v.is_finite());
+        stats::median(&mut Vec::from_iter(column)).unwrap_or(0.0) as f32
+    };
+    let values = || (0..size.area()).into_par_iter().map(median).collect();
+    (stars.len() >= MIN_STARS).then(|| Psf::normalised(size, values(), stars.len()))
+}
+
+impl Psf {
+    fn normalised(size: Size, mut values: Vec<f32>, stars: usize) -> Self {
         let total: f64 = values.iter().map(|&value| f64::from(value)).sum();
         values.iter_mut().for_each(|value| *value = (f64::from(*value) / total) as f32);
-        Psf { image: InMemory::new(size, values), stars }
+        Self { image: InMemory::new(size, values), stars }
     }
 }
 
@@ -153,16 +224,15 @@ impl Stamp {
     }
 }
 
-/// The weighted sum of the warps' Gaussians, integrated over each pixel of a square of this `side`.
-fn gaussian_model(side: usize, warps: &[Warp], weights: &[f64]) -> Vec<f32> {
-    let mut values = vec![0.0; side * side];
-    for (warp, weight) in warps.iter().zip(weights) {
-        let sigma = warp.gridded.sigma();
+/// The weighted sum of `gaussians`, each a sigma and a weight, integrated over each pixel.
+fn gaussian_model(size: Size, gaussians: impl Iterator<Item = (f64, f64)>) -> Psf {
+    let (side, mut values) = (size.width, vec![0.0; size.area()]);
+    for (sigma, weight) in gaussians {
         let below = |edge: usize| erf((edge as f64 - side as f64 / 2.0) / (SQRT_2 * sigma));
         let profile: Vec<f64> = (0..side).map(|i| (below(i + 1) - below(i)) / 2.0).collect();
         for (index, value) in values.iter_mut().enumerate() {
             *value += (weight * profile[index % side] * profile[index / side]) as f32;
         }
     }
-    values
+    Psf::normalised(size, values, 0)
 }

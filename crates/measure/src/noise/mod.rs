@@ -4,10 +4,12 @@
 //! measured after differencing. Interpolation correlates neighbouring pixels; the correlation
 //! along one axis is measured after differencing along the other, which removes the sources.
 
+mod map;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f32x16};
 use pixels::simd::{level, vectorised};
-use pixels::{Rect, Size, stats};
+use pixels::{Mesh, Rect, Size, stats};
 
 use crate::sky::Sky;
 use crate::view::View;
@@ -45,7 +47,25 @@ pub struct Noise {
     pub psf_scale: f64,
 }
 
-pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
+/// The [`Noise`] of an image, and what a map of it needs.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Survey {
+    pub noise: Noise,
+    /// The rms of the mixed difference.
+    differenced: f64,
+    /// Whether the noise is white, and differs from place to place. That of an interpolated image
+    /// has a moiré, which stars do not feel.
+    pub is_uneven: bool,
+}
+
+impl Survey {
+    /// As [`Measurement::noise_map`](crate::Measurement::noise_map). None for a small image.
+    pub fn map(&self, image: View<'_>) -> Option<Mesh> {
+        map::measure(image, self.differenced)
+    }
+}
+
+pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Survey {
     let rects = patch_rects(image.size);
     // One allocation for both buffers: the allocator keeps it for the next frame, whereas it would
     // return two to the system, at the cost of page faults.
@@ -53,7 +73,7 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
     let (patches, filtered) = scratch.split_at_mut(rects.len() * STRIDE * STRIDE);
     copy_patches(image, &rects, patches);
     let Some(unit) = initial_rms(filter(patches, MIXED_DIFFERENCE, filtered)) else {
-        return Noise::default();
+        return Survey::default();
     };
     let centres = Vec::from_iter(rects.iter().map(|place| place.centre()));
     // Drop the patches whose sky is far from the frame's level, since a nebula adds photon noise.
@@ -78,13 +98,14 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
     // threshold that masks them without bias depends on the correlation, so this takes a second
     // round.
     let is_crowded = masked > 0.1;
-    let faint = (FAINT_SOURCE_SIGMA * first.psf_scale) as f32;
-    let noise = if is_crowded && faint < BRIGHT_SOURCE_SIGMA {
+    let faint = (FAINT_SOURCE_SIGMA * first.noise.psf_scale) as f32;
+    let Survey { noise, differenced, is_uneven } = if is_crowded && faint < BRIGHT_SOURCE_SIGMA {
         measure_patches(patches, faint, filtered).0
     } else {
         first
     };
-    Noise { pixel: unit * noise.pixel, psf_scale: unit * noise.psf_scale }
+    let noise = Noise { pixel: unit * noise.pixel, psf_scale: unit * noise.psf_scale };
+    Survey { noise, differenced: unit * differenced, is_uneven }
 }
 
 /// The noise with the blocks `bright` over the sky masked, and the fraction that was masked.
@@ -92,16 +113,20 @@ pub(crate) fn measure(image: View<'_>, sky: &Sky) -> Noise {
 ///
 /// The mixed difference has the variance `σ²(1 − ρx)(1 − ρy)`, where ρ is the correlation of
 /// adjacent pixels. That is solved for σ, the rms of a pixel.
-fn measure_patches(patches: &mut [f32], bright: f32, filtered: &mut [f32]) -> (Noise, f64) {
+fn measure_patches(patches: &mut [f32], bright: f32, filtered: &mut [f32]) -> (Survey, f64) {
     let counts = patches.chunks_exact_mut(STRIDE * STRIDE).map(|patch| mask_sources(patch, bright));
     let [masked, all] = counts.fold([0, 0], |sum, count| [sum[0] + count[0], sum[1] + count[1]]);
     let across = Correlation::measure(patches, 1, STRIDE, filtered);
     let down = Correlation::measure(patches, STRIDE, 1, filtered);
-    let differenced = clip(filter(patches, MIXED_DIFFERENCE, filtered), 1.0);
+    let differences = filter(patches, MIXED_DIFFERENCE, filtered);
+    let differenced = clip(differences, 1.0);
     let variance = differenced / ((1.0 - across.neighbour) * (1.0 - down.neighbour));
     let pixel = if variance > 0.0 { variance.sqrt() } else { 1.0 };
     let psf_scale = pixel * (across.total * down.total).sqrt();
-    (Noise { pixel, psf_scale }, masked as f64 / all.max(1) as f64)
+    let is_uneven = psf_scale == pixel && map::is_uneven(differences);
+    let survey =
+        Survey { noise: Noise { pixel, psf_scale }, differenced: differenced.sqrt(), is_uneven };
+    (survey, masked as f64 / all.max(1) as f64)
 }
 
 /// Up to `MAX_PATCHES` patches, spread over the image.

@@ -1,0 +1,74 @@
+//! Whether readings depend on their place. The tests are quick, since every frame takes them.
+
+use nalgebra::{Matrix3, Vector3};
+use pixels::{Size, stats};
+
+use super::{Reading, Surface};
+
+/// A reading counts as at most this many sigma from the median.
+const CLIP_SIGMA: f64 = 3.0;
+/// Readings in one cell must agree by this many sigma more than chance has them do.
+const MIN_AGREEMENT_SIGMA: f64 = 6.0;
+/// The cells along each side, in the trials of that.
+const CELLS_PER_SIDE: [usize; 3] = [3, 8, 20];
+/// A plane counts if chance would give one as good this seldom.
+const PLANE_FALSE_ALARM: f64 = 1e-5;
+/// Readings this many sigma from the rest form a second level, if they are this share of all.
+const SECOND_LEVEL_SIGMA: f64 = 8.0;
+const SECOND_LEVEL_SHARE: f64 = 0.2;
+
+/// Whether the `readings` of an image of this `size` differ from place to place by more than
+/// chance.
+pub fn varies(readings: &[Reading], size: Size) -> bool {
+    if readings.len() < Surface::LEAST_READINGS {
+        return false;
+    }
+    let mut values = Vec::from_iter(readings.iter().map(|own| own.value));
+    let Some((median, spread)) = stats::median_and_sigma(&mut values) else { return false };
+    let sigmas =
+        |own: &Reading| (own.value - median) / (own.error.powi(2) + spread * spread).sqrt();
+    let sigmas = Vec::from_iter(readings.iter().map(sigmas));
+    let apart = sigmas.iter().filter(|sigma| sigma.abs() > SECOND_LEVEL_SIGMA).count();
+
+    let clipped = Vec::from_iter(sigmas.iter().map(|sigma| sigma.clamp(-CLIP_SIGMA, CLIP_SIGMA)));
+    let mean = clipped.iter().sum::<f64>() / clipped.len() as f64;
+    let scaled = |(own, sigma): (&Reading, &f64)| {
+        ([own.place[0] / size.width as f64, own.place[1] / size.height as f64], sigma - mean)
+    };
+    let points = Vec::from_iter(readings.iter().zip(&clipped).map(scaled));
+    apart as f64 >= SECOND_LEVEL_SHARE * readings.len() as f64
+        || slopes(&points)
+        || CELLS_PER_SIDE.iter().any(|&side| agreement(&points, side) > MIN_AGREEMENT_SIGMA)
+}
+
+/// Fisher's test of a plane against the constant 0. It finds a gradient in very few points.
+fn slopes(points: &[([f64; 2], f64)]) -> bool {
+    let (mut normal, mut projected, mut squares) = (Matrix3::zeros(), Vector3::zeros(), 0.0);
+    for &([x, y], value) in points {
+        let basis = Vector3::new(1.0, x, y);
+        normal += basis * basis.transpose();
+        projected += value * basis;
+        squares += value * value;
+    }
+    let explained = normal.cholesky().map_or(0.0, |own| own.solve(&projected).dot(&projected));
+    (1.0 - explained / squares).max(0.0).powf((points.len() as f64 - 3.0) / 2.0) < PLANE_FALSE_ALARM
+        && squares > 0.0
+}
+
+/// The summed products of the pairs of points that share a cell, over the rms that chance gives it.
+/// It finds patches.
+fn agreement(points: &[([f64; 2], f64)], side: usize) -> f64 {
+    // In each cell: the count, the sum, and the sum of squares.
+    let mut cells = vec![[0.0; 3]; side * side];
+    for &(place, value) in points {
+        let [i, j] = place.map(|at| ((at * side as f64) as usize).min(side - 1));
+        let [count, sum, squares] = &mut cells[j * side + i];
+        (*count, *sum, *squares) = (*count + 1.0, *sum + value, *squares + value * value);
+    }
+    let total = |term: fn(&[f64; 3]) -> f64| cells.iter().map(term).sum::<f64>();
+    let products = total(|[_, sum, squares]| (sum * sum - squares) / 2.0);
+    let pairs = total(|[count, ..]| count * (count - 1.0) / 2.0);
+    let variance = total(|cell| cell[2]) / points.len() as f64;
+    // A few pairs are far from Gaussian, so they count as more.
+    products / (variance * (pairs + CLIP_SIGMA.powi(2)).sqrt())
+}

@@ -1,0 +1,178 @@
+//! Finds the clear frames, and from them the flux that each star has under a clear sky.
+//!
+//! Cloud only dims. So beside a clear frame every other one is, in its own clearest part, about as
+//! bright for its exposure. Beside a cloudy frame, the others seem to be brighter than that.
+
+use measure::Surface;
+use measure::surface::{Reading, varies};
+use pixels::{TileSource, stats};
+use rayon::prelude::*;
+
+use super::sightings::{Sighting, Sightings};
+use crate::star_list::StarList;
+
+/// The frames that are compared in pairs: the brightest for their exposure.
+const MAX_CANDIDATES: usize = 12;
+/// Two clear frames differ in level by about this much, through airmass and haze.
+const LEVEL_SCATTER: f64 = 0.03;
+/// What it counts for a frame that another has the same shape, as a logarithm of the odds.
+const PARTNER_EVIDENCE: f64 = 1.0;
+/// Frames are compared in cells that hold about this many stars, and in no more along a side.
+const STARS_PER_CELL: usize = 8;
+const MAX_CELLS_PER_SIDE: usize = 8;
+/// A hidden star counts as having this many times its error, so that it has a logarithm.
+const HIDDEN_SIGMA: f64 = 3.0;
+/// Where no frame is clear, those within this many sigma of the brightest give a star's flux.
+const BRIGHTEST_SIGMA: f64 = 2.0;
+/// A frame that has under this share of its stars in common with the clear ones, as another panel
+/// of a mosaic has, is measured against the list.
+const MIN_SHARED_STARS: f64 = 0.5;
+
+pub(super) struct Standards {
+    /// For each frame. None is, unless two agree.
+    pub is_clear: Vec<bool>,
+    /// For each star of the list, its clear flux over the listed one, and the error of that.
+    fluxes: Vec<Option<[f64; 2]>>,
+}
+
+/// How one frame differs from another over the field.
+struct Comparison {
+    is_even: bool,
+    /// The logarithm of its rate over the other's, where that is highest.
+    clearest: f64,
+}
+
+impl Standards {
+    /// For a list of so many `stars`. None if the frames share too few.
+    pub fn of(frames: &[Sightings<'_>], stars: usize) -> Option<Self> {
+        let best = &frames[clearest(frames)?];
+        let agrees = |own| compare(own, best).is_some_and(|own| own.is_even);
+        let is_clear: Vec<bool> = frames.par_iter().map(agrees).collect();
+        let is_confirmed = is_clear.iter().filter(|&&own| own).count() > 1;
+
+        let mut seen: Vec<Vec<[f64; 2]>> = vec![Vec::new(); stars];
+        for (own, _) in
+            frames.iter().zip(&is_clear).filter(|(_, is_clear)| **is_clear || !is_confirmed)
+        {
+            let factor = if is_confirmed { level(best, own) } else { own.rate() / best.rate() };
+            for Sighting { row, reading } in &own.all {
+                seen[*row].push([factor * reading.value, factor * reading.error]);
+            }
+        }
+        if !is_confirmed {
+            seen.iter_mut().for_each(keep_brightest);
+        }
+        Some(Self {
+            is_clear: is_clear.iter().map(|&own| own && is_confirmed).collect(),
+            fluxes: seen.iter().map(|own| weighted_mean(own)).collect(),
+        })
+    }
+
+    /// The fluxes of a frame's stars over their clear ones.
+    pub fn readings(&self, own: &Sightings<'_>) -> Vec<Reading> {
+        let against = |&Sighting { row, reading }: &Sighting| {
+            let [flux, error] = self.fluxes[row]?;
+            let value = reading.value / flux;
+            Some(Reading { value, error: reading.error.hypot(value * error) / flux, ..reading })
+        };
+        match self.covers(own) {
+            true => own.all.iter().filter_map(against).collect(),
+            false => own.readings(),
+        }
+    }
+
+    /// The `list` with the clear fluxes. A star that has none is marked as damaged, unless one of
+    /// the `frames` needs it.
+    pub fn applied_to(&self, list: &StarList, frames: &[Sightings<'_>]) -> StarList {
+        let (mut list, are_all_covered) = (list.clone(), frames.iter().all(|own| self.covers(own)));
+        for (star, flux) in list.sources.iter_mut().zip(&self.fluxes) {
+            match flux {
+                Some([flux, _]) => star.flux *= flux,
+                None if are_all_covered => (star.damaged, star.stellar) = (true, false),
+                None => {}
+            }
+        }
+        list
+    }
+
+    fn covers(&self, own: &Sightings<'_>) -> bool {
+        let shared = own.all.iter().filter(|seen| self.fluxes[seen.row].is_some()).count();
+        shared as f64 >= MIN_SHARED_STARS * own.all.len() as f64
+    }
+}
+
+/// The index of the frame beside which the others' clearest parts best agree in level.
+fn clearest(frames: &[Sightings<'_>]) -> Option<usize> {
+    let mut candidates = Vec::from_iter(0..frames.len());
+    candidates.retain(|&index| frames[index].all.len() >= Surface::LEAST_READINGS);
+    let brightness = |index: usize| {
+        let values = frames[index].all.iter().map(|own| own.reading.value);
+        frames[index].rate() * values.sum::<f64>() / frames[index].all.len() as f64
+    };
+    candidates.sort_by(|&a, &b| brightness(b).total_cmp(&brightness(a)));
+    // The best half, and a sample of the rest.
+    let rest = candidates.split_off(candidates.len().min(MAX_CANDIDATES / 2));
+    candidates.extend(rest.iter().step_by(rest.len().div_ceil(MAX_CANDIDATES / 2).max(1)));
+
+    let evidence = |&index: &usize| {
+        let others = candidates.iter().filter(|&&other| other != index);
+        let all =
+            Vec::from_iter(others.filter_map(|&other| compare(&frames[other], &frames[index])));
+        // The difference of two levels has long tails: its density falls as 1/difference.
+        let levels = all.iter().map(|own| -own.clearest.abs().max(LEVEL_SCATTER).ln().min(0.0));
+        levels.sum::<f64>() + PARTNER_EVIDENCE * f64::from(all.iter().any(|own| own.is_even))
+    };
+    let evidence: Vec<f64> = candidates.par_iter().map(evidence).collect();
+    let best = candidates.into_iter().zip(evidence).reduce(|a, b| if b.1 > a.1 { b } else { a });
+    best.map(|(index, _)| index)
+}
+
+/// None if they share too few stars.
+fn compare(own: &Sightings<'_>, other: &Sightings<'_>) -> Option<Comparison> {
+    let ratio = |(own, other): (Reading, Reading)| {
+        let [a, b] = [own, other].map(|seen| seen.value.max(HIDDEN_SIGMA * seen.error));
+        Reading { value: (a / b).ln(), error: (own.error / a).hypot(other.error / b), ..own }
+    };
+    let (ratios, size) = (Vec::from_iter(own.shared_with(other).map(ratio)), own.frame.size());
+    if ratios.len() < Surface::LEAST_READINGS {
+        return None;
+    }
+    let side = (ratios.len() / STARS_PER_CELL).isqrt().clamp(2, MAX_CELLS_PER_SIDE);
+    let mut cells = vec![Vec::new(); side * side];
+    for Reading { place: [x, y], value, .. } in &ratios {
+        let cell = |at: f64, length: usize| (at as usize * side / length).min(side - 1);
+        cells[cell(*y, size.height) * side + cell(*x, size.width)].push(*value);
+    }
+    cells.retain(|cell| cell.len() > 2);
+    let mut levels = Vec::from_iter(cells.iter_mut().filter_map(|cell| stats::median(cell)));
+    let [low, middle, high] = [0.0, 0.5, 1.0].map(|share| stats::quantile(&mut levels, share));
+    let range = high? - low?;
+    // The cells are quick, but they are noisy and miss a small shadow.
+    let is_slight = || {
+        let tolerance = own.tolerance.max(other.tolerance);
+        let surface = || Surface::fit(&ratios, size, side * 2);
+        range < 2.0 * tolerance && surface().is_none_or(|surface| surface.range() < tolerance)
+    };
+    let is_even = !varies(&ratios, size) || is_slight();
+    let clearest = if is_even { middle? } else { high? };
+    Some(Comparison { is_even, clearest: clearest + (own.rate() / other.rate()).ln() })
+}
+
+/// What brings the values of a frame to those of the `standard`, which has the same shape.
+fn level(standard: &Sightings<'_>, own: &Sightings<'_>) -> f64 {
+    let ratios = standard.shared_with(own).map(|(standard, own)| standard.value / own.value);
+    stats::median(&mut Vec::from_iter(ratios.filter(|ratio| ratio.is_finite()))).unwrap_or(1.0)
+}
+
+fn keep_brightest(fluxes: &mut Vec<[f64; 2]>) {
+    let lower_bounds = fluxes.iter().map(|[flux, error]| flux - BRIGHTEST_SIGMA * error);
+    let least = lower_bounds.fold(f64::MIN, f64::max);
+    fluxes.retain(|[flux, error]| flux + BRIGHTEST_SIGMA * error >= least);
+}
+
+/// Of values with their errors. None unless it is clearly above 0.
+fn weighted_mean(fluxes: &[[f64; 2]]) -> Option<[f64; 2]> {
+    let total: f64 = fluxes.iter().map(|[_, error]| error.powi(-2)).sum();
+    let mean = fluxes.iter().map(|[flux, error]| flux * error.powi(-2)).sum::<f64>() / total;
+    Some([mean, total.powf(-0.5)]).filter(|[mean, error]| *mean > HIDDEN_SIGMA * error)
+}

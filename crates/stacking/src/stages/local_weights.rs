@@ -1,0 +1,73 @@
+//! The weights at each place of a field that varies.
+//!
+//! The objective is solved on a coarse mesh, since what it makes of the seeing changes slowly.
+//! Between its nodes, each weight also follows the inverse of the frame's variance.
+
+use notices::Notice;
+use pixels::{Mesh, Size};
+use rayon::prelude::*;
+
+use super::weigh::Weighting;
+use crate::Warp;
+use crate::warp::LocalWeight;
+
+/// Nodes at which the objective is solved along the grid's longer side, at most, and the least
+/// pixels between them.
+const MAX_NODES_PER_SIDE: usize = 5;
+const MIN_NODE_SPACING_PIXELS: usize = 128;
+/// Places along each side at which the need for local weights is judged.
+const PROBES_PER_SIDE: usize = 12;
+/// Constant weights serve if they lose less than this share of the (S/N)² at every one.
+const MAX_STEADY_LOSS: f64 = 0.01;
+/// The seeing lowers a frame's weight by this factor at most, so that its logarithm is smooth.
+const MIN_SEEING_FACTOR: f64 = 0.01;
+
+/// For each warp, how its weight varies. None if constant weights serve.
+pub(crate) fn solve(
+    warps: &[Warp],
+    weighting: &Weighting,
+) -> Result<Option<Vec<LocalWeight>>, Notice> {
+    let size = warps[0].gridded.grid_size();
+    let (star, has_cloud) = (weighting.star(), warps.iter().any(|own| own.gridded.cloud.is_some()));
+    let factor = |warp: &Warp, at: f64| Mesh::constant(size, (warp.weight() / at).ln() as f32);
+    let Some(star) = star else {
+        let own = |warp| LocalWeight { star: None, ln_factor: factor(warp, 1.0) };
+        return Ok(has_cloud.then(|| warps.iter().map(own).collect()));
+    };
+    let probes = Mesh::from_cells(size, Size::new(PROBES_PER_SIDE, PROBES_PER_SIDE), |_| 0.0);
+    let is_steady = |(point, _)| loss(warps, point) < MAX_STEADY_LOSS;
+    if warps.len() < 2 || !has_cloud && probes.nodes().all(is_steady) {
+        return Ok(None);
+    }
+
+    let spacing = (size.width.max(size.height) / MAX_NODES_PER_SIDE).max(MIN_NODE_SPACING_PIXELS);
+    let cells = Size::new((size.width / spacing).max(1), (size.height / spacing).max(1));
+    let nodes = Mesh::from_cells(size, cells, |_| 0.0);
+    let factors_at = |&(point, _): &([f64; 2], f32)| {
+        let places = Vec::from_iter(warps.iter().map(|warp| warp.conditions_at(point)));
+        let weights = weighting.solve_at(warps, &places)?;
+        let depths = Vec::from_iter(places.iter().map(|own| own.depth(star)));
+        let total: f64 = depths.iter().sum();
+        let factor =
+            |(u, depth): (&f64, f64)| (u * total / depth).max(MIN_SEEING_FACTOR).ln() as f32;
+        Ok(weights.iter().zip(depths).map(factor).collect())
+    };
+    let factors: Vec<Vec<f32>> =
+        Vec::from_iter(nodes.nodes()).par_iter().map(factors_at).collect::<Result<_, Notice>>()?;
+    let of_frame = |frame: usize| {
+        let mut own = factors.iter().map(|node| node[frame]);
+        LocalWeight { star: Some(star), ln_factor: nodes.map(|_, _| own.next().unwrap_or(0.0)) }
+    };
+    Ok(Some((0..warps.len()).map(of_frame).collect()))
+}
+
+/// The share of the (S/N)² that constant weights lose at a `point`: the weighted variance of what
+/// each should be multiplied by. A faint star's weight goes as 1/(variance × width) or so.
+fn loss(warps: &[Warp], point: [f64; 2]) -> f64 {
+    let moments = warps.iter().fold([0.0; 2], |[first, second], warp| {
+        let (own, typical) = (warp.conditions_at(point), warp.gridded.conditions());
+        let factor = typical.variance * typical.sigma / (own.variance * own.sigma);
+        [first + warp.weight() * factor, second + warp.weight() * factor * factor]
+    });
+    moments[1] / moments[0].powi(2) - 1.0
+}
