@@ -7,6 +7,9 @@ use pixels::{Mesh, stats};
 pub(crate) const CLOUDED_DEPTH_SHARE: f64 = 0.03;
 /// Nor does a place where the stars miss the surface by this share of their flux.
 const MAX_MISFIT_SHARE: f32 = 0.04;
+/// Nor does one where the sky bends by this many times its rms from one cell to the next. Its mesh
+/// is then wrong by a quarter of that.
+const MAX_SKY_BEND_SIGMA: f32 = 2.5;
 /// The clear part of a frame is within this share of this quantile of its nodes.
 const CLEAR_SHARE: f32 = 0.02;
 const CLEAR_QUANTILE: f64 = 0.95;
@@ -15,10 +18,11 @@ const CLEAR_QUANTILE: f64 = 0.95;
 pub(crate) struct Cloud {
     /// The flux of a star over that in the frame's clearest part.
     transparency: Mesh,
-    /// The factor on the frame's weight: 1 where the transparency is known, 0 where it is not.
+    /// 1 where the frame can be corrected, and 0 where it cannot.
+    fit: Mesh,
+    /// The factor on the frame's weight. It ends a node before `fit` does, so that no weight
+    /// reaches a wrong pixel.
     trust: Mesh,
-    /// What undoes the dimming. It is NaN well inside the parts without trust.
-    pub gain: Mesh,
 }
 
 impl Cloud {
@@ -26,9 +30,7 @@ impl Cloud {
     /// clearest part. None if no part can be used.
     pub fn of(surface: &Surface) -> Option<(Self, f64)> {
         let misfits = surface.misfits.zip(&surface.values, |misfit, value| misfit / value.max(0.0));
-        // `max` also takes the NaN of a place without light.
-        let fit =
-            misfits.map(|_, share| (1.0 - (share / MAX_MISFIT_SHARE).powi(2)).max(0.0).powi(2));
+        let fit = misfits.map(|_, share| biweight(share / MAX_MISFIT_SHARE));
         let nodes = surface.values.values().iter().zip(fit.values());
         let mut known = Vec::from_iter(nodes.filter(|(_, fit)| **fit > 0.5).map(|(&own, _)| own));
         let high = stats::quantile(&mut known, CLEAR_QUANTILE)? as f32;
@@ -38,12 +40,22 @@ impl Cloud {
         let least = CLOUDED_DEPTH_SHARE.sqrt() as f32;
         let transparency = surface.values.map(|_, value| (value / clear as f32).max(least));
         let fit = fit.zip(&transparency, |fit, own| if own > least { fit } else { 0.0 });
-        // Weight ends a node before the fit does, and the pixels a node after. So no weight reaches
-        // a wrong pixel, and no star is cut where it has weight.
-        let (trust, near) = (fit.filtered(f32::min), fit.filtered(f32::max));
-        let gain =
-            transparency.zip(&near, |own, near| if near > 0.0 { own.recip() } else { f32::NAN });
-        (trust.mean() > 0.0).then_some((Self { transparency, trust, gain }, clear))
+        let cloud = Self { transparency, trust: fit.filtered(f32::min), fit };
+        (cloud.trust.mean() > 0.0).then_some((cloud, clear))
+    }
+
+    /// Takes the weight from the places where the frame's `background` is too uneven to be taken
+    /// off, on a sky of this `rms`.
+    pub fn distrust_bends(&mut self, background: &Mesh, rms: f64) {
+        let bends = background.curvature();
+        let limit = MAX_SKY_BEND_SIGMA * rms as f32;
+        self.fit = self.fit.map(|point, own| own * biweight(bends.within(point) / limit));
+        self.trust = self.fit.filtered(f32::min);
+    }
+
+    /// What undoes the dimming. It is NaN where there is no weight, and so cuts no star that has any.
+    pub fn gain(&self) -> Mesh {
+        self.transparency.zip(&self.fit, |own, fit| if fit > 0.0 { own.recip() } else { f32::NAN })
     }
 
     pub fn transparency_at(&self, point: [f64; 2]) -> f64 {
@@ -58,4 +70,9 @@ impl Cloud {
     pub fn mean_transparency(&self) -> f64 {
         self.transparency.zip(&self.trust, |own, trust| if trust > 0.0 { own } else { 0.0 }).mean()
     }
+}
+
+/// Tukey's: it falls smoothly from 1 at 0, to 0 at 1 and for NaN.
+fn biweight(x: f32) -> f32 {
+    (1.0 - x * x).max(0.0).powi(2)
 }

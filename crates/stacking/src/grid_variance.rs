@@ -19,7 +19,7 @@ pub(crate) fn of(gridded: &GriddedFrame) -> Option<coadd::VariancePlane<'_>> {
     let GriddedFrame { frame, scale, transform, motion, cloud, .. } = gridded;
     let (plane, reading) = (frame.exposure.variance.as_ref()?, frame.plane.clone()?);
     let has_photon_noise = reading.has_photon_noise;
-    let gain = cloud.as_ref().map(|cloud| cloud.gain.map(|_, gain| gain * gain));
+    let gain = cloud.as_ref().map(|cloud| cloud.gain().map(|_, gain| gain * gain));
     let scaled = Levelled::scaled(Variances(plane, reading), scale.powi(-2) as f32).with_gain(gain);
     let moved = |kernel| Resampling::new(transform.clone(), gridded.grid_size(), kernel);
     let source: Box<dyn TileSource> = match motion {

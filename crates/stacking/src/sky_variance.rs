@@ -38,7 +38,9 @@ impl Frame {
         let mut excesses: Vec<f64> = {
             let (model, sky) = (self.variance_model(), &self.measured.sky.mesh);
             let expected = |point| model(point, sky.at(point).into()).max(MIN_RELATIVE_VARIANCE);
-            map.nodes().map(|(point, own)| f64::from(own) / expected(point)).collect()
+            map.nodes()
+                .map(|(point, own)| f64::from(own).max(MIN_RELATIVE_VARIANCE) / expected(point))
+                .collect()
         };
         let [quiet, median] =
             [QUIET_QUANTILE, 0.5].map(|share| stats::quantile(&mut excesses, share).unwrap_or(1.0));

@@ -102,7 +102,7 @@ impl Stack {
     }
 
     fn weighted(
-        frames: Vec<GriddedFrame>,
+        mut frames: Vec<GriddedFrame>,
         weighting: Weighting,
         grid: SkyGrid,
         stars: StarList,
@@ -112,6 +112,7 @@ impl Stack {
     ) -> Result<Self, Error> {
         let (weights, earlier_warnings) = (&weighting.solution.weights, notices.warnings().len());
         let backgrounds = sky::backgrounds(&frames, weights, options.sky, context, notices)?;
+        sky::distrust_bends(&mut frames, &backgrounds);
         let holes = saturation::holes(&frames);
         let warp = |(((gridded, background), &weight), holes)| {
             Warp::new(gridded, background, weight, holes)

@@ -5,6 +5,7 @@ use coadd::{BlockNoise, StarShape};
 use measure::Seeing;
 use pixels::{Levelled, Mesh, RayTest, Rect, Strip, TileSource};
 
+use crate::cloud::Cloud;
 use crate::conditions::{Conditions, Target};
 use crate::gridded::{GriddedFrame, Motion, Variance};
 use crate::holes::{Hole, Holed};
@@ -86,7 +87,7 @@ impl Warp {
     /// The share of its light that cloud or a shadow has left, over the whole frame. None if it is
     /// as transparent in one place as in another.
     pub fn transparency(&self) -> Option<f64> {
-        self.gridded.cloud.as_ref().map(|cloud| cloud.mean_transparency())
+        self.gridded.cloud.as_ref().map(Cloud::mean_transparency)
     }
 
     /// Whether its pixels' noise comes from a variance plane.
@@ -162,7 +163,7 @@ impl Warp {
         let GriddedFrame { frame, scale, cloud, resampling, motion, .. } = &self.gridded;
         let levelled =
             Levelled::new(Holed(frame, &self.holes), self.background.clone(), scale.recip() as f32);
-        let levelled = levelled.with_gain(cloud.as_ref().map(|cloud| cloud.gain.clone()));
+        let levelled = levelled.with_gain(cloud.as_ref().map(Cloud::gain));
         let sigma = frame.seeing_map.as_ref().map_or(frame.sigma(), |map| map.sigma_range()[0]);
         let test = RayTest::new(sigma, self.highest_rms() as f32);
         let rays = match motion {

@@ -13,9 +13,10 @@ const MIN_AGREEMENT_SIGMA: f64 = 6.0;
 const CELLS_PER_SIDE: [usize; 3] = [3, 8, 20];
 /// A plane counts if chance would give one as good this seldom.
 const PLANE_FALSE_ALARM: f64 = 1e-5;
-/// Readings this many sigma from the rest form a second level, if they are this share of all.
-const SECOND_LEVEL_SIGMA: f64 = 8.0;
-const SECOND_LEVEL_SHARE: f64 = 0.2;
+/// A reading this many sigma from the median stands apart.
+const APART_SIGMA: f64 = 6.0;
+/// So many of those form a patch, if no more than one other reading lies nearer to one of them.
+const PATCH_READINGS: usize = 4;
 
 /// Whether the `readings` of an image of this `size` differ from place to place by more than
 /// chance.
@@ -28,7 +29,6 @@ pub fn varies(readings: &[Reading], size: Size) -> bool {
     let sigmas =
         |own: &Reading| (own.value - median) / (own.error.powi(2) + spread * spread).sqrt();
     let sigmas = Vec::from_iter(readings.iter().map(sigmas));
-    let apart = sigmas.iter().filter(|sigma| sigma.abs() > SECOND_LEVEL_SIGMA).count();
 
     let clipped = Vec::from_iter(sigmas.iter().map(|sigma| sigma.clamp(-CLIP_SIGMA, CLIP_SIGMA)));
     let mean = clipped.iter().sum::<f64>() / clipped.len() as f64;
@@ -36,9 +36,23 @@ pub fn varies(readings: &[Reading], size: Size) -> bool {
         ([own.place[0] / size.width as f64, own.place[1] / size.height as f64], sigma - mean)
     };
     let points = Vec::from_iter(readings.iter().zip(&clipped).map(scaled));
-    apart as f64 >= SECOND_LEVEL_SHARE * readings.len() as f64
+    has_patch(readings, &sigmas)
         || slopes(&points)
         || CELLS_PER_SIDE.iter().any(|&side| agreement(&points, side) > MIN_AGREEMENT_SIGMA)
+}
+
+/// Whether some readings that stand apart in the same sense lie together. It finds a small shadow.
+fn has_patch(readings: &[Reading], sigmas: &[f64]) -> bool {
+    let is_in_patch = |(centre, sigma): (&Reading, &f64)| {
+        let squared =
+            |own: &Reading| (0..2).map(|k| (own.place[k] - centre.place[k]).powi(2)).sum::<f64>();
+        let alike = sigmas.iter().map(|other| other * sigma.signum() > APART_SIGMA);
+        let mut near = Vec::from_iter(readings.iter().map(|own| squared(own).to_bits()).zip(alike));
+        let (nearest, ..) = near.select_nth_unstable(PATCH_READINGS + 1);
+        nearest.iter().filter(|(_, is_alike)| *is_alike).count() >= PATCH_READINGS
+    };
+    let apart = || readings.iter().zip(sigmas).filter(|(_, sigma)| sigma.abs() > APART_SIGMA);
+    apart().count() >= PATCH_READINGS && apart().any(is_in_patch)
 }
 
 /// Fisher's test of a plane against the constant 0. It finds a gradient in very few points.
@@ -56,7 +70,7 @@ fn slopes(points: &[([f64; 2], f64)]) -> bool {
 }
 
 /// The summed products of the pairs of points that share a cell, over the rms that chance gives it.
-/// It finds patches.
+/// It finds faint, wide patches.
 fn agreement(points: &[([f64; 2], f64)], side: usize) -> f64 {
     // In each cell: the count, the sum, and the sum of squares.
     let mut cells = vec![[0.0; 3]; side * side];

@@ -92,8 +92,9 @@ pub(crate) struct Patches {
     variances: [f64; MEANS],
     /// For each frame, its weight in each mean, in the order of the planes.
     weights: Vec<[f32; MEANS]>,
-    /// If the weights vary: for each cutout, each frame's weight there over its typical one.
-    factors: Vec<Vec<f32>>,
+    /// If the weights vary: for each cutout, each frame's weight there over its typical one, and
+    /// the trust in it, which the rules heed too.
+    factors: Vec<Vec<[f32; 2]>>,
     /// The patches of sky come first.
     cutouts: Vec<([f64; 2], [Cutout; 2 + MEANS])>,
     sky_patches: usize,
@@ -127,7 +128,10 @@ impl Patches {
         let cutouts = Vec::from_iter(cutouts);
         let factors = |&(centre, _): &([f64; 2], _)| {
             let local = weights_at(warps, centre).into_iter().zip(warps);
-            local.map(|(weight, warp)| (weight / warp.weight().max(1e-9)) as f32).collect()
+            let factor = |(weight, warp): (f64, &Warp)| {
+                [weight / warp.weight().max(1e-9), warp.conditions_at(centre).trust]
+            };
+            local.map(|own| factor(own).map(|factor| factor as f32)).collect()
         };
         Self {
             factors: cutouts.iter().filter(|_| warps[0].local.is_some()).map(factors).collect(),
@@ -156,7 +160,8 @@ impl Patches {
         let mut kept = Vec::new();
         for (frame, mut weights) in self.weights.iter().copied().enumerate() {
             if let Some(factors) = self.factors.get(cutout) {
-                weights[..=SPLITS].iter_mut().for_each(|weight| *weight *= factors[frame]);
+                let factor = |mean: usize| factors[frame][usize::from(mean > SPLITS)];
+                weights = std::array::from_fn(|mean| weights[mean] * factor(mean));
             }
             samples.kept(frame, part.columns(), &mut kept);
             vectorised(

@@ -1,7 +1,7 @@
 //! Finds the clear frames, and from them the flux that each star has under a clear sky.
 //!
-//! Cloud only dims. So beside a clear frame every other one is, in its own clearest part, about as
-//! bright for its exposure. Beside a cloudy frame, the others seem to be brighter than that.
+//! Cloud only dims. So the clear frame is the one that leaves the least cloud to be explained:
+//! beside a cloudy one, the others would seem brighter in places than any frame is anywhere.
 
 use measure::Surface;
 use measure::surface::{Reading, varies};
@@ -11,12 +11,11 @@ use rayon::prelude::*;
 use super::sightings::{Sighting, Sightings};
 use crate::star_list::StarList;
 
-/// The frames that are compared in pairs: the brightest for their exposure.
+/// The frames that are compared in pairs: half of them the brightest for their exposure.
 const MAX_CANDIDATES: usize = 12;
-/// Two clear frames differ in level by about this much, through airmass and haze.
-const LEVEL_SCATTER: f64 = 0.03;
-/// What it counts for a frame that another has the same shape, as a logarithm of the odds.
-const PARTNER_EVIDENCE: f64 = 1.0;
+/// Clouds seldom have the same shape twice. So a frame that has another's shape is preferred, even
+/// if that takes this much more cloud, as a share of the light.
+const PARTNER_ALLOWANCE: f64 = 0.05;
 /// Frames are compared in cells that hold about this many stars, and in no more along a side.
 const STARS_PER_CELL: usize = 8;
 const MAX_CELLS_PER_SIDE: usize = 8;
@@ -101,36 +100,41 @@ impl Standards {
     }
 }
 
-/// The index of the frame beside which the others' clearest parts best agree in level.
+/// The index of the frame beside which there is the least cloud.
 fn clearest(frames: &[Sightings<'_>]) -> Option<usize> {
     let mut candidates = Vec::from_iter(0..frames.len());
     candidates.retain(|&index| frames[index].all.len() >= Surface::LEAST_READINGS);
-    let brightness = |index: usize| {
-        let values = frames[index].all.iter().map(|own| own.reading.value);
-        frames[index].rate() * values.sum::<f64>() / frames[index].all.len() as f64
+    let mean_level = |own: &Sightings<'_>| {
+        let levels = own.all.iter().map(|own| visible(own.reading).ln());
+        own.rate().ln() + levels.sum::<f64>() / own.all.len() as f64
     };
-    candidates.sort_by(|&a, &b| brightness(b).total_cmp(&brightness(a)));
+    let levels = Vec::from_iter(frames.iter().map(mean_level));
+    candidates.sort_by(|&a, &b| levels[b].total_cmp(&levels[a]));
     // The best half, and a sample of the rest.
     let rest = candidates.split_off(candidates.len().min(MAX_CANDIDATES / 2));
     candidates.extend(rest.iter().step_by(rest.len().div_ceil(MAX_CANDIDATES / 2).max(1)));
 
-    let evidence = |&index: &usize| {
+    // The level that a clear sky would have, if this frame had its shape.
+    let clear_level = |&index: &usize| {
         let others = candidates.iter().filter(|&&other| other != index);
         let all =
             Vec::from_iter(others.filter_map(|&other| compare(&frames[other], &frames[index])));
-        // The difference of two levels has long tails: its density falls as 1/difference.
-        let levels = all.iter().map(|own| -own.clearest.abs().max(LEVEL_SCATTER).ln().min(0.0));
-        levels.sum::<f64>() + PARTNER_EVIDENCE * f64::from(all.iter().any(|own| own.is_even))
+        let allowance = PARTNER_ALLOWANCE * f64::from(all.iter().any(|own| own.is_even));
+        levels[index] + all.iter().map(|own| own.clearest).fold(0.0, f64::max) - allowance
     };
-    let evidence: Vec<f64> = candidates.par_iter().map(evidence).collect();
-    let best = candidates.into_iter().zip(evidence).reduce(|a, b| if b.1 > a.1 { b } else { a });
+    let clear_levels: Vec<f64> = candidates.par_iter().map(clear_level).collect();
+    let best = candidates.into_iter().zip(clear_levels).min_by(|a, b| a.1.total_cmp(&b.1));
     best.map(|(index, _)| index)
+}
+
+fn visible(reading: Reading) -> f64 {
+    reading.value.max(HIDDEN_SIGMA * reading.error)
 }
 
 /// None if they share too few stars.
 fn compare(own: &Sightings<'_>, other: &Sightings<'_>) -> Option<Comparison> {
     let ratio = |(own, other): (Reading, Reading)| {
-        let [a, b] = [own, other].map(|seen| seen.value.max(HIDDEN_SIGMA * seen.error));
+        let [a, b] = [own, other].map(visible);
         Reading { value: (a / b).ln(), error: (own.error / a).hypot(other.error / b), ..own }
     };
     let (ratios, size) = (Vec::from_iter(own.shared_with(other).map(ratio)), own.frame.size());

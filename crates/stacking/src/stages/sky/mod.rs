@@ -29,3 +29,14 @@ pub(crate) fn backgrounds(
         SkyMode::Match => matching::backgrounds(frames, weights, context, notices),
     }
 }
+
+/// Lets the clear frames serve where the sky of a cloudy one is too uneven to be taken off.
+pub(crate) fn distrust_bends(frames: &mut [GriddedFrame], backgrounds: &[Mesh]) {
+    if frames.iter().any(|own| own.cloud.is_none()) {
+        for (GriddedFrame { frame, cloud, .. }, background) in frames.iter_mut().zip(backgrounds) {
+            cloud
+                .iter_mut()
+                .for_each(|own| own.distrust_bends(background, frame.measured.noise.psf_scale));
+        }
+    }
+}
