@@ -32,14 +32,18 @@ pub fn star(
 
 /// The flux of a Gaussian of this `sigma` at `place`, which may be none or negative.
 ///
-/// None if a pixel near it is saturated or has no data.
+/// None if a pixel near it is saturated, has no data or lies off the image.
 pub fn flux(
     image: &dyn TileSource,
     place: [f64; 2],
     sigma: f64,
 ) -> Result<Option<f64>, SourceError> {
     let variance = sigma * sigma + PIXEL_VARIANCE;
-    let stamp = Stamp::read(image, place, FLUX_STAMP_SIGMA * variance.sqrt())?;
+    let reach = FLUX_STAMP_SIGMA * variance.sqrt();
+    if [-reach, reach].iter().any(|step| !image.size().holds(place.map(|at| at + step))) {
+        return Ok(None);
+    }
+    let stamp = Stamp::read(image, place, reach)?;
     let [x, y] = stamp.locate(place);
     // A straight line of the pixels against the profile, whose intercept is the sky.
     let [mut profile, mut squares, mut values, mut products] = [0.0; 4];

@@ -41,7 +41,7 @@ impl SeeingMap {
         };
         let surface = |readings: Vec<Reading>, least_range: f64| {
             let surface = varies(&readings, size).then(|| Surface::fit(&readings, size, MAX_NODES));
-            surface.flatten().filter(|surface| surface.range() > least_range)
+            surface.flatten().filter(|surface| surface.spans(least_range))
         };
         let widths = stars().map(|star| reading(star, star.sigma.ln(), 1.0));
         let widths = surface(widths.collect(), MIN_WIDTH_RANGE);

@@ -13,6 +13,8 @@ pub(crate) const MIN_RELATIVE_VARIANCE: f64 = 0.1;
 /// own noise.
 const UNEXPLAINED_SHARE: f64 = 0.02;
 const UNEXPLAINED_FACTOR: f64 = 1.25;
+/// Near a sky cell that stands out by this many times the rms, the noise is a galaxy's.
+const MAX_BEND_SIGMA: f32 = 1.0;
 /// The frame's own figure for its noise is then that of this quantile of the nodes: its quiet part.
 const QUIET_QUANTILE: f64 = 0.2;
 
@@ -32,25 +34,33 @@ impl Frame {
         }
     }
 
-    /// Drops a map of the noise that shows only what the sky and the flat explain.
+    /// Drops a map of the noise that shows only what the sky, the flat and the sources explain.
     pub(crate) fn keep_unexplained_noise(&mut self) {
         let Some(map) = self.measured.noise_map.take() else { return };
-        let mut excesses: Vec<f64> = {
+        let expected = {
             let (model, sky) = (self.variance_model(), &self.measured.sky.mesh);
-            let expected = |point| model(point, sky.at(point).into()).max(MIN_RELATIVE_VARIANCE);
-            map.nodes()
-                .map(|(point, own)| f64::from(own).max(MIN_RELATIVE_VARIANCE) / expected(point))
-                .collect()
+            map.map(|point, _| model(point, sky.at(point).into()).max(MIN_RELATIVE_VARIANCE) as f32)
         };
+        let bends = self.measured.sky.cells.curvature().filtered(f32::max);
+        let excess =
+            map.zip(&expected, |own, expected| own.max(MIN_RELATIVE_VARIANCE as f32) / expected);
+        let limit = MAX_BEND_SIGMA * self.measured.noise.pixel as f32;
+        let excess =
+            excess.map(|point, own| if bends.nearest(point) < limit { own } else { f32::NAN });
+
+        let mut known =
+            Vec::from_iter(excess.values().iter().copied().filter(|own| own.is_finite()));
         let [quiet, median] =
-            [QUIET_QUANTILE, 0.5].map(|share| stats::quantile(&mut excesses, share).unwrap_or(1.0));
+            [QUIET_QUANTILE, 0.5].map(|share| stats::quantile(&mut known, share).unwrap_or(1.0));
         let usual = median / UNEXPLAINED_FACTOR..=median * UNEXPLAINED_FACTOR;
-        let unusual = excesses.iter().filter(|own| !usual.contains(own)).count();
-        if unusual as f64 > UNEXPLAINED_SHARE * excesses.len() as f64 {
+        let unusual = known.iter().filter(|&&own| !usual.contains(&own.into())).count();
+        if unusual as f64 > UNEXPLAINED_SHARE * excess.values().len() as f64 {
             let noise = &mut self.measured.noise;
             (noise.pixel, noise.psf_scale) =
                 (noise.pixel * quiet.sqrt(), noise.psf_scale * quiet.sqrt());
-            self.measured.noise_map = Some(map.map(|_, own| own / quiet as f32));
+            let map =
+                excess.without_gaps().zip(&expected, |excess, own| excess * own / quiet as f32);
+            self.measured.noise_map = Some(map);
         }
     }
 

@@ -80,10 +80,11 @@ impl Surface {
         Some(Self { misfits: values.map(|_, _| misfits.next().unwrap_or(0.0)), values, scatter })
     }
 
-    /// From its lowest node to its highest.
-    pub fn range(&self) -> f64 {
+    /// Whether it spans more than this `range`, and the scatter of its readings on either side.
+    pub fn spans(&self, range: f64) -> bool {
         let values = || self.values.values().iter().copied();
-        f64::from(values().fold(f32::MIN, f32::max) - values().fold(f32::MAX, f32::min))
+        let own = values().fold(f32::MIN, f32::max) - values().fold(f32::MAX, f32::min);
+        f64::from(own) > range + 2.0 * self.scatter
     }
 }
 

@@ -17,8 +17,10 @@ const MAX_NODES_PER_SIDE: usize = 5;
 const MIN_NODE_SPACING_PIXELS: usize = 128;
 /// Places along each side at which the need for local weights is judged.
 const PROBES_PER_SIDE: usize = 12;
-/// Constant weights serve if they lose less than this share of the (S/N)² at every one.
-const MAX_STEADY_LOSS: f64 = 0.01;
+/// Constant weights serve if they lose less than these shares of the (S/N)²: on average, and at
+/// every one.
+const MAX_MEAN_LOSS: f64 = 0.004;
+const MAX_LOCAL_LOSS: f64 = 0.08;
 /// The seeing lowers a frame's weight by this factor at most, so that its logarithm is smooth.
 const MIN_SEEING_FACTOR: f64 = 0.01;
 
@@ -35,8 +37,10 @@ pub(crate) fn solve(
         return Ok(has_cloud.then(|| warps.iter().map(own).collect()));
     };
     let probes = Mesh::from_cells(size, Size::new(PROBES_PER_SIDE, PROBES_PER_SIDE), |_| 0.0);
-    let is_steady = |(point, _)| loss(warps, point) < MAX_STEADY_LOSS;
-    if warps.len() < 2 || !has_cloud && probes.nodes().all(is_steady) {
+    let losses = probes.map(|point, _| loss(warps, point) as f32);
+    let is_steady = losses.mean() < MAX_MEAN_LOSS
+        && losses.values().iter().all(|&own| f64::from(own) < MAX_LOCAL_LOSS);
+    if warps.len() < 2 || !has_cloud && is_steady {
         return Ok(None);
     }
 

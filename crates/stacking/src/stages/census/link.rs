@@ -16,6 +16,8 @@ const SURE_SNR: f64 = 12.0;
 const LIKE_DEPTH_SHARE: f64 = 0.8;
 /// A source that no ray could feign may lie in the shadow of this many frames for each that shows it.
 const MAX_SHADOWED_PER_SIGHTING: usize = 5;
+/// A frame that has another source within this many sigma of it shows a blend, and no shadow.
+const BLEND_SIGMA: f64 = 5.0;
 
 /// One frame's fit to a source.
 #[derive(Clone, Copy)]
@@ -48,14 +50,24 @@ pub(super) fn recurring(frames: &[Registered], clumps: &Clumps) -> Vec<Vec<Sight
                 && depths[index] > least_depth
                 && frame.size().holds(placement.by_stars.apply(best.place))
         };
-        let is_plain = |seen: &&Sighting| {
-            seen.source.snr > SURE_SNR && seen.source.sigma > Seeing::MAX_DEFECT_SIGMA
+        let denials = (0..frames.len()).filter(denies).count();
+        let is_dark = |index: usize| {
+            let Registered { frame, placement } = &frames[index];
+            let [x, y] = placement.by_stars.apply(best.place);
+            let reach = BLEND_SIGMA * best.source.sigma.max(frame.sigma());
+            frame.stars().iter().all(|own| (own.x - x).abs().max((own.y - y).abs()) > reach)
         };
-        let is_real = sightings.iter().filter(is_plain).count() > 1;
-        let allowed = sightings.len() * if is_real { MAX_SHADOWED_PER_SIGHTING } else { 1 };
-        (0..frames.len()).filter(denies).count() <= allowed
+        denials <= sightings.len()
+            || denials <= MAX_SHADOWED_PER_SIGHTING * sightings.len()
+                && sightings.iter().filter(|seen| is_plain(&seen.source)).count() > 1
+                && (0..frames.len()).filter(denies).all(is_dark)
     };
     linked(frames, clumps).filter(recurs).collect()
+}
+
+/// Whether neither noise nor a ray could feign a `source`.
+fn is_plain(source: &Star) -> bool {
+    source.snr > SURE_SNR && source.sigma > Seeing::MAX_DEFECT_SIGMA
 }
 
 /// From the highest S/N down, each source that is still free takes the nearest of every other

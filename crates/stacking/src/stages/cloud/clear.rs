@@ -155,7 +155,7 @@ fn compare(own: &Sightings<'_>, other: &Sightings<'_>) -> Option<Comparison> {
     let is_slight = || {
         let tolerance = own.tolerance.max(other.tolerance);
         let surface = || Surface::fit(&ratios, size, side * 2);
-        range < 2.0 * tolerance && surface().is_none_or(|surface| surface.range() < tolerance)
+        range < 2.0 * tolerance && surface().is_none_or(|surface| !surface.spans(tolerance))
     };
     let is_even = !varies(&ratios, size) || is_slight();
     let clearest = if is_even { middle? } else { high? };

@@ -68,7 +68,7 @@ pub(crate) fn find(
 fn weather(own: &Sightings<'_>, readings: &[Reading]) -> Weather {
     let size = own.frame.size();
     let surface = varies(readings, size).then(|| Surface::fit(readings, size, MAX_NODES)).flatten();
-    let Some(surface) = surface.filter(|surface| surface.range() > own.tolerance) else {
+    let Some(surface) = surface.filter(|surface| surface.spans(own.tolerance)) else {
         return Weather::Even;
     };
     match Cloud::of(&surface) {

@@ -125,12 +125,17 @@ pub(super) fn backgrounds(
 /// The background that leaves a cloudy frame the `light` of the others. Its sky is that of its own
 /// cells, unless it was `probed`.
 fn under_cloud(own: &GriddedFrame, probed: Option<Mesh>, light: &Mesh) -> Mesh {
-    let probed = probed.map(|sky| sky.median_filtered().without_gaps());
+    let left = |point, sky: f32| {
+        sky - own.transparency_at(own.transform.apply(point)) as f32 * light.at(point)
+    };
+    let probed = probed.map(|sky| sky.map(left).median_filtered().without_gaps());
     let factor = own.brightness_factor() as f32;
     own.frame.measured.sky.mesh.map(|point, level| {
         let Some(at) = own.transform.invert_point(point) else { return level };
-        let level = probed.as_ref().map_or(level, |sky| sky.at(at) / factor);
-        level - own.transparency_at(point) as f32 * light.within(at) / factor
+        match &probed {
+            Some(background) => background.at(at) / factor,
+            None => level - own.transparency_at(point) as f32 * light.within(at) / factor,
+        }
     })
 }
 
