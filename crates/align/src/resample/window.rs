@@ -7,7 +7,7 @@
 //! that is mistaken for a ray keeps its flux.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f32x16};
+use fearless_simd::{dispatch, f32x16, mask32x16};
 use pixels::simd::{LANES, level, set_lanes};
 use pixels::{RayTest, Rect, SourceError, TileSource};
 
@@ -61,6 +61,8 @@ pub(super) struct Window {
     marked_blocks: Vec<bool>,
     /// The index of each defect, and the value that takes its place.
     repairs: Vec<(usize, f32)>,
+    /// The first index of each run that lies too deep in a gap to be repaired.
+    deep_runs: Vec<usize>,
 }
 
 impl Window {
@@ -91,11 +93,28 @@ impl Window {
             self.values[index] = repaired;
             self.mark(index, 1, 0, Mark::NearDefect);
         }
+        while let Some(first) = self.deep_runs.pop() {
+            self.clear_run(first);
+        }
         for index in saturated {
             self.mark(index, LEADING_TAPS + 1, LEADING_TAPS, Mark::NearSaturation);
             self.marks[index] = Mark::Saturated;
         }
         Ok(())
+    }
+
+    /// Does for a deep run what a repair does for a pixel. Its neighbours are missing too, and
+    /// need no mark from it.
+    fn clear_run(&mut self, first: usize) {
+        let (run, width) = (first..first + LANES, self.rect.width);
+        self.values[run.clone()].fill(0.0);
+        self.defects[run.clone()].fill(f32::NAN);
+        self.marks[run.clone()].fill(Mark::NearDefect);
+        self.marked.extend(run);
+        let row = first / width / MARK_BLOCK_PX * width.div_ceil(MARK_BLOCK_PX);
+        for x in [first % width, first % width + LANES - 1] {
+            self.marked_blocks[row + x / MARK_BLOCK_PX] = true;
+        }
     }
 
     /// Marks the pixels from `before` pixel `index` to `after` it, along both axes.
@@ -193,6 +212,10 @@ impl Window {
                 if value.simd_le(floor).all_true() {
                     continue;
                 }
+                if value.is_nan().all_true() && is_deep(simd, values, width, first) {
+                    self.deep_runs.push(first);
+                    continue;
+                }
                 let row = f32x16::from_slice(simd, &around[width - 1..][..LANES]) + f32x16::from_slice(simd, &around[width + 1..][..LANES]);
                 let column = f32x16::from_slice(simd, &around[..LANES]) + f32x16::from_slice(simd, &around[2 * width..]);
                 // Fast rejection: a pixel is no ray if its neighbours' mean is at least half its
@@ -205,6 +228,25 @@ impl Window {
         let done = width + inner.len().next_multiple_of(LANES);
         (0..width).chain(done..values.len()).for_each(note);
     }
+}
+
+/// Whether the run from index `first` lies in one row, with no data within a repair's reach of it.
+#[inline(always)]
+fn is_deep<S: Simd>(simd: S, values: &[f32], width: usize, first: usize) -> bool {
+    const REACH: usize = REPAIR_RADIUS_PX;
+    let (x, y) = (first % width, first / width);
+    let is_inside = (REACH..width.saturating_sub(LANES + REACH)).contains(&x)
+        && (REACH..values.len() / width - REACH).contains(&y);
+    if !is_inside {
+        return false;
+    }
+    let mut missing = mask32x16::splat(simd, true);
+    for row in y - REACH..y + REACH + 1 {
+        for first in [row * width + x - REACH, row * width + x + REACH] {
+            missing &= f32x16::from_slice(simd, &values[first..][..LANES]).is_nan();
+        }
+    }
+    missing.all_true()
 }
 
 /// The mean of the `values` that have data.

@@ -10,6 +10,8 @@
 //!
 //! The largest residuals of that fit set the frame's tolerance.
 
+use std::array::from_fn;
+
 use nalgebra::{Matrix3, Vector3};
 use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect};
 
@@ -71,15 +73,15 @@ pub(super) fn fit(
         .map(|frame| ((frame.sigma.powi(2) + PIXEL_VARIANCE).sqrt() / spacing as f64) as f32)
         .collect();
     let models = [gaussian, moffat].map(|profile| ModelStar::new(profile, &widths, trimmer, by));
-    let fit_frame = |(frame, &width): (&StarShape, &f32)| {
-        let points: Vec<StarPixel> = models.iter().flat_map(|model| model.points(width)).collect();
+    let fit_frame = |(index, frame): (usize, &StarShape)| {
+        let points: Vec<StarPixel> = models.iter().flat_map(|model| model.points(index)).collect();
         let (mut fitted, aliased) = (fit_frame(&points, frame.error as f32), aliasing(frame.sigma));
         fitted.signal_tolerance += FLANK_ERROR_PER_ALIASING * aliased;
         fitted.core_tolerance += aliased;
         fitted.wing_tolerance += FLANK_ERROR_PER_ALIASING * aliased;
         fitted
     };
-    frames.iter().zip(&widths).map(fit_frame).collect()
+    frames.iter().enumerate().map(fit_frame).collect()
 }
 
 /// The amplitude that a star of this `sigma` has left at the pixels' Nyquist frequency.
@@ -123,13 +125,15 @@ fn gaussian(r2: f32, sigma: f32) -> f32 {
 
 /// β = 3, with the same FWHM as the Gaussian.
 fn moffat(r2: f32, sigma: f32) -> f32 {
-    let alpha2 = (0.5 * FWHM_PER_SIGMA as f32 * sigma).powi(2) / (2f32.cbrt() - 1.0);
+    const CUBE_ROOT_OF_2: f32 = 1.259_921_1;
+    let alpha2 = (0.5 * FWHM_PER_SIGMA as f32 * sigma).powi(2) / (CUBE_ROOT_OF_2 - 1.0);
     2.0 / (std::f32::consts::PI * alpha2) * (1.0 + r2 / alpha2).powi(-3)
 }
 
 /// A model star as the robust estimate shows it.
 struct ModelStar {
-    profile: Profile,
+    /// One quadrant of the star in each frame, by distance from its centre along y and along x.
+    quadrants: Vec<[[f32; Self::CENTRE + 1]; Self::CENTRE + 1]>,
     clipped: Ring,
     details: WaveletDetails,
 }
@@ -138,29 +142,31 @@ impl ModelStar {
     const CENTRE: usize = STAMP.width / 2;
 
     fn new(profile: Profile, widths: &[f32], trimmer: &mut Trimmer, by: &Trimming) -> Self {
+        let quadrant =
+            |&width: &f32| from_fn(|y| from_fn(|x| profile((x * x + y * y) as f32, width)));
+        let quadrants: Vec<[[f32; Self::CENTRE + 1]; Self::CENTRE + 1]> =
+            widths.iter().map(quadrant).collect();
         let mut clipped = Ring::default();
         clipped.cover(STAMP.columns(), STAMP.height);
         for (x, y) in STAMP.rows().flat_map(|y| runs(STAMP).map(move |x| (x, y))) {
-            for (samples, &width) in trimmer.samples.iter_mut().zip(widths) {
-                *samples = std::array::from_fn(|i| profile(Self::radius_squared(x + i, y), width));
+            for (samples, quadrant) in trimmer.samples.iter_mut().zip(&quadrants) {
+                let row = &quadrant[y.abs_diff(Self::CENTRE)];
+                *samples = from_fn(|i| row[(x + i).abs_diff(Self::CENTRE)]);
             }
             clipped.runs_mut(y)[x / LANES] = trimmer.trim(by);
         }
         let mut details = WaveletDetails::default();
         details.start(STAMP, 0, STAMP.height, 1);
         details.split_to(&clipped, STAMP.height, |_| |_| 0.0);
-        Self { profile, clipped, details }
+        Self { quadrants, clipped, details }
     }
 
-    fn radius_squared(x: usize, y: usize) -> f32 {
-        (x.abs_diff(Self::CENTRE).pow(2) + y.abs_diff(Self::CENTRE).pow(2)) as f32
-    }
-
-    /// The pixels of one quadrant, against a frame whose stars have `width`.
-    fn points(&self, width: f32) -> impl Iterator<Item = StarPixel> {
+    /// The pixels of one quadrant, against the star of one `frame`.
+    fn points(&self, frame: usize) -> impl Iterator<Item = StarPixel> {
         let quadrant = || Self::CENTRE..STAMP.width - 2;
         quadrant().flat_map(move |y| quadrant().map(move |x| (x, y))).map(move |(x, y)| StarPixel {
-            difference: (self.profile)(Self::radius_squared(x, y), width) - self.clipped.at(x, y),
+            difference: self.quadrants[frame][y - Self::CENTRE][x - Self::CENTRE]
+                - self.clipped.at(x, y),
             details: self.details.scales.each_ref().map(|scale| scale.at(x, y)).into(),
             cores: self.details.cores.at(x, y),
             wings: self.details.wings.at(x, y),

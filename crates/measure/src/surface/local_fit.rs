@@ -63,16 +63,17 @@ impl Neighbours {
         self.fit(self.readings[index].place).value
     }
 
-    /// The fit to the first of these falling `counts` of readings that has no misfit, or the last.
-    pub fn widest_fit(&mut self, place: [f64; 2], counts: &[usize]) -> LocalFit {
+    /// The fit to the first of these falling `counts` of readings that has no misfit, or to the
+    /// last; and the index of that count.
+    pub fn widest_fit(&mut self, place: [f64; 2], counts: &[usize]) -> (LocalFit, usize) {
         self.search(place, counts[0]);
-        let mut fit = self.fit(place);
-        for &count in &counts[1..] {
-            if fit.misfit > 0.0 && self.keep_nearest(count) {
-                fit = self.fit(place);
+        let mut best = (self.fit(place), 0);
+        for (index, &count) in counts.iter().enumerate().skip(1) {
+            if best.0.misfit > 0.0 && self.keep_nearest(count) {
+                best = (self.fit(place), index);
             }
         }
-        fit
+        best
     }
 
     fn search_around(&mut self, index: usize, count: usize) {
@@ -107,18 +108,18 @@ impl Neighbours {
     /// Weighted least squares under a tricube window, on the readings that the last search found.
     fn fit(&self, place: [f64; 2]) -> LocalFit {
         let reach = self.near.iter().fold(1.0, |reach, near| near.0.max(reach)).sqrt();
-        let window = WINDOW_OVER_REACH * reach;
+        let per_window = (WINDOW_OVER_REACH * reach).recip();
         let origin = self.readings[self.near[0].1].value;
         let (mut normal, mut projected, mut squares) = (Matrix6::zeros(), Vector6::zeros(), 0.0);
         let (mut total, mut total_squared, mut range) = (0.0, 0.0, [0.0f64; 2]);
         for &(squared, index) in &self.near {
             let own = self.readings[index];
             let ([x, y], value) =
-                ([0, 1].map(|k| (own.place[k] - place[k]) / window), own.value - origin);
-            let share = (1.0 - (squared.sqrt() / window).powi(3)).powi(3);
+                ([0, 1].map(|k| (own.place[k] - place[k]) * per_window), own.value - origin);
+            let share = (1.0 - (squared.sqrt() * per_window).powi(3)).powi(3);
             let (basis, weight) =
                 (Vector6::new(1.0, x, y, x * x, x * y, y * y), share / own.error.powi(2));
-            normal += weight * basis * basis.transpose();
+            normal += (weight * basis) * basis.transpose();
             projected += weight * value * basis;
             squares += weight * value * value;
             (total, total_squared) = (total + share, total_squared + share * share);

@@ -70,9 +70,11 @@ impl Surface {
         let spacing = spacing.max(MIN_NODE_SPACING_PX).max(longer / most_nodes as f64);
         let nodes = |length: usize| ((length as f64 / spacing) as usize).max(2).min(length);
         let cells = Size::new(nodes(size.width), nodes(size.height));
-        let mut misfits = Vec::new();
+        let (mut misfits, mut widest) = (Vec::new(), 0);
         let values = Mesh::from_cells(size, cells, |_| 0.0).map(|node, _| {
-            let fit = kept.widest_fit(node, &NEIGHBOURHOODS);
+            let (fit, taken) = kept.widest_fit(node, &NEIGHBOURHOODS[widest..]);
+            // The next node is near, so it need try only one step wider.
+            widest = (widest + taken).saturating_sub(1);
             misfits.push(fit.misfit as f32);
             fit.value as f32
         });

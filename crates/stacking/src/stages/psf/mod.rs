@@ -203,7 +203,8 @@ impl Stamp {
         let (rect, centre, mut values) = (self.cutout.rect, self.centre, self.cutout.into_values());
         let distance = |size: Size, index: usize| {
             let [x, y] = size.rect().centre();
-            ((index % size.width) as f64 - x).hypot((index / size.width) as f64 - y)
+            (((index % size.width) as f64 - x).powi(2) + ((index / size.width) as f64 - y).powi(2))
+                .sqrt()
         };
         let outer =
             values.iter().enumerate().filter(|&(i, _)| distance(rect.size(), i) > radius as f64);

@@ -26,10 +26,12 @@ pub(super) fn spread(size: Size, stars: &[&Star]) -> Vec<Place> {
         count => (count / STARS_PER_PLACE).isqrt().clamp(1, MAX_PLACES_PER_SIDE),
     };
     let place = |(position, _): ([f64; 2], f32)| {
-        let distance =
-            |&index: &usize| (stars[index].x - position[0]).hypot(stars[index].y - position[1]);
+        let distance = |&index: &usize| {
+            ((stars[index].x - position[0]).powi(2) + (stars[index].y - position[1]).powi(2))
+                .to_bits()
+        };
         let mut nearest = Vec::from_iter(0..stars.len());
-        nearest.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.sort_by_cached_key(distance);
         nearest.truncate(2 * STARS_PER_PLACE);
         nearest.sort_unstable();
         Place { position, stars: nearest }
