@@ -1,6 +1,6 @@
 """Times coadd and each installed peer as whole processes, and prints ratios and peak memory.
 
-    python scripts/benchmark.py WORK_FOLDER [peers] [scaling] [formats] [memory] [library]
+    python scripts/benchmark.py WORK_FOLDER [peers] [scaling] [formats] [memory] [library] [cloud]
 
 The frames are made in WORK_FOLDER on first use; all parts together need about 25 GB there.
 Peers: pip install astropy ccdproc imcombiners seiza; apt install gnuastro siril swarp libcfitsio-bin
@@ -179,9 +179,38 @@ def library(bench: Bench) -> None:
     print(f"{'the same once they have been seen':44}{in_turn(plan)[0]}", flush=True)
 
 
+def write_cloudy(files: list[Path], folder: Path) -> None:
+    """Takes up to half of the starlight from parts of two frames in three, and adds sky there."""
+    import numpy as np
+    from astropy.io import fits
+
+    folder.mkdir(exist_ok=True)
+    random = np.random.default_rng(1)
+    for index, file in enumerate(files):
+        image, header = fits.getdata(file, header=True)
+        if index % 3:
+            waves = np.sin(np.linspace(0, 9, len(image)) + random.uniform(0, 7, (2, 1)))
+            loss, sky = 0.25 + 0.125 * (waves[0][:, None] + waves[1]), np.median(image)
+            # The dimming takes noise too, which the cloud's own light restores.
+            variance = sky * (1 + 0.3 * loss - (1 - loss) ** 2) / header["GAIN"]
+            noise = random.standard_normal(image.shape) * np.sqrt(variance)
+            image = (image - sky) * (1 - loss) + sky * (1 + 0.3 * loss) + noise
+        fits.writeto(folder / file.name, image.astype("f4"), header, overwrite=True)
+
+
+def cloud(bench: Bench) -> None:
+    for title, options in [("registered", ()), ("with registration", MOVING)]:
+        clear = bench.night(16, 4096, *options)
+        folder = clear[0].parent.with_name(f"{clear[0].parent.name}_cloudy")
+        cloudy = [folder / file.name for file in clear]
+        if not cloudy[-1].exists():
+            write_cloudy(clear, folder)
+        compare(f"cloudy over clear, {title}", bench.coadd(cloudy), bench.coadd(clear))
+
+
 def main() -> None:
     parts = {"peers": against_peers, "scaling": scaling, "formats": formats, "memory": memory}
-    parts["library"] = library
+    parts |= {"library": library, "cloud": cloud}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -143,11 +143,11 @@ fn stars_that_a_cloud_dims_are_no_events() {
         let dimmed = values.chunks_mut(400).filter(|_| frame == 2).flat_map(|row| &mut row[..150]);
         dimmed.for_each(|value| *value = 1000.0 + 0.4 * (*value - 1000.0));
     });
-    let stack = sandbox.stack("raw", &[]);
-    assert_eq!(
-        (stack.codes(), &stack.report["events"]),
-        (vec!["patchy-cloud"], &Value::Array(Vec::new()))
-    );
+    for (local, is_warned_of) in [(true, false), (false, true)] {
+        let stack = sandbox.stack("raw", &[&format!("weights.local={local}")]);
+        assert_eq!(stack.report["events"], Value::Array(Vec::new()));
+        assert_eq!(stack.codes().contains(&"patchy-cloud"), is_warned_of);
+    }
 }
 
 #[test]

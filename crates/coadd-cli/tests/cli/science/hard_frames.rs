@@ -152,5 +152,7 @@ fn patchy_cloud_is_warned_of() {
             values.chunks_mut(SIZE.width).filter(|_| frame == 2).flat_map(|row| &mut row[..150]);
         dimmed.for_each(|value| *value = 1000.0 + 0.5 * (*value - 1000.0));
     });
-    sandbox.stack("raw", &["align.reference=raw/frame-001.fits"]).assert_warns("patchy cloud");
+    sandbox
+        .stack("raw", &["align.reference=raw/frame-001.fits", "weights.local=false"])
+        .assert_warns("patchy cloud");
 }

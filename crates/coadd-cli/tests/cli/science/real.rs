@@ -135,3 +135,38 @@ fn the_comet_of_neossat_is_an_event_and_its_warm_pixels_are_named() {
         assert!(stack.codes().contains(&code), "{code}");
     }
 }
+
+/// The sky variance of a stack by its frames' `weight_maps`, over that of an inverse-variance mean.
+fn variance_over_least(sandbox: &Sandbox, stack: &Stack, weight_map: fn(&str) -> String) -> f64 {
+    let variance = |frame: &serde_json::Value| {
+        let path = weight_map(frame["path"].as_str().unwrap());
+        let weights = sandbox.image(&path, usize::from(path.contains("wht")));
+        1.0 / median(weights.values().iter().copied()) / frame["scale"].as_f64().unwrap().powi(2)
+    };
+    let variances = Vec::from_iter(stack.frames().iter().map(variance));
+    let own: f64 = stack.column("weight").iter().zip(&variances).map(|(u, v)| u * u * v).sum();
+    own * variances.iter().map(|variance| variance.recip()).sum::<f64>()
+}
+
+#[test]
+#[ignore = "needs the shared data"]
+fn the_weight_maps_of_bok_and_unwise_weight_their_frames() {
+    let bok: fn(&str) -> String = |path| path.replace(".fits", ".wht.fits");
+    let unwise = |path: &str| path.replace("img-m.fits", "invvar-m.fits.gz");
+    for (set, files, count, weight_map) in [
+        ("bok_weight_maps", "set/deep2g*", 5, bok),
+        ("bok_weight_maps", "set/deep2r*", 5, bok),
+        ("unwise_invvar", "set/*/*.fits*", 12, unwise),
+    ] {
+        let sandbox = sandbox_with(set);
+        let stack = sandbox.stack(files, &[]);
+        assert_eq!((stack.set_aside(), stack.frames().len()), (Vec::new(), count));
+        assert!(stack.frames().iter().all(|frame| frame["variance_plane"] == true));
+        assert!(variance_over_least(&sandbox, &stack, weight_map).sqrt() < 1.05);
+        // A stack of weight maps has holes where the sources are.
+        let pixels = stack.image.values().iter().zip(stack.variance.values());
+        let sigmas = pixels.map(|(value, variance)| value / variance.sqrt());
+        let [lowest, highest] = extremes(sigmas.filter(|own| own.is_finite()));
+        assert!(lowest > -6.0 && highest > 10.0, "{files}: {lowest} to {highest}");
+    }
+}

@@ -10,9 +10,9 @@ use crate::star_list::StarList;
 
 /// The error of a bright star's flux, as a share: flat fields are no better.
 const ERROR_FLOOR: f64 = 0.003;
-/// A frame finds every star that has this S/N, and this many times the flux of its faintest.
+/// A frame finds every star that has this S/N, and is among so many of its brightest.
 const SURE_SNR: f64 = 20.0;
-const SURE_FLUX_FACTOR: f64 = 1.5;
+const SURE_STARS: usize = 3 * measure::MOST_STARS / 4;
 /// Places at which a missing star is measured, at most.
 const MAX_FORCED_STARS: usize = 200;
 /// A missing star with more than this share of its flux was lost to a blend or a ray.
@@ -78,18 +78,19 @@ impl<'a> Sightings<'a> {
         let (frame, stars) = (self.frame, self.frame.stars());
         let mut noises = Vec::from_iter(stars.iter().step_by(8).map(|star| star.flux / star.snr));
         let Some(noise) = stats::median(&mut noises) else { return Ok(()) };
-        let faintest = stars.iter().map(|star| star.flux).fold(f64::INFINITY, f64::min);
-        let sure = (SURE_SNR * noise).max(SURE_FLUX_FACTOR * faintest) / self.ratio;
-        let dark = |(row, star): (usize, &Star)| {
-            let place = own.placement.by_stars.apply(star.position());
-            let error = (noise / (self.ratio * star.flux)).hypot(ERROR_FLOOR);
-            Some(Sighting { row, reading: Reading { place, value: 0.0, error } })
-                .filter(|_| frame.size().holds(place))
-        };
-        let bright = list.sources.iter().enumerate().take_while(|(_, star)| star.flux > sure);
+        let bright =
+            list.sources.iter().take_while(|star| self.ratio * star.flux > SURE_SNR * noise);
+        let placed = bright
+            .enumerate()
+            .map(|(row, star)| (row, star, own.placement.by_stars.apply(star.position())));
+        let expected = placed.filter(|&(.., place)| frame.size().holds(place)).take(SURE_STARS);
         let missing =
-            bright.filter(|(row, star)| star.stellar && own.rows.binary_search(row).is_err());
-        let missing = Vec::from_iter(missing.filter_map(dark));
+            expected.filter(|(row, star, _)| star.stellar && own.rows.binary_search(row).is_err());
+        let dark = |(row, star, place): (usize, &Star, _)| {
+            let error = (noise / (self.ratio * star.flux)).hypot(ERROR_FLOOR);
+            Sighting { row, reading: Reading { place, value: 0.0, error } }
+        };
+        let missing = Vec::from_iter(missing.map(dark));
         let readings =
             || self.all.iter().chain(&missing).map(|own| own.reading).collect::<Vec<_>>();
         if missing.len() < 3 || !varies(&readings(), frame.size()) {
