@@ -53,6 +53,8 @@ pub struct Frame<'a> {
     /// Trails that are known already. They are rejected wherever another frame has data, unless
     /// the method is one that rejects nothing.
     pub trails: Vec<Strip>,
+    /// The cores of the stars that it leaves to other frames. They are only marked in the mask.
+    pub given_way: Vec<Rect>,
     /// The weight at each place, if it varies; `weight` is then the typical one. It is read every
     /// 32 pixels, and interpolated.
     pub weight_at: Option<Field<'a, f64>>,
@@ -77,6 +79,7 @@ impl<'a> Frame<'a> {
             shape_error: 0.0,
             streams: false,
             trails: Vec::new(),
+            given_way: Vec::new(),
             weight_at: None,
             stars_at: None,
             variance: None,

@@ -14,6 +14,9 @@ pub mod mask {
     pub const NO_DATA: u8 = 2;
     /// A sample was left out as an outlier.
     pub const REJECTED: u8 = 4;
+    /// The core of a star that some frames saturate, and so leave to others. Its value is right,
+    /// and its PSF is that of the others.
+    pub const GAVE_WAY: u8 = 8;
 }
 
 /// A rectangle of the stack. Each plane is row-major over [`Tile::rect`].

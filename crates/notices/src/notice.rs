@@ -297,8 +297,8 @@ pub enum Notice {
     )]
     PatchyCloud,
     #[error(
-        "it is under patchy cloud, and no two frames are clear; fluxes follow the clearest frame at \
-         each place, and may vary over the stack"
+        "patchy cloud or a shadow sets it apart, and no frames are known to be clear; fluxes follow \
+         the clearest, and may vary over the stack"
     )]
     NoClearFrames,
     #[error("its stars are dimmed too unevenly to be corrected anywhere, as by broken cloud")]

@@ -1,13 +1,17 @@
 //! Cloud, or the shadow of a dome or a tree, over part of a frame.
 
 use measure::Surface;
-use pixels::{Mesh, stats};
+use measure::surface::Reading;
+use pixels::{Mesh, Size, stats};
 
 /// A place with less than this share of the usual (S/N)² adds next to nothing, and gets no weight.
 pub(crate) const CLOUDED_DEPTH_SHARE: f64 = 0.03;
 /// Nor does a place where the stars miss the surface by this share of their flux.
 const MAX_MISFIT_SHARE: f32 = 0.04;
-/// Nor does one where the sky bends by this many times its rms from one cell to the next. Its mesh
+/// Nor one near a star that is under this share of the surface, by this many times its error.
+const DIM_SHARE: f64 = 0.85;
+const DIM_SIGMA: f64 = 3.0;
+/// Nor one where the sky bends by this many times its rms from one cell to the next. Its mesh
 /// is then wrong by a quarter of that.
 const MAX_SKY_BEND_SIGMA: f32 = 2.5;
 /// The clear part of a frame is within this share of this quantile of its nodes.
@@ -26,11 +30,12 @@ pub(crate) struct Cloud {
 }
 
 impl Cloud {
-    /// From a `surface` through the flux ratios of a frame's stars. It comes with the ratio in the
-    /// clearest part. None if no part can be used.
-    pub fn of(surface: &Surface) -> Option<(Self, f64)> {
+    /// From a `surface` through the `readings` of a frame's flux ratios. It comes with the ratio in
+    /// the clearest part. None if no part can be used.
+    pub fn of(surface: &Surface, readings: &[Reading]) -> Option<(Self, f64)> {
         let misfits = surface.misfits.zip(&surface.values, |misfit, value| misfit / value.max(0.0));
         let fit = misfits.map(|_, share| biweight(share / MAX_MISFIT_SHARE));
+        let fit = without_dim_stars(fit, surface, readings);
         let nodes = surface.values.values().iter().zip(fit.values());
         let mut known = Vec::from_iter(nodes.filter(|(_, fit)| **fit > 0.5).map(|(&own, _)| own));
         let high = stats::quantile(&mut known, CLEAR_QUANTILE)? as f32;
@@ -42,6 +47,12 @@ impl Cloud {
         let fit = fit.zip(&transparency, |fit, own| if own > least { fit } else { 0.0 });
         let cloud = Self { transparency, trust: fit.filtered(f32::min), fit };
         (cloud.trust.mean() > 0.0).then_some((cloud, clear))
+    }
+
+    /// Over a frame of this `size`, of which no part has weight.
+    pub fn broken(size: Size) -> Self {
+        let none = Mesh::constant(size, 0.0);
+        Self { transparency: Mesh::constant(size, 1.0), fit: none.clone(), trust: none }
     }
 
     /// Takes the weight from the places where the frame's `background` is too uneven to be taken
@@ -70,6 +81,20 @@ impl Cloud {
     pub fn mean_transparency(&self) -> f64 {
         self.transparency.zip(&self.trust, |own, trust| if trust > 0.0 { own } else { 0.0 }).mean()
     }
+}
+
+/// Takes from `fit` the nodes that are nearest to a star which the surface has passed over. In a
+/// sparse field, one star may be all that shows a shadow.
+fn without_dim_stars(fit: Mesh, surface: &Surface, readings: &[Reading]) -> Mesh {
+    let is_dim = |own: &&Reading| {
+        own.value + DIM_SIGMA * own.error < DIM_SHARE * f64::from(surface.values.within(own.place))
+    };
+    let dim = Vec::from_iter(readings.iter().filter(is_dim));
+    fit.map(|[x, y], fit| {
+        let squared = |own: &Reading| (own.place[0] - x).powi(2) + (own.place[1] - y).powi(2);
+        let to_dim = dim.iter().map(|own| squared(own)).fold(f64::INFINITY, f64::min);
+        if fit > 0.0 && readings.iter().any(|own| squared(own) < to_dim) { fit } else { 0.0 }
+    })
 }
 
 /// Tukey's: it falls smoothly from 1 at 0, to 0 at 1 and for NaN.

@@ -16,11 +16,15 @@ impl Cutout {
         Self { rect, values: Mutex::new(vec![f32::NAN; rect.area()]) }
     }
 
-    /// Copies its share of one `plane` of a `tile`, but for the saturated pixels.
+    /// Copies its share of one `plane` of a `tile`, but for the pixels that some frame saturates.
     pub fn copy(&self, tile: &Tile, plane: &[f32]) {
         self.set(self.rect.intersection(tile.rect()), |x, y| {
             let index = tile.rect().index(x, y);
-            if tile.mask()[index] & mask::SATURATED == 0 { plane[index] } else { f32::NAN }
+            if tile.mask()[index] & (mask::SATURATED | mask::GAVE_WAY) == 0 {
+                plane[index]
+            } else {
+                f32::NAN
+            }
         });
     }
 

@@ -20,9 +20,9 @@ pub fn load(plane: &dyn TileSource) -> Result<Array2<f32>, SourceError> {
     load_with(plane, |value| value)
 }
 
-/// Which pixels of a stack are saturated, from its plane of [`coadd::mask`] bits.
+/// Which pixels of a stack are saturated in some frame, from its plane of [`coadd::mask`] bits.
 pub fn saturated_in_stack(mask: &dyn TileSource) -> Result<Array2<bool>, SourceError> {
-    load_with(mask, |bits| bits as u8 & coadd::mask::SATURATED != 0)
+    load_with(mask, |bits| bits as u8 & (coadd::mask::SATURATED | coadd::mask::GAVE_WAY) != 0)
 }
 
 /// An image that another program made: without its constant margins and the pixels that are

@@ -2,6 +2,15 @@
 
 use pixels::{Rect, Size, SourceError, TileSource};
 
+/// What one frame leaves to the others.
+#[derive(Default)]
+pub(crate) struct Handover {
+    /// Its saturated stars, and any rays where too few frames are left to outvote them.
+    pub holes: Vec<Hole>,
+    /// The cores of those stars, on the grid.
+    pub cores: Vec<Rect>,
+}
+
 /// The pixels of a frame within `margin` pixels of a `core`.
 #[derive(Clone, Copy)]
 pub(crate) struct Hole {

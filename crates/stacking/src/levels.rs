@@ -1,7 +1,6 @@
 //! The figures that describe a stack as if it were one exposure.
 
 use crate::shared_noise::SharedNoise;
-use crate::stages::saturation::is_shorter;
 use crate::warp::{Warp, variance_of_mean};
 
 /// The sky, saturation and noise of a stack, in its own units. Each is None if a frame lacks what
@@ -24,15 +23,11 @@ pub struct Levels {
 
 impl Levels {
     pub(crate) fn of(warps: &[Warp], shared: SharedNoise) -> Self {
-        let has_holes = warps.iter().any(|warp| !warp.holes.is_empty());
-        let gives_way = |own: &Warp| {
-            has_holes && warps.iter().any(|other| is_shorter(other.frame(), own.frame()))
-        };
         let sky =
             |warp: &Warp| warp.weight * warp.background.mean() * warp.gridded.brightness_factor();
         let saturation = |warp: &Warp| {
             Some(warp.frame().headroom? * warp.gridded.brightness_factor())
-                .filter(|_| !gives_way(warp))
+                .filter(|_| !warp.gives_way())
         };
         let units_per_electron = |warp: &Warp| Some(1.0 / warp.gridded.gain()?);
         let photon_variance =

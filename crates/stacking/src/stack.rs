@@ -113,12 +113,13 @@ impl Stack {
         let (weights, earlier_warnings) = (&weighting.solution.weights, notices.warnings().len());
         let backgrounds = sky::backgrounds(&frames, weights, options.sky, context, notices)?;
         sky::distrust_bends(&mut frames, &backgrounds);
-        let holes = saturation::holes(&frames);
-        let warp = |(((gridded, background), &weight), holes)| {
-            Warp::new(gridded, background, weight, holes)
+        let handovers = saturation::hand_over(&frames)?;
+        let warp = |(((gridded, background), &weight), handover)| {
+            Warp::new(gridded, background, weight, handover)
         };
-        let mut warps =
-            Vec::from_iter(frames.into_iter().zip(backgrounds).zip(weights).zip(holes).map(warp));
+        let mut warps = Vec::from_iter(
+            frames.into_iter().zip(backgrounds).zip(weights).zip(handovers).map(warp),
+        );
         let local = options.local.then(|| local_weights::solve(&warps, &weighting)).transpose()?;
         for (warp, local) in warps.iter_mut().zip(local.flatten().unwrap_or_default()) {
             warp.local = Some(local);

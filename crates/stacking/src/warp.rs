@@ -8,7 +8,7 @@ use pixels::{Levelled, Mesh, RayTest, Rect, Strip, TileSource};
 use crate::cloud::Cloud;
 use crate::conditions::{Conditions, Target};
 use crate::gridded::{GriddedFrame, Motion, Variance};
-use crate::holes::{Hole, Holed};
+use crate::holes::{Handover, Holed};
 use crate::sky_variance::MIN_RELATIVE_VARIANCE;
 use crate::{Frame, Placement, grid_variance};
 
@@ -37,8 +37,7 @@ pub struct Warp {
     pub(crate) weight: f64,
     /// None where one weight serves the whole field.
     pub(crate) local: Option<LocalWeight>,
-    /// The saturated stars that it leaves to shorter exposures.
-    pub(crate) holes: Vec<Hole>,
+    handover: Handover,
     /// On the grid. They are sought beforehand only where clipping cannot find them.
     pub(crate) trails: Vec<Strip>,
 }
@@ -55,7 +54,7 @@ impl Warp {
         gridded: GriddedFrame,
         background: Mesh,
         weight: f64,
-        holes: Vec<Hole>,
+        handover: Handover,
     ) -> Self {
         Self {
             relative_variance: gridded.frame.relative_variance(&background),
@@ -64,7 +63,7 @@ impl Warp {
             background,
             weight,
             local: None,
-            holes,
+            handover,
             trails: Vec::new(),
         }
     }
@@ -134,6 +133,11 @@ impl Warp {
         self.gridded.motion == Motion::Interpolated
     }
 
+    /// Whether it has saturated stars, and leaves them all to shorter exposures.
+    pub(crate) fn gives_way(&self) -> bool {
+        !self.handover.cores.is_empty() && self.handover.cores.len() == self.frame().cores.len()
+    }
+
     /// Whether its stars are left so far off that it disagrees with the others on every one.
     pub(crate) fn is_out_of_register(&self) -> bool {
         self.placement().offset > self.frame().sigma()
@@ -154,6 +158,7 @@ impl Warp {
         }
         frame.variance = grid_variance::of(&self.gridded);
         frame.streams = self.gridded.motion == Motion::None;
+        frame.given_way = self.handover.cores.clone();
         frame.trails = self.trails.clone();
         frame
     }
@@ -161,8 +166,11 @@ impl Warp {
     /// The frame without its background, on the stack's flux scale and grid.
     pub(crate) fn pixels(&self, masks_rays: bool) -> Box<dyn TileSource + '_> {
         let GriddedFrame { frame, scale, cloud, resampling, motion, .. } = &self.gridded;
-        let levelled =
-            Levelled::new(Holed(frame, &self.holes), self.background.clone(), scale.recip() as f32);
+        let levelled = Levelled::new(
+            Holed(frame, &self.handover.holes),
+            self.background.clone(),
+            scale.recip() as f32,
+        );
         let levelled = levelled.with_gain(cloud.as_ref().map(Cloud::gain));
         let sigma = frame.seeing_map.as_ref().map_or(frame.sigma(), |map| map.sigma_range()[0]);
         let test = RayTest::new(sigma, self.highest_rms() as f32);

@@ -125,6 +125,7 @@ fn header(content: Content, primary: &Header, wcs: &Header) -> Header {
             header.set("MASKSAT", mask::SATURATED, "bit: a saturated sample went in");
             header.set("MASKNULL", mask::NO_DATA, "bit: no frame has data");
             header.set("MASKREJ", mask::REJECTED, "bit: a sample was rejected");
+            header.set("MASKSHRT", mask::GAVE_WAY, "bit: a star comes from the short exposures");
         }
     }
     header

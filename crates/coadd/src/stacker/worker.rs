@@ -110,6 +110,10 @@ impl<'s> Worker<'s> {
                 *variance *= inflations[used as usize];
             }
         }
+        for core in self.job.frames.iter().flat_map(|frame| &frame.given_way) {
+            let marked = core.intersection(rect).pixels();
+            marked.for_each(|(x, y)| self.tile.mask[rect.index(x, y)] |= mask::GAVE_WAY);
+        }
         self.totals.covered += self.tile.used().iter().filter(|&&used| used > 0).count() as u64;
         Ok(&self.tile)
     }

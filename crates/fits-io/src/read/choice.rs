@@ -116,14 +116,14 @@ impl HduDirectory {
     }
 
     pub fn mask_of(&self, index: usize) -> Option<usize> {
-        self.labelled_plane_of(index, MASK_WORDS)
+        let axes =
+            |index| self.0.iter().find(|entry| entry.index == index).map(|entry| &entry.axes);
+        self.labelled_plane_of(index, MASK_WORDS).filter(|&mask| axes(mask) == axes(index))
     }
 
     pub fn labelled_plane_of(&self, index: usize, words: &str) -> Option<usize> {
-        let image = self.0.iter().find(|entry| entry.index == index)?;
         let is_labelled = |entry: &ImageHdu| entry.labels.iter().any(|own| is_among(own, words));
-        let plane = self.associated_plane(index, is_labelled)?;
-        (plane.axes == image.axes).then_some(plane.index)
+        self.associated_plane(index, is_labelled).map(|plane| plane.index)
     }
 
     pub fn extension_of(&self, index: usize, name: &str) -> Option<usize> {

@@ -9,7 +9,7 @@ mod variation;
 use pixels::{Mesh, Size, stats};
 
 use local_fit::Neighbours;
-pub use variation::varies;
+pub use variation::{are_at_odds, varies};
 
 /// The neighbourhoods that are tried, widest first, in readings.
 const NEIGHBOURHOODS: [usize; 4] = [160, 48, 18, 9];

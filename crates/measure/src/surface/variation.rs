@@ -17,6 +17,28 @@ const PLANE_FALSE_ALARM: f64 = 1e-5;
 const APART_SIGMA: f64 = 6.0;
 /// So many of those form a patch, if no more than one other reading lies nearer to one of them.
 const PATCH_READINGS: usize = 4;
+/// Readings are at odds if either of these shares of them lies so far from the median, which no
+/// crowd or flat field makes them do.
+const AT_ODDS: [(f64, f64); 2] = [(0.2, 0.15), (0.05, 0.35)];
+/// It takes this many, each this many times its error away.
+const AT_ODDS_READINGS: usize = 3;
+const AT_ODDS_SIGMA: f64 = 5.0;
+
+/// Whether many of the `readings` are far from the rest. It shows cloud where the stars are too
+/// few to show its shape.
+pub fn are_at_odds(readings: &[Reading]) -> bool {
+    let median = stats::median(&mut Vec::from_iter(readings.iter().map(|own| own.value)));
+    median.is_some_and(|median| are_far_from(readings, median))
+}
+
+fn are_far_from(readings: &[Reading], median: f64) -> bool {
+    AT_ODDS.iter().any(|&(share, distance)| {
+        let is_far =
+            |own: &&Reading| (own.value - median).abs() > distance.max(AT_ODDS_SIGMA * own.error);
+        let far = readings.iter().filter(is_far).count();
+        far >= AT_ODDS_READINGS && far as f64 >= share * readings.len() as f64
+    })
+}
 
 /// Whether the `readings` of an image of this `size` differ from place to place by more than
 /// chance.
@@ -36,7 +58,8 @@ pub fn varies(readings: &[Reading], size: Size) -> bool {
         ([own.place[0] / size.width as f64, own.place[1] / size.height as f64], sigma - mean)
     };
     let points = Vec::from_iter(readings.iter().zip(&clipped).map(scaled));
-    has_patch(readings, &sigmas)
+    are_far_from(readings, median)
+        || has_patch(readings, &sigmas)
         || slopes(&points)
         || CELLS_PER_SIDE.iter().any(|&side| agreement(&points, side) > MIN_AGREEMENT_SIGMA)
 }

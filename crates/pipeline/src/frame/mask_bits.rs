@@ -6,9 +6,9 @@ use pixels::{Rect, Size, SourceError, TileSource};
 
 use crate::settings::MaskBits;
 
-/// The planes of Rubin's and HSC's masks that say something of a pixel whose value is sound.
+/// The planes of Rubin's, HSC's and our own masks that say something of a pixel whose value is sound.
 const INFORMATIVE: &str = "DETECTED DETECTED_NEGATIVE NOT_DEBLENDED BRIGHT_OBJECT INEXACT_PSF \
-    SENSOR_EDGE CLIPPED REJECTED CROSSTALK FAKE INJECTED INJECTED_TEMPLATE";
+    SENSOR_EDGE CLIPPED REJECTED CROSSTALK FAKE INJECTED INJECTED_TEMPLATE SHORT";
 
 /// The bits that the `setting` means, in a mask that has this `header`.
 pub(super) fn chosen(setting: &MaskBits, header: &Header) -> Result<u64, Notice> {
@@ -42,7 +42,12 @@ fn named_bits(header: &Header) -> Vec<(String, u64)> {
         let name = card.key().trim_start_matches("HIERARCH ").strip_prefix("MP_")?;
         Some((name.to_owned(), 1u64.checked_shl(header.number(card.key())? as u32)?))
     });
-    let own = [("SAT", "MASKSAT"), ("NO_DATA", "MASKNULL"), ("REJECTED", "MASKREJ")];
+    let own = [
+        ("SAT", "MASKSAT"),
+        ("NO_DATA", "MASKNULL"),
+        ("REJECTED", "MASKREJ"),
+        ("SHORT", "MASKSHRT"),
+    ];
     let own =
         own.iter().filter_map(|(name, key)| Some((name.to_string(), header.number(key)? as u64)));
     planes.chain(own).collect()

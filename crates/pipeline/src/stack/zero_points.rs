@@ -58,7 +58,12 @@ fn readings(prepared: &PreparedStack<'_>) -> Vec<Readings> {
     let (mut all, mut places) = (Vec::<Readings>::new(), BTreeMap::new());
     let (reference, warps) = (prepared.stack.reference(), prepared.stack.warps());
     let others = warps.iter().filter(|warp| !warp.placement().is_reference);
-    for warp in [reference].into_iter().chain(others) {
+    // A cloudy frame's card is for its typical stars, and its scale for its clearest.
+    let has_clear_frames = warps.iter().any(|warp| warp.transparency().is_none());
+    let serves =
+        |warp: &&Warp| warp.transparency().is_none_or(|own| !has_clear_frames && own > 0.0);
+    for warp in [reference].into_iter().chain(others).filter(serves) {
+        let dimming = -2.5 * warp.transparency().map_or(0.0, f64::log10);
         let seconds = seconds_of(warp);
         for card in Metadata::of(prepared.image(warp)).zero_points {
             let place = *places.entry(card.key().to_owned()).or_insert(all.len());
@@ -70,12 +75,12 @@ fn readings(prepared: &PreparedStack<'_>) -> Vec<Readings> {
             readings.is_measured |= readings.card != card;
             if warp.placement().is_reference {
                 // The stack has the reference's exposure, so that cancels even if it is unknown.
-                readings.reference = card.magnitude(seconds.or(Some(1.0)));
+                readings.reference = card.magnitude(seconds.or(Some(1.0))).map(|own| own + dimming);
             } else if seconds.is_some() == seconds_of(reference).is_some()
                 && (card.has_known_basis() || seconds == seconds_of(reference))
             {
                 let scale = 2.5 * warp.scale().log10();
-                readings.others.extend(card.magnitude(seconds).map(|own| own - scale));
+                readings.others.extend(card.magnitude(seconds).map(|own| own + dimming - scale));
             }
         }
     }

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use measure::Measurement;
+use measure::{Measurement, Noise};
 use ndarray::ArrayView2;
 use notices::Notice;
 use pixels::{Mesh, Rect, Size, SourceError, TileSource, stats};
@@ -64,36 +64,32 @@ pub(super) fn apply(
 ) -> Result<(), SourceError> {
     let Frame { exposure, measured, .. } = frame;
     let Some(plane) = &exposure.variance else { return Ok(()) };
-    let kind = kind_of(plane, typical, measured);
-    let reading =
-        PlaneReading { kind, factor: 1.0, has_photon_noise: false, usable: usable(typical) };
-    let Split { sky, slope, correlation } =
-        Split::of(&Variances(plane, reading.clone()), image, measured)?;
-    let level = median(sky.values().iter().map(|&own| f64::from(own)));
-
-    let noise = measured.noise;
-    let (pixel, wide_over_pixel) = (noise.pixel.powi(2), (noise.psf_scale / noise.pixel).powi(2));
-    let seen = measured.measure_noise_map(image);
-    let ratio = |(point, own): ([f64; 2], f32)| pixel * f64::from(own / sky.within(point));
-    let ratios = Vec::from_iter(seen.iter().flat_map(Mesh::nodes).map(ratio));
-    let (ratio, tolerance) = match &seen {
-        None => (pixel / level, CUTOUT_FACTOR),
-        Some(_) if wide_over_pixel > 1.0 => (median(ratios.iter().copied()), CORRELATED_FACTOR),
-        Some(_) => (median(ratios.iter().copied()), WHITE_FACTOR),
-    };
-    let wrong = ratios.iter().filter(|&&own| !is_within(own / ratio, WRONG_FACTOR)).count();
-    // Interpolation leaves a moiré in the noise of single pixels, which few planes follow.
-    let is_misshapen =
-        wide_over_pixel <= 1.0 && wrong as f64 > MAX_WRONG_SHARE * ratios.len() as f64;
-    if is_misshapen || correlation < -MIN_PHOTON_CORRELATION || !ratio.is_normal() {
-        exposure.notices.push(Notice::VarianceDisagrees { kind: kind.name() });
+    let (noise, seen) = (measured.noise, measured.measure_noise_map(image));
+    let mut trials = kinds(plane, typical, measured).into_iter().map(|kind| {
+        let reading =
+            PlaneReading { kind, factor: 1.0, has_photon_noise: false, usable: usable(typical) };
+        let split = Split::of(&Variances(plane, reading.clone()), image, measured)?;
+        Ok::<_, SourceError>(
+            split.ratio_to(noise, seen.as_ref()).map(|ratio| (reading, split, ratio)),
+        )
+    });
+    let Some((reading, Split { sky, level, slope, .. }, ratio)) =
+        trials.find_map(Result::transpose).transpose()?
+    else {
+        exposure.notices.push(Notice::VarianceDisagrees { kind: plane.kind.name() });
         return Ok(());
-    }
+    };
 
+    let wide_over_pixel = (noise.psf_scale / noise.pixel).powi(2);
+    let tolerance = match seen {
+        None => CUTOUT_FACTOR,
+        Some(_) if wide_over_pixel > 1.0 => CORRELATED_FACTOR,
+        Some(_) => WHITE_FACTOR,
+    };
     let factor = if is_within(ratio, tolerance) { 1.0 } else { ratio };
     let is_far =
         [factor, factor * wide_over_pixel].iter().all(|&own| !is_within(own, WARNING_FACTOR));
-    if is_far && kind != VarianceKind::Weight {
+    if is_far && reading.kind != VarianceKind::Weight {
         // To two figures, so that like frames share one warning.
         let rms_factor = format!("{:.1e}", factor.sqrt()).parse().unwrap_or(f64::NAN);
         exposure.notices.push(Notice::VarianceRescaled { rms_factor });
@@ -111,16 +107,21 @@ pub(super) fn apply(
     Ok(())
 }
 
-/// The plane's own kind, unless its `typical` value is the noise of the pixels only as another.
-fn kind_of(plane: &VariancePlane, typical: f32, measured: &Measurement) -> VarianceKind {
+/// What a plane may hold, likeliest first: the kind that it is named for, and any as which its
+/// `typical` value is the noise of the pixels. A weight may be relative, and so have any value.
+fn kinds(plane: &VariancePlane, typical: f32, measured: &Measurement) -> Vec<VarianceKind> {
     let fits = |kind: &VarianceKind| {
         let mut variance = [typical];
         kind.convert(&mut variance, 1.0);
         let noises = [measured.noise.pixel, measured.noise.psf_scale];
         noises.iter().any(|rms| is_within(rms * rms / f64::from(variance[0]), KIND_FACTOR))
     };
-    let kinds = std::iter::once(plane.kind).chain(VarianceKind::ALL.iter().copied());
-    kinds.filter(|_| !plane.is_binding).find(fits).unwrap_or(plane.kind)
+    let others =
+        VarianceKind::ALL.iter().copied().filter(|&own| own != plane.kind && !plane.is_binding);
+    let mut kinds = Vec::from_iter(others.filter(fits));
+    let is_likeliest = plane.kind == VarianceKind::Weight || fits(&plane.kind);
+    kinds.insert(if is_likeliest { 0 } else { kinds.len() }, plane.kind);
+    kinds
 }
 
 fn is_within(ratio: f64, factor: f64) -> bool {
@@ -134,6 +135,8 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 /// A plane as `sky` + `slope` × the light of the sources.
 struct Split {
     sky: Mesh,
+    /// The median of `sky`.
+    level: f64,
     /// 0 if the plane does not follow that light.
     slope: f64,
     correlation: f64,
@@ -174,7 +177,24 @@ impl Split {
 
         let mut levels = cells.iter().map(|cell| cell.sky_part(slope) as f32);
         let sky = Mesh::from_cells(size, counts, |_| levels.next().unwrap_or(f32::NAN));
-        Ok(Self { sky: sky.without_gaps(), slope, correlation })
+        let level = median(sky.values().iter().map(|&own| f64::from(own)));
+        Ok(Self { sky: sky.without_gaps(), level, slope, correlation })
+    }
+
+    /// The variance of pixels that have this `noise`, and any map of it that was `seen`, over the
+    /// plane's. None if the plane does not describe them.
+    fn ratio_to(&self, noise: Noise, seen: Option<&Mesh>) -> Option<f64> {
+        let variance = noise.pixel.powi(2);
+        let ratio =
+            |(point, own): ([f64; 2], f32)| variance * f64::from(own / self.sky.within(point));
+        let ratios = Vec::from_iter(seen.into_iter().flat_map(Mesh::nodes).map(ratio));
+        let ratio = seen.map_or(variance / self.level, |_| median(ratios.iter().copied()));
+        let wrong = ratios.iter().filter(|&&own| !is_within(own / ratio, WRONG_FACTOR)).count();
+        // Interpolation leaves a moiré in the noise of single pixels, which few planes follow.
+        let is_misshapen =
+            noise.psf_scale <= noise.pixel && wrong as f64 > MAX_WRONG_SHARE * ratios.len() as f64;
+        let is_inverted = self.correlation < -MIN_PHOTON_CORRELATION;
+        (ratio.is_normal() && !is_misshapen && !is_inverted).then_some(ratio)
     }
 }
 

@@ -3,11 +3,12 @@
 //! The whole star gives way. With its core alone from frames of other seeing, it would have a step
 //! in its profile, and the wrong flux.
 
-use pixels::{FWHM_PER_SIGMA, NeighbourIndex, Rect, Size, TileSource};
+use pixels::{FWHM_PER_SIGMA, NeighbourIndex, RayTest, Rect, Size, SourceError, TileSource};
 
 use crate::Frame;
 use crate::gridded::GriddedFrame;
-use crate::holes::Hole;
+use crate::holes::{Handover, Hole};
+use crate::smoothing::interior;
 
 /// Saturated stars that a frame lists, at most.
 const MAX_CORES: usize = 2000;
@@ -18,6 +19,8 @@ const MIN_EXPOSURE_RATIO: f64 = 1.5;
 /// A star gives way out to this many FWHM from its core, in the worst seeing. Beyond that, frames
 /// differ by under 1% of its flux.
 const MARGIN_FWHM: f64 = 3.0;
+/// It takes this many frames to outvote a cosmic ray.
+const FRAMES_TO_OUTVOTE: usize = 3;
 
 /// The box around each star's `saturated` pixels, which are rising indices into these `values`.
 pub(super) fn cores(size: Size, values: &[f32], saturated: &[u32], sky: f32) -> Vec<Rect> {
@@ -42,40 +45,74 @@ pub(super) fn cores(size: Size, values: &[f32], saturated: &[u32], sky: f32) -> 
 }
 
 /// Whether `other` is a shorter exposure than `own`.
-pub(crate) fn is_shorter(other: &Frame, own: &Frame) -> bool {
+fn is_shorter(other: &Frame, own: &Frame) -> bool {
     let seconds = other.exposure.time.seconds().zip(own.exposure.time.seconds());
     seconds.is_some_and(|(other, own)| own >= MIN_EXPOSURE_RATIO * other && own > 0.0)
 }
 
 /// For each frame, the stars that it leaves to a shorter exposure, which shows them unsaturated.
-pub(crate) fn holes(frames: &[GriddedFrame]) -> Vec<Vec<Hole>> {
+pub(crate) fn hand_over(frames: &[GriddedFrame]) -> Result<Vec<Handover>, SourceError> {
     let margin =
         MARGIN_FWHM * FWHM_PER_SIGMA * frames.iter().map(GriddedFrame::sigma).fold(0.0, f64::max);
     let index =
         |own: &GriddedFrame| NeighbourIndex::new(own.frame.cores.iter().map(|core| core.centre()));
     let cores = Vec::from_iter(frames.iter().map(index));
-    let of_frame = |own: &GriddedFrame| {
+    let (mut handovers, mut unjudged) = (Vec::new(), Vec::new());
+    for own in frames {
         let shorter =
-            frames.iter().zip(&cores).filter(|(other, _)| is_shorter(&other.frame, &own.frame));
-        let shorter = Vec::from_iter(shorter.take_while(|_| !own.frame.cores.is_empty()));
-        let hole = |&core: &Rect| {
-            let place =
-                own.transform.invert_point(core.centre()).filter(|_| !shorter.is_empty())?;
+            Vec::from_iter((0..frames.len()).filter(|&k| is_shorter(&frames[k].frame, &own.frame)));
+        let mut handover = Handover::default();
+        for &core in own.frame.cores.iter().filter(|_| !shorter.is_empty()) {
+            let Some(place) = own.transform.invert_point(core.centre()) else { continue };
             let scale = own.transform.scale(place);
             let radius = 0.5 * core.width.max(core.height) as f64 / scale;
-            let serves = |&(other, cores): &(&GriddedFrame, &NeighbourIndex)| {
-                let (at, scale) = (other.transform.apply(place), other.transform.scale(place));
-                let reach = (radius + margin) * scale;
-                let is_inside = [-reach, reach]
-                    .iter()
-                    .all(|step| other.frame.size().holds(at.map(|own| own + step)));
-                is_inside
-                    && other.trust_at(at) > 0.5
-                    && cores.nearest(at, (radius + 1.0) * scale).is_none()
+            let patch = |&k: &usize| {
+                Some((k, sound_patch(&frames[k], &cores[k], place, [radius, margin])?))
             };
-            shorter.iter().any(serves).then_some(Hole { core, margin: margin * scale })
-        };
-        own.frame.cores.iter().filter_map(hole).collect()
+            let patches = Vec::from_iter(shorter.iter().filter_map(patch).take(FRAMES_TO_OUTVOTE));
+            if !patches.is_empty() {
+                handover.holes.push(Hole { core, margin: margin * scale });
+                handover.cores.push(own.grid_size().around(place, radius + 0.5));
+            }
+            unjudged.extend(patches.iter().filter(|_| patches.len() < FRAMES_TO_OUTVOTE));
+        }
+        handovers.push(handover);
+    }
+    unjudged.sort_by_key(|&(k, patch): &(usize, Rect)| (k, patch.y, patch.x, patch.area()));
+    unjudged.dedup();
+    for (k, patch) in unjudged {
+        handovers[k].holes.extend(rays(&frames[k].frame, patch)?);
+    }
+    Ok(handovers)
+}
+
+/// The pixels of a frame within `margin` of a core of this `radius` at a `place` of the grid. None
+/// unless it shows them all, and none of its own `cores` is there.
+fn sound_patch(
+    own: &GriddedFrame,
+    cores: &NeighbourIndex,
+    place: [f64; 2],
+    [radius, margin]: [f64; 2],
+) -> Option<Rect> {
+    let (size, at, scale) =
+        (own.frame.size(), own.transform.apply(place), own.transform.scale(place));
+    let reach = (radius + margin) * scale;
+    let is_inside = [-reach, reach].iter().all(|step| size.holds(at.map(|own| own + step)));
+    let is_saturated = cores.nearest(at, (radius + 1.0) * scale).is_some();
+    (is_inside && !is_saturated && own.trust_at(at) > 0.5).then(|| size.around(at, reach))
+}
+
+/// The pixels in a `patch` of a frame that Appendix B's discriminator calls rays.
+fn rays(frame: &Frame, patch: Rect) -> Result<Vec<Hole>, SourceError> {
+    let mut values = vec![0.0; patch.area()];
+    frame.fill(patch, &mut values, &mut Vec::new())?;
+    let (measured, centre) = (&frame.measured, patch.centre());
+    let test = RayTest::new(frame.least_sigma(), measured.rms_at(centre) as f32);
+    let at = |x: usize, y: usize| values[y * patch.width + x] - measured.sky.mesh.at(centre);
+    let is_ray = |&(x, y): &(usize, usize)| {
+        test.under_ray(at(x, y), [at(x - 1, y), at(x + 1, y)], [at(x, y - 1), at(x, y + 1)])
+            .is_some()
     };
-    frames.iter().map(of_frame).collect()
+    let hole = |(x, y)| Hole { core: Rect::new(patch.x + x, patch.y + y, 1, 1), margin: 0.0 };
+    Ok(interior(patch.size(), 1).pixels().filter(is_ray).map(hole).collect())
 }

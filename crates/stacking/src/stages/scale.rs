@@ -1,7 +1,7 @@
 //! Puts the frames on the reference's flux scale, and sets aside those that cloud has dimmed.
 
 use notices::Notice;
-use pixels::{SourceError, stats};
+use pixels::{SourceError, TileSource, stats};
 use rayon::prelude::*;
 
 use super::cloud::{self, Clouds, Weather};
@@ -107,10 +107,16 @@ fn by_stars(
     corrections: &[f64],
     notices: &mut Notices,
 ) -> Vec<Scale> {
+    let has_others =
+        weather.iter().zip(fits).any(|(own, fit)| fit.is_some() && !matches!(own, Weather::Broken));
     let ratio = |((own, fit), weather): ((&Listed, &Option<Fit>), Weather)| match (fit, weather) {
         (None, _) => Err(Notice::NoFluxScale),
         (_, Weather::Patchy(cloud, ratio)) => Ok((ratio, Some(cloud))),
         (_, Weather::Broken) if !own.placement.is_reference => Err(Notice::BrokenCloud),
+        // The reference still gives the grid.
+        (Some(fit), Weather::Broken) if has_others => {
+            Ok((fit.ratio, Some(Cloud::broken(own.frame.size()))))
+        }
         (Some(fit), _) => Ok((fit.ratio, None)),
     };
     let ratios: Vec<Scale> = frames.iter().zip(fits).zip(weather).map(ratio).collect();
@@ -140,21 +146,31 @@ fn against_list(own: &Listed, list: &StarList) -> Option<Fit> {
     (fit.relative_error < MAX_SCALE_ERROR || own.placement.is_reference).then_some(fit)
 }
 
-/// Of the cloud that stays in the stack.
+/// Of the cloud that stays in the stack, or may.
 fn warn_of_clouds(frames: &[Listed], clouds: &Clouds, local: bool, notices: &mut Notices) {
-    let stays = |(own, weather): &(&Listed, &Weather)| match weather {
-        Weather::Even => false,
-        Weather::Patchy(cloud, _) => {
-            (!local || !clouds.has_clear_frames)
-                && cloud.mean_transparency() < 1.0 - MAX_UNCORRECTED_LOSS
-        }
-        Weather::Broken => !local || own.placement.is_reference,
+    let is_thick = |cloud: &Cloud| cloud.mean_transparency() < 1.0 - MAX_UNCORRECTED_LOSS;
+    let those = |test: &dyn Fn(&Listed, &Weather) -> bool| {
+        let passed = frames.iter().zip(&clouds.weather).filter(|(own, weather)| test(own, weather));
+        Vec::from_iter(passed.map(|(own, _)| &own.frame))
     };
-    let cloudy = frames.iter().zip(&clouds.weather).filter(stays).map(|(own, _)| &own.frame);
-    notices.warn_of(
-        cloudy,
-        if local && !clouds.has_clear_frames { Notice::NoClearFrames } else { Notice::PatchyCloud },
-    );
+    let stays = |_: &Listed, weather: &Weather| match weather {
+        Weather::Even => false,
+        Weather::Unknown => true,
+        Weather::Patchy(cloud, _) => !local && is_thick(cloud),
+        Weather::Broken => !local,
+    };
+    notices.warn_of(those(&stays), Notice::PatchyCloud);
+    let is_lost = |own: &Listed, weather: &Weather| {
+        local && own.placement.is_reference && matches!(weather, Weather::Broken)
+    };
+    notices.warn_of(those(&is_lost), Notice::BrokenCloud);
+    if local && !clouds.has_clear_frames {
+        let is_cloudy = |_: &Listed, weather: &Weather| match weather {
+            Weather::Patchy(cloud, _) => is_thick(cloud),
+            other => matches!(other, Weather::Broken),
+        };
+        notices.warn_of(those(&is_cloudy), Notice::NoClearFrames);
+    }
 }
 
 /// Gives each frame its scale and aperture correction, and sets aside one that has no scale.

@@ -1,7 +1,7 @@
 //! Cloud, shadows, focus and noise that vary over the field; and short and long exposures.
 
 use pixels::FWHM_PER_SIGMA;
-use simulate::{Exposure, Night, star_grid};
+use simulate::{Exposure, Night, random_stars, star_grid};
 
 use super::uneven_frames::{BRIGHT_FLUX, EVEN, FIELD, Place, Places, night};
 use super::{SEEDS, Stack, assert_within, extremes, largest, median, rms};
@@ -108,12 +108,50 @@ fn a_shadowed_reference_gives_the_unit_of_its_clear_part() {
 }
 
 #[test]
+fn a_cloudy_reference_leaves_the_zero_point_to_the_clear_frames() {
+    let (sandbox, night) = (Sandbox::new(), night(6, 1));
+    sandbox.write_each(
+        &night,
+        &|frame, at| if frame < 4 { cloud(0.5, frame, at) } else { EVEN },
+        |name, frame| {
+            // As a pipeline fits it: to the typical star, which has lost a quarter under the cloud.
+            let (mut frame, is_clear) =
+                (frame.clone(), name.contains("005") || name.contains("006"));
+            frame.header.set("MAGZERO", if is_clear { 25.0 } else { 24.69 }, "");
+            sandbox.write_planes(name, &frame, &[]);
+        },
+    );
+    let stack = sandbox.stack("raw", &["align.reference=raw/frame-001.fits"]);
+    let truth = 25.0 + 2.5 * (1.0 + median(stack.flux_errors(&night))).log10();
+    assert!((stack.card("MAGZERO") - truth).abs() < 0.01, "{} for {truth}", stack.card("MAGZERO"));
+}
+
+#[test]
+fn a_moving_shadow_over_few_stars_leaves_their_flux() {
+    for seed in SEEDS {
+        let mut night = night(8, seed);
+        night.stars = star_grid(FIELD, 68.0, &[BRIGHT_FLUX], seed);
+        let edge = |frame: usize| 70.0 * frame as f64 - 170.0;
+        let places = |frame, [x, _]: [f64; 2]| {
+            if frame > 3 && x < edge(frame) { Place { clear: 0.05, ..EVEN } } else { EVEN }
+        };
+        stack_under(&night, &places, &[]).assert_true_to(&night);
+    }
+}
+
+#[test]
 fn cloud_that_stays_in_the_stack_is_warned_of() {
     let stack = stack_under(&night(8, 1), &shadow(0.5), &["weights.local=false"]);
     assert!(stack.codes().contains(&"patchy-cloud") && stack.cloudy_frames().is_empty());
     assert_eq!(stack.report["local_weights"], false);
     let stack = stack_under(&night(6, 1), &|frame, at| cloud(0.4, frame, at), &[]);
     assert!(stack.codes().contains(&"no-clear-frames"));
+
+    // Hazy frames beside shadowed ones look like shadowed frames beside clear ones.
+    let hazy = |frame: usize, at| {
+        if frame % 3 == 1 { shadow(0.5)(frame, at) } else { Place { clear: 0.6, ..EVEN } }
+    };
+    assert!(stack_under(&night(8, 1), &hazy, &[]).codes().contains(&"no-clear-frames"));
 }
 
 #[test]
@@ -138,6 +176,15 @@ fn a_tilted_focus_and_a_flip_cost_the_stars_no_flux() {
     let night = flipped(night(8, 1));
     let tilt = |_, [x, _]: [f64; 2]| Place { blur: 2.0 * x / WIDTH, ..EVEN };
     stack_under(&night, &tilt, &[]).assert_true_to(&night);
+}
+
+#[test]
+fn a_tilted_focus_in_a_crowd_is_no_cloud() {
+    let mut night = flipped(night(6, 1));
+    night.frames.iter_mut().for_each(|frame| frame.sigma = 1.0);
+    (night.stars, night.moffat_beta) = (random_stars(FIELD, 4000, [1e3, 3e5], 1), Some(3.0));
+    let stack = stack_under(&night, &|_, [x, _]| Place { blur: 1.6 * x / WIDTH, ..EVEN }, &[]);
+    assert_eq!(stack.cloudy_frames(), [0; 0]);
 }
 
 #[test]
@@ -235,9 +282,9 @@ fn a_varied_field_has_the_same_bits_in_any_tiles() {
     }
 }
 
-#[test]
-fn saturated_stars_come_whole_from_short_exposures_of_other_seeing() {
-    let mut night = night(8, 1);
+/// Four frames of 60 s in which a third of the stars saturate, and then some of 5 s.
+fn long_and_short(short_frames: usize) -> Night {
+    let mut night = night(4 + short_frames, 1);
     night.stars = star_grid(FIELD, 60.0, &[3e6, BRIGHT_FLUX, BRIGHT_FLUX], 1);
     night.saturation = Some(6e4);
     for (index, frame) in night.frames.iter_mut().enumerate() {
@@ -245,12 +292,35 @@ fn saturated_stars_come_whole_from_short_exposures_of_other_seeing() {
         let (scale, sky) = (seconds / 60.0, 1000.0 * seconds / 60.0);
         *frame = Exposure { exposure_time: seconds, sigma, scale, sky, ..frame.clone() };
     }
+    night
+}
+
+#[test]
+fn a_lone_short_exposure_brings_no_ray_into_a_saturated_star() {
+    let (sandbox, night) = (Sandbox::new(), long_and_short(1));
+    let beside = |frame| night.position(frame, [night.stars[0].x + 11.0, night.stars[0].y]);
+    sandbox.write_each(&night, &|_, _| EVEN, |name, frame| {
+        let (mut frame, [x, y]) = (frame.clone(), beside(4).map(|at| at.round() as usize));
+        frame.values[FIELD.rect().index(x, y)] += if name.contains("005") { 2e3 } else { 0.0 };
+        sandbox.write_planes(name, &frame, &[]);
+    });
+    let stack = sandbox.stack("raw", &["align.reference=raw/frame-001.fits"]);
+    let around = stack.ring(beside(0), 0.0, 2.5).map(|index| stack.image.values()[index]);
+    // The ray would be 24,000 ADU, and the noise is 65.
+    assert!(extremes(around.filter(|value| !value.is_nan()))[1] < 400.0);
+}
+
+#[test]
+fn saturated_stars_come_whole_from_short_exposures_of_other_seeing() {
+    let night = long_and_short(4);
     let stack = stack_under(&night, &|_, _| EVEN, &["align.reference=raw/frame-001.fits"]);
     assert!(largest(&stack.flux_errors(&night)) < 0.01);
     assert!(stack.mask.values().iter().all(|&bits| bits as u8 & 1 == 0));
+    assert!(stack.card("SATURATE") > 6e5);
     // Each has the profile of the short frames, with no step.
     for star in night.stars.iter().filter(|star| star.flux > BRIGHT_FLUX) {
         let (at, variance) = (stack.place(&night, star), 4.0 + 1.0 / 12.0);
+        assert!(stack.ring(at, 0.0, 0.8).all(|index| stack.mask.values()[index] as u8 & 8 != 0));
         let miss = |index: usize| {
             let squared = ((index % FIELD.width) as f64 - at[0]).powi(2)
                 + ((index / FIELD.width) as f64 - at[1]).powi(2);

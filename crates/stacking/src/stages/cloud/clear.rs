@@ -4,7 +4,7 @@
 //! beside a cloudy one, the others would seem brighter in places than any frame is anywhere.
 
 use measure::Surface;
-use measure::surface::{Reading, varies};
+use measure::surface::{Reading, are_at_odds, varies};
 use pixels::{TileSource, stats};
 use rayon::prelude::*;
 
@@ -16,6 +16,8 @@ const MAX_CANDIDATES: usize = 12;
 /// Clouds seldom have the same shape twice. So a frame that has another's shape is preferred, even
 /// if that takes this much more cloud, as a share of the light.
 const PARTNER_ALLOWANCE: f64 = 0.05;
+/// Frames under one shadow are within this share of the clear ones' level, outside it.
+const LEVEL_TOLERANCE: f64 = 0.05;
 /// Frames are compared in cells that hold about this many stars, and in no more along a side.
 const STARS_PER_CELL: usize = 8;
 const MAX_CELLS_PER_SIDE: usize = 8;
@@ -30,6 +32,8 @@ const MIN_SHARED_STARS: f64 = 0.5;
 pub(super) struct Standards {
     /// For each frame. None is, unless two agree.
     pub is_clear: Vec<bool>,
+    /// False if none is, or if other frames that agree may as well be the clear ones.
+    pub is_certain: bool,
     /// For each star of the list, its clear flux over the listed one, and the error of that.
     fluxes: Vec<Option<[f64; 2]>>,
 }
@@ -44,7 +48,8 @@ struct Comparison {
 impl Standards {
     /// For a list of so many `stars`. None if the frames share too few.
     pub fn of(frames: &[Sightings<'_>], stars: usize) -> Option<Self> {
-        let best = &frames[clearest(frames)?];
+        let (best, is_contested) = clearest(frames)?;
+        let best = &frames[best];
         let agrees = |own| compare(own, best).is_some_and(|own| own.is_even);
         let is_clear: Vec<bool> = frames.par_iter().map(agrees).collect();
         let is_confirmed = is_clear.iter().filter(|&&own| own).count() > 1;
@@ -62,6 +67,7 @@ impl Standards {
             seen.iter_mut().for_each(keep_brightest);
         }
         Some(Self {
+            is_certain: is_confirmed && !is_contested,
             is_clear: is_clear.iter().map(|&own| own && is_confirmed).collect(),
             fluxes: seen.iter().map(|own| weighted_mean(own)).collect(),
         })
@@ -100,8 +106,8 @@ impl Standards {
     }
 }
 
-/// The index of the frame beside which there is the least cloud.
-fn clearest(frames: &[Sightings<'_>]) -> Option<usize> {
+/// The index of the frame beside which there is the least cloud, and whether that is contested.
+fn clearest(frames: &[Sightings<'_>]) -> Option<(usize, bool)> {
     let mut candidates = Vec::from_iter(0..frames.len());
     candidates.retain(|&index| frames[index].all.len() >= Surface::LEAST_READINGS);
     let mean_level = |own: &Sightings<'_>| {
@@ -114,17 +120,36 @@ fn clearest(frames: &[Sightings<'_>]) -> Option<usize> {
     let rest = candidates.split_off(candidates.len().min(MAX_CANDIDATES / 2));
     candidates.extend(rest.iter().step_by(rest.len().div_ceil(MAX_CANDIDATES / 2).max(1)));
 
-    // The level that a clear sky would have, if this frame had its shape.
-    let clear_level = |&index: &usize| {
-        let others = candidates.iter().filter(|&&other| other != index);
-        let all =
-            Vec::from_iter(others.filter_map(|&other| compare(&frames[other], &frames[index])));
-        let allowance = PARTNER_ALLOWANCE * f64::from(all.iter().any(|own| own.is_even));
-        levels[index] + all.iter().map(|own| own.clearest).fold(0.0, f64::max) - allowance
+    let against = |&index: &usize| {
+        let compared =
+            |&other: &usize| compare(&frames[other], &frames[index]).filter(|_| other != index);
+        Vec::from_iter(candidates.iter().map(compared))
     };
-    let clear_levels: Vec<f64> = candidates.par_iter().map(clear_level).collect();
-    let best = candidates.into_iter().zip(clear_levels).min_by(|a, b| a.1.total_cmp(&b.1));
-    best.map(|(index, _)| index)
+    let table: Vec<Vec<Option<Comparison>>> = candidates.par_iter().map(against).collect();
+    let has_partner = |k: usize| table[k].iter().flatten().any(|own| own.is_even);
+    // The level that a clear sky would have, if a candidate had its shape.
+    let clear_level = |k: usize| {
+        let excess = table[k].iter().flatten().map(|own| own.clearest).fold(0.0, f64::max);
+        levels[candidates[k]] + excess - PARTNER_ALLOWANCE * f64::from(has_partner(k))
+    };
+    let by_level = |&a: &usize, &b: &usize| clear_level(a).total_cmp(&clear_level(b));
+    // Other frames that share a shape may be hazy, with the chosen ones under a shadow; unless
+    // they reach the level of one of those, which would then be chance.
+    let is_contested = |best: usize| {
+        let others = table[best].iter().enumerate().filter_map(|(k, own)| Some((k, own.as_ref()?)));
+        let (partners, rivals): (Vec<_>, Vec<_>) =
+            others.filter(|&(k, _)| has_partner(k)).partition(|(_, own)| own.is_even);
+        let clear = || partners.iter().map(|(_, own)| own.clearest).chain([0.0]);
+        let reaches = |(_, own): &(usize, &Comparison)| {
+            clear().any(|level| (own.clearest - level).abs() < LEVEL_TOLERANCE)
+        };
+        !rivals.is_empty() && !rivals.iter().any(reaches)
+    };
+    let mut best = (0..candidates.len()).min_by(by_level)?;
+    if is_contested(best) && !has_partner(best) {
+        best = (0..candidates.len()).filter(|&k| has_partner(k)).min_by(by_level)?;
+    }
+    Some((candidates[best], is_contested(best)))
 }
 
 fn visible(reading: Reading) -> f64 {
@@ -157,8 +182,12 @@ fn compare(own: &Sightings<'_>, other: &Sightings<'_>) -> Option<Comparison> {
         let surface = || Surface::fit(&ratios, size, side * 2);
         range < 2.0 * tolerance && surface().is_none_or(|surface| !surface.spans(tolerance))
     };
-    let is_even = !varies(&ratios, size) || is_slight();
-    let clearest = if is_even { middle? } else { high? };
+    let is_at_odds = are_at_odds(&ratios);
+    let is_even = !is_at_odds && (!varies(&ratios, size) || is_slight());
+    let mut bounds = Vec::from_iter(ratios.iter().map(|own| own.value - HIDDEN_SIGMA * own.error));
+    let third_highest =
+        stats::quantile(&mut bounds, 1.0 - 2.0 / ratios.len() as f64).filter(|_| is_at_odds);
+    let clearest = if is_even { middle? } else { third_highest.into_iter().fold(high?, f64::max) };
     Some(Comparison { is_even, clearest: clearest + (own.rate() / other.rate()).ln() })
 }
 

@@ -15,6 +15,8 @@ const SURE_SNR: f64 = 20.0;
 const SURE_STARS: usize = 3 * measure::MOST_STARS / 4;
 /// Places at which a missing star is measured, at most.
 const MAX_FORCED_STARS: usize = 200;
+/// With so few stars, each that is missing is measured. With more, they must lie together.
+const FEW_STARS: usize = 100;
 /// A missing star with more than this share of its flux was lost to a blend or a ray.
 const MAX_HIDDEN_SHARE: f64 = 0.5;
 /// Fluxes that span less than this share over a frame are taken as even.
@@ -59,6 +61,13 @@ impl<'a> Sightings<'a> {
         self.all.iter().map(|own| own.reading).collect()
     }
 
+    /// Makes the fluxes total ones, which go as the stars' width to this `power`.
+    pub fn add_wings(&mut self, power: f64) {
+        for Sighting { reading, .. } in &mut self.all {
+            reading.value *= (self.frame.sigma_at(reading.place) / self.frame.sigma()).powf(power);
+        }
+    }
+
     /// Its flux for each second, over the list's flux. It compares frames of any exposure.
     pub fn rate(&self) -> f64 {
         self.ratio / self.frame.exposure.seconds_in_values().filter(|&own| own > 0.0).unwrap_or(1.0)
@@ -73,7 +82,7 @@ impl<'a> Sightings<'a> {
         })
     }
 
-    /// Measures the stars that the frame should have found and has not, if they lie together.
+    /// Measures the stars that the frame should have found and has not.
     fn add_hidden(&mut self, own: &Listed, list: &StarList) -> Result<(), SourceError> {
         let (frame, stars) = (self.frame, self.frame.stars());
         let mut noises = Vec::from_iter(stars.iter().step_by(8).map(|star| star.flux / star.snr));
@@ -93,7 +102,7 @@ impl<'a> Sightings<'a> {
         let missing = Vec::from_iter(missing.map(dark));
         let readings =
             || self.all.iter().chain(&missing).map(|own| own.reading).collect::<Vec<_>>();
-        if missing.len() < 3 || !varies(&readings(), frame.size()) {
+        if missing.is_empty() || self.all.len() > FEW_STARS && !varies(&readings(), frame.size()) {
             return Ok(());
         }
         for &Sighting { row, reading } in

@@ -37,16 +37,19 @@ pub(super) enum Glow {
 /// The glow in `frames` of one field, whose backgrounds at the grid's nodes are `skies`. `rms` is
 /// a frame's.
 pub(super) fn find(frames: &[GriddedFrame], skies: &[Mesh], rms: f64) -> Option<Glow> {
-    let (first, detector) = (&frames[0], frames[0].frame.size());
+    // A shadow too keeps its place on the detector.
+    let clear = frames.iter().zip(skies).filter(|(own, _)| own.cloud.is_none());
+    let (frames, skies): (Vec<_>, Vec<_>) = clear.map(|(own, sky)| (own, sky.clone())).unzip();
+    let (first, detector) = frames.first().map(|own| (own, own.frame.size()))?;
     if frames.len() < MIN_FRAMES || frames.iter().any(|own| own.frame.size() != detector) {
         return None;
     }
-    let unmoved = |own: &GriddedFrame| {
+    let unmoved = |own: &&GriddedFrame| {
         let factor = own.brightness_factor() as f32;
         own.frame.measured.sky.mesh.map(|_, level| level * factor)
     };
     let on_detector = scatter(&Vec::from_iter(frames.iter().map(unmoved)), detector)?;
-    let on_sky = scatter(skies, first.grid_size())?;
+    let on_sky = scatter(&skies, first.grid_size())?;
 
     let (mut nodes, mut glowing, mut has_sky) = (0.0, 0.0, false);
     for (point, on_sky) in on_sky.nodes().filter(|(_, scatter)| scatter.is_finite()) {
@@ -56,12 +59,12 @@ pub(super) fn find(frames: &[GriddedFrame], skies: &[Mesh], rms: f64) -> Option<
         glowing += f64::from(on_sky > (MIN_SCATTER_RATIO * on_detector).max(MIN_GLOW_SIGMA));
         has_sky |= on_detector > (MIN_SCATTER_RATIO * on_sky).max(MIN_SKY_SIGMA);
     }
-    let is_alone = !has_sky && moves_evenly(frames, &on_sky);
+    let is_alone = !has_sky && moves_evenly(&frames, &on_sky);
     (glowing > MIN_GLOW_SHARE * nodes).then_some(if is_alone { Glow::Alone } else { Glow::WithSky })
 }
 
 /// Whether all `nodes` of the grid move about as far on the detector, as they do under dithers.
-fn moves_evenly(frames: &[GriddedFrame], nodes: &Mesh) -> bool {
+fn moves_evenly(frames: &[&GriddedFrame], nodes: &Mesh) -> bool {
     let motion = |(point, _)| {
         let [x, y] = frames[0].transform.apply(point);
         let places = frames.iter().map(|own| own.transform.apply(point));
