@@ -10,8 +10,8 @@ const MAX_STARS: usize = 400;
 /// Optics change slowly, so this many nodes along a side follow them.
 const MAX_NODES: usize = 8;
 /// Widths and ellipticities that span less than this are taken as constant.
-const MIN_WIDTH_RANGE: f64 = 0.06;
-const MIN_ELLIPTICITY_RANGE: f64 = 0.08;
+const MIN_WIDTH_RANGE: f64 = 0.05;
+const MIN_ELLIPTICITY_RANGE: f64 = 0.05;
 /// Noise makes a star look elongated, by this over its S/N.
 const ELLIPTICITY_NOISE: f64 = 2.5;
 /// Stars whose ellipticity noise moves by more than this do not count toward it.
@@ -41,7 +41,7 @@ impl SeeingMap {
         };
         let surface = |readings: Vec<Reading>, least_range: f64| {
             let surface = varies(&readings, size).then(|| Surface::fit(&readings, size, MAX_NODES));
-            surface.flatten().filter(|surface| surface.spans(least_range))
+            surface.flatten().filter(|surface| surface.range > least_range)
         };
         let widths = stars().map(|star| reading(star, star.sigma.ln(), 1.0));
         let widths = surface(widths.collect(), MIN_WIDTH_RANGE);

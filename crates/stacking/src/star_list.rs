@@ -5,8 +5,8 @@ use measure::Star;
 
 /// A star is isolated if no source of this share of its flux lies within this many FWHM. Fainter or
 /// further neighbours spare its core.
-const NEIGHBOUR_FLUX_SHARE: f64 = 0.1;
-const ISOLATION_FWHM: f64 = 2.5;
+pub(crate) const NEIGHBOUR_FLUX_SHARE: f64 = 0.1;
+pub(crate) const ISOLATION_FWHM: f64 = 2.5;
 
 /// The sources that recur on the sky.
 #[derive(Clone)]

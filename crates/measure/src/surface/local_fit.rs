@@ -23,6 +23,8 @@ const WINDOW_OVER_REACH: f64 = 1.15;
 
 pub(super) struct LocalFit {
     pub value: f64,
+    /// Its standard error, which grows with any misfit.
+    pub error: f64,
     /// As [`Surface::misfits`](super::Surface).
     pub misfit: f64,
 }
@@ -130,7 +132,7 @@ impl Neighbours {
         let ridge = (2.0 * (range[1] - range[0])).powi(-2).min(precision);
         (1..6).for_each(|term| normal[(term, term)] += ridge);
         let Some(factor) = normal.cholesky() else {
-            return LocalFit { value: origin, misfit: 0.0 };
+            return LocalFit { value: origin, error: f64::INFINITY, misfit: 0.0 };
         };
         // Each term of this is what one more term of the basis takes from χ², so the plane is
         // the first three.
@@ -145,9 +147,12 @@ impl Neighbours {
         let freedom = (readings - 0.75 * terms as f64).max(1.0);
         let chi_squared = (squares - gains.norm_squared()) / total * readings / freedom;
         let by_chance = 1.0 + MAX_CHI_SQUARED_SIGMA * (2.0 / freedom).sqrt();
+        let leverage = factor.l_dirty().solve_lower_triangular(&Vector6::x()).unwrap_or_default();
+        let variance = leverage.rows(0, terms).norm_squared() * total_squared / total;
         let overshoot = MAX_OVERSHOOT_SHARE * (range[1] - range[0]);
         LocalFit {
             value: origin + value.clamp(range[0] - overshoot, range[1] + overshoot),
+            error: (variance * chi_squared.max(1.0)).sqrt(),
             misfit: ((chi_squared - by_chance).max(0.0) * total / precision).sqrt(),
         }
     }

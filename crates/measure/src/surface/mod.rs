@@ -26,6 +26,8 @@ const SCATTER_QUANTILE: (f64, f64) = (0.4, 0.524);
 const PREDICTION_NOISE_FACTOR: f64 = 1.2;
 /// Stars scatter by no more than this beyond their errors, even in a crowd. More is a misfit.
 const MAX_SCATTER: f64 = 0.03;
+/// Among hundreds of nodes, some are off by this many times their error.
+const NODE_SIGMA: f64 = 2.5;
 
 /// A value of order 1, such as a ratio or its logarithm, that was measured at one place.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +51,8 @@ pub struct Surface {
     pub misfits: Mesh,
     /// The rms by which all readings scatter about it, beyond their errors.
     pub scatter: f64,
+    /// From its lowest node to its highest, less what their errors and the scatter may have made.
+    pub range: f64,
 }
 
 impl Surface {
@@ -71,22 +75,25 @@ impl Surface {
         let nodes = |length: usize| ((length as f64 / spacing) as usize).max(2).min(length);
         let cells = Size::new(nodes(size.width), nodes(size.height));
         let (mut misfits, mut widest) = (Vec::new(), 0);
+        let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
         let values = Mesh::from_cells(size, cells, |_| 0.0).map(|node, _| {
             let (fit, taken) = kept.widest_fit(node, &NEIGHBOURHOODS[widest..]);
             // The next node is near, so it need try only one step wider.
             widest = (widest + taken).saturating_sub(1);
+            (low, high) = (
+                low.min(fit.value + NODE_SIGMA * fit.error),
+                high.max(fit.value - NODE_SIGMA * fit.error),
+            );
             misfits.push(fit.misfit as f32);
             fit.value as f32
         });
         let mut misfits = misfits.into_iter();
-        Some(Self { misfits: values.map(|_, _| misfits.next().unwrap_or(0.0)), values, scatter })
-    }
-
-    /// Whether it spans more than this `range`, and the scatter of its readings on either side.
-    pub fn spans(&self, range: f64) -> bool {
-        let values = || self.values.values().iter().copied();
-        let own = values().fold(f32::MIN, f32::max) - values().fold(f32::MAX, f32::min);
-        f64::from(own) > range + 2.0 * self.scatter
+        Some(Self {
+            misfits: values.map(|_, _| misfits.next().unwrap_or(0.0)),
+            values,
+            scatter,
+            range: high - low - scatter,
+        })
     }
 }
 

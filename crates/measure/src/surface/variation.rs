@@ -15,29 +15,62 @@ const CELLS_PER_SIDE: [usize; 3] = [3, 8, 20];
 const PLANE_FALSE_ALARM: f64 = 1e-5;
 /// A reading this many sigma from the median stands apart.
 const APART_SIGMA: f64 = 6.0;
-/// So many of those form a patch, if no more than one other reading lies nearer to one of them.
-const PATCH_READINGS: usize = 4;
-/// Readings are at odds if either of these shares of them lies so far from the median, which no
-/// crowd or flat field makes them do.
+/// It lies in a patch, such as a small shadow, if three of its five nearest stand apart with it.
+const PATCH_COMPANY: [usize; 2] = [3, 5];
+/// Readings are at odds if either of these shares of them lies so far from the median, beside
+/// another that does. A crowd spoils as many, but one at a time.
 const AT_ODDS: [(f64, f64); 2] = [(0.2, 0.15), (0.05, 0.35)];
 /// It takes this many, each this many times its error away.
 const AT_ODDS_READINGS: usize = 3;
 const AT_ODDS_SIGMA: f64 = 5.0;
+/// The other must be among so many of the nearest.
+const AT_ODDS_NEIGHBOURS: usize = 2;
 
-/// Whether many of the `readings` are far from the rest. It shows cloud where the stars are too
-/// few to show its shape.
+/// Whether many of the `readings` lie together, far from the level of the rest. It shows cloud where
+/// the stars are too few to show its shape.
 pub fn are_at_odds(readings: &[Reading]) -> bool {
     let median = stats::median(&mut Vec::from_iter(readings.iter().map(|own| own.value)));
-    median.is_some_and(|median| are_far_from(readings, median))
+    readings.len() >= Surface::LEAST_READINGS
+        && median.is_some_and(|own| are_far_from(readings, own))
 }
 
 fn are_far_from(readings: &[Reading], median: f64) -> bool {
     AT_ODDS.iter().any(|&(share, distance)| {
-        let is_far =
-            |own: &&Reading| (own.value - median).abs() > distance.max(AT_ODDS_SIGMA * own.error);
-        let far = readings.iter().filter(is_far).count();
-        far >= AT_ODDS_READINGS && far as f64 >= share * readings.len() as f64
+        let sense =
+            |own: &Reading| sense(own.value - median, distance.max(AT_ODDS_SIGMA * own.error));
+        let least = AT_ODDS_READINGS.max((share * readings.len() as f64).ceil() as usize);
+        have_company(
+            readings,
+            &Vec::from_iter(readings.iter().map(sense)),
+            least,
+            [1, AT_ODDS_NEIGHBOURS],
+        )
     })
+}
+
+/// The sign of an `offset` that passes a `limit`, and else 0.
+fn sense(offset: f64, limit: f64) -> i8 {
+    i8::from(offset > limit) - i8::from(offset < -limit)
+}
+
+/// Whether `least` readings that have a sense share it with `alike` of their `nearest` others.
+fn have_company(
+    readings: &[Reading],
+    senses: &[i8],
+    least: usize,
+    [alike, nearest]: [usize; 2],
+) -> bool {
+    let has_company = |&(centre, sense): &(&Reading, &i8)| {
+        let squared =
+            |own: &Reading| (0..2).map(|k| (own.place[k] - centre.place[k]).powi(2)).sum::<f64>();
+        let mut near =
+            Vec::from_iter(readings.iter().map(|own| squared(own).to_bits()).zip(senses));
+        // The first is the reading itself.
+        near.select_nth_unstable(nearest + 1).0.iter().filter(|(_, own)| *own == sense).count()
+            > alike
+    };
+    let apart = || readings.iter().zip(senses).filter(|(_, sense)| **sense != 0);
+    apart().count() >= least.max(alike + 1) && apart().filter(has_company).nth(least - 1).is_some()
 }
 
 /// Whether the `readings` of an image of this `size` differ from place to place by more than
@@ -58,24 +91,11 @@ pub fn varies(readings: &[Reading], size: Size) -> bool {
         ([own.place[0] / size.width as f64, own.place[1] / size.height as f64], sigma - mean)
     };
     let points = Vec::from_iter(readings.iter().zip(&clipped).map(scaled));
+    let senses = Vec::from_iter(sigmas.iter().map(|&sigma| sense(sigma, APART_SIGMA)));
     are_far_from(readings, median)
-        || has_patch(readings, &sigmas)
+        || have_company(readings, &senses, 1, PATCH_COMPANY)
         || slopes(&points)
         || CELLS_PER_SIDE.iter().any(|&side| agreement(&points, side) > MIN_AGREEMENT_SIGMA)
-}
-
-/// Whether some readings that stand apart in the same sense lie together. It finds a small shadow.
-fn has_patch(readings: &[Reading], sigmas: &[f64]) -> bool {
-    let is_in_patch = |(centre, sigma): (&Reading, &f64)| {
-        let squared =
-            |own: &Reading| (0..2).map(|k| (own.place[k] - centre.place[k]).powi(2)).sum::<f64>();
-        let alike = sigmas.iter().map(|other| other * sigma.signum() > APART_SIGMA);
-        let mut near = Vec::from_iter(readings.iter().map(|own| squared(own).to_bits()).zip(alike));
-        let (nearest, ..) = near.select_nth_unstable(PATCH_READINGS + 1);
-        nearest.iter().filter(|(_, is_alike)| *is_alike).count() >= PATCH_READINGS
-    };
-    let apart = || readings.iter().zip(sigmas).filter(|(_, sigma)| sigma.abs() > APART_SIGMA);
-    apart().count() >= PATCH_READINGS && apart().any(is_in_patch)
 }
 
 /// Fisher's test of a plane against the constant 0. It finds a gradient in very few points.

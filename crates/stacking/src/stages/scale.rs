@@ -4,7 +4,7 @@ use notices::Notice;
 use pixels::{SourceError, TileSource, stats};
 use rayon::prelude::*;
 
-use super::cloud::{self, Clouds, Weather};
+use super::cloud::{self, Weather};
 use super::stated_scale;
 use crate::Notices;
 use crate::cloud::{CLOUDED_DEPTH_SHARE, Cloud};
@@ -23,8 +23,8 @@ const MIN_SCALED_SHARE: f64 = 0.8;
 const MAX_SCALE_ERROR: f64 = 0.15;
 /// A scale with a larger relative error shows in photometry, and is warned of.
 const UNCERTAIN_SCALE_ERROR: f64 = 0.03;
-/// Cloud that is left in is warned of if it takes more than this share of a frame's light.
-const MAX_UNCORRECTED_LOSS: f64 = 0.02;
+/// A larger share of the stars disagrees with the scale only under patchy cloud.
+const MAX_DISCORDANT_SHARE: f64 = 0.2;
 
 /// What the frames of a stack were compared by.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,6 +39,7 @@ pub(crate) enum ScaledBy {
 struct Fit {
     ratio: f64,
     relative_error: f64,
+    is_discordant: bool,
 }
 
 /// Scales the frames by their stars, or all by what they state if the stars are too few. The scales
@@ -77,24 +78,45 @@ pub(crate) fn to_reference(
         };
         fits.iter().zip(stated).map(scale).collect()
     } else {
-        let ratios = Vec::from_iter(fits.iter().map(|fit| Some(fit.as_ref()?.ratio)));
-        let mut weather = Vec::from_iter(frames.iter().map(|_| Weather::Even));
-        if let Some(clouds) = cloud::find(&frames, &ratios, list)? {
-            warn_of_clouds(&frames, &clouds, local, notices);
-            if local {
-                let refit = |(own, fit): (&Listed, Option<Fit>)| {
-                    fit.map(|fit| against_list(own, &clouds.list).unwrap_or(fit))
-                };
-                fits = frames.par_iter().zip(fits).map(refit).collect();
-                weather = clouds.weather;
-            }
-        }
+        let weather = weather(&frames, &mut fits, list, local, notices)?;
         by_stars(&frames, &fits, weather, &corrections, notices)
     };
     Ok((
         without_clouded(with_scales(frames, scales, corrections, notices), notices),
         ScaledBy::Stars,
     ))
+}
+
+/// The cloud that is to be corrected in each frame, which is none unless scales are `local`. The
+/// `fits` are made again to the fluxes of a clear sky, and cloud that stays is warned of.
+fn weather(
+    frames: &[Listed],
+    fits: &mut [Option<Fit>],
+    list: &StarList,
+    local: bool,
+    notices: &mut Notices,
+) -> Result<Vec<Weather>, SourceError> {
+    let ratios = Vec::from_iter(fits.iter().map(|fit| Some(fit.as_ref()?.ratio)));
+    let even = || Vec::from_iter(frames.iter().map(|_| Weather::Even));
+    let (corrected, left) = match cloud::find(frames, &ratios, list)? {
+        None => (even(), even()),
+        Some(clouds) if !local => (even(), clouds.weather),
+        Some(clouds) => {
+            clouds.warn(frames, notices);
+            frames.par_iter().zip(&mut *fits).filter(|(_, fit)| fit.is_some()).for_each(
+                |(own, fit)| {
+                    *fit = against_list(own, &clouds.list).or(fit.take());
+                },
+            );
+            (clouds.weather, even())
+        }
+    };
+    let stays = |&k: &usize| {
+        let is_discordant = fits[k].as_ref().is_some_and(|fit| fit.is_discordant);
+        left[k].is_thick() || is_discordant && matches!(corrected[k], Weather::Even)
+    };
+    notices.warn_of((0..frames.len()).filter(stays).map(|k| &frames[k].frame), Notice::PatchyCloud);
+    Ok(corrected)
 }
 
 /// A frame's flux scale and any cloud over it, or why it has none.
@@ -142,35 +164,12 @@ fn against_list(own: &Listed, list: &StarList) -> Option<Fit> {
     let listed = own.rows.iter().map(|&row| &list.sources[row]);
     let pairs = Vec::from_iter(listed.zip(own.frame.stars()));
     let ratio = measure::flux_scale(&pairs)?;
-    let fit = Fit { ratio: ratio.value, relative_error: ratio.error / ratio.value };
+    let fit = Fit {
+        ratio: ratio.value,
+        relative_error: ratio.error / ratio.value,
+        is_discordant: pairs.len() >= RICH_FIELD_STARS && ratio.discordant > MAX_DISCORDANT_SHARE,
+    };
     (fit.relative_error < MAX_SCALE_ERROR || own.placement.is_reference).then_some(fit)
-}
-
-/// Of the cloud that stays in the stack, or may.
-fn warn_of_clouds(frames: &[Listed], clouds: &Clouds, local: bool, notices: &mut Notices) {
-    let is_thick = |cloud: &Cloud| cloud.mean_transparency() < 1.0 - MAX_UNCORRECTED_LOSS;
-    let those = |test: &dyn Fn(&Listed, &Weather) -> bool| {
-        let passed = frames.iter().zip(&clouds.weather).filter(|(own, weather)| test(own, weather));
-        Vec::from_iter(passed.map(|(own, _)| &own.frame))
-    };
-    let stays = |_: &Listed, weather: &Weather| match weather {
-        Weather::Even => false,
-        Weather::Unknown => true,
-        Weather::Patchy(cloud, _) => !local && is_thick(cloud),
-        Weather::Broken => !local,
-    };
-    notices.warn_of(those(&stays), Notice::PatchyCloud);
-    let is_lost = |own: &Listed, weather: &Weather| {
-        local && own.placement.is_reference && matches!(weather, Weather::Broken)
-    };
-    notices.warn_of(those(&is_lost), Notice::BrokenCloud);
-    if local && !clouds.has_clear_frames {
-        let is_cloudy = |_: &Listed, weather: &Weather| match weather {
-            Weather::Patchy(cloud, _) => is_thick(cloud),
-            other => matches!(other, Weather::Broken),
-        };
-        notices.warn_of(those(&is_cloudy), Notice::NoClearFrames);
-    }
 }
 
 /// Gives each frame its scale and aperture correction, and sets aside one that has no scale.

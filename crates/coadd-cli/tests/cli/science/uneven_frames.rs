@@ -135,8 +135,14 @@ fn starlight(night: &Night, index: usize, places: Places<'_>) -> Vec<f32> {
     for alike in stars.chunk_by(|a, b| steps(a) == steps(b)) {
         let sigma = steps(&alike[0]) as f64 * SIGMA_STEP;
         let frames = vec![Exposure { sigma, sky: 0.0, ..exposure.clone() }];
-        let part =
-            Night { size: FIELD, stars: alike.to_vec(), frames, noise: false, ..Night::default() };
+        let part = Night {
+            size: FIELD,
+            stars: alike.to_vec(),
+            frames,
+            noise: false,
+            moffat_beta: night.moffat_beta,
+            ..Night::default()
+        };
         light.iter_mut().zip(part.render(0)).for_each(|(sum, own)| *sum += own);
     }
     light

@@ -180,7 +180,7 @@ fn compare(own: &Sightings<'_>, other: &Sightings<'_>) -> Option<Comparison> {
     let is_slight = || {
         let tolerance = own.tolerance.max(other.tolerance);
         let surface = || Surface::fit(&ratios, size, side * 2);
-        range < 2.0 * tolerance && surface().is_none_or(|surface| !surface.spans(tolerance))
+        range < 2.0 * tolerance && surface().is_none_or(|surface| surface.range < tolerance)
     };
     let is_at_odds = are_at_odds(&ratios);
     let is_even = !is_at_odds && (!varies(&ratios, size) || is_slight());

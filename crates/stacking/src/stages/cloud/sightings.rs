@@ -40,8 +40,13 @@ pub(super) struct Sightings<'a> {
 }
 
 impl<'a> Sightings<'a> {
-    /// A frame without a `ratio` has none.
-    pub fn of(own: &'a Listed, ratio: Option<f64>, list: &StarList) -> Result<Self, SourceError> {
+    /// A frame without a `ratio` has none. Only the stars of the `list` that `serve` count.
+    pub fn of(
+        own: &'a Listed,
+        ratio: Option<f64>,
+        list: &StarList,
+        serve: &[bool],
+    ) -> Result<Self, SourceError> {
         let (frame, tolerance) = (&own.frame, tolerance(&own.frame));
         let Some(ratio) = ratio else {
             return Ok(Self { frame, ratio: 1.0, tolerance, all: Vec::new() });
@@ -51,9 +56,10 @@ impl<'a> Sightings<'a> {
             let error = value * relative_error(frame, star);
             Sighting { row, reading: Reading { place: star.position(), value, error } }
         };
-        let stars = own.rows.iter().zip(frame.stars()).filter(|(_, star)| star.stellar);
+        let stars =
+            own.rows.iter().zip(frame.stars()).filter(|&(&row, star)| star.stellar && serve[row]);
         let mut sightings = Self { frame, ratio, tolerance, all: stars.map(sighting).collect() };
-        sightings.add_hidden(own, list)?;
+        sightings.add_hidden(own, list, serve)?;
         Ok(sightings)
     }
 
@@ -83,7 +89,12 @@ impl<'a> Sightings<'a> {
     }
 
     /// Measures the stars that the frame should have found and has not.
-    fn add_hidden(&mut self, own: &Listed, list: &StarList) -> Result<(), SourceError> {
+    fn add_hidden(
+        &mut self,
+        own: &Listed,
+        list: &StarList,
+        serve: &[bool],
+    ) -> Result<(), SourceError> {
         let (frame, stars) = (self.frame, self.frame.stars());
         let mut noises = Vec::from_iter(stars.iter().step_by(8).map(|star| star.flux / star.snr));
         let Some(noise) = stats::median(&mut noises) else { return Ok(()) };
@@ -94,7 +105,7 @@ impl<'a> Sightings<'a> {
             .map(|(row, star)| (row, star, own.placement.by_stars.apply(star.position())));
         let expected = placed.filter(|&(.., place)| frame.size().holds(place)).take(SURE_STARS);
         let missing =
-            expected.filter(|(row, star, _)| star.stellar && own.rows.binary_search(row).is_err());
+            expected.filter(|(row, ..)| serve[*row] && own.rows.binary_search(row).is_err());
         let dark = |(row, star, place): (usize, &Star, _)| {
             let error = (noise / (self.ratio * star.flux)).hypot(ERROR_FLOOR);
             Sighting { row, reading: Reading { place, value: 0.0, error } }
