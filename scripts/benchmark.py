@@ -195,7 +195,7 @@ def write_cloudy(files: list[Path], folder: Path) -> None:
             variance = sky * (1 + 0.3 * loss - (1 - loss) ** 2) / header["GAIN"]
             noise = random.standard_normal(image.shape) * np.sqrt(variance)
             image = (image - sky) * (1 - loss) + sky * (1 + 0.3 * loss) + noise
-        fits.writeto(folder / file.name, image.astype("f4"), header, overwrite=True)
+        fits.writeto(folder / file.name, image.astype("f4"), header, overwrite=True, checksum=True)
 
 
 def cloud(bench: Bench) -> None:

@@ -100,7 +100,9 @@ def check_extractor(coadd: str, folder: Path) -> bool:
     path = stack(coadd, folder, {}, "output.layout=astromatic")
     (folder / "default.param").write_text("X_IMAGE\nY_IMAGE\nFLUX_APER\n")
     (folder / "default.conv").write_text("CONV NORM\n1 2 1\n2 4 2\n1 2 1\n")
-    command = f"source-extractor {path.name} -WEIGHT_TYPE MAP_WEIGHT -WEIGHT_IMAGE stack.weight.fits"
+    command = (
+        f"source-extractor {path.name} -WEIGHT_TYPE MAP_WEIGHT -WEIGHT_IMAGE stack.weight.fits"
+    )
     aperture = ["-PHOT_APERTURES", str(2 * RADIUS)]
     subprocess.run(command.split() + aperture, cwd=folder, check=True, capture_output=True)
     x, y, flux = np.loadtxt(folder / "test.cat").T
