@@ -1,6 +1,6 @@
 //! What a frame's weight rests on, over the whole frame or at one place.
 
-use pixels::PIXEL_VARIANCE;
+use pixels::{Mesh, PIXEL_VARIANCE};
 
 /// On the grid, and in the stack's units.
 #[derive(Clone, Copy)]
@@ -23,6 +23,13 @@ pub(crate) struct Target {
     pub flux: f64,
     /// False in the bright limit.
     pub feels_sky: bool,
+}
+
+/// A weight that varies: a smooth factor, times the trust, times the depth for any `star`.
+pub(crate) struct LocalWeight {
+    pub star: Option<Target>,
+    /// On the grid.
+    pub ln_factor: Mesh,
 }
 
 impl Conditions {

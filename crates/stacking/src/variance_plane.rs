@@ -22,7 +22,7 @@ impl VarianceKind {
     pub(crate) fn convert(self, values: &mut [f32], factor: f32) {
         match self {
             Self::Variance => values.iter_mut().for_each(|own| *own *= factor),
-            Self::Rms => values.iter_mut().for_each(|own| *own *= *own * factor),
+            Self::Rms => values.iter_mut().for_each(|own| *own = own.powi(2) * factor),
             Self::Weight => values.iter_mut().for_each(|own| *own = factor / *own),
         }
     }

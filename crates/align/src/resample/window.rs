@@ -182,9 +182,9 @@ impl Window {
             let [row, column] = [1, width].map(pair);
             match (values[index], rays) {
                 (value, _) if value.is_nan() => {
-                    let nearest = mean(row.into_iter().chain(column));
-                    let steps = [1, width - 1, width, width + 1].into_iter();
-                    let further = || mean(steps.flat_map(|step| pair(REPAIR_RADIUS_PX * step)));
+                    let nearest = mean(&[row, column]);
+                    let steps = [1, width - 1, width, width + 1];
+                    let further = || mean(&steps.map(|step| pair(REPAIR_RADIUS_PX * step)));
                     // Deep in a gap, use 0, which is the level of the subtracted sky.
                     Some((nearest.or_else(further).unwrap_or(0.0), f32::NAN))
                 }
@@ -249,9 +249,10 @@ fn is_deep<S: Simd>(simd: S, values: &[f32], width: usize, first: usize) -> bool
     missing.all_true()
 }
 
-/// The mean of the `values` that have data.
-fn mean(values: impl Iterator<Item = f32>) -> Option<f32> {
-    let known = values.filter(|value| !value.is_nan());
+/// The mean of those in the `pairs` that have data.
+#[inline(always)]
+fn mean(pairs: &[[f32; 2]]) -> Option<f32> {
+    let known = pairs.as_flattened().iter().filter(|value| !value.is_nan());
     let (sum, count) = known.fold((0.0, 0.0f32), |(sum, count), value| (sum + value, count + 1.0));
     (count > 0.0).then(|| sum / count)
 }

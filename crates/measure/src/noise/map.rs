@@ -2,7 +2,7 @@
 
 use pixels::{Mesh, Rect, Size, stats};
 
-use super::{
+use super::patches::{
     BRIGHT_SOURCE_SIGMA, MIXED_DIFFERENCE, PATCH_PX, STRIDE, clip, copy_patches, covariance,
     filter, mask_sources,
 };

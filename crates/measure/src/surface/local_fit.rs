@@ -3,7 +3,7 @@
 use nalgebra::{Matrix6, Vector6};
 use pixels::{NeighbourIndex, Size};
 
-use super::Reading;
+use super::reading::Reading;
 
 /// A reading is compared with this many neighbours, less the highest and the lowest.
 const OUTLIER_NEIGHBOURS: usize = 8;
@@ -25,7 +25,7 @@ pub(super) struct LocalFit {
     pub value: f64,
     /// Its standard error, which grows with any misfit.
     pub error: f64,
-    /// As [`Surface::misfits`](super::Surface).
+    /// As `Surface::misfits`.
     pub misfit: f64,
 }
 

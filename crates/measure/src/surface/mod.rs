@@ -4,11 +4,13 @@
 //! describes within the errors, so the surface is as rich as the readings support and no richer.
 
 mod local_fit;
+mod reading;
 mod variation;
 
 use pixels::{Mesh, Size, stats};
 
 use local_fit::Neighbours;
+pub use reading::Reading;
 pub use variation::{are_at_odds, varies};
 
 /// The neighbourhoods that are tried, widest first, in readings.
@@ -29,17 +31,6 @@ const MAX_SCATTER: f64 = 0.03;
 /// Among hundreds of nodes, some are off by this many times their error.
 const NODE_SIGMA: f64 = 2.5;
 
-/// A value of order 1, such as a ratio or its logarithm, that was measured at one place.
-#[derive(Clone, Copy, Debug)]
-pub struct Reading {
-    /// In pixels.
-    pub place: [f64; 2],
-    /// What was measured.
-    pub value: f64,
-    /// Its standard error, which must be positive.
-    pub error: f64,
-}
-
 /// The surface through some [`Reading`]s.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -57,7 +48,7 @@ pub struct Surface {
 
 impl Surface {
     /// Fewer readings give no surface.
-    pub const LEAST_READINGS: usize = 12;
+    pub const LEAST_READINGS: usize = reading::LEAST_READINGS;
 
     /// Fits the `readings` of an image of this `size`, with up to `most_nodes` along each side.
     /// Lone outliers are left out.

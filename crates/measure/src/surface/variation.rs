@@ -3,7 +3,7 @@
 use nalgebra::{Matrix3, Vector3};
 use pixels::{Size, stats};
 
-use super::{Reading, Surface};
+use super::reading::{LEAST_READINGS, Reading};
 
 /// A reading counts as at most this many sigma from the median.
 const CLIP_SIGMA: f64 = 3.0;
@@ -30,8 +30,7 @@ const AT_ODDS_NEIGHBOURS: usize = 2;
 /// the stars are too few to show its shape.
 pub fn are_at_odds(readings: &[Reading]) -> bool {
     let median = stats::median(&mut Vec::from_iter(readings.iter().map(|own| own.value)));
-    readings.len() >= Surface::LEAST_READINGS
-        && median.is_some_and(|own| are_far_from(readings, own))
+    readings.len() >= LEAST_READINGS && median.is_some_and(|own| are_far_from(readings, own))
 }
 
 fn are_far_from(readings: &[Reading], median: f64) -> bool {
@@ -76,7 +75,7 @@ fn have_company(
 /// Whether the `readings` of an image of this `size` differ from place to place by more than
 /// chance.
 pub fn varies(readings: &[Reading], size: Size) -> bool {
-    if readings.len() < Surface::LEAST_READINGS {
+    if readings.len() < LEAST_READINGS {
         return false;
     }
     let mut values = Vec::from_iter(readings.iter().map(|own| own.value));
@@ -92,10 +91,10 @@ pub fn varies(readings: &[Reading], size: Size) -> bool {
     };
     let points = Vec::from_iter(readings.iter().zip(&clipped).map(scaled));
     let senses = Vec::from_iter(sigmas.iter().map(|&sigma| sense(sigma, APART_SIGMA)));
-    are_far_from(readings, median)
-        || have_company(readings, &senses, 1, PATCH_COMPANY)
-        || slopes(&points)
+    slopes(&points)
         || CELLS_PER_SIDE.iter().any(|&side| agreement(&points, side) > MIN_AGREEMENT_SIGMA)
+        || have_company(readings, &senses, 1, PATCH_COMPANY)
+        || are_far_from(readings, median)
 }
 
 /// Fisher's test of a plane against the constant 0. It finds a gradient in very few points.

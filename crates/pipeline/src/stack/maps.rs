@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::{Mutex, PoisonError};
 
 use coadd::{Product, Tile};
-use pixels::{FWHM_PER_SIGMA, InMemory, PIXEL_VARIANCE, Size, SourceError};
+use pixels::{FWHM_PER_SIGMA, InMemory, Mesh, PIXEL_VARIANCE, Size, SourceError};
 use stacking::LocalPsf;
 
 /// Cells along the stack's longer side, at most.
@@ -40,24 +40,20 @@ impl SkyVariances {
 
     /// For a stack with these `psfs`, and this [`noise_correlation`](stacking::Levels).
     pub fn finish(self, psfs: &[LocalPsf], noise_correlation: f64, has_seeing: bool) -> Maps {
-        let fwhm = |(i, j): (usize, usize)| {
-            let [x, y] =
-                [i, j].map(|cell| (cell as f64 + 0.5) * (self.step * SAMPLES_PER_SIDE) as f64);
-            let distance = |own: &&LocalPsf| (own.position[0] - x).hypot(own.position[1] - y);
-            psfs.iter()
-                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
-                .map_or(f64::NAN, |own| own.fwhm)
-        };
-        let fwhms = Vec::from_iter(self.cells.rect().pixels().map(fwhm));
+        let (side, mut own) = (psfs.len().isqrt(), psfs.iter().map(|own| own.fwhm as f32));
+        let mesh =
+            Mesh::from_cells(self.cells, Size::new(side, side), |_| own.next().unwrap_or(f32::NAN));
+        let fwhms = Vec::from_iter(
+            self.cells.rect().pixels().map(|(i, j)| mesh.within([i as f64, j as f64])),
+        );
         let variances = self.values.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let depth = |(&fwhm, variance): (&f64, f32)| {
-            let area = 4.0 * PI * ((fwhm / FWHM_PER_SIGMA).powi(2) + PIXEL_VARIANCE);
+        let depth = |(&fwhm, variance): (&f32, f32)| {
+            let area = 4.0 * PI * ((f64::from(fwhm) / FWHM_PER_SIGMA).powi(2) + PIXEL_VARIANCE);
             (DETECTION_SNR * noise_correlation * (area * f64::from(variance)).sqrt()) as f32
         };
         Maps {
             depth: InMemory::new(self.cells, fwhms.iter().zip(variances).map(depth).collect()),
-            fwhm: has_seeing
-                .then(|| InMemory::new(self.cells, fwhms.iter().map(|&own| own as f32).collect())),
+            fwhm: has_seeing.then(|| InMemory::new(self.cells, fwhms)),
         }
     }
 }

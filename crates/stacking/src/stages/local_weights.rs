@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::weigh::Weighting;
 use crate::Warp;
-use crate::warp::LocalWeight;
+use crate::conditions::LocalWeight;
 
 /// Nodes at which the objective is solved along the grid's longer side, at most, and the least
 /// pixels between them.
@@ -31,9 +31,11 @@ pub(crate) fn solve(
 ) -> Result<Option<Vec<LocalWeight>>, Notice> {
     let size = warps[0].gridded.grid_size();
     let (star, has_cloud) = (weighting.star(), warps.iter().any(|own| own.gridded.cloud.is_some()));
-    let factor = |warp: &Warp, at: f64| Mesh::constant(size, (warp.weight() / at).ln() as f32);
     let Some(star) = star else {
-        let own = |warp| LocalWeight { star: None, ln_factor: factor(warp, 1.0) };
+        let own = |warp: &Warp| LocalWeight {
+            star: None,
+            ln_factor: Mesh::constant(size, warp.weight().ln() as f32),
+        };
         return Ok(has_cloud.then(|| warps.iter().map(own).collect()));
     };
     let probes = Mesh::from_cells(size, Size::new(PROBES_PER_SIDE, PROBES_PER_SIDE), |_| 0.0);

@@ -133,7 +133,7 @@ fn by_stars(
         weather.iter().zip(fits).any(|(own, fit)| fit.is_some() && !matches!(own, Weather::Broken));
     let ratio = |((own, fit), weather): ((&Listed, &Option<Fit>), Weather)| match (fit, weather) {
         (None, _) => Err(Notice::NoFluxScale),
-        (_, Weather::Patchy(cloud, ratio)) => Ok((ratio, Some(cloud))),
+        (_, Weather::Patchy(cloud, ratio)) => Ok((ratio, Some(*cloud))),
         (_, Weather::Broken) if !own.placement.is_reference => Err(Notice::BrokenCloud),
         // The reference still gives the grid.
         (Some(fit), Weather::Broken) if has_others => {

@@ -7,7 +7,8 @@ use pixels::{FWHM_PER_SIGMA, PIXEL_VARIANCE, Rect, Size, SourceError};
 
 use crate::cutout::Cutout;
 use crate::star_list::StarList;
-use crate::warp::{mean_sigma, weights_at};
+use crate::warp::local::weights_at;
+use crate::warp::mean_sigma;
 use crate::{Rule, Warp};
 
 /// The widths of the filters that are tried on a star, in its own. A stack with other weights has

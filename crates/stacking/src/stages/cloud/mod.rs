@@ -4,8 +4,10 @@
 //! others are measured against them.
 
 mod clear;
+mod compare;
 mod focus;
 mod sightings;
+mod standards;
 
 use measure::surface::{Reading, are_at_odds, varies};
 use measure::{Star, Surface};
@@ -17,8 +19,8 @@ use crate::Notices;
 use crate::cloud::Cloud;
 use crate::placement::Listed;
 use crate::star_list::{ISOLATION_FWHM, NEIGHBOUR_FLUX_SHARE, StarList};
-use clear::Standards;
 use sightings::Sightings;
+use standards::Standards;
 
 /// Nodes along a frame's longer side, at most. Its stars support no more.
 const MAX_NODES: usize = 40;
@@ -30,7 +32,7 @@ pub(crate) enum Weather {
     /// It is as transparent in one place as in another.
     Even,
     /// With the ratio of its fluxes to those of the star list, where it is clearest.
-    Patchy(Cloud, f64),
+    Patchy(Box<Cloud>, f64),
     /// Its transparency varies too fast to be followed anywhere.
     Broken,
 }
@@ -121,6 +123,7 @@ fn weather(own: &Sightings<'_>, readings: &[Reading]) -> Weather {
     if surface.range < own.tolerance && !are_at_odds(readings) {
         return Weather::Even;
     }
-    Cloud::of(&surface, readings)
-        .map_or(Weather::Broken, |(cloud, clear)| Weather::Patchy(cloud, clear * own.ratio))
+    Cloud::of(&surface, readings).map_or(Weather::Broken, |(cloud, clear)| {
+        Weather::Patchy(Box::new(cloud), clear * own.ratio)
+    })
 }

@@ -14,13 +14,12 @@ use statrs::function::erf::erf;
 use crate::Warp;
 use crate::cutout::Cutout;
 use crate::star_list::StarList;
-use crate::warp::{mean_sigma, weights_at};
-use places::Place;
+use crate::warp::local::weights_at;
+use crate::warp::mean_sigma;
+use places::{MIN_STARS, Place};
 
 /// Stars in the median, at most. More would be fainter ones, and add little.
 const MAX_STARS: usize = 64;
-/// Fewer stars cannot outvote each other's neighbours, and the model serves.
-const MIN_STARS: usize = 5;
 /// A star of lower S/N in the stack would add more noise than the model has error.
 const MIN_STAR_SNR: f64 = 80.0;
 /// A star under this share of the flux of the `MIN_STARS`th is dropped: a median has the noise of

@@ -3,6 +3,8 @@
 use measure::Star;
 use pixels::{Mesh, Size};
 
+/// Fewer stars cannot outvote each other's neighbours, and the model serves.
+pub(super) const MIN_STARS: usize = 5;
 /// Places along a side, at most; and where only a model is known.
 const MAX_PLACES_PER_SIDE: usize = 5;
 const MODEL_PLACES_PER_SIDE: usize = 3;
@@ -22,7 +24,7 @@ pub(super) const MAX_STARS: usize = 2 * STARS_PER_PLACE * MAX_PLACES_PER_SIDE.po
 /// The centres of equal cells of a grid of this `size`, row by row, with the nearest of the `stars`.
 pub(super) fn spread(size: Size, stars: &[&Star]) -> Vec<Place> {
     let side = match stars.len() {
-        ..super::MIN_STARS => MODEL_PLACES_PER_SIDE,
+        ..MIN_STARS => MODEL_PLACES_PER_SIDE,
         count => (count / STARS_PER_PLACE).isqrt().clamp(1, MAX_PLACES_PER_SIDE),
     };
     let place = |(position, _): ([f64; 2], f32)| {
