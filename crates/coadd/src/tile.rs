@@ -14,8 +14,8 @@ pub mod mask {
     pub const NO_DATA: u8 = 2;
     /// A sample was left out as an outlier.
     pub const REJECTED: u8 = 4;
-    /// The core of a star that some frames saturate, and so leave to others. Its value is right,
-    /// and its PSF is that of the others.
+    /// The core of a star that some frames leave to others, since they saturate it or its
+    /// neighbour. Its PSF is not the stack's.
     pub const GAVE_WAY: u8 = 8;
 }
 

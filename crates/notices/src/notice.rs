@@ -38,7 +38,7 @@ pub enum Notice {
     BadFileList(String),
     #[error("{0}")]
     NoLights(String),
-    #[error("not stacked, by their headers: {counts}")]
+    #[error("not stacked, by their headers or names: {counts}")]
     NotLights { counts: String },
     #[error("{0}")]
     FilesPassedOver(String),
@@ -297,8 +297,8 @@ pub enum Notice {
     )]
     PatchyCloud,
     #[error(
-        "patchy cloud or a shadow sets it apart, and no frames are known to be clear; fluxes follow \
-         the clearest, and may vary over the stack"
+        "patchy cloud, a shadow or a faulty flat sets it apart, and no frames are known to be clear; \
+         fluxes follow the clearest, and may vary over the stack"
     )]
     NoClearFrames,
     #[error("its stars are dimmed too unevenly to be corrected anywhere, as by broken cloud")]

@@ -7,8 +7,10 @@ use pixels::{Rect, Size, SourceError, TileSource};
 pub(crate) struct Handover {
     /// Its saturated stars, and any rays where too few frames are left to outvote them.
     pub holes: Vec<Hole>,
-    /// The cores of those stars, on the grid.
-    pub cores: Vec<Rect>,
+    /// The number of those stars.
+    pub cores: usize,
+    /// On the grid: their cores, and the middles of the stars that their holes reach.
+    pub marks: Vec<Rect>,
 }
 
 /// The pixels of a frame within `margin` pixels of a `core`.

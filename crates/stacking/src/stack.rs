@@ -113,7 +113,7 @@ impl Stack {
         let (weights, earlier_warnings) = (&weighting.solution.weights, notices.warnings().len());
         let backgrounds = sky::backgrounds(&frames, weights, options.sky, context, notices)?;
         sky::distrust_bends(&mut frames, &backgrounds);
-        let handovers = saturation::hand_over(&frames)?;
+        let handovers = saturation::hand_over(&frames, &stars)?;
         let warp = |(((gridded, background), &weight), handover)| {
             Warp::new(gridded, background, weight, handover)
         };
@@ -171,6 +171,7 @@ impl Stack {
         let snr =
             weighting.snr(&response, excess_noise, &rejected_shares, shared_noise.snr_left())?;
         review::filters(warps, notices);
+        review::unchecked_cloud(warps, notices);
         review::rejections(warps, &rejected_shares, notices);
         review::lost_snr(clip, *shared_noise, snr, notices);
         review::variance_range(warps, notices);

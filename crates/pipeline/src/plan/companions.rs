@@ -16,7 +16,9 @@ const MASK_WORDS: [&str; 6] = ["mask", "msk", "flag", "flags", "dq", "ood"];
 const IMAGE_WORDS: [&str; 8] = ["img", "image", "sci", "science", "ooi", "oki", "opi", "osi"];
 /// Words that no target's name has, so that they mark a file even without its frame. So does any
 /// word between a dot and the ending.
-const PLAIN_WORDS: [&str; 3] = ["invvar", "ivar", "oow"];
+const PLAIN_WORDS: [&str; 2] = ["invvar", "oow"];
+/// Words for a plane that are as likely to name a light, such as one of a standard star.
+const DOUBTFUL_WORDS: [&str; 3] = ["std", "stat", "noise"];
 const SEPARATORS: [char; 3] = ['.', '_', '-'];
 
 #[derive(Default)]
@@ -79,13 +81,14 @@ impl Folder {
         for (name, stem) in names.iter().filter_map(|name| Some((name, fits_stem(name)?))) {
             for (start, word) in words(stem).filter(|&(start, _)| start > 0) {
                 let (lower, rest) = (word.to_ascii_lowercase(), &stem[start + word.len()..]);
-                let is_plane = kind_of_word(word).is_some();
+                let is_plane = kind_of_word(word).is_some() && !DOUBTFUL_WORDS.contains(&&*lower);
                 if !is_plane && !MASK_WORDS.contains(&&*lower) {
                     continue;
                 }
                 let swapped =
                     IMAGE_WORDS.iter().map(|image| format!("{}{image}{rest}", &stem[..start]));
-                let mut frames = swapped.chain([format!("{}{rest}", &stem[..start - 1])]);
+                let mut frames =
+                    swapped.chain(rest.is_empty().then(|| stem[..start - 1].to_owned()));
                 let frame = frames.find(|frame| stems.contains(&**frame));
                 let is_suffix = rest.is_empty() && stem[..start].ends_with('.');
                 if frame.is_some() || is_suffix || PLAIN_WORDS.contains(&&*lower) {

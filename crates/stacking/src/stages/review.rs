@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use notices::Notice;
-use pixels::stats;
+use pixels::{Mesh, Size, TileSource, stats};
 
 use super::combine::Clip;
 use super::weigh::Snr;
@@ -23,6 +23,10 @@ const TRAIL_WIDTH_PIXELS: f64 = 25.0;
 /// Masters that leave less than this share of the S/N are warned of: they waste over a third of
 /// the exposure.
 const MIN_SNR_LEFT_BY_MASTERS: f64 = 0.8;
+/// A cloudy frame is warned of if it covers more than this share of the stack where no clear one
+/// does, as judged at so many places along each side.
+const MAX_UNCHECKED_SHARE: f64 = 0.07;
+const PROBES_PER_SIDE: usize = 16;
 /// The sky variances that a 32-bit float holds, with room for the stars'.
 const SINGLE_PRECISION: Range<f64> = 1e-41..1e34;
 
@@ -32,6 +36,25 @@ pub(crate) fn filters(warps: &[Warp], notices: &mut Notices) {
     if bands.len() > 1 {
         notices.warn(Notice::FiltersMixed { filters: bands.join(", ") });
     }
+}
+
+/// Cloud is measured against the clear frames, and is unknown where none of them reaches.
+pub(crate) fn unchecked_cloud(warps: &[Warp], notices: &mut Notices) {
+    let (cloudy, clear): (Vec<_>, Vec<_>) =
+        warps.iter().partition(|warp| warp.gridded.cloud.is_some());
+    let size = warps[0].gridded.grid_size();
+    let probes = Mesh::from_cells(size, Size::new(PROBES_PER_SIDE, PROBES_PER_SIDE), |_| 0.0);
+    let covers = |warp: &Warp, point| {
+        let at = warp.gridded.transform.apply(point);
+        warp.frame().size().holds(at) && warp.gridded.trust_at(at) > 0.0
+    };
+    let is_unchecked = |warp: &&Warp| {
+        let alone = |point, _| {
+            f32::from(covers(warp, point) && !clear.iter().any(|own| covers(own, point)))
+        };
+        !clear.is_empty() && probes.map(alone).mean() > MAX_UNCHECKED_SHARE
+    };
+    notices.warn_of(cloudy.into_iter().filter(is_unchecked).map(Warp::frame), Notice::PatchyCloud);
 }
 
 /// `shares` are each frame's rejected pixels over those of the stack.

@@ -41,7 +41,7 @@ impl Warp {
         }
         frame.variance = grid_variance::of(&self.gridded);
         frame.streams = self.gridded.motion == Motion::None;
-        frame.given_way = self.handover.cores.clone();
+        frame.given_way = self.handover.marks.clone();
         frame.trails = self.trails.clone();
         frame
     }

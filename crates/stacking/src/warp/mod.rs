@@ -85,7 +85,7 @@ impl Warp {
 
     /// Whether it has saturated stars, and leaves them all to shorter exposures.
     pub(crate) fn gives_way(&self) -> bool {
-        !self.handover.cores.is_empty() && self.handover.cores.len() == self.frame().cores.len()
+        self.handover.cores > 0 && self.handover.cores == self.frame().cores.len()
     }
 
     /// Whether its stars are left so far off that it disagrees with the others on every one.

@@ -140,12 +140,36 @@ fn a_moving_shadow_over_few_stars_leaves_their_flux() {
 }
 
 #[test]
+fn a_cluster_of_variables_is_no_cloud() {
+    let middle = |[x, y]: [f64; 2]| (x - 320.0).hypot(y - 256.0) < 100.0;
+    // Each star lies alone in its square, which gives it a phase of its own.
+    let pulsing = |frame: usize, at: [f64; 2]| {
+        let [i, j] = at.map(|own| ((own - 20.0) / 32.0).floor());
+        let phase = (37.0 * i * i + 91.0 * j + 13.0 * i * j) * (1.0 + frame as f64);
+        Place { clear: if middle(at) { 1.0 + 0.35 * phase.sin() } else { 1.0 }, ..EVEN }
+    };
+    for seed in SEEDS {
+        let mut night = night(8, seed);
+        night.frames.iter_mut().for_each(|frame| frame.shift = [0.0; 2]);
+        assert_eq!(stack_under(&night, &pulsing, &[]).cloudy_frames(), [0; 0]);
+    }
+}
+
+#[test]
 fn cloud_that_stays_in_the_stack_is_warned_of() {
     let stack = stack_under(&night(8, 1), &shadow(0.5), &["weights.local=false"]);
     assert!(stack.codes().contains(&"patchy-cloud") && stack.cloudy_frames().is_empty());
     assert_eq!(stack.report["local_weights"], false);
     let stack = stack_under(&night(6, 1), &|frame, at| cloud(0.4, frame, at), &[]);
     assert!(stack.codes().contains(&"no-clear-frames"));
+
+    // A third of the stack has only the cloudy frame.
+    let mut apart = night(5, 1);
+    apart.frames[4].shift = [300.0, 0.0];
+    let last = |frame: usize, at| if frame == 4 { cloud(0.3, frame, at) } else { EVEN };
+    assert!(
+        stack_under(&apart, &last, &["align.footprint=union"]).codes().contains(&"patchy-cloud")
+    );
 
     // Hazy frames beside shadowed ones look like shadowed frames beside clear ones.
     let hazy = |frame: usize, at| {
@@ -293,6 +317,16 @@ fn long_and_short(short_frames: usize) -> Night {
         *frame = Exposure { exposure_time: seconds, sigma, scale, sky, ..frame.clone() };
     }
     night
+}
+
+#[test]
+fn a_defocused_short_exposure_takes_over_no_star() {
+    let mut night = long_and_short(1);
+    night.frames[4].sigma = 3.4;
+    let stack = stack_under(&night, &|_, _| EVEN, &["align.reference=raw/frame-001.fits"]);
+    let at = stack.place(&night, &night.stars[0]);
+    assert!(stack.ring(at, 0.0, 1.0).all(|index| stack.mask.values()[index] as u8 & 9 == 1));
+    assert!(stack.card("SATURATE") < 6e4);
 }
 
 #[test]

@@ -205,3 +205,13 @@ fn mask_bits_are_chosen_by_name_or_number_and_those_that_inform_are_ignored() {
         sandbox.run("stack raw -o s.fits --set input.mask=MASK --set input.mask_bits=SAT");
     refusal.exits(1).complains("has only BAD, SUSPECT, DETECTED");
 }
+
+#[test]
+fn lights_whose_names_only_resemble_a_planes_are_stacked() {
+    let (sandbox, night) = (Sandbox::new(), still_night(5));
+    let names = ["m42_1", "m42_mask_1", "m42_var_1", "m42_1_std", "1627_ivar_2"];
+    for (path, name) in sandbox.write_night("raw", &night).iter().zip(names) {
+        std::fs::rename(path, sandbox.path(&format!("raw/{name}.fits"))).unwrap();
+    }
+    assert_eq!(sandbox.stack("raw", &[]).card("NCOMBINE"), 5.0);
+}

@@ -8,6 +8,7 @@ mod compare;
 mod focus;
 mod sightings;
 mod standards;
+mod variables;
 
 use measure::surface::{Reading, are_at_odds, varies};
 use measure::{Star, Surface};
@@ -84,6 +85,7 @@ pub(crate) fn find(
     if !all.par_iter().any(|own| varies(&own.readings(), own.frame.size())) {
         return Ok(None);
     }
+    variables::leave_out(&mut all, list.sources.len());
     let power = focus::wing_power(&all);
     all.iter_mut().for_each(|own| own.add_wings(power));
     let Some(standards) = Standards::of(&all, list.sources.len()) else { return Ok(None) };

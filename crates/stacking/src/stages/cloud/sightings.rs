@@ -16,7 +16,7 @@ const SURE_STARS: usize = 3 * measure::MOST_STARS / 4;
 /// Places at which a missing star is measured, at most.
 const MAX_FORCED_STARS: usize = 200;
 /// With so few stars, each that is missing is measured. With more, they must lie together.
-const FEW_STARS: usize = 100;
+pub(super) const FEW_STARS: usize = 100;
 /// A missing star with more than this share of its flux was lost to a blend or a ray.
 const MAX_HIDDEN_SHARE: f64 = 0.5;
 /// Fluxes that span less than this share over a frame are taken as even.
