@@ -170,7 +170,7 @@ pub struct FrameReport {
     pub ellipticity: Option<f64>,
     /// Stars measured.
     pub stars: Option<usize>,
-    /// Flux of a star here, over its flux in the reference frame, where both are clearest.
+    /// Flux of a star where the frame is clearest, over that in the reference under a clear sky.
     pub scale: Option<f64>,
     /// The share of its light that patchy cloud or a shadow has left. None if it shows neither.
     pub transparency: Option<f64>,

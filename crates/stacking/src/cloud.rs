@@ -17,6 +17,9 @@ const MAX_SKY_BEND_SIGMA: f32 = 2.5;
 /// The clear part of a frame is within this share of this quantile of its nodes.
 const CLEAR_SHARE: f32 = 0.02;
 const CLEAR_QUANTILE: f64 = 0.95;
+/// It is free of cloud if this share of the frame is level within that share.
+const MIN_CLEAR_AREA_SHARE: f64 = 0.25;
+const LEVEL_SHARE: f32 = 0.005;
 
 /// Its meshes are in the frame's own pixels.
 pub(crate) struct Cloud {
@@ -55,6 +58,13 @@ impl Cloud {
         Self { transparency: Mesh::constant(size, 1.0), fit: none.clone(), trust: none }
     }
 
+    /// Whether a part of the frame is evenly at its clearest, and so is free of the cloud.
+    pub fn has_clear_part(&self) -> bool {
+        let is_level =
+            |own: f32, trust: f32| f32::from(trust > 0.0 && (own - 1.0).abs() < LEVEL_SHARE);
+        self.transparency.zip(&self.trust, is_level).mean() > MIN_CLEAR_AREA_SHARE
+    }
+
     /// Takes the weight from the places where the frame's `background` is too uneven to be taken
     /// off, on a sky of this `rms`.
     pub fn distrust_bends(&mut self, background: &Mesh, rms: f64) {
@@ -64,7 +74,8 @@ impl Cloud {
         self.trust = self.fit.filtered(f32::min);
     }
 
-    /// What undoes the dimming. It is NaN where there is no weight, and so cuts no star that has any.
+    /// What undoes the dimming. It is NaN where there is no weight, and so cuts no star that has
+    /// any.
     pub fn gain(&self) -> Mesh {
         self.transparency.zip(&self.fit, |own, fit| if fit > 0.0 { own.recip() } else { f32::NAN })
     }

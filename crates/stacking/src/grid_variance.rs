@@ -45,7 +45,8 @@ impl TileSource for GridVariance<'_> {
             let (x, y) = (part.x - part.x % BLOCK.width, part.y - part.y % BLOCK.height);
             let block = Rect { x, y, ..BLOCK.rect() };
             let gain = resampling.noise_gain(block, frame.wide_over_pixel_variance()).pixel;
-            // Resampling has multiplied the plane by the ratio of the pixels' areas, as if it were flux.
+            // Resampling has multiplied the plane by the ratio of the pixels' areas, as if it were
+            // flux.
             let factor = (gain / transform.scale(block.centre()).powi(2)) as f32;
             for y in part.rows() {
                 tile[rect.index(part.x, y)..][..part.width]

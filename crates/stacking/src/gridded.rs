@@ -17,7 +17,7 @@ const MIN_DEPTH_SHARE: f64 = 1e-4;
 pub(crate) struct GriddedFrame {
     pub frame: Frame,
     pub placement: Placement,
-    /// Flux of a star here, over its flux in the reference, where both are clearest.
+    /// Flux of a star where the frame is clearest, over that in the reference under a clear sky.
     pub scale: f64,
     pub cloud: Option<Cloud>,
     /// The frame's mean inverse variance, over that which its noise and scale alone give.

@@ -71,7 +71,7 @@ impl Listed {
 pub(crate) struct Scaled {
     pub frame: Frame,
     pub placement: Placement,
-    /// Flux of a star here, over its flux in the reference, where both are clearest.
+    /// Flux of a star where the frame is clearest, over that in the reference under a clear sky.
     pub scale: f64,
     pub cloud: Option<Cloud>,
     /// Flux of a star here, over that of the Gaussian that fits it.

@@ -26,8 +26,8 @@ const AT_ODDS_SIGMA: f64 = 5.0;
 /// The other must be among so many of the nearest.
 const AT_ODDS_NEIGHBOURS: usize = 2;
 
-/// Whether many of the `readings` lie together, far from the level of the rest. It shows cloud where
-/// the stars are too few to show its shape.
+/// Whether many of the `readings` lie together, far from the level of the rest. It shows cloud
+/// where the stars are too few to show its shape.
 pub fn are_at_odds(readings: &[Reading]) -> bool {
     let median = stats::median(&mut Vec::from_iter(readings.iter().map(|own| own.value)));
     readings.len() >= LEAST_READINGS && median.is_some_and(|own| are_far_from(readings, own))

@@ -6,7 +6,8 @@ use pixels::{Rect, Size, SourceError, TileSource};
 
 use crate::settings::MaskBits;
 
-/// The planes of Rubin's, HSC's and our own masks that say something of a pixel whose value is sound.
+/// The planes of Rubin's, HSC's and our own masks that say something of a pixel whose value is
+/// sound.
 const INFORMATIVE: &str = "DETECTED DETECTED_NEGATIVE NOT_DEBLENDED BRIGHT_OBJECT INEXACT_PSF \
     SENSOR_EDGE CLIPPED REJECTED CROSSTALK FAKE INJECTED INJECTED_TEMPLATE SHORT";
 

@@ -1,5 +1,7 @@
 //! Puts the frames on the reference's flux scale, and sets aside those that cloud has dimmed.
 
+use std::ops::Range;
+
 use notices::Notice;
 use pixels::{SourceError, TileSource, stats};
 use rayon::prelude::*;
@@ -25,6 +27,8 @@ const MAX_SCALE_ERROR: f64 = 0.15;
 const UNCERTAIN_SCALE_ERROR: f64 = 0.03;
 /// A larger share of the stars disagrees with the scale only under patchy cloud.
 const MAX_DISCORDANT_SHARE: f64 = 0.2;
+/// A covered reference has this share of the clear frames' flux, or else another unit than theirs.
+const COVERED_SHARES: Range<f64> = 0.3..1.1;
 
 /// What the frames of a stack were compared by.
 #[derive(Clone, Copy, PartialEq)]
@@ -150,12 +154,27 @@ fn by_stars(
     let uncertain = (0..frames.len()).filter(is_uncertain).map(|index| &frames[index].frame);
     notices.warn_of(uncertain, Notice::FluxScaleUncertain);
 
-    let index = reference_index(frames.iter().map(|own| &own.placement));
-    let unit = ratios[index].as_ref().map_or(1.0, |(ratio, _)| ratio * corrections[index]);
+    let unit = unit(frames, &ratios, corrections);
     let scale = |(own, correction): (Scale, &f64)| {
         own.map(|(ratio, cloud)| (ratio * correction / unit, cloud))
     };
     ratios.into_iter().zip(corrections).map(scale).collect()
+}
+
+/// The flux ratio that the reference would have under a clear sky: its own where it has a clear
+/// part, and else that of the clear frames for its exposure.
+fn unit(frames: &[Listed], ratios: &[Scale], corrections: &[f64]) -> f64 {
+    let index = reference_index(frames.iter().map(|own| &own.placement));
+    let Ok((ratio, cloud)) = &ratios[index] else { return 1.0 };
+    let own = ratio * corrections[index];
+    let seconds = |k: usize| frames[k].frame.exposure.seconds_in_values().unwrap_or(1.0);
+    let of_clear = |k: usize| match ratios[k] {
+        Ok((ratio, None)) => Some(ratio * corrections[k] * seconds(index) / seconds(k)),
+        _ => None,
+    };
+    let is_covered = cloud.as_ref().is_some_and(|cloud| !cloud.has_clear_part());
+    let clear = stats::median(&mut Vec::from_iter((0..frames.len()).filter_map(of_clear)));
+    clear.filter(|clear| is_covered && COVERED_SHARES.contains(&(own / clear))).unwrap_or(own)
 }
 
 /// The list has less noise than any one frame, and the seeing of the median one.

@@ -57,7 +57,8 @@ impl Warp {
         &self.gridded.placement
     }
 
-    /// The flux of a star in the frame, over its flux in the reference, where both are clearest.
+    /// The flux of a star where the frame is clearest, over that in the reference under a clear
+    /// sky.
     pub fn scale(&self) -> f64 {
         self.gridded.scale
     }

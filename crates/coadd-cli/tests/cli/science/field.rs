@@ -101,8 +101,13 @@ fn frames_that_agree_are_clear_even_if_a_cloudy_one_is_brighter() {
 }
 
 #[test]
-fn a_shadowed_reference_gives_the_unit_of_its_clear_part() {
+fn a_cloudy_reference_gives_the_unit_of_a_clear_sky() {
     let night = night(8, 2);
+    let covered = |frame: usize, at| Place {
+        clear: if frame % 2 == 1 { 0.9 - 0.1 * cover(frame, at) } else { 1.0 },
+        ..EVEN
+    };
+    stack_under(&night, &covered, &["align.reference=raw/frame-002.fits"]).assert_true_to(&night);
     stack_under(&night, &shadow(0.5), &["align.reference=raw/frame-002.fits"])
         .assert_true_to(&night);
 }

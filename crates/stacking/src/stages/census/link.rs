@@ -14,7 +14,8 @@ const LINK_SLACK_PIXELS: f64 = 0.75;
 const SURE_SNR: f64 = 12.0;
 /// So should a frame that is at least this deep, beside the one that shows the source best.
 const LIKE_DEPTH_SHARE: f64 = 0.8;
-/// A source that no ray could feign may lie in the shadow of this many frames for each that shows it.
+/// A source that no ray could feign may lie in the shadow of this many frames for each that shows
+/// it.
 const MAX_SHADOWED_PER_SIGHTING: usize = 5;
 /// A frame that has another source within this many sigma of it shows a blend, and no shadow.
 const BLEND_SIGMA: f64 = 5.0;

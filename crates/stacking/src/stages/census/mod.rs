@@ -50,8 +50,8 @@ pub(crate) fn take(
     Ok((listed, StarList { sources: stars, is_whole: sightings.iter().map(is_whole).collect() }))
 }
 
-/// Marks the stars of the `list`, which so many `frames` show, on a reference of this `size`. If they
-/// are too faint to measure one frame by, the compact sources count as stars too.
+/// Marks the stars of the `list`, which so many `frames` show, on a reference of this `size`. If
+/// they are too faint to measure one frame by, the compact sources count as stars too.
 fn mark_stars(list: &mut [Star], frames: usize, size: Size) {
     let Some(seeing) = measure::mark_stars(list) else { return };
     for _ in 0..LOCUS_ROUNDS {

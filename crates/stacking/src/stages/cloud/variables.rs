@@ -13,8 +13,8 @@ const REACH_SPACINGS: f64 = 2.0;
 const MIN_CHANGE: f64 = 0.1;
 const MIN_CHANGE_SIGMA: f64 = 5.0;
 
-/// Drops the stars that outshine their neighbours in one frame, and are fainter than them in another.
-/// One at the edge of a shadow does only one or the other. The list has so many `stars`.
+/// Drops the stars that outshine their neighbours in one frame, and are fainter than them in
+/// another. One at the edge of a shadow does only one or the other. The list has so many `stars`.
 pub(super) fn leave_out(frames: &mut [Sightings<'_>], stars: usize) {
     let changes: Vec<Vec<(usize, bool)>> = frames.par_iter().map(standing_out).collect();
     let mut senses = vec![[false; 2]; stars];

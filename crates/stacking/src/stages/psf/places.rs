@@ -21,7 +21,8 @@ pub(super) struct Place {
 /// The stars that the most places can use.
 pub(super) const MAX_STARS: usize = 2 * STARS_PER_PLACE * MAX_PLACES_PER_SIDE.pow(2);
 
-/// The centres of equal cells of a grid of this `size`, row by row, with the nearest of the `stars`.
+/// The centres of equal cells of a grid of this `size`, row by row, with the nearest of the
+/// `stars`.
 pub(super) fn spread(size: Size, stars: &[&Star]) -> Vec<Place> {
     let side = match stars.len() {
         ..MIN_STARS => MODEL_PLACES_PER_SIDE,
