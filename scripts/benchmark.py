@@ -182,7 +182,7 @@ def library(bench: Bench) -> None:
 def write_cloudy(files: list[Path], folder: Path) -> None:
     """Takes up to half of the starlight from parts of two frames in three, and adds sky there."""
     import numpy as np
-    from astropy.io import fits
+    from astropy.io import fits  # type: ignore[import-untyped]
 
     folder.mkdir(exist_ok=True)
     random = np.random.default_rng(1)
