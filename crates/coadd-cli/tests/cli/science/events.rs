@@ -143,10 +143,13 @@ fn stars_that_a_cloud_dims_are_no_events() {
         let dimmed = values.chunks_mut(400).filter(|_| frame == 2).flat_map(|row| &mut row[..150]);
         dimmed.for_each(|value| *value = 1000.0 + 0.4 * (*value - 1000.0));
     });
-    for (local, is_warned_of) in [(true, false), (false, true)] {
+    // The edit dims the sky's noise too, to less than the gain allows.
+    let corrected = vec!["gain-contradicted", "noise-below-gain"];
+    let left = vec!["gain-contradicted", "patchy-cloud", "noise-below-gain", "simpler-weights"];
+    for (local, codes) in [(true, corrected), (false, left)] {
         let stack = sandbox.stack("raw", &[&format!("weights.local={local}")]);
         assert_eq!(stack.report["events"], Value::Array(Vec::new()));
-        assert_eq!(stack.codes().contains(&"patchy-cloud"), is_warned_of);
+        assert_eq!(stack.codes(), codes);
     }
 }
 
