@@ -34,9 +34,6 @@ impl Weights {
 
     /// At a `point` of the grid. They sum to 1.
     pub fn at(&self, frames: &[Frame<'_>], point: [f64; 2]) -> Vec<f64> {
-        if !self.are_local {
-            return self.typical.clone();
-        }
         let own = |frame: &Frame<'_>| frame.weight_at.as_ref().map_or(frame.weight, |at| at(point));
         let weights = shares(frames.iter().map(own).collect());
         match self.narrowed_for {

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::weigh::Weighting;
 use crate::Warp;
-use crate::conditions::LocalWeight;
+use crate::conditions::{Conditions, LocalWeight};
 
 /// Nodes at which the objective is solved along the grid's longer side, at most, and the least
 /// pixels between them.
@@ -39,7 +39,8 @@ pub(crate) fn solve(
         return Ok(has_cloud.then(|| warps.iter().map(own).collect()));
     };
     let probes = Mesh::from_cells(size, Size::new(PROBES_PER_SIDE, PROBES_PER_SIDE), |_| 0.0);
-    let losses = probes.map(|point, _| loss(warps, point) as f32);
+    let typical = Vec::from_iter(warps.iter().map(|warp| warp.gridded.conditions()));
+    let losses = probes.map(|point, _| loss(warps, &typical, point) as f32);
     let is_steady = losses.mean() < MAX_MEAN_LOSS
         && losses.values().iter().all(|&own| f64::from(own) < MAX_LOCAL_LOSS);
     if warps.len() < 2 || !has_cloud && is_steady {
@@ -69,9 +70,9 @@ pub(crate) fn solve(
 
 /// The share of the (S/N)² that constant weights lose at a `point`: the weighted variance of what
 /// each should be multiplied by. A faint star's weight goes as 1/(variance × width) or so.
-fn loss(warps: &[Warp], point: [f64; 2]) -> f64 {
-    let moments = warps.iter().fold([0.0; 2], |[first, second], warp| {
-        let (own, typical) = (warp.conditions_at(point), warp.gridded.conditions());
+fn loss(warps: &[Warp], typical: &[Conditions], point: [f64; 2]) -> f64 {
+    let moments = warps.iter().zip(typical).fold([0.0; 2], |[first, second], (warp, typical)| {
+        let own = warp.conditions_at(point);
         let factor = typical.variance * typical.sigma / (own.variance * own.sigma);
         [first + warp.weight() * factor, second + warp.weight() * factor * factor]
     });

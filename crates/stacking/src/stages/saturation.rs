@@ -70,6 +70,9 @@ pub(crate) fn hand_over(
     frames: &[GriddedFrame],
     stars: &StarList,
 ) -> Result<Vec<Handover>, SourceError> {
+    if frames.iter().all(|own| own.frame.cores.is_empty()) {
+        return Ok(frames.iter().map(|_| Handover::default()).collect());
+    }
     let places = NeighbourIndex::new(stars.sources.iter().map(Star::position));
     let index =
         |own: &GriddedFrame| NeighbourIndex::new(own.frame.cores.iter().map(|core| core.centre()));
