@@ -1,7 +1,6 @@
 //! What `run` and `stack` share: making planned stacks, and telling how each went.
 
 use std::fmt::Display;
-use std::io;
 
 use pipeline::report::{NoticeReport, Severity};
 use pipeline::{Notice, Outcome, Plan, PlannedStack, Run, Summary};
@@ -25,7 +24,7 @@ pub struct Runner {
 impl Runner {
     /// Makes `stacks`, which are some or all of those in `plan`, and then the index.
     pub fn make(&self, plan: &Plan, stacks: &[&PlannedStack], force: bool) -> CommandResult {
-        let signals = Signals::catch().map_err(signal_failure)?;
+        let signals = Signals::catch()?;
         let mut run = Run::start(plan).map_err(Error::failed)?;
         let (notes, warnings): (Vec<_>, Vec<_>) =
             plan.notices().iter().partition(|notice| notice.severity == Severity::Info);
@@ -52,7 +51,7 @@ impl Runner {
             Ok(None) => {}
             Err(error) => status = fail(&error.into()),
         }
-        signals.obey().map_err(signal_failure)?;
+        signals.obey()?;
         Ok(status)
     }
 
@@ -68,7 +67,8 @@ impl Runner {
                     stack_tables::on_sky(report).into_iter().for_each(log::table);
                 }
                 report.notices.iter().for_each(|notice| log::notice_of(name, notice));
-                self.check_strict(summary.set_aside.len())
+                let status = self.check_strict(summary.set_aside.len());
+                if report.lacks_product() { Status::Failed } else { status }
             }
             Outcome::UpToDate(summary) => {
                 self.info(format!("{name}: up to date"));
@@ -123,8 +123,4 @@ fn set_aside(summary: &Summary) -> impl Iterator<Item = NoticeReport> {
 fn fail(cause: &Notice) -> Status {
     log::notice(&NoticeReport::error(cause));
     Status::Failed
-}
-
-fn signal_failure(cause: io::Error) -> Error {
-    Error::failed(Notice::SystemFailure(format!("cannot handle signals: {cause}")))
 }

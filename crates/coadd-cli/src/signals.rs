@@ -4,15 +4,22 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
+use pipeline::Notice;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::{flag, low_level};
+
+use crate::exit::Error;
 
 /// The number of the signal that asked the run to stop, or 0.
 pub struct Signals(Arc<AtomicUsize>);
 
 impl Signals {
     /// From now on the first SIGINT or SIGTERM is only noted, and a second ends the process.
-    pub fn catch() -> io::Result<Self> {
+    pub fn catch() -> Result<Self, Error> {
+        Self::register().map_err(failure)
+    }
+
+    fn register() -> io::Result<Self> {
         let (number, caught) = (Arc::default(), Arc::<AtomicBool>::default());
         for signal in [SIGINT, SIGTERM] {
             flag::register_conditional_default(signal, Arc::clone(&caught))?;
@@ -29,10 +36,14 @@ impl Signals {
     }
 
     /// Dies of the signal, if there was one, so that a shell or a scheduler sees the true cause.
-    pub fn obey(&self) -> io::Result<()> {
+    pub fn obey(&self) -> Result<(), Error> {
         match self.0.load(Ordering::Relaxed) {
             0 => Ok(()),
-            signal => low_level::emulate_default_handler(signal as i32),
+            signal => low_level::emulate_default_handler(signal as i32).map_err(failure),
         }
     }
+}
+
+fn failure(cause: io::Error) -> Error {
+    Error::failed(Notice::SystemFailure(format!("cannot handle signals: {cause}")))
 }

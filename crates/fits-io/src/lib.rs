@@ -66,6 +66,6 @@ pub use time::{mjd_to_iso, sexagesimal};
 pub use unit::Unit;
 pub use wrapping::open_unwrapped;
 pub use write::{
-    Column, ColumnValues, Format, Plane, Sample, Staged, Table, Writer, folder_of, is_partial,
-    write_image,
+    Appender, Column, ColumnValues, Format, Plane, Sample, Staged, Table, TableWriter, Writer,
+    folder_of, is_partial, write_image,
 };

@@ -15,7 +15,7 @@
 //! | find trails in a coarse map | [`take_streaks`] |
 //! | find the flux ratio of two frames from matched stars | [`flux_scale`] |
 //! | find each frame's aperture correction, from fitted to total flux | [`wing_corrections`] |
-//! | make a catalogue with aperture and PSF photometry | [`detect::sources`] |
+//! | make a catalogue with photometry and shapes | [`detect::sources`], [`detect::search`] |
 //!
 //! NaN marks a pixel without data. Arrays are indexed `[y, x]`. Positions count from 0 and name
 //! pixel centres; fluxes and levels are in the image's own units. Section, equation and appendix
@@ -81,6 +81,7 @@ pub use gaps::gap_value;
 pub use highlights::Highlights;
 pub use measurement::{Measurement, frame, frame_with};
 pub use noise::Noise;
+pub use saturation::flat_top_level;
 pub use scale::{Scale, flux_scale};
 pub use seeing::{Seeing, mark_stars};
 pub use seeing_map::SeeingMap;

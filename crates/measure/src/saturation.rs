@@ -1,7 +1,7 @@
 //! The saturation level, found from flat-topped stars.
 
 use ndarray::ArrayView2;
-use pixels::{Rect, Size, stats};
+use pixels::{Rect, Size, SourceError, TileSource, stats};
 
 use crate::highlights::{CELL, Highlights};
 use crate::view::View;
@@ -19,15 +19,29 @@ impl Highlights {
     /// The level from which the pixels of `image` are saturated, if it has flat-topped stars.
     pub fn flat_top_level(&self, image: ArrayView2<'_, f32>) -> Option<f64> {
         View::with(image, |image| {
-            let (sky, spread) = stats::sampled_median_and_sigma(image.values)?;
-            let (sky, bright) = (sky as f32, (sky + 30.0 * spread) as f32);
-            let blocks = self.brightest_blocks(image.size, bright);
-            let tops = blocks.iter().filter_map(|block| StarTop::of(image, block, sky));
-            saturation_height(&tops.collect::<Vec<_>>()).map(|height| f64::from(sky + height))
+            let sky = stats::sampled_median_and_sigma(image.values)?;
+            level_of(self.star_tops(image, image.size.rect(), sky), sky.0)
         })
     }
 
-    /// The blocks to examine, of those with a pixel over `level`, each with its top. Highest first.
+    /// The top of each bright block that starts in this `part` of an `image`, and its star if it
+    /// has one. The `sky` is a level and an rms.
+    fn star_tops(
+        &self,
+        image: View<'_>,
+        part: Rect,
+        sky: (f64, f64),
+    ) -> Vec<(f32, Option<StarTop>)> {
+        let mut blocks = self.brightest_blocks(image.size, (sky.0 + 30.0 * sky.1) as f32);
+        blocks.retain(|(block, _)| part.rows().contains(&block.y));
+        blocks
+            .iter()
+            .take(MAX_BLOCKS)
+            .map(|block| (block.1, StarTop::of(image, block, sky.0 as f32)))
+            .collect()
+    }
+
+    /// The blocks that have a pixel over `level`, each with its top. Highest first.
     fn brightest_blocks(&self, image: Size, level: f32) -> Vec<(Rect, f32)> {
         let (rows, mut blocks) = (Vec::from_iter(self.rows()), Vec::new());
         let bands = image.rect().bands(BLOCK.height);
@@ -43,9 +57,33 @@ impl Highlights {
             blocks.extend(bright.map(|(i, top)| (block(i).intersection(band), top)));
         }
         blocks.sort_by(|a, b| b.1.total_cmp(&a.1));
-        blocks.truncate(MAX_BLOCKS);
         blocks
     }
+}
+
+/// [`Highlights::flat_top_level`] for an image that is read a band at a time, and whose `sky` has
+/// this level and rms.
+pub fn flat_top_level(image: &dyn TileSource, sky: (f64, f64)) -> Result<Option<f64>, SourceError> {
+    /// A band has about so many pixels.
+    const BAND_PX: usize = 1 << 20;
+    let (size, mut tops) = (image.size(), Vec::new());
+    for band in
+        size.rect().bands((BAND_PX / size.width.max(1)).max(1).next_multiple_of(BLOCK.height))
+    {
+        let around = band.grown(BLOCK.height, size);
+        let mut values = vec![0.0; around.area()];
+        image.fill(around, &mut values, &mut Vec::new())?;
+        let (view, part) =
+            (View { size: around.size(), values: &values }, Rect { y: band.y - around.y, ..band });
+        tops.extend(Highlights::of(view).star_tops(view, part, sky));
+    }
+    Ok(level_of(tops, sky.0))
+}
+
+fn level_of(mut tops: Vec<(f32, Option<StarTop>)>, sky: f64) -> Option<f64> {
+    tops.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let stars = Vec::from_iter(tops.into_iter().take(MAX_BLOCKS).filter_map(|own| own.1));
+    saturation_height(&stars).map(|height| f64::from(sky as f32 + height))
 }
 
 /// Faster than `f32::max`, which allows for NaN.

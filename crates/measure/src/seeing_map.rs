@@ -2,7 +2,7 @@
 
 use pixels::{Mesh, Size};
 
-use crate::surface::{Reading, Surface, varies};
+use crate::surface::{Polynomial, Reading, Surface, varies};
 use crate::{Seeing, Star};
 
 /// More stars than this, the brightest, add little.
@@ -67,6 +67,26 @@ impl SeeingMap {
                 .clamp(0.0, 0.99),
             ..self.typical
         }
+    }
+
+    /// Sigma over the image, which has this `size`, without the kinks between the nodes. None if
+    /// only the ellipticity varies.
+    pub fn smooth_sigma(&self, size: Size) -> Option<Mesh> {
+        /// A quartic holds defocus, tilt and field curvature. This many nodes along a side follow
+        /// it to 0.03%.
+        const DEGREE: usize = 4;
+        const NODES: usize = 32;
+        let (widths, typical) = (self.widths.as_ref()?, self.typical.sigma.ln());
+        let cells = |side: usize| Size::new(side.min(size.width), side.min(size.height));
+        let reading = |(place, _)| Reading {
+            place,
+            value: f64::from(widths.at(place)) - typical,
+            error: ERROR_FLOOR,
+        };
+        let nodes = Mesh::from_cells(size, cells(MAX_NODES), |_| 0.0);
+        let fit = Polynomial::fit(&Vec::from_iter(nodes.nodes().map(reading)), size, DEGREE);
+        let fine = Mesh::from_cells(size, cells(NODES), |_| 0.0);
+        Some(fine.map(|place, _| (typical + fit.at(place)).exp() as f32))
     }
 
     /// The least and the greatest sigma, in pixels.

@@ -544,6 +544,22 @@ pub enum Notice {
          artificial stars"
     )]
     CrowdedField,
+    #[error("{0}")]
+    BadPositions(String),
+    #[error("none of the {count} positions lies on the image; check the list, and its columns")]
+    PositionsOutside { count: usize },
+    #[error(
+        "the sources lie ({x:+.1}, {y:+.1}) px from the listed positions, so their fluxes are too \
+         low; check the WCS, the epoch, and whether the list counts pixels from 0 or 1"
+    )]
+    PositionsOffset { x: f64, y: f64 },
+    #[error(
+        "the image has no WCS, so the list's pixels serve in place of its RA and Dec; check that \
+         they are of this grid"
+    )]
+    PositionsInPixels,
+    #[error("{0}")]
+    NoDetectionStack(String),
 
     // Writing and running
     #[error("{0}")]

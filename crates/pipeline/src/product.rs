@@ -16,7 +16,11 @@ pub(crate) const MASTERS: &str = "masters";
 pub(crate) const RECORDS: &str = ".coadd";
 
 /// What replaces the ending of a stack, in the names of the files beside it.
-const SIDE_ENDINGS: [&str; 5] = ["json", "html", "weight.fits", "rejected.fits", "cat.fits"];
+const SIDE_ENDINGS: [&str; 7] =
+    ["json", "html", "weight.fits", "rejected.fits", DETECTION, CATALOG, FORCED];
+pub(crate) const DETECTION: &str = "detection.fits";
+pub(crate) const CATALOG: &str = "cat.fits";
+pub(crate) const FORCED: &str = "forced.fits";
 
 /// The FITS file at `stack`, and every file that may be written beside it.
 pub(crate) fn family(stack: &Path) -> Vec<PathBuf> {

@@ -85,6 +85,11 @@ impl Report {
         self.warnings.push(notice.message.clone());
         self.notices.push(notice);
     }
+
+    /// Whether a catalogue that was asked for failed. A notice of [`Severity::Error`] says why.
+    pub fn lacks_product(&self) -> bool {
+        self.notices.iter().any(|own| own.severity == Severity::Error)
+    }
 }
 
 /// The S/N of one star in three stacks.

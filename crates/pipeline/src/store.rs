@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use coadd::{Product, Tile};
 use notices::Notice;
 use pixels::{Rect, Size, SourceError, TileSource};
+use stacking::Canvas;
 
 /// One nameless file for any number of images, since a process may have only so many open.
 pub(crate) struct Store {
@@ -25,10 +26,7 @@ pub(crate) struct Stored {
 
 impl Store {
     pub fn create(folder: &Path) -> Result<Self, Notice> {
-        let file = tempfile::tempfile_in(folder).map_err(|cause| {
-            Notice::ScratchUnusable(format!("cannot write in {}: {cause}", folder.display()))
-        })?;
-        Ok(Self { file: Arc::new(file), bytes: AtomicU64::new(0) })
+        Ok(Self { file: Arc::new(scratch_file(folder)?), bytes: AtomicU64::new(0) })
     }
 
     /// Room for an image, which must be filled before it is read.
@@ -43,8 +41,7 @@ impl Stored {
     pub fn write(&self, rect: Rect, values: &[f32]) -> Result<(), Notice> {
         for (y, row) in rect.rows().zip(values.chunks_exact(rect.width)) {
             let written = self.file.write_all_at(bytemuck::cast_slice(row), self.offset(rect.x, y));
-            let full = |cause| format!("cannot store it: {cause}; make room, or set run.scratch");
-            written.map_err(full).map_err(Notice::ScratchUnusable)?;
+            written.map_err(cannot_store)?;
         }
         Ok(())
     }
@@ -73,4 +70,26 @@ impl TileSource for Stored {
     }
 }
 
-impl stacking::Canvas for Stored {}
+impl Canvas for Stored {
+    fn write(&self, rect: Rect, values: &[f32]) -> Result<(), SourceError> {
+        Ok(self.write(rect, values)?)
+    }
+}
+
+/// A canvas for each of the `sizes`, in one new file in `folder`.
+pub(crate) fn spool(folder: &Path, sizes: &[Size]) -> Result<Vec<Arc<dyn Canvas>>, SourceError> {
+    let store = Store::create(folder)?;
+    Ok(sizes.iter().map(|&size| Arc::new(store.image(size)) as Arc<dyn Canvas>).collect())
+}
+
+/// A nameless file in `folder`.
+pub(crate) fn scratch_file(folder: &Path) -> Result<File, Notice> {
+    tempfile::tempfile_in(folder).map_err(|cause| {
+        Notice::ScratchUnusable(format!("cannot write in {}: {cause}", folder.display()))
+    })
+}
+
+/// The failure of a write to such a file.
+pub(crate) fn cannot_store(cause: std::io::Error) -> Notice {
+    Notice::ScratchUnusable(format!("cannot store it: {cause}; make room, or set run.scratch"))
+}

@@ -52,6 +52,7 @@
 //! ```
 
 mod astrometry;
+mod canvas;
 mod choices;
 mod cloud;
 mod components;
@@ -61,6 +62,7 @@ mod coverage;
 mod cutout;
 mod defects;
 pub mod detect;
+mod detection_image;
 mod detector;
 mod ensemble;
 mod error;
@@ -95,8 +97,10 @@ mod variance_plane;
 mod warp;
 
 pub use astrometry::Astrometry;
+pub use canvas::{Canvas, Spool};
 pub use choices::{AlignMethod, Footprint, SkyMode, StackMethod};
 pub use context::Context;
+pub use detection_image::{DetectionImage, DetectionSums};
 pub use detector::{Amplifier, Detector, Figure};
 pub use error::Error;
 pub use exposure::{Exposure, ExposureId};
@@ -109,13 +113,14 @@ pub use placement::Placement;
 pub use progress::{Progress, Silent};
 pub use refcat::{Hints, Refcat, ReferenceStar};
 pub use rule::Rule;
-pub use sky_patterns::{Canvas, SkyPattern, Spool, remove_patterns};
+pub use sky_patterns::{SkyPattern, remove_patterns};
 pub use stack::{Results, Stack};
 pub use stages::audit::{Measured, Milestone};
 pub use stages::combine::Clip;
 pub use stages::events::{Event, EventKind};
 pub use stages::measure::measure;
 pub use stages::motion::Tracking;
+pub use stages::psf::widths::StarWidths;
 pub use stages::psf::{LocalPsf, Psf};
 pub use stages::weigh::{Snr, Weighting};
 pub use stages::zero_point::ZeroPoint;

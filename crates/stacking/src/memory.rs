@@ -72,6 +72,11 @@ impl Budget {
         }
     }
 
+    /// How many pieces of work fit at once, that take so many bytes `each`. One is always allowed.
+    pub fn workers(self, each: u64) -> usize {
+        ((self.free() / each) as usize).clamp(1, rayon::current_num_threads())
+    }
+
     /// The fastest tiling that fits.
     pub fn tiling(self, stacker: &Stacker<'_>) -> Result<Tiling, Notice> {
         stacker.tiling_within(self.free()).map_err(|short| self.shortfall(short.needed))

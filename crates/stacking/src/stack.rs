@@ -12,6 +12,7 @@ use crate::placement::{Scaled, reference_index};
 use crate::shared_noise::SharedNoise;
 use crate::stages::audit::{self, Audit, Patches};
 use crate::stages::events::{self, RejectionMap};
+use crate::stages::psf::widths::{StarWidths, WidthMap};
 use crate::stages::psf::{self, PsfStamps};
 use crate::stages::zero_point::Calibrators;
 use crate::stages::{
@@ -55,6 +56,8 @@ pub struct Results {
     pub psf: Psf,
     /// Its PSF at the centres of n × n equal cells, row by row. n is 1 if it does not vary.
     pub psf_mesh: Vec<LocalPsf>,
+    /// How its frames make the width of its stars vary. None if they do not.
+    pub star_widths: Option<StarWidths>,
     /// The S/N of the star that the weights suit.
     pub snr: Snr,
     /// For each warp, the samples left out as outliers.
@@ -213,7 +216,9 @@ impl Stack {
             Some(_) => &[&stamps, &image_only],
             None => &[&stamps, &patches, &rejections],
         };
-        let mut products = [products, checks].concat();
+        let (mut products, widths) =
+            ([products, checks].concat(), WidthMap::new(warps, grid.size()));
+        products.extend(widths.iter().map(|own| own as &dyn Product));
         products.extend(flux_stamps.iter().map(|own| own as &dyn Product));
         let totals = context.combine("stacking", main, &model_stars, &products)?;
         if totals.covered == 0 {
@@ -242,8 +247,19 @@ impl Stack {
             true => events::find(&rejections, warps, (grid, coverage), context, notices)?,
             false => Vec::new(),
         };
-        let rejected = totals.rejected;
-        Ok(Results { psf, psf_mesh, snr, rejected, measured, depth, growth, zero_point, events })
+        let (rejected, star_widths) = (totals.rejected, widths.and_then(WidthMap::finish));
+        Ok(Results {
+            psf,
+            psf_mesh,
+            star_widths,
+            snr,
+            rejected,
+            measured,
+            depth,
+            growth,
+            zero_point,
+            events,
+        })
     }
 
     /// Warns of what the frames, the `rejected_shares` of their samples and the `snr` show.
@@ -349,6 +365,10 @@ impl Stack {
     /// The sky, saturation, gain and noise of the stack.
     pub fn levels(&self) -> Levels {
         Levels::of(&self.warps, self.shared_noise)
+    }
+
+    pub(crate) fn shared_noise(&self) -> SharedNoise {
+        self.shared_noise
     }
 
     /// The size that [`Results::psf`] will have.

@@ -3,11 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use pipeline::Notice;
-use pipeline::catalog::{self, Class, Detection, Method, Options};
+use pipeline::catalog::{self, Files, Method, Options, Search, Written};
 
 use crate::exit::{CommandResult, Error, Status};
 use crate::log;
 use crate::options::{Overrides, start_threads};
+use crate::progress::Bar;
+use crate::signals::Signals;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,9 +32,13 @@ pub struct Args {
     #[arg(long, value_name = "PIXELS")]
     radius: Option<f64>,
 
-    /// The radius of the aperture [default: the best for faint stars]
-    #[arg(long, value_name = "PIXELS")]
-    aperture: Option<f64>,
+    /// Measure at the positions in this table or catalogue, and nowhere else
+    #[arg(long, value_name = "LIST")]
+    at: Option<PathBuf>,
+
+    /// The radius of the aperture, or up to 8 as in 3,5,8 [default: the best for faint stars]
+    #[arg(long, value_name = "PIXELS", value_delimiter = ',')]
+    aperture: Vec<f64>,
 
     /// The radius of the profile fit [default: the FWHM]
     #[arg(long, value_name = "PIXELS")]
@@ -78,13 +84,24 @@ pub fn run(args: Args) -> CommandResult {
     let (settings, options) = (args.overrides.settings()?, args.options()?);
     args.check_paths()?;
     start_threads(&settings)?;
-    let found = Detection::of(&args.image, &options, &settings).map_err(Error::failed)?;
-    args.write(&found).map_err(Error::failed)?;
+    let mut search = Search::open(&args.image, &options, &settings).map_err(Error::failed)?;
+    if let Some(list) = &args.at {
+        search = search.at(list).map_err(Error::failed)?;
+    }
+    // Until now a signal has had no unfinished file to leave behind.
+    let signals = Signals::catch()?;
+    let found = args.write(&search, &signals);
+    signals.obey()?;
+    let found = found.map_err(Error::failed)?;
     for notice in &found.notices {
         log::notice_of(args.image.display(), notice);
     }
     if !args.quiet {
-        log::info(format!("{}: {}", args.output.display(), summary(&found)));
+        log::info(format!(
+            "{}: {}",
+            args.output.display(),
+            summary(&found, if args.at.is_some() { "measured" } else { "found" })
+        ));
     }
     Ok(Status::Success)
 }
@@ -98,7 +115,7 @@ impl Args {
         };
         options.threshold = self.threshold;
         options.filter_radius = self.radius;
-        options.aperture_radius = self.aperture;
+        options.set_apertures(&self.aperture);
         options.fit_radius = self.fit_radius;
         options.galaxy_size = self.galaxy_size;
         options.background_cell = self.background_cell;
@@ -108,9 +125,10 @@ impl Args {
         Ok(options)
     }
 
-    /// No output may take the place of an image or of another output.
+    /// No output may take the place of an image, of the list or of another output.
     fn check_paths(&self) -> Result<(), Error> {
-        let mut taken = vec![resolved(&self.image)];
+        let mut taken =
+            Vec::from_iter([&self.image].into_iter().chain(&self.at).map(|own| resolved(own)));
         for path in [&self.output].into_iter().chain(&self.regions).chain(&self.snr_image) {
             if taken.contains(&resolved(path)) {
                 let remedy = "give each output a name of its own";
@@ -130,14 +148,13 @@ impl Args {
     }
 
     /// No file is put in its place until all are written.
-    fn write(&self, found: &Detection) -> Result<(), catalog::Error> {
-        let is_csv = self.output.extension().is_some_and(|end| end.eq_ignore_ascii_case("csv"));
-        let files = [
-            Some(if is_csv { found.csv(&self.output)? } else { found.fits(&self.output)? }),
-            self.regions.as_ref().map(|path| found.regions(path)).transpose()?,
-            self.snr_image.as_ref().map_or(Ok(None), |path| found.snr_image(path))?,
-        ];
-        Ok(files.into_iter().flatten().try_for_each(|file| file.commit())?)
+    fn write(&self, search: &Search, signals: &Signals) -> Result<Written, catalog::Error> {
+        let mut files = Files::new(&self.output);
+        (files.regions, files.snr_image) = (self.regions.clone(), self.snr_image.clone());
+        let name = self.image.file_name().unwrap_or_default().to_string_lossy();
+        let mut written = search.write(&files, &Bar::new(&name, self.quiet, signals))?;
+        written.files.drain(..).try_for_each(|file| file.commit())?;
+        Ok(written)
     }
 }
 
@@ -150,17 +167,13 @@ fn resolved(path: &Path) -> PathBuf {
     path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.to_owned())
 }
 
-fn summary(found: &Detection) -> String {
-    let catalog = &found.catalog;
-    let counts = [Class::Star, Class::Galaxy, Class::Cosmic, Class::Unknown].map(|class| {
-        let count = catalog.sources.iter().filter(|source| source.class == class).count();
-        format!("{count} {}", class.name())
-    });
+fn summary(Written { figures, counts, .. }: &Written, verb: &str) -> String {
+    let classes = counts.iter().map(|(class, count)| format!("{count} {}", class.name()));
     format!(
-        "{} found ({}); FWHM {:.2} px, aperture radius {:.2} px",
-        catalog.sources.len(),
-        counts.join(", "),
-        catalog.fwhm,
-        catalog.aperture_radius
+        "{} {verb} ({}); FWHM {:.2} px, aperture radius {:.2} px",
+        counts.iter().map(|own| own.1).sum::<usize>(),
+        Vec::from_iter(classes).join(", "),
+        figures.fwhm,
+        figures.aperture_radius
     )
 }

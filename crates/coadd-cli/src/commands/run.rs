@@ -79,6 +79,7 @@ pub fn run(args: Args) -> CommandResult {
 
 impl Args {
     /// Stacks are dealt out in order of first exposure, so later frames move none to another shard.
+    /// One that needs another's catalogue goes with that.
     fn select<'a>(&self, stacks: &'a [PlannedStack]) -> Result<Vec<&'a PlannedStack>, Error> {
         let names: Vec<&str> = stacks.iter().map(PlannedStack::name).collect();
         let only: Vec<&str> =
@@ -87,7 +88,12 @@ impl Args {
             let names = names.join(", ");
             return Err(Error::argument(format!("--only {unknown}: the stacks are {names}")));
         }
-        let share = stacks.iter().skip(self.shard.index).step_by(self.shard.count);
+        let leads = stacks.iter().filter(|stack| stack.lead().is_none());
+        let own = Vec::from_iter(
+            leads.skip(self.shard.index).step_by(self.shard.count).map(PlannedStack::output),
+        );
+        let share =
+            stacks.iter().filter(|stack| own.contains(&stack.lead().unwrap_or(stack.output())));
         Ok(share.filter(|stack| only.is_empty() || only.contains(&stack.name())).collect())
     }
 }

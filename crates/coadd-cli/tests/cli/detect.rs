@@ -1,9 +1,11 @@
 //! `coadd detect`, and the catalogue of a run.
 
-use pixels::Size;
-use simulate::{Exposure, Night, Pointing, star_grid};
+use std::os::unix::process::ExitStatusExt;
 
-use crate::harness::{Row, Sandbox};
+use pixels::Size;
+use simulate::{Exposure, Night, Pointing, Star, random_stars, star_grid};
+
+use crate::harness::{PROGRAM, Row, Sandbox};
 
 fn night() -> Night {
     let size = Size::new(256, 200);
@@ -125,4 +127,102 @@ fn a_placeholder_for_saturation_flags_no_star() {
     sandbox.write_night("raw", &night);
     sandbox.run("detect raw/frame-001.fits -o one.csv").succeeds();
     assert_true_to_the_night(&sandbox.csv("one.csv"));
+}
+
+#[test]
+fn every_kind_of_list_gives_the_same_places() {
+    let (sandbox, stars) = (with_stack(), night().stars);
+    sandbox.run("detect deep.fits -o found.fits").succeeds();
+    let found = sandbox.table("found.fits");
+    let list = |head: &str, line: fn(&Row) -> String| {
+        head.to_owned() + &String::from_iter(found.iter().map(line))
+    };
+    sandbox.write(
+        "sky.csv",
+        list("name,RA,Dec\n", |row| format!("a,{},{}\n", row.text("RA"), row.text("DEC"))),
+    );
+    sandbox.write(
+        "photutils.txt",
+        list("xcentroid ycentroid\n", |row| format!("{} {}\n", row.place()[0], row.place()[1])),
+    );
+    let head = "#   1 FLUX_APER  Flux [count]\n#   3 X_IMAGE  Position along x [pixel]\n#   4 Y_IMAGE  Position along y [pixel]\n";
+    sandbox.write(
+        "extractor.cat",
+        list(head, |row| format!("   7.5  9.1  {}   {}\n", row.text("X"), row.text("Y"))),
+    );
+    for name in ["found.fits", "sky.csv", "photutils.txt", "extractor.cat"] {
+        let ran = sandbox.run(&format!("detect deep.fits -o at.csv --at {name}")).succeeds();
+        assert_eq!(ran.says(&format!("{} measured", stars.len())).stderr, "");
+        let rows = sandbox.csv("at.csv");
+        assert_true_to_the_night(&rows);
+        assert!(
+            rows.iter()
+                .zip(&found)
+                .all(|(own, found)| (own.number("X") - found.number("X")).abs() < 1e-5)
+        );
+    }
+}
+
+#[test]
+fn a_list_keeps_its_rows_and_its_faults_are_told() {
+    let (sandbox, stars) = (with_stack(), night().stars);
+    let at = |list: &str| {
+        sandbox.write("list.csv", list);
+        sandbox.run("detect deep.fits -o at.csv --at list.csv")
+    };
+    let Star { x, y, flux } = stars[0];
+    at(&format!("x,y\n-50,9\n{0},{1}\n,7\n{0},{1}\n", x + 1.0, y + 1.0)).succeeds();
+    let fluxes = Vec::from_iter(sandbox.csv("at.csv").iter().map(|row| row.number("FLUX_PSF")));
+    assert!(fluxes[0].is_nan() && fluxes[2].is_nan() && fluxes[1] == fluxes[3]);
+    assert!((fluxes[1] / flux - 1.0).abs() < 0.02);
+
+    let from_zero = String::from_iter(stars.iter().map(|own| format!("{},{}\n", own.x, own.y)));
+    at(&format!("x,y\n{from_zero}"))
+        .succeeds()
+        .complains("lie (+1.0, +1.0) px")
+        .complains("[positions-offset]");
+    at("ra,dec\n1,2\n").succeeds().complains("[positions-outside]");
+    at("10 20\n").exits(1).complains("name them ra and dec, or x and y");
+    at("ra,dec\n100,200\n").exits(1).complains("list.csv: line 2: RA 100, Dec 200 is no place");
+    sandbox
+        .run("detect raw/frame-001.fits -o at.csv --at deep.fits")
+        .exits(1)
+        .complains("it is an image");
+    sandbox.run("detect deep.fits -o list.csv --at list.csv").exits(2).complains("twice");
+}
+
+#[test]
+fn each_aperture_has_its_columns() {
+    let sandbox = with_stack();
+    sandbox.run("detect deep.fits -o all.csv --aperture 2,4,9").succeeds();
+    sandbox.run("detect deep.fits -o one.csv --aperture 4").succeeds();
+    for (all, one) in sandbox.csv("all.csv").iter().zip(sandbox.csv("one.csv")) {
+        assert_eq!(all.text("FLUX_APER_2"), one.text("FLUX_APER"));
+        assert!(all.number("APER_SHARE") < 0.7 && all.number("APER_SHARE_3") > 0.995);
+        assert!(
+            (all.number("FLUX_APER_3") - all.number("FLUX_APER")).abs()
+                < 5.0 * all.number("FLUXERR_APER_3")
+        );
+    }
+    sandbox
+        .run("detect deep.fits -o c.csv --aperture 1,2,3,4,5,6,7,8,9")
+        .exits(2)
+        .complains("from 1 to 8");
+}
+
+#[test]
+fn a_signal_ends_a_search_and_leaves_no_file() {
+    const SIGTERM: i32 = 15;
+    let (sandbox, size) = (Sandbox::new(), Size::new(2000, 2000));
+    let stars = random_stars(size, 60_000, [1e3, 1e6], 1);
+    sandbox.write_night(
+        "raw",
+        &Night { size, stars, frames: vec![Exposure::default()], ..Night::default() },
+    );
+    let arguments = "detect raw/frame-001.fits -o c.fits --snr-image snr.fits";
+    let mut search = sandbox.command(PROGRAM).args(arguments.split(' ')).spawn().unwrap();
+    while sandbox.list("").len() == 1 && search.try_wait().unwrap().is_none() {}
+    sandbox.command("sh").args(["-c", &format!("kill {}", search.id())]).status().unwrap();
+    assert_eq!(search.wait().unwrap().signal(), Some(SIGTERM));
+    assert_eq!(sandbox.list(""), ["raw"]);
 }

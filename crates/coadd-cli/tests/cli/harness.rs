@@ -5,7 +5,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
 
-use fits_io::{HduChoice, Scratch};
+use fits_io::{Cell, HduChoice, Scratch};
 use pixels::InMemory;
 use serde_json::Value;
 use simulate::Night;
@@ -25,13 +25,18 @@ pub struct Ran {
     pub stderr: String,
 }
 
-/// One line of a CSV file, by the names of its columns.
+/// One row of a table, by the names of its columns.
 #[derive(Debug)]
 pub struct Row(HashMap<String, String>);
 
 impl Row {
     pub fn text(&self, column: &str) -> &str {
         &self.0[column]
+    }
+
+    /// Its X and Y, from 0.
+    pub fn place(&self) -> [f64; 2] {
+        [self.number("X") - 1.0, self.number("Y") - 1.0]
     }
 
     /// NaN if the cell is empty.
@@ -98,6 +103,21 @@ impl Sandbox {
         let mut lines = text.lines().map(|line| line.split(',').map(String::from));
         let names = lines.next().unwrap();
         lines.map(|cells| Row(names.clone().zip(cells).collect())).collect()
+    }
+
+    /// The rows of the first table in a FITS file.
+    pub fn table(&self, name: &str) -> Vec<Row> {
+        let table = fits_io::open_tables(self.path(name)).unwrap().remove(0);
+        let (mut stored, mut rows) = (table.rows().unwrap(), Vec::new());
+        while stored.advance().unwrap() {
+            let text = |index| match stored.cell(index) {
+                Cell::Number(value) => value.to_string(),
+                Cell::Text(bytes) => String::from_utf8_lossy(bytes).replace('\0', ""),
+            };
+            let names = table.columns().iter().map(|own| own.name.clone());
+            rows.push(Row(names.zip((0..table.columns().len()).map(text)).collect()));
+        }
+        rows
     }
 
     /// The pixels of one HDU, where the primary is 0.

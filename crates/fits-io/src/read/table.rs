@@ -15,7 +15,7 @@ const MAX_ROW_BYTES: u64 = 1 << 24;
 const BUFFER_BYTES: usize = 1 << 18;
 
 /// A table in a file. It holds no rows.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct StoredTable {
     file: Arc<InputFile>,
     hdu: usize,
@@ -49,8 +49,8 @@ pub enum Cell<'a> {
 }
 
 /// The rows of a [`StoredTable`].
-pub struct Rows<'a> {
-    table: &'a StoredTable,
+pub struct Rows {
+    table: StoredTable,
     stream: Box<dyn Read>,
     row: Vec<u8>,
     left: u64,
@@ -102,9 +102,9 @@ impl StoredTable {
     }
 
     /// Starts to read.
-    pub fn rows(&self) -> Result<Rows<'_>, Error> {
+    pub fn rows(&self) -> Result<Rows, Error> {
         let stream = self.stream().map_err(|cause| self.error(cause))?;
-        Ok(Rows { table: self, stream, row: vec![0; self.row_bytes], left: self.rows })
+        Ok(Rows { table: self.clone(), stream, row: vec![0; self.row_bytes], left: self.rows })
     }
 
     fn stream(&self) -> Result<Box<dyn Read>, Cause> {
@@ -123,7 +123,7 @@ impl StoredTable {
     }
 }
 
-impl Rows<'_> {
+impl Rows {
     /// Moves to the next row. False after the last.
     pub fn advance(&mut self) -> Result<bool, Error> {
         let Some(left) = self.left.checked_sub(1) else { return Ok(false) };

@@ -7,6 +7,7 @@ mod render;
 mod sample;
 mod staged;
 mod table;
+mod table_writer;
 mod writer;
 
 use std::path::Path;
@@ -15,8 +16,9 @@ use pixels::Size;
 
 pub use format::Format;
 pub use sample::Sample;
-pub use staged::{Staged, folder_of, is_partial};
+pub use staged::{Appender, Staged, folder_of, is_partial};
 pub use table::{Column, ColumnValues, Table};
+pub use table_writer::TableWriter;
 pub use writer::{Plane, Writer};
 
 use crate::block::CARD_BYTES;

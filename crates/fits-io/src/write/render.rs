@@ -1,5 +1,6 @@
 //! Formats headers as 80-byte cards.
 
+use super::conform::conformed;
 use crate::block::{BLOCK_BYTES, CARD_BYTES};
 use crate::{Card, Header, Value, checksum};
 
@@ -46,6 +47,11 @@ pub(super) fn hdu_header(structure: &Header, own: &Header, data_sum: u32, room: 
     let total = checksum::add(checksum::sum(&bytes, 0), data_sum);
     bytes[checksum_at..][..16].copy_from_slice(&checksum::encode(total));
     bytes
+}
+
+/// A primary HDU that has only a `header`.
+pub(super) fn empty_primary(header: &Header) -> Vec<u8> {
+    hdu_header(&mandatory_cards(None, 8, &[]), &conformed(header, 0), 0, 0)
 }
 
 /// The cards of `header`, without END.

@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::{File, Permissions};
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use notices::Notice;
@@ -27,10 +27,9 @@ pub struct Staged {
 impl Staged {
     /// Stages a file of any kind that holds `contents`.
     pub fn bytes(path: impl AsRef<Path>, contents: &[u8]) -> Result<Self, Error> {
-        let (staged, mut file) = Self::create(path.as_ref())?;
-        let written = file.write_all(contents).and_then(|()| file.sync_all());
-        written.map_err(|error| Error::writing(&staged.path, error))?;
-        Ok(staged)
+        let mut file = Appender::create(path)?;
+        file.append(contents)?;
+        file.finish()
     }
 
     pub(super) fn create(path: &Path) -> Result<(Self, File), Error> {
@@ -72,6 +71,40 @@ impl Staged {
         // the file is whole either way.
         _ = File::open(folder_of(&path)).and_then(|folder| folder.sync_all());
         Ok(())
+    }
+}
+
+/// A file of any kind that is being written from start to end, under a hidden name. Dropping it
+/// removes the file.
+#[derive(Debug)]
+pub struct Appender {
+    staged: Staged,
+    file: File,
+}
+
+impl Appender {
+    /// An empty file, that is to appear at `path`.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Staged::create(path.as_ref()).map(|(staged, file)| Self { staged, file })
+    }
+
+    /// Adds `bytes` at its end.
+    pub fn append(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.file.write_all(bytes).map_err(|error| Error::writing(self.path(), error))
+    }
+
+    /// Syncs it to disk.
+    pub fn finish(self) -> Result<Staged, Error> {
+        self.file.sync_all().map_err(|error| Error::writing(self.path(), error))?;
+        Ok(self.staged)
+    }
+
+    pub(super) fn overwrite(&self, offset: u64, bytes: &[u8]) -> Result<(), Error> {
+        self.file.write_all_at(bytes, offset).map_err(|error| Error::writing(self.path(), error))
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.staged.path
     }
 }
 

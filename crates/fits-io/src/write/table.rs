@@ -28,6 +28,7 @@ pub struct Column {
     name: String,
     unit: String,
     values: ColumnValues,
+    least_letters: usize,
 }
 
 /// The cells of a [`Column`]. Each variant converts from its `Vec`.
@@ -71,7 +72,12 @@ impl Column {
     /// A column of `values`. An empty `unit` is none.
     pub fn new(name: &str, unit: &str, values: impl Into<ColumnValues>) -> Self {
         let name = name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-        Self { name, unit: unit.to_owned(), values: values.into() }
+        Self { name, unit: unit.to_owned(), values: values.into(), least_letters: 1 }
+    }
+
+    /// The same with room for so many `letters`, if it is of text.
+    pub fn at_least(self, letters: usize) -> Self {
+        Self { least_letters: letters.max(1), ..self }
     }
 }
 
@@ -83,7 +89,7 @@ struct StoredColumn {
 }
 
 impl ColumnValues {
-    fn stored(&self) -> StoredColumn {
+    fn stored(&self, least_letters: usize) -> StoredColumn {
         fn fixed<T: Copy, const N: usize>(
             form: &str,
             all: &[T],
@@ -110,7 +116,7 @@ impl ColumnValues {
             }
             Self::Text(values) => {
                 let texts: Vec<String> = values.iter().map(|text| printable(text)).collect();
-                let width = texts.iter().map(String::len).max().unwrap_or(0).max(1);
+                let width = texts.iter().map(String::len).max().unwrap_or(0).max(least_letters);
                 let padded = |text: String| text.into_bytes().into_iter().chain([0].repeat(width));
                 let cells = texts.into_iter().flat_map(|text| padded(text).take(width)).collect();
                 StoredColumn { form: format!("{width}A"), width, cells }
@@ -127,7 +133,8 @@ impl Table {
 
     /// The cards that describe the table, and its rows.
     pub(super) fn encode(&self) -> Result<(Header, Vec<u8>), Cause> {
-        let stored: Vec<StoredColumn> = self.columns.iter().map(|c| c.values.stored()).collect();
+        let stored: Vec<StoredColumn> =
+            self.columns.iter().map(|c| c.values.stored(c.least_letters)).collect();
         let rows = stored.first().map_or(0, |column| column.cells.len() / column.width);
         if stored.len() > MAX_COLUMNS || stored.iter().any(|c| c.cells.len() != rows * c.width) {
             let name = &self.name;

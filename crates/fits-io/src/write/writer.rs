@@ -15,7 +15,7 @@ use pixels::{Rect, Size};
 use super::background_sync::BackgroundSync;
 use super::conform::conformed;
 use super::format::Format;
-use super::render::{hdu_header, mandatory_cards};
+use super::render::{empty_primary, hdu_header, mandatory_cards};
 use super::sample::Sample;
 use super::staged::Staged;
 use super::table::Table;
@@ -171,8 +171,7 @@ impl Writer {
         }
         let mut appended = Vec::new();
         if self.planes.is_empty() {
-            let own = headers.first().map(|header| conformed(header, 0)).unwrap_or_default();
-            appended = hdu_header(&mandatory_cards(None, 8, &[]), &own, 0, 0);
+            appended = empty_primary(headers.first().unwrap_or(&Header::default()));
         }
         for table in tables {
             let (structure, data) = table.encode().map_err(|cause| misuse(None, cause))?;

@@ -19,6 +19,8 @@ pub(super) struct Photometry {
     pub share: f64,
     /// The part of `flux` that belongs to neighbours.
     pub from_neighbours: f64,
+    /// The change of ln `share` with the ln of the PSF's width.
+    pub by_width: f64,
 }
 
 impl Aperture {
@@ -56,18 +58,20 @@ impl Aperture {
         object: &Object,
         neighbours: &[&Object],
     ) -> Photometry {
-        let [mut residual, mut variance, mut share, mut others] = [0.0; 4];
+        let [mut residual, mut variance, mut share, mut widening, mut others] = [0.0; 5];
         for pixel in planes.disc(object.centre, self.reach()).filter(|p| p.residual.is_finite()) {
-            let part = self.overlap(pixel.offset);
+            let (part, [profile, by_width]) =
+                (self.overlap(pixel.offset), object.psf.with_widening(psf, pixel.offset));
             residual += part * (pixel.residual - object.sky);
             variance += part * part * pixel.variance;
-            share += part * psf.at(pixel.offset);
+            share += part * profile;
+            widening += part * by_width;
             others += part * neighbours.iter().map(|n| n.light(psf, pixel.position)).sum::<f64>();
         }
         let sum =
             Estimate { value: residual + others + object.flux * share, error: variance.sqrt() };
         let flux = if share > 0.0 { sum.times(1.0 / share) } else { Estimate::UNKNOWN };
-        Photometry { flux, share, from_neighbours: others / share }
+        Photometry { flux, share, from_neighbours: others / share, by_width: widening / share }
     }
 
     /// The area of the pixel at `offset` that lies inside the circle.
@@ -75,6 +79,9 @@ impl Aperture {
         let [x, y] = offset.map(f64::abs);
         if squared_norm([x + 0.5, y + 0.5]) <= self.radius * self.radius {
             return 1.0;
+        }
+        if squared_norm([x, y].map(|at| (at - 0.5).max(0.0))) >= self.radius * self.radius {
+            return 0.0;
         }
         let corner = |dx: f64, dy: f64| self.area_to([x + dx, y + dy]);
         (corner(0.5, 0.5) - corner(-0.5, 0.5) - corner(0.5, -0.5) + corner(-0.5, -0.5)).max(0.0)

@@ -49,12 +49,19 @@ impl<'a> Discriminators<'a> {
     /// The scores of `object` against a galaxy and against a hot pixel, with its neighbours
     /// subtracted. Their errors assume independent pixels.
     pub fn scores(&self, planes: &Planes, object: &Object) -> [Estimate; 2] {
-        let pixels: Vec<Pixel> =
-            planes.disc(object.centre, self.radius).filter(Pixel::is_usable).collect();
+        let pixels: Vec<Pixel> = planes
+            .disc(object.centre, self.radius * object.psf.scale())
+            .filter(Pixel::is_usable)
+            .collect();
         let sample = |pixel: &Pixel| {
-            let a = self.star.at(pixel.offset);
+            let a = object.psf.at(self.star, pixel.offset);
             let light = pixel.residual - object.sky + object.flux * a;
-            Sample { a, b: self.galaxy.at(pixel.offset), light, variance: pixel.variance }
+            Sample {
+                a,
+                b: object.psf.at(&self.galaxy, pixel.offset),
+                light,
+                variance: pixel.variance,
+            }
         };
         let mut samples: Vec<Sample> = pixels.iter().map(sample).collect();
         let against_galaxy = score(&samples);
@@ -70,20 +77,25 @@ impl<'a> Discriminators<'a> {
 }
 
 fn score(samples: &[Sample]) -> Estimate {
-    let sum = |term: &dyn Fn(&Sample) -> f64| samples.iter().map(term).sum::<f64>();
-    let (a, b) = (sum(&|s| s.a * s.a).sqrt(), sum(&|s| s.b * s.b).sqrt());
-    let overlap = sum(&|s| s.a * s.b) / (a * b);
+    let [aa, bb, ab] = sums(samples, |s| [s.a * s.a, s.b * s.b, s.a * s.b]);
+    let (per_a, per_b) = (aa.sqrt().recip(), bb.sqrt().recip());
+    let overlap = ab * per_a * per_b;
     // With both profiles of unit length α is 1.
-    let difference = |s: &Sample| (s.a / a - s.b / b) / (1.0 - overlap);
-    let total = |s: &Sample| (s.a / a + s.b / b) / (1.0 + overlap);
-    let strength = sum(&|s| total(s) * s.light);
-    let value = sum(&|s| difference(s) * s.light) / strength;
-    let variance = sum(&|s| (difference(s) - value * total(s)).powi(2) * s.variance);
+    let (apart, together) = ((1.0 - overlap).recip(), (1.0 + overlap).recip());
+    let difference = |s: &Sample| (s.a * per_a - s.b * per_b) * apart;
+    let total = |s: &Sample| (s.a * per_a + s.b * per_b) * together;
+    let [strength, contrast] = sums(samples, |s| [total(s) * s.light, difference(s) * s.light]);
+    let value = contrast / strength;
+    let [variance] = sums(samples, |s| [(difference(s) - value * total(s)).powi(2) * s.variance]);
     if strength > 0.0 && value.is_finite() {
         Estimate { value, error: variance.sqrt() / strength }
     } else {
         Estimate::UNKNOWN
     }
+}
+
+fn sums<const N: usize>(samples: &[Sample], terms: impl Fn(&Sample) -> [f64; N]) -> [f64; N] {
+    samples.iter().map(terms).fold([0.0; N], |sums, own| std::array::from_fn(|k| sums[k] + own[k]))
 }
 
 pub(super) fn class(star_galaxy: Estimate, star_cosmic: Estimate) -> Class {

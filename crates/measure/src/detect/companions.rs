@@ -22,21 +22,21 @@ pub(super) enum Verdict {
     Pair(usize, Box<[Object; 2]>),
 }
 
-/// Judges the peak at `position` of `snr`, the filtered residual.
+/// Judges what was `found` at a peak of `snr`, the filtered residual.
 pub(super) fn judge(
     model: &ImageModel<'_>,
     neighbours: &Neighbours,
     snr: View<'_>,
-    position: [f64; 2],
+    found: &Object,
 ) -> Verdict {
-    let ImageModel { psf, objects, options, .. } = model;
-    let mut near: Vec<usize> = neighbours.within(position, 1.5 * psf.reach()).collect();
+    let (ImageModel { psf, objects, options, .. }, position) = (model, found.centre);
+    let mut near: Vec<usize> = neighbours.within(position, 1.5 * found.psf.reach()).collect();
     let range = |index: usize| distance(position, objects[index].centre);
     near.sort_by(|&a, &b| range(a).total_cmp(&range(b)));
     let Some(&nearest) = near.first() else { return Verdict::Source };
 
     let snr_at = |[x, y]: [f64; 2]| f64::from(snr.at(x.round() as isize, y.round() as isize));
-    let (height, flux) = (snr_at(position), rough_flux(model, position));
+    let (height, flux) = (snr_at(position), rough_flux(model, found));
     // The residual at the same distance from an object: opposite the peak, and to either side.
     let ring = |index: usize| {
         let [x, y] = objects[index].centre;
@@ -46,25 +46,24 @@ pub(super) fn judge(
     };
     // Whether the peak can be the residual of this object.
     let explains = |&index: &usize| {
-        let Object { centre, saturated_radius, flux: brightness, .. } = objects[index];
+        let Object { centre, saturated_radius, flux: brightness, psf: local, .. } = objects[index];
         let gap = (range(index) - saturated_radius).max(0.0);
         let (opposite, beside) = ring(index);
-        let is_symmetric = if gap < 2.5 * psf.observed_fwhm() {
+        let is_symmetric = if gap < 2.5 * local.fwhm {
             opposite > 0.5 * height || height - opposite.max(beside) < options.threshold
         } else {
             opposite > 0.5 * height && brightness > 30.0 * flux
         };
         let is_leftover = (brightness > flux && is_symmetric)
-            || flux
-                < PSF_ERROR_FLUX_RATIO * brightness * psf.radial(gap * gap / 4.0).0 / psf.peak();
+            || flux < PSF_ERROR_FLUX_RATIO * brightness * local.share_of_peak(psf, gap / 2.0);
         let stands_apart = || beside < 0.5 * height && has_dip(model, &near, centre, position);
-        gap < MIN_SEPARATION_FWHM * psf.observed_fwhm() || (is_leftover && !stands_apart())
+        gap < MIN_SEPARATION_FWHM * local.fwhm || (is_leftover && !stands_apart())
     };
     if !near.iter().any(explains) {
         return Verdict::Source;
     }
     let is_elongated = height - ring(nearest).1.max(0.0) > options.threshold;
-    let may_be_pair = is_elongated && range(nearest) < 2.0 * psf.observed_fwhm();
+    let may_be_pair = is_elongated && range(nearest) < 2.0 * objects[nearest].psf.fwhm;
     let pair = may_be_pair.then(|| split_into_pair(model, nearest, position)).flatten();
     pair.map_or(Verdict::Artefact, |pair| Verdict::Pair(nearest, Box::new(pair)))
 }
@@ -86,12 +85,11 @@ fn has_dip(model: &ImageModel<'_>, near: &[usize], centre: [f64; 2], peak: [f64;
     })
 }
 
-/// The least-squares flux of a star fixed at `position` in the residual R: ΣPR / ΣP².
-fn rough_flux(model: &ImageModel<'_>, position: [f64; 2]) -> f64 {
-    let pixels =
-        model.planes.disc(position, model.psf.observed_fwhm()).filter(|pixel| pixel.is_usable());
+/// The least-squares flux of a `star` that stays in its place, in the residual R: ΣPR / ΣP².
+fn rough_flux(model: &ImageModel<'_>, star: &Object) -> f64 {
+    let pixels = model.planes.disc(star.centre, star.psf.fwhm).filter(|pixel| pixel.is_usable());
     let (light, power) = pixels.fold((0.0, 0.0), |(light, power), pixel| {
-        let profile = model.psf.at(pixel.offset);
+        let profile = star.psf.at(&model.psf, pixel.offset);
         (light + profile * pixel.residual, power + profile * profile)
     });
     light / power
@@ -104,12 +102,12 @@ fn rough_flux(model: &ImageModel<'_>, position: [f64; 2]) -> f64 {
 fn split_into_pair(model: &ImageModel<'_>, index: usize, toward: [f64; 2]) -> Option<[Object; 2]> {
     let ImageModel { planes, psf, noise_scale, .. } = model;
     let single = Some(model.objects[index]).filter(|object| object.saturated_radius == 0.0)?;
-    let reach = 0.55 * psf.observed_fwhm() / distance(toward, single.centre).max(0.1);
+    let reach = 0.55 * single.psf.fwhm / distance(toward, single.centre).max(0.1);
     let mut pair = [reach, -reach].map(|reach| {
         let centre = [0, 1].map(|i| single.centre[i] + reach * (toward[i] - single.centre[i]));
-        Object { flux: single.flux / 2.0, sky: single.sky, ..Object::at(centre) }
+        Object { flux: single.flux / 2.0, sky: single.sky, ..model.object_at(centre) }
     });
-    let patch = FitRegion::new(planes, psf, &[single], 2.0 * psf.observed_fwhm());
+    let patch = FitRegion::new(planes, psf, &[single], |own| 2.0 * own.psf.fwhm);
     patch.fit(&mut pair);
     let (before, after) = (patch.chi2(&[single]), patch.chi2(&pair));
     // The 2σ upper bound on the χ² of N pixels of noise: N + 2√(2N).

@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use pixels::SourceError;
+
 /// Fails if `value` is given and is NaN or outside `range`.
 pub(super) fn require(
     name: &'static str,
@@ -43,4 +45,25 @@ pub enum Error {
     /// The image of the PSF cannot be used.
     #[error("the PSF is not an image of odd size with a peak in its middle")]
     BadPsf,
+}
+
+/// Why the search of a [`TiledImage`](super::TiledImage) ended early.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Failure {
+    /// The image or an option is at fault.
+    #[error(transparent)]
+    Unsearchable(#[from] Error),
+    /// A plane could not be read, or the output did not take a result.
+    #[error(transparent)]
+    Transfer(#[from] SourceError),
+    /// Not even one tile fits.
+    #[error("one tile takes {needed} bytes")]
+    TooLittleMemory {
+        /// The least that would do.
+        needed: u64,
+    },
+    /// The output asked for that.
+    #[error("the search was cancelled")]
+    Cancelled,
 }

@@ -7,14 +7,18 @@ use super::planes::{Object, distance};
 /// cut at their longest links. Repeating the fits accounts for the overlap between groups.
 const MAX_GROUP_SIZE: usize = 12;
 
-/// The indices of the objects, in friends-of-friends groups with a linking length of `link` pixels.
-/// The shortest links are joined first.
-pub(super) fn of(objects: &[Object], link: f64) -> Vec<Vec<usize>> {
-    let neighbours = Neighbours::of(objects, link);
+/// The indices of the objects, in friends-of-friends groups with the linking length that `link`
+/// gives for each, in pixels. The shortest links are joined first.
+pub(super) fn of(
+    objects: &[Object],
+    neighbours: &Neighbours,
+    link: impl Fn(&Object) -> f64,
+) -> Vec<Vec<usize>> {
     let mut links: Vec<(f64, usize, usize)> = Vec::new();
     for (a, object) in objects.iter().enumerate() {
-        let near =
-            neighbours.within(object.centre, link + object.saturated_radius).filter(|&b| b != a);
+        let near = neighbours
+            .within(object.centre, link(object) + object.saturated_radius)
+            .filter(|&b| b != a);
         links.extend(near.map(|b| (distance(object.centre, objects[b].centre), a, b)));
     }
     links.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -1,15 +1,16 @@
-//! Circular detection filters, and the S/N that they give.
+//! Circular kernels, and the S/N that they give.
 
-use pixels::FWHM_PER_SIGMA;
 use pixels::simd::vectorised;
-use rayon::prelude::*;
+use pixels::{FWHM_PER_SIGMA, Rect};
 
 use super::options::Method;
-use super::planes::{BAND_ROWS, Planes, squared_norm};
-use super::psf::Psf;
+use super::planes::{Planes, squared_norm};
+use super::psf::{Psf, without_pixel_width};
 
 /// Pixels that are summed side by side, in vector registers.
 const LANES: usize = 32;
+/// No PSF is narrower.
+const MIN_FWHM_PX: f64 = 0.4;
 
 /// A filter that is centred on a pixel and symmetric about both axes.
 pub(super) struct Kernel {
@@ -31,18 +32,25 @@ impl Kernel {
         Self { radius, rows: (0..=limit as i32).map(row).collect() }
     }
 
-    pub fn detection(method: Method, psf: &Psf, radius: Option<f64>) -> Self {
+    /// For stars that are `scale` times as wide as the `psf`.
+    pub fn detection(method: Method, (psf, scale): (&Psf, f64), radius: Option<f64>) -> Self {
         match method {
             Method::MatchedFilter => {
-                Self::matched(psf, radius.unwrap_or_else(|| matched_filter_radius(psf)))
+                let whole = || (scale * matched_filter_radius(psf)).max(1.5);
+                Self::matched((psf, scale), radius.unwrap_or_else(whole))
             }
-            Method::Daofind => Self::lowered_gaussian(psf.fwhm() / FWHM_PER_SIGMA, radius),
+            Method::Daofind => {
+                let fwhm = without_pixel_width(scale * psf.observed_fwhm()).max(MIN_FWHM_PX);
+                Self::lowered_gaussian(fwhm / FWHM_PER_SIGMA, radius)
+            }
         }
     }
 
     /// §3.1: the PSF itself.
-    pub fn matched(psf: &Psf, radius: f64) -> Self {
-        Self::new(radius, |offset| psf.radial(squared_norm(offset)).0 / psf.peak())
+    pub fn matched((psf, scale): (&Psf, f64), radius: f64) -> Self {
+        Self::new(radius, |offset| {
+            psf.radial(squared_norm(offset) / (scale * scale)).0 / psf.peak()
+        })
     }
 
     /// Equation 10: W = G − mean(G).
@@ -52,6 +60,11 @@ impl Kernel {
         let whole = Self::new(radius, gaussian);
         let mean = whole.taps().map(|(.., w)| w).sum::<f64>() / whole.taps().count() as f64;
         Self::new(radius, |offset| gaussian(offset) - mean)
+    }
+
+    /// The pixels that it reads.
+    pub fn area(&self) -> usize {
+        2 * self.rows.iter().map(Vec::len).sum::<usize>() - self.rows[0].len()
     }
 
     /// √(ΣW²).
@@ -88,47 +101,60 @@ impl Kernel {
         signal / variance.sqrt()
     }
 
-    /// Fills `snr` with ΣWI / (`noise_scale` √(ΣW²V)) of the residual, NaN where there is no data.
+    /// The same for the residual itself, which is quicker where the kernel lies wholly on data.
+    pub fn residual_snr_at(&self, planes: &Planes, [x, y]: [isize; 2]) -> f64 {
+        let reach = self.rows.len() as isize - 1;
+        let fits = |at: isize, side: usize| at >= reach && at + reach < side as isize;
+        let (mut signal, mut variance) = (f32::NAN, 0.0);
+        if fits(x, planes.size.width) && fits(y, planes.size.height) {
+            signal = 0.0;
+            for dy in -reach..=reach {
+                let row = &self.rows[dy.unsigned_abs()];
+                let first = (y + dy) as usize * planes.size.width + x as usize - row.len() / 2;
+                let pixels = planes.residual[first..].iter().zip(&planes.variance[first..]);
+                let add = |[light, noise]: [f32; 2],
+                           (weight, (value, own)): (&f32, (&f32, &f32))| {
+                    [light + weight * value, noise + weight * weight * own]
+                };
+                let [light, noise] = row.iter().zip(pixels).fold([0.0; 2], add);
+                (signal, variance) = (signal + light, variance + noise);
+            }
+        }
+        match signal.is_finite() && variance.is_normal() {
+            true => (signal / variance.sqrt()).into(),
+            false => self.snr_at(planes, [x, y], |_, residual| residual),
+        }
+    }
+
+    /// Fills `snr` with ΣWI / √(ΣW²V) of the residual in a `band` of whole rows, NaN where there is
+    /// no data.
     ///
     /// With `skip_saturated`, such pixels add nothing to ΣWI.
-    pub fn snr_image(
-        &self,
-        planes: &Planes,
-        noise_scale: f64,
-        skip_saturated: bool,
-        snr: &mut [f32],
-    ) {
-        let (width, height) = (planes.size.width, planes.size.height);
-        let reach = self.rows.len() - 1;
-        let squared = self.squared();
+    pub fn snr_band(&self, planes: &Planes, band: Rect, skip_saturated: bool, snr: &mut [f32]) {
+        let (width, reach, squared) = (band.width, self.rows.len() - 1, self.squared());
         let stride = width.next_multiple_of(LANES) + 2 * reach;
-        snr.par_chunks_mut(BAND_ROWS * width).enumerate().for_each(|(band, snr)| {
-            let (first, rows) = (band * BAND_ROWS, snr.len() / width);
-            let mut light = vec![0.0; (rows + 2 * reach) * stride];
-            let mut variance = light.clone();
-            for y in first.saturating_sub(reach)..height.min(first + rows + reach) {
-                let (from, to) = (y * width..(y + 1) * width, (y + reach - first) * stride + reach);
-                let inputs = (planes.residual[from.clone()].iter())
-                    .zip(planes.variance[from.clone()].iter().zip(&planes.saturated[from]));
-                let outputs = light[to..].iter_mut().zip(&mut variance[to..]);
-                for ((light, variance), (&value, (&noise, &is_saturated))) in outputs.zip(inputs) {
-                    *light =
-                        if value.is_nan() | (is_saturated & skip_saturated) { 0.0 } else { value };
-                    *variance = if value.is_nan() { 0.0 } else { noise };
-                }
+        let mut light = vec![0.0; (band.height + 2 * reach) * stride];
+        let mut variance = light.clone();
+        for y in band.grown(reach, planes.size).rows() {
+            let (from, to) = (y * width..(y + 1) * width, (y + reach - band.y) * stride + reach);
+            let inputs = (planes.residual[from.clone()].iter())
+                .zip(planes.variance[from.clone()].iter().zip(&planes.saturated[from]));
+            let outputs = light[to..].iter_mut().zip(&mut variance[to..]);
+            for ((light, variance), (&value, (&noise, &is_saturated))) in outputs.zip(inputs) {
+                *light = if value.is_nan() | (is_saturated & skip_saturated) { 0.0 } else { value };
+                *variance = if value.is_nan() { 0.0 } else { noise };
             }
-            let [mut signal, mut noise] = [(); 2].map(|()| vec![0.0; stride - 2 * reach]);
-            let mut folded = vec![0.0; stride];
-            for (row, snr) in snr.chunks_exact_mut(width).enumerate() {
-                self.filter_row(&light, row + reach, &mut folded, &mut signal);
-                squared.filter_row(&variance, row + reach, &mut folded, &mut noise);
-                let inputs = signal.iter().zip(&noise).zip(planes.view().row(first + row));
-                for (snr, ((signal, noise), value)) in snr.iter_mut().zip(inputs) {
-                    let ratio = signal / (noise_scale as f32 * noise.sqrt());
-                    *snr = if value.is_nan() { f32::NAN } else { ratio };
-                }
+        }
+        let [mut signal, mut noise] = [(); 2].map(|()| vec![0.0; stride - 2 * reach]);
+        let mut folded = vec![0.0; stride];
+        for (row, snr) in snr.chunks_exact_mut(width).enumerate() {
+            self.filter_row(&light, row + reach, &mut folded, &mut signal);
+            squared.filter_row(&variance, row + reach, &mut folded, &mut noise);
+            let inputs = signal.iter().zip(&noise).zip(planes.view().row(band.y + row));
+            for (snr, ((signal, noise), value)) in snr.iter_mut().zip(inputs) {
+                *snr = if value.is_nan() { f32::NAN } else { signal / noise.sqrt() };
             }
-        });
+        }
     }
 
     fn squared(&self) -> Self {
@@ -178,5 +204,5 @@ fn matched_filter_radius(psf: &Psf) -> f64 {
         wanted -= power(k);
         wanted > 0.0
     });
-    ((inside.count() + 1) as f64 * step).sqrt().max(1.5)
+    ((inside.count() + 1) as f64 * step).sqrt()
 }

@@ -5,16 +5,20 @@
 //! crowded field most of that scatter is confusion: stars too faint to fit. It adds to the error of
 //! a flux, but makes no false sources.
 
-use pixels::stats;
-use rayon::prelude::*;
+use pixels::{Size, stats};
 
+use super::filter::Filter;
 use super::kernel::Kernel;
 use super::neighbours::Neighbours;
-use super::planes::{Object, Planes};
+use super::planes::{Object, Planes, distance};
 use super::psf::Psf;
+use super::source::flags;
+use crate::view::View;
 
-/// Places that are tried, at most. They fix the scale to 0.4%.
-const MAX_PLACES: usize = 50_000;
+/// Places that are tried, at most. They fix the scale to 0.5%.
+const MAX_PLACES: usize = 30_000;
+/// A large kernel is tried at fewer, so that it reads no more pixels than this.
+const MAX_PIXELS_READ: usize = 20_000_000;
 /// With fewer, the scale would be uncertain by over 5%.
 const MIN_PLACES: usize = 300;
 
@@ -47,55 +51,107 @@ impl NoiseScale {
 }
 
 /// Places at which to try filters.
-pub(super) struct EmptySky {
+pub(super) struct EmptySky<'a> {
+    planes: &'a Planes,
+    psf: &'a Psf,
     places: Vec<[isize; 2]>,
+    /// Lone objects so faint that they may be peaks of the noise, and an index of them. Their light
+    /// is put back, or a low threshold would lower the noise that it is measured in.
+    noise_peaks: (Vec<Object>, Neighbours),
     assumed: f64,
     /// Whether sources cover most of the image. Subtracting their fits then hides the skew, so
     /// confusion is assumed.
     is_crowded: bool,
 }
 
-impl EmptySky {
+impl<'a> EmptySky<'a> {
     /// `assumed` is the expected scale, which is also used if the image is too small to measure it.
-    pub fn new(planes: &Planes, psf: &Psf, objects: &[Object], assumed: f64) -> Self {
+    pub fn new(planes: &'a Planes, psf: &'a Psf, objects: &[Object], assumed: f64) -> Self {
         let sparse = (planes.size.area() as f64 / MAX_PLACES as f64).sqrt().ceil();
         let step = sparse.max(0.7 * psf.observed_fwhm()) as usize;
         let axis = |length: usize| (step / 2..length).step_by(step).map(|i| i as isize);
         let all: Vec<[isize; 2]> = axis(planes.size.height)
             .flat_map(|y| axis(planes.size.width).map(move |x| [x, y]))
             .filter(|&[x, y]| planes.view().at(x, y).is_finite())
+            .filter(|place| planes.overstated.nearest(place.map(|at| at as f64)) == 0.0)
             .collect();
         // Avoid only objects over 5σ. Fainter ones may be noise peaks, and leaving those out would
         // bias the noise low.
-        let neighbours = Neighbours::of(objects, psf.reach());
-        let is_empty = |place: &&[isize; 2]| {
-            let mut near = neighbours.within(place.map(|i| i as f64), 2.0 * psf.observed_fwhm());
-            near.all(|other| objects[other].flux < 5.0 * assumed * objects[other].errors[0])
+        let is_faint = |own: &Object| !own.is_forced && own.flux < 5.0 * assumed * own.errors[0];
+        let lattice = Size::new(axis(planes.size.width).count(), axis(planes.size.height).count());
+        let mut is_covered = vec![false; lattice.area()];
+        for object in objects.iter().filter(|own| !is_faint(own)) {
+            let centre = object.centre.map(|at| (at - (step / 2) as f64) / step as f64);
+            let radius = 2.0 * object.psf.fwhm / step as f64;
+            for (i, j) in lattice.around(centre, radius).pixels() {
+                is_covered[j * lattice.width + i] |=
+                    distance([i as f64, j as f64], centre) <= radius;
+            }
+        }
+        let is_empty = |[x, y]: &[isize; 2]| {
+            !is_covered[*y as usize / step * lattice.width + *x as usize / step]
         };
-        let empty: Vec<_> = all.par_iter().filter(is_empty).copied().collect();
+        let empty = Vec::from_iter(all.iter().copied().filter(is_empty));
         let is_crowded = 2 * empty.len() < all.len();
-        Self { places: if empty.len() >= MIN_PLACES { empty } else { all }, assumed, is_crowded }
+        let is_lone = |own: &Object| own.flags & flags::BLENDED == 0;
+        let peaks =
+            Vec::from_iter(objects.iter().copied().filter(|own| is_faint(own) && is_lone(own)));
+        let (index, places) = (
+            Neighbours::of(&peaks, psf.reach()),
+            if empty.len() >= MIN_PLACES { empty } else { all },
+        );
+        Self { planes, psf, places, noise_peaks: (peaks, index), assumed, is_crowded }
     }
 
     /// The median variance of a pixel.
-    pub fn variance(&self, planes: &Planes) -> f64 {
+    pub fn variance(&self) -> f64 {
+        let planes = self.planes;
         let at =
             |&[x, y]: &[isize; 2]| planes.variance[y as usize * planes.size.width + x as usize];
         stats::median(&mut Vec::from_iter(self.places.iter().map(at))).unwrap_or(f64::INFINITY)
     }
 
-    pub fn noise_scale(&self, planes: &Planes, kernel: &Kernel) -> NoiseScale {
-        let snr = |&place: &[isize; 2]| kernel.snr_at(planes, place, |_, residual| residual);
-        let mut values: Vec<f64> = self.places.par_iter().map(snr).collect();
-        values.retain(|value| value.is_finite());
+    pub fn noise_scale(&self, kernel: &Kernel) -> NoiseScale {
+        self.scale_of(kernel.area(), self.assumed, |place| self.snr(kernel, place))
+    }
+
+    pub fn filter_scale(&self, filter: &Filter) -> NoiseScale {
+        let snr = |place| filter.blend(place, |kernel| self.snr(kernel, place));
+        self.scale_of(filter.typical().area(), self.assumed, snr)
+    }
+
+    /// For an image that is filtered already, and should be in units of its noise.
+    pub fn image_scale(&self, image: View<'_>) -> NoiseScale {
+        self.scale_of(1, 1.0, |[x, y]| image.at(x, y).into())
+    }
+
+    fn snr(&self, kernel: &Kernel, place: [isize; 2]) -> f64 {
+        let ((peaks, index), reach) = (&self.noise_peaks, kernel.radius + self.psf.observed_fwhm());
+        let near =
+            Vec::from_iter(index.within(place.map(|at| at as f64), reach).map(|own| &peaks[own]));
+        if near.is_empty() {
+            return kernel.residual_snr_at(self.planes, place);
+        }
+        let light = |position, residual| {
+            residual + near.iter().map(|own| own.light(self.psf, position)).sum::<f64>()
+        };
+        kernel.snr_at(self.planes, place, light)
+    }
+
+    /// `snr` reads this `area` at a place, and is `expected` to scatter by so much.
+    fn scale_of(&self, area: usize, expected: f64, snr: impl Fn([isize; 2]) -> f64) -> NoiseScale {
+        let wanted = (MAX_PIXELS_READ / area).max(2 * MIN_PLACES);
+        let places = self.places.iter().step_by(self.places.len().div_ceil(wanted).max(1));
+        let mut values =
+            Vec::from_iter(places.map(|&place| snr(place)).filter(|own| own.is_finite()));
         let measured = (values.len() >= MIN_PLACES).then(|| clipped_sigma(&mut values)).flatten();
         // Far less than is expected means an image without noise.
-        match measured.filter(|&(scatter, _)| scatter > 0.1 * self.assumed) {
+        match measured.filter(|&(scatter, _)| scatter > 0.1 * expected) {
             Some((scatter, is_skewed)) if is_skewed || self.is_crowded => {
-                NoiseScale { noise: scatter.min(MAX_NOISE_EXCESS * self.assumed), scatter }
+                NoiseScale { noise: scatter.min(MAX_NOISE_EXCESS * expected), scatter }
             }
             Some((scatter, _)) => NoiseScale::unconfused(scatter),
-            None => NoiseScale::unconfused(self.assumed),
+            None => NoiseScale::unconfused(expected),
         }
     }
 }

@@ -4,9 +4,8 @@ use std::collections::VecDeque;
 use std::f64::consts::PI;
 
 use pixels::Rect;
-use rayon::prelude::*;
 
-use super::planes::{Object, Planes};
+use super::planes::Planes;
 use crate::view::View;
 
 /// Every path from a peak to a higher one must dip by this much S/N. Otherwise each of the many
@@ -16,9 +15,9 @@ const MIN_PROMINENCE_SIGMA: f32 = 4.0;
 const SEARCH_RADIUS_FWHM: f64 = 6.0;
 
 /// The prominent peaks that reach `threshold`, row by row, for stars `fwhm` pixels wide.
-pub(super) fn find(snr: View<'_>, threshold: f64, fwhm: f64) -> Vec<[usize; 2]> {
+pub(super) fn find(snr: View<'_>, threshold: f64, fwhm: f64) -> impl Iterator<Item = [usize; 2]> {
     let threshold = threshold as f32;
-    let in_row = |y: usize| {
+    let in_row = move |y: usize| {
         let high = snr.row(y).iter().enumerate().filter(move |&(_, &value)| value >= threshold);
         high.map(move |(x, _)| [x, y]).filter(move |&peak| {
             let outranks = |other| is_higher(snr, other, peak);
@@ -30,15 +29,15 @@ pub(super) fn find(snr: View<'_>, threshold: f64, fwhm: f64) -> Vec<[usize; 2]> 
                 && !flood_fill(peak, window, is_open).any(outranks)
         })
     };
-    (0..snr.size.height).into_par_iter().flat_map_iter(in_row).collect()
+    (0..snr.size.height).flat_map(in_row)
 }
 
-/// The starting object for a peak. A saturated one is put at the centroid of its saturated pixels.
-pub(super) fn to_object(planes: &Planes, peak: [usize; 2], fwhm: f64) -> Object {
+/// The place of a peak, and the radius of any saturated core. That has the centroid of its pixels.
+pub(super) fn locate(planes: &Planes, peak: [usize; 2], fwhm: f64) -> ([f64; 2], f64) {
     let position = peak.map(|i| i as f64);
     let is_saturated = |[x, y]: [usize; 2]| planes.saturated[y * planes.size.width + x];
     if !is_saturated(peak) {
-        return Object::at(position);
+        return (position, 0.0);
     }
     let top: Vec<_> = flood_fill(
         peak,
@@ -47,7 +46,7 @@ pub(super) fn to_object(planes: &Planes, peak: [usize; 2], fwhm: f64) -> Object 
     )
     .collect();
     let mean = |axis: usize| top.iter().map(|at| at[axis] as f64).sum::<f64>() / top.len() as f64;
-    Object { saturated_radius: (top.len() as f64 / PI).sqrt(), ..Object::at([mean(0), mean(1)]) }
+    ([mean(0), mean(1)], (top.len() as f64 / PI).sqrt())
 }
 
 fn value(image: View<'_>, [x, y]: [usize; 2]) -> f32 {

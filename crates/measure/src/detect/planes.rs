@@ -1,13 +1,14 @@
 //! The residual, variance and saturation planes, and the objects subtracted from the residual.
 
-use pixels::{Rect, Size};
-use rayon::prelude::*;
+use pixels::{Mesh, Rect, Size};
 
+use super::local_psf::LocalPsf;
+use super::photon_noise::PhotonNoise;
 use super::psf::Psf;
 use crate::view::View;
 
-/// Rows that one thread works on at a time.
-pub(super) const BAND_ROWS: usize = 32;
+/// Less light than this in a pixel, in units of the noise, is not worth subtracting.
+const NEGLIGIBLE_SIGMA: f64 = 1e-3;
 
 /// The per-pixel data of a search, row by row.
 pub(super) struct Planes {
@@ -16,11 +17,12 @@ pub(super) struct Planes {
     pub residual: Vec<f32>,
     /// Positive wherever there is data.
     pub variance: Vec<f32>,
+    /// Positive in the cells where a measured variance was raised, to be safe.
+    pub overstated: Mesh,
     pub saturated: Vec<bool>,
-    /// The variance that a unit of light adds: 1/gain, or 0 if that is not known.
-    pub photon_variance: f64,
-    /// Less light than this in a pixel is not worth subtracting.
-    pub negligible: f64,
+    pub photons: PhotonNoise,
+    /// The root of the median variance.
+    pub typical_rms: f64,
 }
 
 /// A source while it is being fitted.
@@ -30,6 +32,10 @@ pub(super) struct Object {
     pub flux: f64,
     /// Where it was found.
     pub origin: [f64; 2],
+    /// The PSF there.
+    pub psf: LocalPsf,
+    /// Whether its place was given. It then stays there, and its flux may be negative.
+    pub is_forced: bool,
     /// The radius of its saturated core, in pixels.
     pub saturated_radius: f64,
     /// The local background: the level of the residual around it.
@@ -42,14 +48,10 @@ pub(super) struct Object {
 }
 
 impl Object {
-    pub fn at(centre: [f64; 2]) -> Self {
-        Self { centre, origin: centre, ..Self::default() }
-    }
-
     /// Its light in the pixel at `[x, y]`.
     #[inline]
     pub fn light(&self, psf: &Psf, [x, y]: [f64; 2]) -> f64 {
-        self.flux * psf.at([x - self.centre[0], y - self.centre[1]])
+        self.flux * self.psf.at(psf, [x - self.centre[0], y - self.centre[1]])
     }
 
     pub fn has_same_fit(&self, other: &Self) -> bool {
@@ -65,7 +67,6 @@ impl Object {
 /// A pixel near some centre.
 #[derive(Clone, Copy)]
 pub(super) struct Pixel {
-    pub index: usize,
     pub position: [f64; 2],
     pub offset: [f64; 2],
     pub residual: f64,
@@ -94,15 +95,6 @@ impl Planes {
         View { size: self.size, values: &self.residual }
     }
 
-    /// The `variance` of a pixel, with the photon noise of its observed `light` replaced by that of
-    /// `model`. It is at least 0.3 of `variance`, and so stays positive.
-    ///
-    /// Weights from the observed counts would favour pixels that err low, and bias the flux low.
-    #[inline]
-    pub fn expected_variance(&self, variance: f64, light: f64, model: f64) -> f64 {
-        (variance + (model.max(0.0) - light.max(0.0)) * self.photon_variance).max(0.3 * variance)
-    }
-
     /// The pixels within `radius` of `centre`, with or without data.
     pub fn disc(&self, centre: [f64; 2], radius: f64) -> impl Iterator<Item = Pixel> {
         let window = self.view().size.around(centre, radius);
@@ -111,7 +103,6 @@ impl Planes {
             chord(window, centre[0], radius * radius - dy * dy).map(move |x| {
                 let index = y * self.size.width + x;
                 Pixel {
-                    index,
                     position: [x as f64, y as f64],
                     offset: [x as f64 - centre[0], dy],
                     residual: self.residual[index].into(),
@@ -122,28 +113,25 @@ impl Planes {
         })
     }
 
-    /// Takes the light of `objects` out of the residual.
-    pub fn subtract(&mut self, psf: &Psf, objects: impl IntoIterator<Item = Object>) {
-        let mut bands = vec![Vec::new(); self.size.height.div_ceil(BAND_ROWS)];
-        for object in objects.into_iter().filter(|object| object.flux != 0.0) {
-            let reach = psf.reach_above(self.negligible / object.flux.abs());
-            let window = self.view().size.around(object.centre, reach);
-            for piece in window.split(Size::new(self.size.width, BAND_ROWS)) {
-                bands[piece.y / BAND_ROWS].push((piece, object.centre, object.flux, reach));
+    /// The distance beyond which the light of `object` is not worth subtracting.
+    pub fn reach_of(&self, psf: &Psf, object: &Object) -> f64 {
+        object.psf.reach_above(psf, NEGLIGIBLE_SIGMA * self.typical_rms / object.flux.abs())
+    }
+
+    /// Takes the light of `object` out of the residual.
+    pub fn subtract(&mut self, psf: &Psf, object: &Object) {
+        if object.flux == 0.0 {
+            return;
+        }
+        let reach = self.reach_of(psf, object);
+        let window = self.size.around(object.centre, reach);
+        for y in window.rows() {
+            let dy = y as f64 - object.centre[1];
+            let row = &mut self.residual[y * self.size.width..][..self.size.width];
+            for x in chord(window, object.centre[0], reach * reach - dy * dy) {
+                row[x] -= object.light(psf, [x as f64, y as f64]) as f32;
             }
         }
-        let width = self.size.width;
-        self.residual.par_chunks_mut(BAND_ROWS * width).zip(bands).for_each(|(band, pieces)| {
-            for (piece, centre, flux, reach) in pieces {
-                for y in piece.rows() {
-                    let dy = y as f64 - centre[1];
-                    for x in chord(piece, centre[0], reach * reach - dy * dy) {
-                        let light = flux * psf.at([x as f64 - centre[0], dy]);
-                        band[y % BAND_ROWS * width + x] -= light as f32;
-                    }
-                }
-            }
-        });
     }
 }
 

@@ -11,10 +11,14 @@ use super::error::{Error, require};
 
 /// The radius at which the profile is cut off, in observed FWHM. A total flux is the light within
 /// it.
-const REACH_FWHM: f64 = 4.0;
+pub(super) const REACH_FWHM: f64 = 4.0;
 /// Steps of the profile's look-up table, evenly spaced in r². Linear interpolation is then good to
 /// 10⁻⁴ of the peak.
 const TABLE_STEPS: usize = 2048;
+
+/// A *spread* of 1 turns the profile into the mean of two copies, whose ln widths lie this far to
+/// either side of its own. Frames of unlike seeing, and a change of wings, both come close to that.
+pub(super) const SPREAD_LN_WIDTH: f64 = 0.3;
 
 /// One Gaussian of a profile.
 #[derive(Clone, Copy, Debug)]
@@ -39,9 +43,10 @@ pub struct Psf {
     /// The coefficients of x², xy and y² in r².
     metric: [f64; 3],
     fwhm: f64,
-    table: Vec<f64>,
-    /// The greatest absolute value of the table from each step outward.
-    envelope: Vec<f64>,
+    /// The profile, and what a unit of spread adds to it.
+    table: Vec<[f64; 2]>,
+    /// The greatest absolute value of each, from each step outward.
+    envelope: Vec<[f64; 2]>,
     steps_per_r2: f64,
 }
 
@@ -54,13 +59,26 @@ impl Psf {
     }
 
     pub(super) fn new(components: Vec<Component>, stretch: [f64; 2], fwhm: f64) -> Self {
-        let steps_per_r2 = TABLE_STEPS as f64 / (REACH_FWHM * with_pixel_width(fwhm)).powi(2);
-        let table = (0..=TABLE_STEPS).map(|step| profile(&components, step as f64 / steps_per_r2));
-        let table: Vec<f64> = table.collect();
-        let mut envelope: Vec<f64> = table.iter().map(|value| value.abs()).collect();
-        (0..TABLE_STEPS)
-            .rev()
-            .for_each(|step| envelope[step] = envelope[step].max(envelope[step + 1]));
+        let reach2 = (REACH_FWHM * with_pixel_width(fwhm)).powi(2);
+        let copies = [-2.0, 2.0].into_iter().flat_map(|sign: f64| {
+            let factor = (sign * SPREAD_LN_WIDTH).exp();
+            components
+                .iter()
+                .map(move |part| Component { variance: part.variance * factor, ..*part })
+        });
+        let copies = Vec::from_iter(copies);
+        let share = flux_within(&components, reach2) / flux_within(&copies, reach2);
+        let steps_per_r2 = TABLE_STEPS as f64 / reach2;
+        let entry = |step: usize| {
+            let [own, spread] =
+                [&components, &copies].map(|parts| profile(parts, step as f64 / steps_per_r2));
+            [own, share * spread - own]
+        };
+        let table = Vec::from_iter((0..=TABLE_STEPS).map(entry));
+        let mut envelope = Vec::from_iter(table.iter().map(|values| values.map(f64::abs)));
+        for step in (0..TABLE_STEPS).rev() {
+            envelope[step] = [0, 1].map(|k| envelope[step][k].max(envelope[step + 1][k]));
+        }
         let [e1, e2] = stretch;
         let metric = [1.0 + e1, 2.0 * e2, 1.0 - e1].map(|m| m / (1.0 - e1 * e1 - e2 * e2).sqrt());
         Self { table, envelope, components, stretch, metric, fwhm, steps_per_r2 }
@@ -69,9 +87,7 @@ impl Psf {
     /// The profile of `components`, with its FWHM measured and unit flux within its reach.
     pub(super) fn normalised(mut components: Vec<Component>, stretch: [f64; 2]) -> Option<Self> {
         let fwhm = intrinsic_fwhm(&components)?;
-        let reach2 = (REACH_FWHM * with_pixel_width(fwhm)).powi(2);
-        let within = |part: &Component| -part.flux * (-0.5 * reach2 / part.variance).exp_m1();
-        let flux: f64 = components.iter().map(within).sum();
+        let flux = flux_within(&components, (REACH_FWHM * with_pixel_width(fwhm)).powi(2));
         components.iter_mut().for_each(|part| part.flux /= flux);
         (flux > 0.0).then(|| Self::new(components, stretch, fwhm))
     }
@@ -102,15 +118,19 @@ impl Psf {
         REACH_FWHM * self.observed_fwhm()
     }
 
-    /// The distance beyond which the profile stays under `level`, in any direction.
-    pub(super) fn reach_above(&self, level: f64) -> f64 {
-        let steps = self.envelope.partition_point(|&size| size > level);
-        let stretch = self.stretch[0].hypot(self.stretch[1]);
-        (steps as f64 / self.steps_per_r2 * ((1.0 + stretch) / (1.0 - stretch)).sqrt()).sqrt()
+    /// The r² beyond which the profile with this `spread` stays under `level`.
+    pub(super) fn r2_above(&self, level: f64, spread: f64) -> f64 {
+        let steps = self.envelope.partition_point(|[own, more]| own + spread.abs() * more > level);
+        steps as f64 / self.steps_per_r2
     }
 
     pub(super) fn peak(&self) -> f64 {
-        self.table[0]
+        self.table[0][0]
+    }
+
+    /// The coefficients of x², xy and y² in r².
+    pub(super) fn metric(&self) -> [f64; 3] {
+        self.metric
     }
 
     pub(super) fn stretch(&self) -> [f64; 2] {
@@ -125,13 +145,20 @@ impl Psf {
     /// The profile, and its derivative by r².
     #[inline]
     pub(super) fn radial(&self, r2: f64) -> (f64, f64) {
+        self.spread_radial(r2, 0.0)
+    }
+
+    /// The same with a `spread`.
+    #[inline]
+    pub(super) fn spread_radial(&self, r2: f64, spread: f64) -> (f64, f64) {
         let position = r2 * self.steps_per_r2;
         if position >= TABLE_STEPS as f64 {
             return (0.0, 0.0);
         }
         let step = position as u32;
-        let value = self.table[step as usize];
-        let rise = self.table[step as usize + 1] - value;
+        let at = |[own, more]: [f64; 2]| own + spread * more;
+        let value = at(self.table[step as usize]);
+        let rise = at(self.table[step as usize + 1]) - value;
         (value + rise * (position - f64::from(step)), rise * self.steps_per_r2)
     }
 
@@ -139,19 +166,20 @@ impl Psf {
     pub(super) fn at(&self, offset: [f64; 2]) -> f64 {
         self.radial(self.r2(offset)).0
     }
-
-    /// The value at `offset`, and its derivatives by the star's x and y.
-    #[inline]
-    pub(super) fn with_gradient(&self, offset @ [x, y]: [f64; 2]) -> [f64; 3] {
-        let (value, slope) = self.radial(self.r2(offset));
-        let [xx, xy, yy] = self.metric;
-        [value, -slope * (2.0 * xx * x + xy * y), -slope * (2.0 * yy * y + xy * x)]
-    }
 }
 
 /// `fwhm` with the pixel's own width added in quadrature.
 fn with_pixel_width(fwhm: f64) -> f64 {
     (fwhm * fwhm + FWHM_PER_SIGMA * FWHM_PER_SIGMA * PIXEL_VARIANCE).sqrt()
+}
+
+/// The inverse of that. It is 0 for less than a pixel's own width.
+pub(super) fn without_pixel_width(observed: f64) -> f64 {
+    (observed * observed - with_pixel_width(0.0).powi(2)).max(0.0).sqrt()
+}
+
+fn flux_within(components: &[Component], r2: f64) -> f64 {
+    components.iter().map(|part| -part.flux * (-0.5 * r2 / part.variance).exp_m1()).sum()
 }
 
 fn profile(components: &[Component], r2: f64) -> f64 {
@@ -164,7 +192,7 @@ fn intrinsic_fwhm(components: &[Component]) -> Option<f64> {
     let half = profile(components, 0.0) / 2.0;
     let widest = components.iter().map(|part| part.variance).fold(0.0, f64::max);
     let r2 = bisect(4.0 * widest, |r2| profile(components, r2) > half);
-    Some((4.0 * r2 - with_pixel_width(0.0).powi(2)).sqrt()).filter(|&fwhm| half > 0.0 && fwhm > 0.4)
+    Some(without_pixel_width(2.0 * r2.sqrt())).filter(|&fwhm| half > 0.0 && fwhm > 0.4)
 }
 
 /// The point from 0 to `high` at which `is_below` turns false.

@@ -3,40 +3,71 @@
 //! Real stars have wings that a Gaussian lacks. Left out, they would bias every total flux and
 //! show up in the residual as false sources.
 
-use pixels::stats;
+use pixels::Size;
 
 use super::background;
 use super::classes::Discriminators;
+use super::local_psf::{LocalPsf, SPREAD};
 use super::model::ImageModel;
 use super::neighbours::Neighbours;
 use super::planes::Object;
 use super::psf::Psf;
+use super::psf_field::PsfField;
 use super::psf_fit::{self, Sample};
+use super::shape_fit;
 use super::source::flags;
 
-/// Only this many of the brightest suitable stars are used, which bounds the cost of the fit.
+/// The field follows the brightest stars of each of so many cells of a tile, so that a cluster
+/// does not take all the places.
+const CELLS: Size = Size::new(8, 8);
+const STARS_PER_CELL: usize = 7;
+/// Only this many of the brightest give the profile, which bounds the cost of its fit.
 const MAX_PSF_STARS: usize = 80;
 /// With fewer stars, a median cannot single out one of odd shape, and the PSF is not refitted.
 const MIN_PSF_STARS: usize = 3;
 /// The least fitted flux over its error for a PSF star, whose shape must show above the noise.
-const MIN_SNR: f64 = 25.0;
+pub(super) const MIN_SNR: f64 = 25.0;
 /// The fall in χ² that shows the PSF to be wrong. Noise alone gives about 10.
 const MIN_DELTA_CHI2: f64 = 100.0;
 /// The scale c of the Cauchy loss `c²·ln(1 + (r/c)²)`, in σ. A sample this far from the profile
 /// gets half weight, since it is likely to hold a faint neighbour.
 const CAUCHY_SCALE_SIGMA: f64 = 3.0;
 
-/// The PSF fitted to the stars, and their number, if it is significantly better than the given one.
+/// The field that the stars show about the model's profile, and those stars, brightest first.
+pub(super) fn fit_field<'a>(model: &ImageModel<'a>) -> (PsfField<'a>, Vec<Object>) {
+    let neighbours = Neighbours::of(&model.objects, model.psf.reach());
+    let with_shape = |index: usize| {
+        let star = model.objects[index];
+        Some((star, shape_fit::fit(model, &neighbours, &star)?))
+    };
+    let (sources, shapes): (Vec<_>, Vec<_>) =
+        candidates(model, &neighbours).into_iter().filter_map(with_shape).unzip();
+    let (field, stars) = model.field.fitted(&shapes);
+    (field, stars.into_iter().map(|index| sources[index]).collect())
+}
+
+/// The profile of the `stars` as this `field` places them, and their number, if it is significantly
+/// better than the given one.
 ///
 /// The fit is iteratively reweighted least squares with a Cauchy loss.
-pub(super) fn refit_psf(model: &ImageModel<'_>) -> Option<(Psf, usize)> {
-    let stars = select_stars(model);
+pub(super) fn refit_profile(
+    model: &ImageModel<'_>,
+    field: &PsfField<'_>,
+    stars: &[Object],
+) -> Option<(Psf, usize)> {
+    let stars = &stars[..stars.len().min(MAX_PSF_STARS)];
     if stars.len() < MIN_PSF_STARS {
         return None;
     }
     // The samples of wide stars would fill a hundred megabytes, so they are recomputed for each
     // use.
-    let samples = || stars.iter().flat_map(|star| star_samples(model, star));
+    let skies =
+        Vec::from_iter(stars.iter().map(|star| background::annulus_median(&model.planes, star)));
+    let samples = || {
+        (stars.iter().zip(&skies)).flat_map(|(star, sky)| {
+            star_samples(model, field, star, sky.map_or(0.0, |sky| sky.value))
+        })
+    };
     let deviation = |psf: &Psf, sample: &Sample| {
         sample.weight * ((sample.value - psf.at(sample.offset)) / CAUCHY_SCALE_SIGMA).powi(2)
     };
@@ -47,61 +78,68 @@ pub(super) fn refit_psf(model: &ImageModel<'_>) -> Option<(Psf, usize)> {
         (components, stretch) = psf_fit::fit(&psf, samples().map(reweighted))?;
         psf = Psf::new(components.clone(), stretch, model.psf.fwhm());
     }
-    let chi2 = |psf: &Psf| -> f64 {
-        samples()
-            .map(|sample| CAUCHY_SCALE_SIGMA * CAUCHY_SCALE_SIGMA * deviation(psf, &sample).ln_1p())
-            .sum()
-    };
-    if chi2(&model.given_psf) - chi2(&psf) < MIN_DELTA_CHI2 {
+    let loss =
+        |psf: &Psf, sample: &Sample| CAUCHY_SCALE_SIGMA.powi(2) * deviation(psf, sample).ln_1p();
+    let gain: f64 = samples().map(|own| loss(&model.setup.psf, &own) - loss(&psf, &own)).sum();
+    if gain < MIN_DELTA_CHI2 {
         return None;
     }
     Some((Psf::normalised(components, stretch)?, stars.len()))
 }
 
-/// The brightest isolated objects without saturated or missing pixels whose star/galaxy scores
-/// agree.
-fn select_stars<'a>(model: &'a ImageModel<'_>) -> Vec<&'a Object> {
+/// The indices of the brightest isolated objects without saturated or missing pixels that are no cosmic rays.
+pub(super) fn candidates(model: &ImageModel<'_>, neighbours: &Neighbours) -> Vec<usize> {
     let ImageModel { planes, psf, objects, .. } = model;
-    let neighbours = Neighbours::of(objects, psf.reach());
     let shapes = Discriminators::new(psf, 1.5);
-    let is_bright = |star: &&Object| star.flux > MIN_SNR * model.noise_scale * star.errors[0];
-    let mut bright: Vec<&Object> = objects.iter().filter(is_bright).collect();
-    bright.sort_by(|a, b| b.flux.total_cmp(&a.flux));
-    let mut stars: Vec<_> = (bright.into_iter())
-        .filter(|star| {
-            let near = neighbours.within(star.centre, 2.0 * psf.observed_fwhm());
-            star.flags & flags::UNSETTLED == 0
-                && near.filter(|&other| objects[other].flux > 0.1 * star.flux).count() == 1
-                && planes
-                    .disc(star.centre, 1.5 * psf.observed_fwhm())
-                    .all(|pixel| pixel.is_usable())
-        })
-        .map(|star| (star, shapes.scores(planes, star)))
-        .filter(|(_, [galaxy, cosmic])| galaxy.value > 0.0 && cosmic.value > 0.0)
-        .take(MAX_PSF_STARS)
-        .collect();
-    let mut scores: Vec<f64> = stars.iter().map(|(_, [galaxy, _])| galaxy.value).collect();
-    let typical = stats::median(&mut scores).unwrap_or_default();
-    stars.retain(|(_, [galaxy, _])| (galaxy.value - typical).abs() < 0.3 + 2.0 * galaxy.error);
-    stars.into_iter().map(|(star, _)| star).collect()
+    let is_bright = |star: &Object| star.flux > MIN_SNR * model.noise_scale * star.errors[0];
+    let mut bright = Vec::from_iter((0..objects.len()).filter(|&own| is_bright(&objects[own])));
+    bright.sort_by(|&a, &b| objects[b].flux.total_cmp(&objects[a].flux));
+    let serves = |star: &Object| {
+        let near = neighbours.within(star.centre, 2.0 * star.psf.fwhm);
+        star.flags & flags::UNSETTLED == 0
+            && near.filter(|&other| objects[other].flux > 0.1 * star.flux).count() == 1
+            && planes.disc(star.centre, 1.5 * star.psf.fwhm).all(|pixel| pixel.is_usable())
+            && shapes.scores(planes, star)[1].value > 0.0
+    };
+    let mut counts = [[0; CELLS.width]; CELLS.height];
+    bright.retain(|&index| {
+        let star = &objects[index];
+        let cell = |at: f64, side: usize, cells: usize| {
+            ((at / side as f64 * cells as f64) as usize).min(cells - 1)
+        };
+        let count = &mut counts[cell(star.centre[1], planes.size.height, CELLS.height)]
+            [cell(star.centre[0], planes.size.width, CELLS.width)];
+        let is_taken = *count < STARS_PER_CELL && serves(star);
+        *count += usize::from(is_taken);
+        is_taken
+    });
+    bright
 }
 
-/// The pixels of `star`, with its neighbours and sky subtracted, scaled to unit flux.
-fn star_samples(model: &ImageModel<'_>, star: &Object) -> impl Iterator<Item = Sample> {
-    let ImageModel { planes, psf, noise_scale, .. } = model;
-    let sky = background::annulus_median(planes, psf, star).map_or(0.0, |sky| sky.value);
-    planes.disc(star.centre, psf.reach()).filter(|pixel| pixel.is_usable()).map(move |pixel| {
-        let profile = psf.at(pixel.offset);
+/// The pixels of `star` without its neighbours and its `sky`, as samples of the profile: scaled to
+/// unit flux, and with the departure that the `field` gives it undone.
+fn star_samples<'a>(
+    model: &'a ImageModel<'_>,
+    field: &PsfField<'_>,
+    star: &'a Object,
+    sky: f64,
+) -> impl Iterator<Item = Sample> + use<'a> {
+    let (planes, psf, noise_scale) = (&model.planes, &model.psf, model.noise_scale);
+    let (local, photons) =
+        (LocalPsf::new(psf, field.at(star.origin)), planes.photons.at(star.centre));
+    planes.disc(star.centre, local.reach()).filter(|pixel| pixel.is_usable()).map(move |pixel| {
+        let (offset, area) = local.on_profile(pixel.offset);
+        let (fitted, profile) = (star.light(psf, pixel.position), psf.at(offset));
+        let (light, unit) = (fitted + pixel.residual - sky, star.flux * area);
+        let spread = psf.spread_radial(psf.r2(offset), local.departure[SPREAD]).0 - profile;
         // Stars differ a little in shape. An error floor of 1% of the profile and 0.03% of the peak
         // keeps the brightest few from dominating the fit.
         let shape_variance = (0.01 * profile).powi(2) + (3e-4 * psf.peak()).powi(2);
-        let value = profile + (pixel.residual - sky) / star.flux;
-        let variance =
-            planes.expected_variance(pixel.variance, value * star.flux, profile * star.flux);
+        let variance = photons.expected_variance(pixel.variance, light, fitted);
         Sample {
-            offset: pixel.offset,
-            value,
-            weight: 1.0 / (variance * (noise_scale / star.flux).powi(2) + shape_variance),
+            offset,
+            value: light / unit - spread,
+            weight: 1.0 / (variance * (noise_scale / unit).powi(2) + shape_variance),
         }
     })
 }

@@ -4,12 +4,14 @@
 //! describes within the errors, so the surface is as rich as the readings support and no richer.
 
 mod local_fit;
+mod polynomial;
 mod reading;
 mod variation;
 
 use pixels::{Mesh, Size, stats};
 
 use local_fit::Neighbours;
+pub(crate) use polynomial::Polynomial;
 pub use reading::Reading;
 pub use variation::{are_at_odds, varies};
 

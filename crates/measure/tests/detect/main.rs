@@ -6,3 +6,4 @@ mod inputs;
 mod objectives;
 mod photometry;
 mod scene;
+mod tiles;

@@ -82,7 +82,7 @@ fn a_true_psf_is_kept() {
 
 #[test]
 fn overlapping_stars_are_fitted_together() {
-    for (separation, ratio) in [(1.0, 1.0), (1.2, 0.2), (2.0, 0.05)] {
+    for (separation, ratio) in [(1.0, 1.0), (1.2, 0.2), (1.9, 0.05)] {
         let mut night = night(700, Vec::new());
         let primaries = star_grid(night.size, 32.0, &[4e4], 5);
         let companion = |(k, star): (usize, &Star)| {

@@ -3,77 +3,168 @@
 use std::f64::consts::LN_10;
 
 use fits_io::Unit;
-use measure::detect::{Estimate, Source};
+use measure::detect::{Class, Estimate, Options, Source};
 
-use super::detection::Detection;
+use super::read::Input;
 use crate::values::ADU;
 
-pub(super) struct Column {
-    pub name: &'static str,
+/// A class is stored as its index here.
+pub(super) const CLASSES: [Class; 4] = [Class::Star, Class::Galaxy, Class::Cosmic, Class::Unknown];
+
+/// All but NUMBER, which counts the rows as they are written. A row is packed into words.
+#[derive(Default)]
+pub(super) struct Columns<'a> {
+    pub all: Vec<Column<'a>>,
+    /// Of a row.
+    pub words: usize,
+}
+
+pub(super) struct Column<'a> {
+    pub name: String,
     pub unit: String,
-    pub cells: Cells,
+    pub kind: Kind,
+    first_word: usize,
+    value: Box<dyn Fn(&Source) -> f64 + Sync + 'a>,
 }
 
-pub(super) enum Cells {
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
     /// Coordinates, which single precision would round.
-    Precise(Vec<f64>),
-    Real(Vec<f64>),
-    Whole(Vec<i32>),
-    Words(Vec<&'static str>),
+    Precise,
+    Real,
+    Whole,
+    Class,
 }
 
-pub(super) fn of(detection: &Detection) -> Vec<Column> {
-    let sources = &detection.catalog.sources;
-    let flux_unit = detection.input.header().text("BUNIT").filter(|unit| !unit.is_empty());
-    let flux_unit = Unit::parse(flux_unit.as_deref().unwrap_or(ADU));
-    let flux_unit = &*flux_unit.map(|unit| unit.to_string()).unwrap_or_default();
-    let column = |name, unit: &str, cells| Column { name, unit: unit.to_owned(), cells };
-    let all = |value: &dyn Fn(&Source) -> f64| sources.iter().map(value).collect::<Vec<_>>();
-    let real = |name, unit, value: fn(&Source) -> f64| column(name, unit, Cells::Real(all(&value)));
-    let measured = |[name, error]: [&'static str; 2], unit, of: fn(&Source) -> Estimate| {
-        [
-            column(name, unit, Cells::Real(all(&|source| of(source).value))),
-            column(error, unit, Cells::Real(all(&|source| of(source).error))),
-        ]
-    };
-
-    let mut columns = vec![
-        column("NUMBER", "", Cells::Whole((1..).take(sources.len()).collect())),
-        column("X", "pix", Cells::Precise(all(&|source| source.x.value + 1.0))),
-        column("Y", "pix", Cells::Precise(all(&|source| source.y.value + 1.0))),
-        real("XERR", "pix", |source| source.x.error),
-        real("YERR", "pix", |source| source.y.error),
-    ];
-    if let Ok(Some(wcs)) = &detection.input.wcs {
-        for (axis, name) in ["RA", "DEC"].into_iter().enumerate() {
-            let angle = |source: &Source| wcs.pixel_to_sky([source.x.value, source.y.value])[axis];
-            columns.push(column(name, "deg", Cells::Precise(all(&angle))));
+impl Column<'_> {
+    /// Its value in a packed `row`.
+    pub fn of(&self, row: &[u32]) -> f64 {
+        match (self.kind, &row[self.first_word..]) {
+            (Kind::Precise, words) => bytemuck::cast([words[0], words[1]]),
+            (_, words) => f32::from_bits(words[0]).into(),
         }
     }
-    columns.push(real("SNR", "", |source| source.snr));
-    columns.extend(measured(["FLUX_APER", "FLUXERR_APER"], flux_unit, |s| s.aperture_flux));
-    columns.push(real("APER_SHARE", "", |source| source.aperture_share));
-    columns.extend(measured(["FLUX_PSF", "FLUXERR_PSF"], flux_unit, |source| source.psf_flux));
-    columns.push(real("CHI2", "", |source| source.chi2));
-    columns.push(real("BACKGROUND", flux_unit, |source| source.background));
-    columns.extend(measured(["STAR_GALAXY", "STAR_GALAXY_ERR"], "", |source| source.star_galaxy));
-    columns.extend(measured(["STAR_COSMIC", "STAR_COSMIC_ERR"], "", |source| source.star_cosmic));
-    columns.extend([
-        column("CLASS", "", Cells::Words(sources.iter().map(|s| s.class.name()).collect())),
-        column("FLAGS", "", Cells::Whole(sources.iter().map(|s| s.flags.into()).collect())),
-    ]);
-    if let Some(zero_point) = detection.input.zero_point() {
-        // A flux that is not positive has no magnitude.
-        let magnitude = |flux: Estimate| {
-            let value = if flux.value > 0.0 { flux.value } else { f64::NAN };
-            [zero_point - 2.5 * value.log10(), 2.5 / LN_10 * flux.error / value]
-        };
-        let mut add = |names: [&'static str; 2], flux: fn(&Source) -> Estimate| {
-            let cells = |part: usize| Cells::Real(all(&|source| magnitude(flux(source))[part]));
-            columns.extend([0, 1].map(|part| column(names[part], "mag", cells(part))));
-        };
-        add(["MAG_APER", "MAGERR_APER"], |source| source.aperture_flux);
-        add(["MAG_PSF", "MAGERR_PSF"], |source| source.psf_flux);
+
+    /// The same for a column of [`Kind::Class`].
+    pub fn class_of(&self, row: &[u32]) -> Class {
+        CLASSES[self.of(row) as usize]
     }
-    columns
 }
+
+pub(super) fn class_index(class: Class) -> usize {
+    CLASSES.iter().position(|&own| own == class).unwrap_or(CLASSES.len() - 1)
+}
+
+impl<'a> Columns<'a> {
+    /// A new column goes last, since programs count them.
+    pub fn new(input: &'a Input, options: &Options) -> Self {
+        let unit = input.header().text("BUNIT").filter(|unit| !unit.is_empty());
+        let unit = Unit::parse(unit.as_deref().unwrap_or(ADU));
+        let (unit, zero_point) =
+            (&*unit.map(|own| own.to_string()).unwrap_or_default(), input.zero_point());
+
+        let mut own = Self::default();
+        own.add("X", "pix", Kind::Precise, |source| source.x.value + 1.0);
+        own.add("Y", "pix", Kind::Precise, |source| source.y.value + 1.0);
+        own.real("XERR", "pix", |source| source.x.error);
+        own.real("YERR", "pix", |source| source.y.error);
+        if let Ok(Some(wcs)) = &input.wcs {
+            let sky = |source: &Source| wcs.pixel_to_sky([source.x.value, source.y.value]);
+            own.add("RA", "deg", Kind::Precise, move |source| sky(source)[0]);
+            own.add("DEC", "deg", Kind::Precise, move |source| sky(source)[1]);
+        }
+        own.real("SNR", "", |source| source.snr);
+        own.flux("APER", unit, |source| source.aperture_flux);
+        own.real("APER_SHARE", "", |source| source.aperture_share);
+        own.flux("PSF", unit, |source| source.psf_flux);
+        own.real("CHI2", "", |source| source.chi2);
+        own.real("BACKGROUND", unit, |source| source.background);
+        own.estimate(["STAR_GALAXY", "STAR_GALAXY_ERR"], "", |source| source.star_galaxy);
+        own.estimate(["STAR_COSMIC", "STAR_COSMIC_ERR"], "", |source| source.star_cosmic);
+        own.add("CLASS", "", Kind::Class, |source| class_index(source.class) as f64);
+        own.add("FLAGS", "", Kind::Whole, |source| source.flags.into());
+        own.magnitude("APER", zero_point, |source| source.aperture_flux);
+        own.magnitude("PSF", zero_point, |source| source.psf_flux);
+
+        own.real("PSF_FWHM", "pix", |source| source.psf_fwhm);
+        own.flux("AUTO", unit, |source| source.extent.kron_flux);
+        own.magnitude("AUTO", zero_point, |source| source.extent.kron_flux);
+        own.real("KRON_RADIUS", "", |source| source.extent.kron_radius);
+        own.real("FLUX_RADIUS", "pix", |source| source.extent.half_light_radius);
+        own.real("A_IMAGE", "pix", |source| source.extent.shape.major);
+        own.real("B_IMAGE", "pix", |source| source.extent.shape.minor);
+        own.real("THETA_IMAGE", "deg", |source| source.extent.shape.angle);
+        own.real("ELLIPTICITY", "", |s| 1.0 - s.extent.shape.minor / s.extent.shape.major);
+        own.add("FLAGS_AUTO", "", Kind::Whole, |source| source.extent.flags.into());
+        for index in 0..options.more_apertures.len() {
+            let (number, flux) = (index + 2, move |s: &Source| s.more_apertures[index].flux);
+            own.flux(&format!("APER_{number}"), unit, flux);
+            own.real(&format!("APER_SHARE_{number}"), "", move |s| s.more_apertures[index].share);
+            own.magnitude(&format!("APER_{number}"), zero_point, flux);
+        }
+        own
+    }
+
+    /// Appends the row of a `source` to `words`.
+    pub fn pack(&self, source: &Source, words: &mut Vec<u32>) {
+        for Column { kind, value, .. } in &self.all {
+            match kind {
+                Kind::Precise => words.extend(bytemuck::cast::<f64, [u32; 2]>(value(source))),
+                _ => words.push((value(source) as f32).to_bits()),
+            }
+        }
+    }
+
+    /// X, Y and CLASS, which every catalogue has.
+    pub fn of_regions(&self) -> [&Column<'a>; 3] {
+        let class = self.all.iter().position(|own| own.kind == Kind::Class);
+        [0, 1, class.unwrap_or_default()].map(|index| &self.all[index])
+    }
+
+    fn add(
+        &mut self,
+        name: &str,
+        unit: &str,
+        kind: Kind,
+        value: impl Fn(&Source) -> f64 + Sync + 'a,
+    ) {
+        let (name, unit, first_word) = (name.to_owned(), unit.to_owned(), self.words);
+        self.all.push(Column { name, unit, kind, first_word, value: Box::new(value) });
+        self.words += if kind == Kind::Precise { 2 } else { 1 };
+    }
+
+    fn real(&mut self, name: &str, unit: &str, value: impl Fn(&Source) -> f64 + Sync + 'a) {
+        self.add(name, unit, Kind::Real, value);
+    }
+
+    fn estimate(&mut self, [name, error]: [&str; 2], unit: &str, of: impl Measured + 'a) {
+        self.real(name, unit, move |source| of(source).value);
+        self.real(error, unit, move |source| of(source).error);
+    }
+
+    fn flux(&mut self, name: &str, unit: &str, flux: impl Measured + 'a) {
+        self.estimate([&format!("FLUX_{name}"), &format!("FLUXERR_{name}")], unit, flux);
+    }
+
+    /// There is none without a `zero_point`, nor for a flux that is not positive.
+    fn magnitude(&mut self, name: &str, zero_point: Option<f64>, flux: impl Measured + 'a) {
+        let Some(zero_point) = zero_point else { return };
+        self.estimate(
+            [&format!("MAG_{name}"), &format!("MAGERR_{name}")],
+            "mag",
+            move |source: &Source| {
+                let Estimate { value, error } = flux(source);
+                let value = if value > 0.0 { value } else { f64::NAN };
+                Estimate {
+                    value: zero_point - 2.5 * value.log10(),
+                    error: 2.5 / LN_10 * error / value,
+                }
+            },
+        );
+    }
+}
+
+/// Picks one estimate of a source.
+trait Measured: Fn(&Source) -> Estimate + Copy + Sync {}
+
+impl<F: Fn(&Source) -> Estimate + Copy + Sync> Measured for F {}

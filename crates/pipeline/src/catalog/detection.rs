@@ -1,17 +1,22 @@
-//! Searches an image with [`measure::detect`].
+//! A catalogue that is held in memory.
 
 use std::path::Path;
 
+use fits_io::Staged;
 use measure::detect::{self, Catalog, Options};
-use notices::Notice;
+use pixels::Rect;
 
+use super::columns::Columns;
 use super::error::Error;
-use super::planes;
+use super::listing::Listing;
 use super::read::Input;
+use super::search::Search;
+use super::{headers, snr_image};
+use crate::Settings;
 use crate::notice_report::{NoticeReport, messages};
-use crate::{Settings, wcs_cards};
 
-/// The sources of an image, ready to be written in any format.
+/// The sources of an image, ready to be written in any format. They and any S/N image take memory
+/// beyond `run.memory`, which a [`Search`] does not.
 pub struct Detection {
     /// The sources, and how they were measured.
     pub catalog: Catalog,
@@ -19,42 +24,61 @@ pub struct Detection {
     pub warnings: Vec<String>,
     /// Each of `warnings` with its code.
     pub notices: Vec<NoticeReport>,
-    pub(super) options: Options,
-    pub(super) input: Input,
+    options: Options,
+    input: Input,
 }
 
 impl Detection {
-    /// Searches the image at `path`.
-    ///
-    /// Of `settings`, the HDU, gain, saturation, memory and scratch folder count.
+    /// Searches the image at `path`. The arguments are those of [`Search::open`].
     pub fn of(path: &Path, options: &Options, settings: &Settings) -> Result<Self, Error> {
-        let input = Input::open(path, &planes::weight_file(path), &settings.input.hdu)?;
-        Self::search(input, options.clone(), settings)
+        let search = Search::open(path, options, settings)?;
+        let catalog = search.run(detect::collect)?;
+        let (notices, Search { options, input, .. }) = (search.notices(&catalog), search);
+        Ok(Self { catalog, warnings: messages(&notices), notices, options, input })
     }
 
-    pub(super) fn search(
-        input: Input,
-        options: Options,
-        settings: &Settings,
-    ) -> Result<Self, Error> {
-        let mut notices = Vec::new();
-        let image = input.load(settings, &mut notices)?;
-        if options.snr_image {
-            notices.extend(wcs_cards::whole(input.header(), [0.0; 2]).1);
+    /// The catalogue as a FITS table.
+    pub fn fits(&self, path: &Path) -> Result<Staged, Error> {
+        let (columns, header) =
+            (self.columns(), headers::of_table(&self.input, &self.options, &self.catalog));
+        self.list(&columns, Listing::fits(path, &columns, header)?)
+    }
+
+    /// The catalogue as CSV.
+    pub fn csv(&self, path: &Path) -> Result<Staged, Error> {
+        let columns = self.columns();
+        self.list(&columns, Listing::csv(path, &columns)?)
+    }
+
+    /// The apertures as DS9 regions, coloured by class.
+    pub fn regions(&self, path: &Path) -> Result<Staged, Error> {
+        let columns = self.columns();
+        self.list(&columns, Listing::regions(path, &columns, self.catalog.aperture_radius)?)
+    }
+
+    /// The S/N image, if [`Options::snr_image`] asked for one.
+    pub fn snr_image(&self, path: &Path) -> Result<Option<Staged>, Error> {
+        let Some(snr) = &self.catalog.snr_image else { return Ok(None) };
+        let writer = snr_image::create(&self.input, path)?;
+        for (y, row) in snr.rows().into_iter().enumerate() {
+            writer.write(0, Rect::new(0, y, row.len(), 1), &row.to_vec())?;
         }
-        if let Err(cause) = &input.wcs {
-            notices.push(Notice::CatalogWithoutWcs { cause: cause.to_string() });
+        Ok(Some(
+            writer
+                .finish(&[headers::of_snr_image(&self.input, &self.options, &self.catalog)], &[])?,
+        ))
+    }
+
+    fn columns(&self) -> Columns<'_> {
+        Columns::new(&self.input, &self.options)
+    }
+
+    fn list(&self, columns: &Columns<'_>, mut listing: Listing<'_>) -> Result<Staged, Error> {
+        for source in &self.catalog.sources {
+            let mut row = Vec::with_capacity(columns.words);
+            columns.pack(source, &mut row);
+            listing.add(&row)?;
         }
-        let is_stack = input.is_stack();
-        if image.gain.is_none() && (is_stack || image.variance.is_none()) {
-            notices.push(Notice::CatalogWithoutGain { is_stack });
-        }
-        let catalog = detect::sources(image, &options).map_err(|cause| match cause {
-            detect::Error::NoStars => input.error(format!("{cause}; give its width with --fwhm")),
-            _ => input.error(cause),
-        })?;
-        notices.extend(stacking::detect::review(&catalog));
-        let notices = Vec::from_iter(notices.iter().map(NoticeReport::warning));
-        Ok(Self { catalog, warnings: messages(&notices), notices, options, input })
+        Ok(listing.finish()?)
     }
 }

@@ -16,6 +16,9 @@ pub enum Error {
     /// Pixels could not be read.
     #[error(transparent)]
     Pixels(pixels::SourceError),
+    /// The list of positions or the scratch space failed, or the search was cancelled.
+    #[error(transparent)]
+    Other(#[from] Notice),
     /// The image cannot be searched.
     #[error("{}: {cause}", path.display())]
     Image {
@@ -37,6 +40,7 @@ impl From<Error> for Notice {
         match error {
             Error::File(error) => error.into(),
             Error::Pixels(error) => Fault::from(error).into(),
+            Error::Other(notice) => notice,
             Error::Image { .. } => Self::ImageUnsearchable(error.to_string()),
         }
     }

@@ -11,6 +11,24 @@ use crate::product;
 /// An extension called PSF that has more pixels than this is no stamp, and is ignored.
 const MAX_PSF_AREA: usize = 1 << 20;
 
+/// The card in which a detection image holds the DATASUM of its stack.
+pub(crate) const STACK_SUM: &str = "STACKSUM";
+
+/// Where the other files of a stack would be.
+pub(super) struct Beside {
+    pub weights: PathBuf,
+    pub detection: Option<PathBuf>,
+}
+
+impl Beside {
+    pub fn of(stack: &Path) -> Self {
+        Self {
+            weights: weight_file(stack),
+            detection: Some(stack.with_extension(product::DETECTION)),
+        }
+    }
+}
+
 pub(super) struct Planes {
     /// The variance, or in a weight file its inverse.
     pub noise: Option<Image>,
@@ -20,17 +38,17 @@ pub(super) struct Planes {
     /// Those of [`coadd::mask`].
     pub bits: Option<Image>,
     pub psf: Option<Image>,
+    pub detection: Option<Image>,
 }
 
 impl Planes {
-    /// `weight_file` is where the planes are if `image` is a stack that keeps them apart.
-    pub fn of(image: &Image, weight_file: &Path) -> Result<Self, Error> {
+    pub fn of(image: &Image, beside: &Beside) -> Result<Self, Error> {
         let is_ours = product::is_ours(image.header());
         let layout = image.header().text("LAYOUT").filter(|_| is_ours);
         let layout = Layout::ALL.iter().find(|own| Some(own.name()) == layout.as_deref());
         let (noise, bits) = match layout.copied().unwrap_or_default() {
             Layout::Ccddata => (extension(image, "UNCERT")?, "FLAGS"),
-            Layout::Astromatic => (Some(weights(image, weight_file)?), "MASK"),
+            Layout::Astromatic => (Some(weights(image, &beside.weights)?), "MASK"),
             _ => (extension(image, "VAR")?, "MASK"),
         };
         let is_stack = is_ours && noise.is_some();
@@ -45,7 +63,9 @@ impl Planes {
             let cause = format!("it is {} and its {name} {}; cut them alike", sizes[0], sizes[1]);
             return Err(Error::image(image.path(), cause));
         }
-        Ok(Self { noise, is_weight, is_stack, bits, psf })
+        let detection =
+            beside.detection.as_ref().filter(|_| is_stack).and_then(|path| detection(image, path));
+        Ok(Self { noise, is_weight, is_stack, bits, psf, detection })
     }
 }
 
@@ -76,8 +96,15 @@ fn weights(image: &Image, path: &Path) -> Result<Image, Error> {
     Ok(weights)
 }
 
+/// The image at `path`, if it was made with these very pixels of the `stack`.
+fn detection(stack: &Image, path: &Path) -> Option<Image> {
+    let own = fits_io::open(path, &HduChoice::Index(0)).ok()?.pop()?;
+    let is_same = own.header().text(STACK_SUM)? == stack.header().text("DATASUM")?;
+    (is_same && own.size() == stack.size()).then_some(own)
+}
+
 /// Where the weight file of the stack at `path` would be. Either may have been compressed since.
-pub(super) fn weight_file(path: &Path) -> PathBuf {
+fn weight_file(path: &Path) -> PathBuf {
     let packing =
         ["gz", "bz2", "fz"].into_iter().find(|&end| path.extension() == Some(end.as_ref()));
     let Some(packing) = packing else { return Layout::weight_file(path) };

@@ -4,21 +4,17 @@ use std::path::{Path, PathBuf};
 
 use align::{Wcs, WcsError};
 use fits_io::{HduChoice, Header, Image, Metadata, Reader, Scratch};
-use measure::detect::{self, Psf};
-use ndarray::Array2;
+use measure::detect::{Options, Psf, TiledImage};
+use ndarray::ArrayView2;
 use notices::Notice;
-use pixels::TileSource;
-use stacking::detect::{load, saturated_in_stack, without_defects};
+use pixels::{Rect, Size, SourceError, TileSource};
+use stacking::detect::Searchable;
 
 use super::error::Error;
-use super::planes::{self, Planes};
+use super::planes::{self, Beside, Planes};
+use super::width_table;
 use crate::values::{Origin, Values};
 use crate::{Settings, datasums, figures, resources};
-
-/// Bytes for the program and for the rows that are being filtered.
-const FIXED_BYTES: u64 = 32 << 20;
-/// Bytes for the sources of a crowded field, for each pixel of the image.
-const SOURCE_BYTES_PER_PIXEL: u64 = 2;
 
 /// An image that has been opened.
 pub(super) struct Input {
@@ -31,8 +27,7 @@ pub(super) struct Input {
 }
 
 impl Input {
-    /// `weight_file` is where its other planes are, if it is a stack that keeps them apart.
-    pub fn open(path: &Path, weight_file: &Path, hdu: &HduChoice) -> Result<Self, Error> {
+    pub fn open(path: &Path, beside: &Beside, hdu: &HduChoice) -> Result<Self, Error> {
         let Ok([image]) = <[_; 1]>::try_from(fits_io::open(path, hdu)?) else {
             let remedy = "choose one with --set input.hdu=INDEX";
             return Err(Error::image(path, format!("the file has several images; {remedy}")));
@@ -44,7 +39,7 @@ impl Input {
             }
             wcs => wcs,
         };
-        let (planes, metadata) = (Planes::of(&image, weight_file)?, Metadata::of(&image));
+        let (planes, metadata) = (Planes::of(&image, beside)?, Metadata::of(&image));
         Ok(Self { image, planes, metadata, name: path.to_owned(), wcs })
     }
 
@@ -68,84 +63,129 @@ impl Input {
         Error::image(&self.name, cause)
     }
 
-    pub fn load(
-        &self,
+    pub fn size(&self) -> Size {
+        self.image.size()
+    }
+
+    /// Whether a search with these `options` detects on a detection image.
+    pub fn has_detection_image(&self, options: &Options) -> bool {
+        self.planes.detection.is_some() && options.suits_detection_image()
+    }
+
+    /// The bytes that decoding takes at once.
+    pub fn decoding_bytes(&self) -> u64 {
+        [&self.image]
+            .into_iter()
+            .chain(&self.planes.noise)
+            .map(Image::decoding_bytes)
+            .max()
+            .unwrap_or(0)
+    }
+
+    /// The bytes that the maps of a search take.
+    pub fn held_bytes(&self) -> u64 {
+        /// Two meshes have a node for every 256 pixels, up to a million.
+        const PIXELS_PER_BYTE: u64 = 32;
+        (self.size().area() as u64 / PIXELS_PER_BYTE).min(8 << 20)
+    }
+
+    /// Its planes, which are decoded to scratch space if they are compressed.
+    pub fn tiled(
+        &mut self,
         settings: &Settings,
         warnings: &mut Vec<Notice>,
-    ) -> Result<detect::Image, Error> {
-        self.check_memory(settings.run.memory)?;
+    ) -> Result<TiledImage<'static>, Error> {
         let scratch = Scratch::new(settings.run.scratch.clone().unwrap_or_else(std::env::temp_dir));
         let mut readers = Vec::new();
-        let image = self.read(settings, warnings, |plane| {
+        let mut reader = |plane: &Image| {
             let reader = resources::reader(plane, &scratch, settings)?;
             readers.push(reader.clone());
             Ok(reader)
-        })?;
-        // People add artificial stars to a stack, and leave its sums as they were.
+        };
+        let values = Values::of(&self.image, &self.metadata, reader(&self.image)?, Origin::Unknown);
+        let values = values.map_err(Error::Pixels)?;
+        let mut image = match self.is_stack() {
+            true => self.as_stack(values, &mut reader)?,
+            false => self.as_foreign(values, settings, warnings, &mut reader)?,
+        };
+        image.variance = match self.planes.noise.as_ref().map(reader).transpose()? {
+            Some(weights) if self.planes.is_weight => Some(Box::new(Inverse(weights))),
+            variance => variance.map(|own| Box::new(own) as _),
+        };
+        // People add artificial stars to a stack, and leave its sums as they were. Its detection
+        // image does not have those.
         let doubt = |reader| datasums::check_one(reader).unwrap_or_else(Some);
-        warnings.extend(readers.iter().find_map(doubt));
+        if let Some(doubt) = readers.iter().find_map(doubt) {
+            warnings.push(doubt);
+            (image.detection, self.planes.detection) = (None, None);
+        }
         Ok(image)
     }
 
-    fn check_memory(&self, limit: u64) -> Result<(), Error> {
-        let per_pixel = detect::BYTES_PER_PIXEL + SOURCE_BYTES_PER_PIXEL;
-        let planes = [&self.image].into_iter().chain(&self.planes.noise);
-        let decoding = planes.map(Image::decoding_bytes).max().unwrap_or(0);
-        let needed = FIXED_BYTES + per_pixel * self.image.size().area() as u64 + decoding;
-        if needed <= limit {
-            return Ok(());
-        }
-        Err(self.error(Notice::too_little_memory(limit, "the catalogue needs", needed)))
-    }
-
-    fn read(
+    fn as_foreign(
         &self,
+        values: Values,
         settings: &Settings,
         warnings: &mut Vec<Notice>,
-        mut reader: impl FnMut(&Image) -> Result<Reader, Error>,
-    ) -> Result<detect::Image, Error> {
-        let values = Values::of(&self.image, &self.metadata, reader(&self.image)?, Origin::Unknown);
-        let values = values.map_err(Error::Pixels)?;
-        let mut image = detect::Image::new(loaded(&values.pixels)?);
-        if let Some(noise) = &self.planes.noise {
-            let mut variance = loaded(&reader(noise)?)?;
-            if self.planes.is_weight {
-                variance
-                    .mapv_inplace(|weight| if weight > 0.0 { weight.recip() } else { f32::NAN });
-            }
-            image.variance = Some(variance);
-        }
-        if self.is_stack() {
-            return self.with_stack_planes(image, reader);
-        }
+        reader: impl FnMut(&Image) -> Result<Reader, Error>,
+    ) -> Result<TiledImage<'static>, Error> {
         let stated = figures::stated(&self.image, &self.metadata, &settings.input);
         let (mut detector, _) = stated.map_err(|cause| self.error(cause))?;
         warnings.extend(values.convert(&mut detector).then_some(Notice::UnitRange));
         warnings.extend(values.notices);
-        let mask = planes::hdu(&self.image, self.image.mask_plane())?;
-        let mask = mask.as_ref().map(reader).transpose()?;
-        without_defects(image, detector, mask.as_ref().map(|mask| mask as &dyn TileSource))
-            .map_err(Error::Pixels)
+        let mask =
+            planes::hdu(&self.image, self.image.mask_plane())?.as_ref().map(reader).transpose()?;
+        let (pixels, gain) =
+            Searchable::foreign(values.pixels, detector, mask).map_err(Error::Pixels)?;
+        let mut image = TiledImage::new(pixels);
+        image.gain = gain;
+        Ok(image)
     }
 
-    fn with_stack_planes(
+    fn as_stack(
         &self,
-        mut image: detect::Image,
+        values: Values,
         mut reader: impl FnMut(&Image) -> Result<Reader, Error>,
-    ) -> Result<detect::Image, Error> {
-        if let Some(bits) = &self.planes.bits {
-            image.saturated = Some(saturated_in_stack(&reader(bits)?).map_err(Error::Pixels)?);
+    ) -> Result<TiledImage<'static>, Error> {
+        let Planes { noise, bits, psf, detection, .. } = &self.planes;
+        let mut image = TiledImage::new(Searchable::of_stack(
+            values.pixels,
+            bits.as_ref().map(&mut reader).transpose()?,
+        ));
+        image.detection =
+            detection.as_ref().map(&mut reader).transpose()?.map(|own| Box::new(own) as _);
+        if let Some((stamp, fwhm)) = psf.as_ref().zip(self.header().number("FWHM")) {
+            let (size, mut values) = (stamp.size(), vec![0.0; stamp.size().area()]);
+            reader(stamp)?
+                .fill(size.rect(), &mut values, &mut Vec::new())
+                .map_err(Error::Pixels)?;
+            // Without a stamp that has a peak, as far out of focus, the stars are measured afresh.
+            let stamp = ArrayView2::from_shape((size.height, size.width), &values).ok();
+            image.psf = stamp.and_then(|own| Psf::from_image(own, fwhm).ok());
         }
-        if let Some((psf, fwhm)) = self.planes.psf.as_ref().zip(self.header().number("FWHM")) {
-            let psf = Psf::from_image(loaded(&reader(psf)?)?.view(), fwhm);
-            image.psf = Some(psf.map_err(|cause| self.error(cause))?);
-        }
+        image.psf_map = noise.as_ref().and_then(|own| width_table::read(own.path(), self.size()));
         image.noise_scale = self.header().number("NOISECOR");
         image.gain = self.header().number("GAIN");
         Ok(image)
     }
 }
 
-fn loaded(plane: &dyn TileSource) -> Result<Array2<f32>, Error> {
-    load(plane).map_err(Error::Pixels)
+/// The variances that a plane of weights stands for.
+struct Inverse(Reader);
+
+impl TileSource for Inverse {
+    fn size(&self) -> Size {
+        self.0.size()
+    }
+
+    fn fill(
+        &self,
+        rect: Rect,
+        tile: &mut [f32],
+        saturated: &mut Vec<u32>,
+    ) -> Result<(), SourceError> {
+        self.0.fill(rect, tile, saturated)?;
+        tile.iter_mut().for_each(|own| *own = if *own > 0.0 { own.recip() } else { f32::NAN });
+        Ok(())
+    }
 }

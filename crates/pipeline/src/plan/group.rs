@@ -26,6 +26,8 @@ pub(super) struct Group<'a> {
     pub object: Option<String>,
     /// In order of time.
     pub members: Vec<LightImage<'a>>,
+    /// What it shares with the stacks of the same sky in other filters.
+    pub siblings: Vec<Option<String>>,
 }
 
 /// The stacks that `lights` make, in order of first exposure.
@@ -60,6 +62,11 @@ pub(super) fn group<'a>(lights: &'a [Light], settings: &Settings) -> Vec<Group<'
     let named = |members: Vec<LightImage<'a>>| Group {
         name: names.claim(namer.candidates(&members)),
         object: namer.object(&members),
+        siblings: keys
+            .iter()
+            .filter(|&key| *key != GroupKey::Filter)
+            .map(|key| members[0].identity(key))
+            .collect(),
         members,
     };
     groups.into_iter().map(named).collect()

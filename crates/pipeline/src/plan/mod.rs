@@ -3,6 +3,7 @@
 mod companions;
 mod error;
 pub(crate) mod field;
+mod forced;
 mod group;
 pub(crate) mod names;
 mod planned_stack;
@@ -112,6 +113,7 @@ impl Plan {
         } = sorted;
         warnings.extend(library.warnings());
         let unreadable = planned_stack::adopt(&unreadable, &mut stacks);
+        warnings.extend(forced::arrange(&mut stacks, &settings));
         let detectors = lights.iter().map(|light| light.headers.detectors).max().unwrap_or(0);
         if detectors > 1 && settings.input.hdu == HduChoice::Auto {
             warnings.push(Notice::DetectorsUnused { detectors });
@@ -124,7 +126,11 @@ impl Plan {
             Some(Mask::File(mask)) => Some(mask),
             _ => None,
         };
-        let shared = mask.into_iter().chain(settings.align.files()).chain(&refcat);
+        let shared = mask
+            .into_iter()
+            .chain(settings.align.files())
+            .chain(&refcat)
+            .chain(&settings.catalog.positions);
         let shared_inputs = shared.map(|path| (path.clone(), Stamp::of(path))).collect();
         // One stack leaves no records, so its headers are kept only in a folder that is named.
         let are_headers_kept = is_night || settings.calibration.masters.is_some();
@@ -151,7 +157,8 @@ impl Plan {
         }
     }
 
-    /// The stacks, in order of first exposure.
+    /// The stacks, in order of first exposure, but none before its
+    /// [`lead`](PlannedStack::lead).
     pub fn stacks(&self) -> &[PlannedStack] {
         &self.stacks
     }

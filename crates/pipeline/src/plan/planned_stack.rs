@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use notices::Notice;
 
 use super::group::{Group, LightImage};
+use crate::catalog::Forced;
 use crate::head_file;
 use crate::library::{Choice, Library};
 use crate::report::{MasterReport, NoticeReport};
@@ -20,6 +21,10 @@ pub struct PlannedStack {
     pub(crate) frames: Vec<PlannedFrame>,
     /// Files that could not be read, and by their names belong here.
     pub(crate) unreadable: Unreadable,
+    pub(crate) forced: Option<Forced>,
+    pub(super) filter: Option<String>,
+    /// As [`Group::siblings`].
+    pub(super) siblings: Vec<Option<String>>,
 }
 
 pub(crate) struct PlannedFrame {
@@ -37,7 +42,7 @@ pub(crate) struct PlannedFrame {
 
 impl PlannedStack {
     pub(super) fn new(
-        Group { name, object, members }: Group,
+        Group { name, object, members, siblings }: Group,
         output: PathBuf,
         library: &Library,
     ) -> Self {
@@ -56,7 +61,8 @@ impl PlannedStack {
             },
         };
         let frames = members.iter().map(frame).collect();
-        Self { name, output, object, frames, unreadable: Unreadable::default() }
+        let (filter, unreadable) = (members[0].light.headers.filter.clone(), Unreadable::default());
+        Self { name, output, object, frames, unreadable, forced: None, filter, siblings }
     }
 
     /// The name that its files share.
@@ -67,6 +73,14 @@ impl PlannedStack {
     /// Its FITS file.
     pub fn output(&self) -> &Path {
         &self.output
+    }
+
+    /// The FITS file of another stack, at whose sources it is measured. That one must be made first.
+    pub fn lead(&self) -> Option<&Path> {
+        match &self.forced {
+            Some(Forced::AtSourcesOf(stack)) => Some(stack),
+            _ => None,
+        }
     }
 
     /// Its frames, in order of time.

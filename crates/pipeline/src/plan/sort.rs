@@ -59,6 +59,7 @@ pub(super) fn sort(settings: &Settings, own_folder: Option<&Path>) -> Result<Sor
     sorted.refcat =
         refcat_files(&settings.refcat.path).map_err(|own| own.in_setting("refcat.path"))?;
     claimed.extend(sorted.refcat.iter().filter_map(|path| FileId::of(path)));
+    claimed.extend(settings.catalog.positions.as_deref().and_then(FileId::of));
     sorted.add_lights(inputs, &repeats, &claimed);
     sorted.protected.extend(claimed);
     sorted.protected.extend(settings.align.files().filter_map(|path| FileId::of(path)));

@@ -1,21 +1,16 @@
 //! What the columns of a catalogue mean, and how a row is read.
 
-use fits_io::{Cell, sexagesimal};
-
-use super::headings::{Heading, error_of, keyed, named, no_position, pair, position};
 use super::record::{Entry, year_of};
 use crate::settings::Refcat;
+use crate::tables::Table;
+use crate::tables::headings::{Heading, error_of, keyed, listed, pair};
 
 /// Like all keys, these are without case or punctuation.
 const MOTIONS: &str = "pmra:pmdec pmra:pmde pmracosdec:pmdec";
 const EPOCHS: &str = "refepoch epoch epochmean";
 /// Magnitudes that nearly every star of a catalogue has.
 const USUAL_MAGNITUDES: &str = "photgmeanmag rmag rmeanpsfmag vmag gmag mag r v g i rpsf jm";
-/// What stands for no value, besides NaN.
-const NULLS: [&str; 8] = ["", "null", "none", "na", "n/a", "--", "-", "masked"];
-/// Pan-STARRS writes this for no value.
-const NULL_NUMBER: f64 = -999.0;
-/// Others write a magnitude of 99 or so.
+/// Some catalogues write a magnitude of 99 or so for none.
 const MAX_MAGNITUDE: f64 = 50.0;
 /// The epoch of Gaia DR3, for motions without one.
 const GAIA_EPOCH: f64 = 2016.0;
@@ -35,8 +30,7 @@ pub(super) struct Wanted {
 
 /// Where one table holds each figure of an [`Entry`].
 pub(super) struct Columns {
-    headings: Vec<Heading>,
-    position: [Angle; 2],
+    position: [usize; 2],
     errors: Vec<Angle>,
     motion: Option<[Angle; 2]>,
     epoch: Option<usize>,
@@ -67,10 +61,10 @@ impl Wanted {
 }
 
 impl Columns {
-    pub fn find(headings: Vec<Heading>, wanted: &Wanted) -> Result<Self, String> {
-        let [ra, dec] = position(&headings).ok_or_else(|| no_position(&headings))?;
+    pub fn find(table: &Table, wanted: &Wanted) -> Result<Self, String> {
+        let (headings, [ra, dec]) = (&table.headings, table.position);
         let angle = |column: usize, usual| (column, headings[column].arcseconds().unwrap_or(usual));
-        let motion = pair(&headings, MOTIONS).map(|columns| columns.map(|own| angle(own, 1e-3)));
+        let motion = pair(headings, MOTIONS).map(|columns| columns.map(|own| angle(own, 1e-3)));
         // Gaia and UCAC give errors in mas. Pan-STARRS and APASS give them in arcseconds.
         let is_in_mas = |&column: &usize| {
             let name = &headings[column].key;
@@ -78,7 +72,7 @@ impl Columns {
                 || name.ends_with("icrs")
                 || motion.is_some() && !name.contains("mean")
         };
-        let errors = [ra, dec].into_iter().filter_map(|column| error_of(&headings, column));
+        let errors = [ra, dec].into_iter().filter_map(|column| error_of(headings, column));
         let errors =
             errors.map(|own| angle(own, if is_in_mas(&own) { 1e-3 } else { 1.0 })).collect();
 
@@ -90,57 +84,35 @@ impl Columns {
             None => f64::NAN,
         };
         let with_error =
-            |name: &String| named(&headings, name).map(|own| (own, error_of(&headings, own)));
+            |name: &String| named(headings, name).map(|own| (own, error_of(headings, own)));
         let photometry: Vec<_> =
             wanted.photometry.iter().map(with_error).collect::<Result<_, _>>()?;
         let first_with = |word: &str| {
             let is_error =
-                |column| (0..headings.len()).any(|of| error_of(&headings, of) == Some(column));
+                |column| (0..headings.len()).any(|of| error_of(headings, of) == Some(column));
             (0..headings.len())
                 .find(|&column| headings[column].key.contains(word) && !is_error(column))
         };
-        let usual = keyed(&headings, USUAL_MAGNITUDES).or_else(|| first_with("mag"));
+        let usual = keyed(headings, USUAL_MAGNITUDES).or_else(|| first_with("mag"));
         let usual = usual.or_else(|| headings.iter().position(|own| own.unit == "mag"));
         Ok(Self {
-            position: [angle(ra, 3600.0), angle(dec, 3600.0)],
+            position: [ra, dec],
             errors,
             motion,
-            epoch: keyed(&headings, EPOCHS).filter(|_| is_stated),
+            epoch: keyed(headings, EPOCHS).filter(|_| is_stated),
             usual_epoch: wanted.epoch.unwrap_or(usual_epoch),
             ranks: photometry[..wanted.magnitudes].iter().map(|own| own.0).chain(usual).collect(),
             flux: first_with("flux").filter(|_| usual.is_none()),
             photometry,
-            headings,
         })
     }
 
-    /// Fills `entry` from the cells of a row. False if it has no position.
-    pub fn read<'a>(
-        &self,
-        cell: impl Fn(usize) -> Cell<'a>,
-        entry: &mut Entry,
-    ) -> Result<bool, String> {
-        let number = |column: usize| {
-            number(cell(column)).map_err(|text| {
-                format!("{} is \"{text}\"; expected a number", self.headings[column].name)
-            })
-        };
+    /// Fills `entry` from the present row. False if that has no position.
+    pub fn read(&self, table: &Table, entry: &mut Entry) -> Result<bool, String> {
+        let number = |column| table.number(column);
         let arcseconds = |(column, unit): Angle| Ok::<_, String>(number(column)? * unit);
-        // Sexagesimal values are hours and degrees, whatever the unit.
-        let degrees = |axis: usize| {
-            let (column, unit) = self.position[axis];
-            let in_parts = || sexagesimal(&self::number(cell(column)).err()?);
-            number(column)
-                .map(|own| own * (unit / 3600.0))
-                .or_else(|fault| in_parts().map(|own| own * [15.0, 1.0][axis]).ok_or(fault))
-        };
-        let [ra, dec] = [degrees(0)?, degrees(1)?];
-        if (ra + dec).is_nan() {
-            return Ok(false);
-        } else if ra.abs() > 360.0 || dec.abs() > 90.0 {
-            return Err(format!("RA {ra}, Dec {dec} is no place on the sky; give them in degrees"));
-        }
-        entry.sky = [ra, dec];
+        let Some(sky) = table.sky(self.position)? else { return Ok(false) };
+        entry.sky = sky;
         entry.error = self
             .errors
             .iter()
@@ -174,20 +146,17 @@ impl Columns {
     }
 }
 
-/// NaN for no value. The error is the text of a cell that holds no number.
-fn number(cell: Cell<'_>) -> Result<f64, String> {
-    let value = match cell {
-        Cell::Number(value) => value,
-        Cell::Text(bytes) => {
-            let text = String::from_utf8_lossy(bytes);
-            let text =
-                text.trim_matches(|letter: char| letter.is_whitespace() || "\0\"".contains(letter));
-            // A comma that is within a cell is a decimal one. Fortran writes D for an exponent.
-            let respelt = || text.replace(',', ".").replace('−', "-").replace('D', "e").parse();
-            let is_null = || NULLS.iter().any(|null| null.eq_ignore_ascii_case(text));
-            let null = |_| if is_null() { Ok(f64::NAN) } else { respelt() };
-            text.parse().or_else(null).map_err(|_| text.to_owned())?
-        }
-    };
-    Ok(if value.is_finite() && value != NULL_NUMBER { value } else { f64::NAN })
+/// Case counts, since rmag and Rmag are other bands, unless the table's name is all in capitals.
+fn named(headings: &[Heading], name: &str) -> Result<usize, String> {
+    let exact = |name: &str| headings.iter().position(|own| own.name == name);
+    exact(name).or_else(|| exact(&name.to_uppercase())).ok_or_else(|| {
+        let mut nearest = Vec::from_iter(headings);
+        let unlikeness =
+            |own: &Heading| strsim::levenshtein(&own.name.to_lowercase(), &name.to_lowercase());
+        nearest.sort_by_key(|own| (!own.key.contains("mag"), unlikeness(own)));
+        format!(
+            "it has no column {name}; correct refcat.magnitude or refcat.colour. It has {}",
+            listed(nearest.into_iter())
+        )
+    })
 }

@@ -1,21 +1,17 @@
 //! The reference catalogue: reads its tables once, into an index from which any field is read
 //! at little cost.
 //!
-//! `table` gives the cells of a FITS or text table, `headings` and `columns` know what they mean,
-//! and `record` packs a row. `sort` puts the records in the order of `cells`, `index` searches them,
-//! and `store` keeps the index.
+//! `table` reads the entries of a file, `columns` knows what its cells mean, and `record` packs a
+//! row. `index` searches the records in the order of `cells`, and `store` keeps the index.
 
 mod cells;
 mod columns;
-mod headings;
 mod index;
 mod record;
-mod sort;
 mod store;
 mod table;
 #[cfg(test)]
 mod tests;
-mod text_table;
 
 use std::cell::Cell;
 use std::path::{Path, PathBuf};

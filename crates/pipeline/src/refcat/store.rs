@@ -11,11 +11,11 @@ use rustix::fs::Access;
 
 use super::columns::Wanted;
 use super::index::{Index, Writer};
-use super::sort::Runs;
 use super::{record, table};
 use crate::digest::Digest;
 use crate::fault::{internal, make_folder};
 use crate::lock::Lock;
+use crate::sorted_runs::Runs;
 use crate::stamp::Stamp;
 use crate::{Progress, Settings};
 
@@ -128,7 +128,7 @@ impl Source<'_> {
         let mut writer = Writer::new(&file);
         let merged =
             runs.merge(self.memory, |record| self.go_on().and_then(|()| writer.add(record)));
-        merged.and_then(|()| writer.finish(self.digest)).map_err(failure)?;
+        merged.flatten().and_then(|()| writer.finish(self.digest)).map_err(failure)?;
         self.open(file).ok_or_else(|| internal("the catalogue's index cannot be read back"))
     }
 

@@ -170,6 +170,7 @@ impl<'a> Run<'a> {
             settings: &self.plan.settings,
             masters: &self.masters,
             refcat: &self.plan.refcat,
+            forced: stack.forced.clone(),
             progress,
         })?;
         publish::publish(self.plan, stack, products, previous).map_err(failure)

@@ -11,7 +11,7 @@ use crate::digest::Digest;
 use crate::fault::internal;
 use crate::library::{self, Choice};
 use crate::notice_report::{NoticeReport, messages};
-use crate::product::RECORDS;
+use crate::product::{CATALOG, RECORDS};
 use crate::stamp::Stamp;
 use crate::{Plan, PlannedStack, Settings, Summary};
 
@@ -114,6 +114,9 @@ pub(super) fn digest(plan: &Plan, stack: &PlannedStack) -> String {
     digest.number(frames.len() as u64).number(unreadable.len() as u64);
     for (path, stamp) in &plan.shared_inputs {
         digest.path(path).option(*stamp, Stamp::add_to);
+    }
+    if let Some(lead) = stack.lead() {
+        digest.option(Stamp::of(&lead.with_extension(CATALOG)), Stamp::add_to);
     }
     for frame in frames {
         digest.path(&frame.path).number(frame.hdus[0] as u64).option(frame.stamp, Stamp::add_to);

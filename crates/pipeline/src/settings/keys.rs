@@ -103,11 +103,18 @@ keys! {
     "refcat.epoch" => refcat.epoch = |v| v.auto_or(|v| v.number(1800.0..=2200.0)),
     "refcat.index" => refcat.index = |v| v.auto_or(Value::path),
 
+    "catalog.threshold" => catalog.threshold = |v| v.number(..),
+    "catalog.fwhm" => catalog.fwhm = |v| v.auto_or(|v| v.number(..)),
+    "catalog.apertures" => catalog.apertures = |v| Ok(v.auto_or(radii)?.unwrap_or_default()),
+    "catalog.positions" => catalog.positions = |v| v.off_or(Value::existing_file),
+    "catalog.detect_in" => catalog.detect_in = |v| v.off_or(Value::text),
+
     "output.dir" => output.dir = |v| v.path(),
     "output.dir" => output.above_nights = |v| v.above_nights(),
     "output.name" => output.name = |v| NamePattern::parse(&v.text()?),
     "output.layout" => output.layout = one_of!(Layout),
     "output.catalog" => output.catalog = |v| v.flag(),
+    "output.detection" => output.detection = |v| v.flag(),
     "output.rejection_masks" => output.rejection_masks = |v| v.flag(),
 
     "run.threads" => run.threads = |v| v.auto_or(|v| v.count(1.0..=MAX_THREADS)),
@@ -163,6 +170,13 @@ fn linearity(value: &Value) -> Parsed<Vec<Vec<f64>>> {
              v (1 + a1 v + a2 v^2 + ...), or for two amplifiers [[a1], [a1]]"
         )),
     }
+}
+
+fn radii(value: &Value) -> Parsed<Vec<f64>> {
+    let expected = "expected radii in pixels, such as [3, 5, 8]";
+    let texts = value.texts().map_err(|_| expected)?;
+    let radii = texts.iter().flat_map(|text| text.split(','));
+    radii.map(|radius| radius.trim().parse().map_err(|_| expected.into())).collect()
 }
 
 fn fringe(value: &Value) -> Parsed<Fringe> {

@@ -91,9 +91,11 @@ impl Settings {
                 .try_for_each(|(_, set)| set(&mut settings, &given))
                 .and_then(|()| settings.calibration.check())
                 .and_then(|()| settings.align.check())
+                .and_then(|()| settings.catalog.check())
                 .map_err(|why| SettingsError::new(place, format!("{key} = {value}: {why}")))?;
         }
         settings.refcat.check().map_err(|why| SettingsError::new("refcat.colour", why))?;
+        settings.check_detect_in().map_err(|why| SettingsError::new("catalog.detect_in", why))?;
         // One frame's footprint would lose the other detectors, or the other panels of a field.
         if !has_footprint && (settings.input.together || settings.align.grid != Grid::Auto) {
             settings.align.footprint = Footprint::Union;

@@ -3,6 +3,7 @@
 //! docs/settings.md describes each key. `None` stands for `"auto"`, or for a step that is off.
 
 mod calibration;
+mod catalog;
 mod choices;
 mod group_key;
 mod keys;
@@ -15,6 +16,7 @@ mod tests;
 mod value;
 
 pub use calibration::{Calibration, Fringe};
+pub use catalog::Catalog;
 pub use choices::{Kernel, OverscanMode};
 pub use coadd::fits::Layout;
 pub use group_key::GroupKey;

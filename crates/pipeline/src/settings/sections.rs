@@ -6,6 +6,7 @@ use coadd::fits::Layout;
 use stacking::{AlignMethod, Footprint, Motion, SkyMode, StackMethod, VarianceKind};
 
 use super::calibration::Calibration;
+use super::catalog::Catalog;
 use super::choices::Kernel;
 use super::group_key::GroupKey;
 use super::name_pattern::NamePattern;
@@ -29,6 +30,8 @@ pub struct Settings {
     pub stack: Stack,
     /// The catalogue that stacks are solved against.
     pub refcat: Refcat,
+    /// What the catalogues of the stacks hold.
+    pub catalog: Catalog,
     /// What is written, and where.
     pub output: Output,
     /// What the run may use of the machine.
@@ -46,6 +49,19 @@ impl Settings {
     /// Where the fields are kept, so that every night finds them.
     pub(crate) fn fields_folder(&self) -> PathBuf {
         self.align.fields.clone().unwrap_or_else(|| self.shared_folder().join("fields"))
+    }
+
+    /// Refuses a `catalog.detect_in` that would have no detections, or no common grid.
+    pub(super) fn check_detect_in(&self) -> Result<(), &'static str> {
+        match self.catalog.detect_in {
+            Some(_) if !self.output.catalog => {
+                Err("it needs that filter's catalogue; set output.catalog = true")
+            }
+            Some(_) if self.align.grid == Grid::Auto => {
+                Err("colours need one grid; set align.grid = \"field\"")
+            }
+            _ => Ok(()),
+        }
     }
 
     /// For what all nights share.
@@ -272,6 +288,8 @@ pub struct Output {
     pub layout: Layout,
     /// Whether to write `NAME.cat.fits`.
     pub catalog: bool,
+    /// Whether to write `NAME.detection.fits`.
+    pub detection: bool,
     /// Whether to write `NAME.rejected.fits`.
     pub rejection_masks: bool,
 }
@@ -284,6 +302,7 @@ impl Default for Output {
             name: NamePattern::default(),
             layout: Layout::default(),
             catalog: false,
+            detection: false,
             rejection_masks: false,
         }
     }

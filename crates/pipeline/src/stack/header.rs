@@ -88,6 +88,16 @@ pub(super) fn of_rejection_masks(
     (inherited(prepared, wcs), prepared.stack.warps().iter().map(of_warp).collect())
 }
 
+/// Its pixels are no flux, so it has no zero point.
+pub(super) fn of_detection_image(prepared: &PreparedStack<'_>, wcs: &Header) -> Header {
+    let mut header = inherited(prepared, wcs);
+    ["PHOTZPT", "MAGBAND", "MAGCOLOR", "MAGCTERM"]
+        .into_iter()
+        .for_each(|key| _ = header.remove(key));
+    header.set("BUNIT", "1", "the S/N of a star at this pixel");
+    header
+}
+
 fn inherited(prepared: &PreparedStack<'_>, wcs: &Header) -> Header {
     let job = prepared.job;
     let has_own_pixels = prepared.has_reference_pixels();

@@ -6,6 +6,7 @@ use fits_io::Staged;
 use pixels::InMemory;
 
 use super::maps::Maps;
+use crate::catalog::Forced;
 use crate::frame::Inputs;
 use crate::masters::MasterCache;
 use crate::report::Report;
@@ -25,6 +26,7 @@ pub(crate) struct Job<'a> {
     pub masters: &'a MasterCache,
     /// The tables of the reference catalogue, if there is one.
     pub refcat: &'a [PathBuf],
+    pub forced: Option<Forced>,
     pub progress: &'a dyn Progress,
 }
 

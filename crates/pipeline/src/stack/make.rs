@@ -2,16 +2,15 @@
 
 use coadd::Product;
 use coadd::fits::{RejectionMasks, StackFile};
-use fits_io::{Staged, folder_of};
-use notices::Notice;
+use fits_io::folder_of;
 use stacking::{Notices, Results};
 
 use super::job::{Job, Pictures, Products};
 use super::maps::SkyVariances;
 use super::prepared::PreparedStack;
 use super::preview::Preview;
-use super::{depth, header, report, table, zero_points};
-use crate::catalog;
+use super::{catalogs, depth, detection, header, report, table, zero_points};
+use crate::catalog::width_table;
 use crate::fault::Fault;
 use crate::report::NoticeReport;
 use crate::resources::Resources;
@@ -25,21 +24,24 @@ pub(crate) fn make(job: &Job<'_>) -> Result<Products, Vec<NoticeReport>> {
 }
 
 fn try_make(job: &Job<'_>, notices: &mut Notices) -> Result<Products, Fault> {
+    // The frames are let go before the catalogues take their memory.
+    let mut products = images(job, notices)?;
+    catalogs::add(job, &mut products)?;
+    Ok(products)
+}
+
+fn images(job: &Job<'_>, notices: &mut Notices) -> Result<Products, Fault> {
     let resources =
         Resources::new(job.settings, &job.inputs.chips, folder_of(job.output), job.progress);
     let mut prepared = PreparedStack::new(job, &resources, notices)?;
-    let mut products = loop {
+    loop {
         match write(&prepared, &resources, notices)? {
-            Written::Finished(products) => break *products,
+            Written::Finished(products) => return Ok(*products),
             Written::Beaten(results) => {
                 prepared = prepared.with_better_weights(&results, &resources, notices)?
             }
         }
-    };
-    if job.settings.output.catalog {
-        add_catalog(job, &mut products)?;
     }
-    Ok(products)
 }
 
 enum Written {
@@ -71,9 +73,11 @@ fn write(
     });
     let masks = masks.transpose()?;
     let preview = job.needs_preview.then(|| (Preview::new(size), SkyVariances::new(size)));
+    let sums = detection::sums(prepared, resources)?;
 
     let mut products: Vec<&dyn Product> = vec![&file];
     products.extend(masks.as_ref().map(|masks| masks as &dyn Product));
+    products.extend(sums.as_ref().map(|sums| sums as &dyn Product));
     products.extend(preview.iter().flat_map(|(image, sky)| [image as &dyn Product, sky]));
     let results = stack.run(&products, &resources.context, notices)?;
     if results.has_better_weights() {
@@ -88,9 +92,13 @@ fn write(
     let is_for_stars = stack.weighting().options.source_fwhm == 0.0;
     header::add_results(&mut file, &results, report.fwhm.optimal.filter(|_| is_for_stars));
     header::add_magnitudes(file.primary_header(), &report);
-    let tables = [table::of_frames(&report), table::of_psfs(&results.psf_mesh)];
+    let mut tables = vec![table::of_frames(&report), table::of_psfs(&results.psf_mesh)];
+    tables.extend(results.star_widths.as_ref().map(|own| width_table::write(own, size)));
     let mut files = file.finish_all(&results.psf.image, &tables)?;
     files.extend(masks.map(RejectionMasks::finish).transpose()?);
+    if let Some(sums) = sums {
+        files.push(detection::write(sums, &files[0], &wcs, prepared, resources)?);
+    }
     let pictures = preview.map(|(image, sky)| Pictures {
         maps: sky.finish(stack, &results),
         stack: image.finish(),
@@ -100,20 +108,4 @@ fn write(
     });
     let field_files = prepared.adopted.field_files.clone();
     Ok(Written::Finished(Box::new(Products { report, files, pictures, field_files })))
-}
-
-fn add_catalog(job: &Job<'_>, products: &mut Products) -> Result<(), Notice> {
-    job.progress.stage("detecting", 1);
-    let path = job.output.with_extension("cat.fits");
-    // Any weight file follows the stack's own.
-    let stack = [0, 1].map(|k| products.files.get(k).map_or(job.output, Staged::hidden_path));
-    let (catalog, warnings) =
-        catalog::for_stack(stack, &path, job.settings).map_err(Notice::from).map_err(|cause| {
-            cause.reworded(format!("no catalogue: {cause}; or set output.catalog = false"))
-        })?;
-    products.files.push(catalog);
-    for warning in warnings {
-        products.report.warn(warning.under("catalogue"));
-    }
-    Ok(())
 }

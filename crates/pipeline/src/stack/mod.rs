@@ -1,6 +1,8 @@
 //! One stack, from its files to its products. The science between them is in `stacking`.
 
+mod catalogs;
 mod depth;
+mod detection;
 mod grid;
 mod header;
 mod job;

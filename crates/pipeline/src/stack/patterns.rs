@@ -1,15 +1,13 @@
 //! Has `stacking` take fringes or a running sky off the frames, if the settings ask for that.
 
-use std::sync::Arc;
-
 use pixels::Size;
-use stacking::{Canvas, Frame, Notices, Options, SkyPattern, remove_patterns};
+use stacking::{Frame, Notices, Options, SkyPattern, remove_patterns};
 
 use crate::fault::Fault;
 use crate::masters::Step;
 use crate::resources::Resources;
 use crate::settings::{Calibration, Fringe};
-use crate::store::Store;
+use crate::store;
 
 pub(super) fn remove(
     frames: Vec<Frame>,
@@ -18,10 +16,7 @@ pub(super) fn remove(
     notices: &mut Notices,
 ) -> Result<Vec<Frame>, Fault> {
     let Some(kind) = kind(&resources.settings.calibration) else { return Ok(frames) };
-    let spool = |sizes: &[Size]| {
-        let store = Store::create(resources.scratch_folder)?;
-        Ok(sizes.iter().map(|&size| Arc::new(store.image(size)) as Arc<dyn Canvas>).collect())
-    };
+    let spool = |sizes: &[Size]| store::spool(resources.scratch_folder, sizes);
     Ok(remove_patterns(frames, kind, &spool, options, &resources.context, notices)?)
 }
 

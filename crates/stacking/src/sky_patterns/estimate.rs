@@ -8,8 +8,9 @@ use pixels::{Levelled, Mesh, SourceError, TileSource};
 
 use super::amplitude;
 use super::helpers::{self, Team};
-use super::request::{Canvas, SkyPattern, Spool};
+use super::request::SkyPattern;
 use super::survey::Survey;
+use crate::canvas::{Canvas, Spool};
 use crate::detector::has_sky;
 use crate::pattern::Pattern;
 use crate::stages::sky::trend;

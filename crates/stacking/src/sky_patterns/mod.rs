@@ -18,9 +18,9 @@ use pixels::SourceError;
 use crate::pattern::Pattern;
 use crate::stages::measure;
 use crate::stages::screen::by_time_and_content;
-use crate::{Context, Error, Exposure, Frame, Notices, Options};
+use crate::{Context, Error, Exposure, Frame, Notices, Options, Spool};
 use estimate::Estimator;
-pub use request::{Canvas, SkyPattern, Spool};
+pub use request::SkyPattern;
 use survey::Survey;
 
 /// If sources hide more than this share of the detector in all of a frame's helpers, they are wider

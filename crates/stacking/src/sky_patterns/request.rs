@@ -1,9 +1,4 @@
-//! What the caller asks for, and the room that it gives.
-
-use std::sync::Arc;
-
-use coadd::Product;
-use pixels::{Size, SourceError, TileSource};
+//! What the caller asks for.
 
 /// Where the pattern of each frame comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,9 +11,3 @@ pub enum SkyPattern {
     /// So many of those that are nearest in time, scaled by the level of the sky.
     RunningSky(usize),
 }
-
-/// Room for an image outside the memory limit. It is filled as a product, and then read.
-pub trait Canvas: Product + TileSource {}
-
-/// Gives a blank [`Canvas`] for each of some sizes.
-pub type Spool<'a> = &'a (dyn Fn(&[Size]) -> Result<Vec<Arc<dyn Canvas>>, SourceError> + Sync);

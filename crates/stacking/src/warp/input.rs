@@ -81,7 +81,7 @@ impl Warp {
     }
 
     /// The noise of any block of the grid, in the stack's units.
-    fn noise(&self) -> impl Fn(Rect) -> BlockNoise + Send + Sync + '_ {
+    pub(crate) fn noise(&self) -> impl Fn(Rect) -> BlockNoise + Send + Sync + '_ {
         let GriddedFrame { frame, scale, transform, resampling, motion, .. } = &self.gridded;
         let (rms, relative) = (frame.measured.noise, &self.relative_variance);
         let wide_over_pixel = frame.wide_over_pixel_variance();

@@ -1,5 +1,6 @@
 //! A whole night, unattended.
 
+mod catalogs;
 mod damage;
 mod faults;
 mod fuzz;

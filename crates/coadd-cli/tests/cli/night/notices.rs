@@ -78,7 +78,7 @@ fn a_master_or_a_catalogue_that_fails_gives_the_code_of_its_cause() {
 
     let night = observed(&Night { stars: Vec::new(), defects: false, ..small_night() });
     let ran = night.run("run --set output.catalog=true").exits(1).complains("no catalogue");
-    assert_eq!(ran.codes(), ["image-unsearchable"]);
+    assert_eq!(ran.codes(), ["stacked-unaligned", "scaled-by-exposure", "image-unsearchable"]);
 }
 
 #[test]

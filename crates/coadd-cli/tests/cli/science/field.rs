@@ -3,7 +3,7 @@
 use pixels::FWHM_PER_SIGMA;
 use simulate::{Exposure, Night, random_stars, star_grid};
 
-use super::uneven_frames::{BRIGHT_FLUX, EVEN, FIELD, Place, Places, night};
+use super::uneven_frames::{BRIGHT_FLUX, EVEN, FIELD, Place, Places, cloud, cover, night};
 use super::{SEEDS, Stack, assert_within, extremes, largest, median, rms};
 use crate::harness::Sandbox;
 
@@ -14,21 +14,6 @@ fn stack_under(night: &Night, places: Places<'_>, settings: &[&str]) -> Stack {
     let sandbox = Sandbox::new();
     sandbox.write_uneven(night, places);
     sandbox.stack("raw", settings)
-}
-
-/// From 0 to 1, with features about 300 px across that differ from frame to frame.
-fn cover(frame: usize, [x, y]: [f64; 2]) -> f64 {
-    let phase = 1.7 * frame as f64;
-    0.5 + 0.25
-        * ((x / 110.0 + y / 300.0 + phase).sin() + (y / 95.0 - x / 400.0 + 2.0 * phase).cos())
-}
-
-fn cloud(depth: f64, frame: usize, at: [f64; 2]) -> Place {
-    Place {
-        clear: 1.0 - depth * cover(frame, at),
-        sky: 1.0 + 0.3 * depth * cover(frame, at),
-        ..EVEN
-    }
 }
 
 /// Over the left third of three frames of eight.
@@ -225,9 +210,11 @@ fn the_stack_gives_its_psf_from_place_to_place() {
     sandbox.run("run p.toml").succeeds();
     assert!(sandbox.text("out/field_R.html").contains("Seeing: FWHM"));
 
-    // The table is the last HDU. Each row has three doubles, an integer and the PSF.
+    // Each row of the table has three doubles, an integer and the PSF.
     let (file, psf) = (sandbox.read("out/field_R.fits"), sandbox.image("out/field_R.fits", 4));
-    let header_end = file.chunks(80).rposition(|card| card.starts_with(b"END     ")).unwrap();
+    let name = file.chunks(80).position(|card| card.starts_with(b"EXTNAME = 'PSFMESH")).unwrap();
+    let header_end =
+        name + file.chunks(80).skip(name).position(|card| card.starts_with(b"END     ")).unwrap();
     let rows =
         file[(80 * header_end + 80).next_multiple_of(2880)..].chunks(28 + 4 * psf.values().len());
     for row in rows.take(25) {

@@ -40,6 +40,21 @@ pub(super) struct Rendered {
     pub variance: Vec<f32>,
 }
 
+/// From 0 to 1, with features about 300 px across that differ from frame to frame.
+pub(super) fn cover(frame: usize, [x, y]: [f64; 2]) -> f64 {
+    let phase = 1.7 * frame as f64;
+    0.5 + 0.25
+        * ((x / 110.0 + y / 300.0 + phase).sin() + (y / 95.0 - x / 400.0 + 2.0 * phase).cos())
+}
+
+pub(super) fn cloud(depth: f64, frame: usize, at: [f64; 2]) -> Place {
+    Place {
+        clear: 1.0 - depth * cover(frame, at),
+        sky: 1.0 + 0.3 * depth * cover(frame, at),
+        ..EVEN
+    }
+}
+
 /// Dithered frames of about 250 bright stars, in seeing that differs from one to the next.
 pub(super) fn night(frames: usize, seed: u64) -> Night {
     let exposure =

@@ -1,6 +1,7 @@
 //! The stack's PSF: the median of its own bright stars, or else a model.
 
 mod places;
+pub(crate) mod widths;
 
 use std::f64::consts::SQRT_2;
 

@@ -10,7 +10,7 @@ const ERRORS: [[&str; 2]; 4] = [["e", ""], ["", "error"], ["", "err"], ["d", ""]
 const LISTED_NAMES: usize = 12;
 
 /// The name and the unit of a column.
-pub(super) struct Heading {
+pub(crate) struct Heading {
     pub name: String,
     /// The name in lower case, without punctuation.
     pub key: String,
@@ -42,41 +42,21 @@ impl Heading {
 }
 
 /// The columns of RA and Dec.
-pub(super) fn position(headings: &[Heading]) -> Option<[usize; 2]> {
+pub(crate) fn sky_position(headings: &[Heading]) -> Option<[usize; 2]> {
     pair(headings, POSITIONS)
 }
 
-/// The fault of a table that has none.
-pub(super) fn no_position(headings: &[Heading]) -> String {
-    format!("no columns give a position; name them ra and dec. It has {}", listed(headings.iter()))
-}
-
 /// The column of the first of these `keys` that there is.
-pub(super) fn keyed(headings: &[Heading], keys: &str) -> Option<usize> {
+pub(crate) fn keyed(headings: &[Heading], keys: &str) -> Option<usize> {
     keys.split(' ').find_map(|key| headings.iter().position(|own| own.key == key))
 }
 
-pub(super) fn pair(headings: &[Heading], pairs: &str) -> Option<[usize; 2]> {
+pub(crate) fn pair(headings: &[Heading], pairs: &str) -> Option<[usize; 2]> {
     let mut pairs = pairs.split(' ').filter_map(|pair| pair.split_once(':'));
     pairs.find_map(|(first, second)| Some([keyed(headings, first)?, keyed(headings, second)?]))
 }
 
-/// Case counts, since rmag and Rmag are other bands, unless the table's name is all in capitals.
-pub(super) fn named(headings: &[Heading], name: &str) -> Result<usize, String> {
-    let exact = |name: &str| headings.iter().position(|own| own.name == name);
-    exact(name).or_else(|| exact(&name.to_uppercase())).ok_or_else(|| {
-        let mut nearest = Vec::from_iter(headings);
-        let unlikeness =
-            |own: &Heading| strsim::levenshtein(&own.name.to_lowercase(), &name.to_lowercase());
-        nearest.sort_by_key(|own| (!own.key.contains("mag"), unlikeness(own)));
-        format!(
-            "it has no column {name}; correct refcat.magnitude or refcat.colour. It has {}",
-            listed(nearest.into_iter())
-        )
-    })
-}
-
-pub(super) fn error_of(headings: &[Heading], column: usize) -> Option<usize> {
+pub(crate) fn error_of(headings: &[Heading], column: usize) -> Option<usize> {
     let name = headings[column].name.trim_start_matches('_');
     let is_named = |own: &Heading, [before, after]: [&str; 2]| {
         let is = |part: &str, affix| part.trim_matches(['_', ' ']).eq_ignore_ascii_case(affix);
@@ -86,7 +66,7 @@ pub(super) fn error_of(headings: &[Heading], column: usize) -> Option<usize> {
     ERRORS.into_iter().find_map(|form| headings.iter().position(|own| is_named(own, form)))
 }
 
-fn listed<'a>(headings: impl ExactSizeIterator<Item = &'a Heading>) -> String {
+pub(crate) fn listed<'a>(headings: impl ExactSizeIterator<Item = &'a Heading>) -> String {
     let more = if headings.len() > LISTED_NAMES { " and more" } else { "" };
     let shortened = |own: &Heading| String::from_iter(own.name.chars().take(40));
     Vec::from_iter(headings.take(LISTED_NAMES).map(shortened)).join(", ") + more

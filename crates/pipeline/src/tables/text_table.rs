@@ -1,4 +1,4 @@
-//! Tables of text: CSV, ECSV, and VizieR's, with its lines of units and dashes.
+//! Tables of text: CSV, ECSV, Source Extractor's, and VizieR's, with its lines of units and dashes.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
@@ -6,7 +6,8 @@ use csv::ByteRecord;
 use encoding_rs_io::DecodeReaderBytes;
 use fits_io::Cell;
 
-use super::headings::{Heading, no_position, position};
+use super::headings::Heading;
+use super::kind::Kind;
 
 /// The names must come within so many bytes. Gaia's ECSV has 40,000 before them.
 const HEAD_BYTES: u64 = 1 << 20;
@@ -17,8 +18,9 @@ const MAX_QUOTED_BYTES: usize = 1 << 14;
 const DELIMITERS: [u8; 5] = *b",;\t| ";
 
 /// The rows that follow the names.
-pub(super) struct TextTable<'a> {
-    rest: Box<dyn BufRead + 'a>,
+pub(super) struct TextTable {
+    kind: Kind,
+    rest: Box<dyn BufRead>,
     splitter: Splitter,
     names: ByteRecord,
     cells: ByteRecord,
@@ -32,13 +34,17 @@ struct Splitter {
     reader: csv::Reader<Cursor<Vec<u8>>>,
 }
 
-impl<'a> TextTable<'a> {
+impl TextTable {
     /// Finds the line that names the columns, below any title or comments.
-    pub fn open(bytes: impl Read + 'a) -> Result<(Self, Vec<Heading>), String> {
+    pub fn open(bytes: impl Read + 'static, kind: Kind) -> Result<(Self, Vec<Heading>), String> {
         let (mut text, mut head) = (DecodeReaderBytes::new(bytes), Vec::new());
-        text.by_ref().take(HEAD_BYTES).read_to_end(&mut head).map_err(unreadable)?;
+        text.by_ref()
+            .take(HEAD_BYTES)
+            .read_to_end(&mut head)
+            .map_err(|cause| kind.unreadable(cause))?;
         let (lines, mut start) = (lines_of(&head), Vec::new());
-        let (number, mut splitter, names) = find_names(&lines).ok_or_else(|| no_names(&lines))?;
+        let names = numbered_names(&lines).or_else(|| find_names(&lines, kind));
+        let (number, mut splitter, names) = names.ok_or_else(|| no_names(&lines, kind))?;
         let mut headings = headings_of(&names);
         add_ecsv_units(&mut headings, &lines[..number]);
 
@@ -56,7 +62,7 @@ impl<'a> TextTable<'a> {
         lines[line..].iter().for_each(|line| start.extend_from_slice(line));
         let rest = Box::new(BufReader::with_capacity(1 << 16, Cursor::new(start).chain(text)));
         let (cells, text) = (ByteRecord::new(), Vec::new());
-        Ok((Self { rest, splitter, names, cells, text, line }, headings))
+        Ok((Self { kind, rest, splitter, names, cells, text, line }, headings))
     }
 
     /// The number of the present line, from 1.
@@ -67,7 +73,7 @@ impl<'a> TextTable<'a> {
     /// Moves to the next row, past comments, empty rows and the names of a table that was
     /// appended. False after the last.
     pub fn advance(&mut self) -> Result<bool, String> {
-        while self.read_row().map_err(unreadable)? {
+        while self.read_row().map_err(|cause| self.kind.unreadable(cause))? {
             let is_blank = |cell: &[u8]| cell.trim_ascii().is_empty();
             if self.text.starts_with(b"#")
                 || self.cells.iter().all(is_blank)
@@ -78,9 +84,9 @@ impl<'a> TextTable<'a> {
             let named =
                 self.names.iter().rposition(|name| !is_blank(name)).map_or(0, |last| last + 1);
             if self.cells.len() < named || !self.cells.iter().skip(self.names.len()).all(is_blank) {
-                let (line, cells) = (self.line, self.cells.len());
+                let (line, cells, renewal) = (self.line, self.cells.len(), self.kind.renewal);
                 return Err(format!(
-                    "line {line} has {cells} cells for {named} columns; mend it, or fetch the file again"
+                    "line {line} has {cells} cells for {named} columns; mend it, or {renewal}"
                 ));
             }
             return Ok(true);
@@ -166,14 +172,14 @@ fn lines_of(head: &[u8]) -> Vec<&[u8]> {
 
 /// The index of the line that names a position, its delimiter, and the names. It is the last of the
 /// first such lines before the numbers, since a title or a comment may name a position too.
-fn find_names(lines: &[&[u8]]) -> Option<(usize, Splitter, ByteRecord)> {
+fn find_names(lines: &[&[u8]], kind: Kind) -> Option<(usize, Splitter, ByteRecord)> {
     let mut splitters = DELIMITERS.map(Splitter::new);
     let (mut found, is_number) =
         (None, |cell: &[u8]| cell.trim_ascii().iter().any(u8::is_ascii_digit));
     for (number, line) in lines.iter().enumerate() {
         let bare = line.strip_prefix(b"#").unwrap_or(line);
         let split = splitters.iter_mut().map(|own| (own.delimiter, own.split(bare)));
-        match split.into_iter().find(|(_, names)| position(&headings_of(names)).is_some()) {
+        match split.into_iter().find(|(_, names)| (kind.position)(&headings_of(names)).is_some()) {
             Some((delimiter, names)) => found = Some((number, Splitter::new(delimiter), names)),
             None if line.starts_with(b"#") => {}
             None => {
@@ -188,6 +194,29 @@ fn find_names(lines: &[&[u8]]) -> Option<(usize, Splitter, ByteRecord)> {
         }
     }
     found
+}
+
+/// The same for Source Extractor's header, in which a line such as `#  3 X_IMAGE` names a column.
+/// A vector's later columns have no line.
+fn numbered_names(lines: &[&[u8]]) -> Option<(usize, Splitter, ByteRecord)> {
+    const MAX_COLUMNS: usize = 9999;
+    let (mut names, count) =
+        (ByteRecord::new(), lines.iter().take_while(|own| own.starts_with(b"#")).count());
+    for line in &lines[..count] {
+        let line = String::from_utf8_lossy(&line[1..]);
+        let mut words = line.split_whitespace();
+        let number = words
+            .next()?
+            .parse()
+            .ok()
+            .filter(|own| (names.len() + 1..=MAX_COLUMNS).contains(own))?;
+        (names.len() + 1..number).for_each(|_| names.push_field(b""));
+        names.push_field(words.next()?.as_bytes());
+    }
+    let mut splitter = Splitter::new(b' ');
+    let cells = lines.get(count).map_or(0, |row| splitter.split(row).len());
+    (names.len()..cells).for_each(|_| names.push_field(b""));
+    (count > 1).then(|| (count - 1, splitter, names))
 }
 
 fn headings_of(names: &ByteRecord) -> Vec<Heading> {
@@ -209,16 +238,16 @@ fn add_ecsv_units(headings: &mut [Heading], comments: &[&[u8]]) {
     }
 }
 
-fn no_names(lines: &[&[u8]]) -> String {
+fn no_names(lines: &[&[u8]], kind: Kind) -> String {
     let is_text = |line: &&&[u8]| !line.starts_with(b"#") && !line.trim_ascii().is_empty();
     match lines.iter().find(is_text) {
-        None => "it is empty; fetch it again".into(),
+        None => format!("it is empty; {}", kind.renewal),
         Some(line) if line.contains(&0) || line.starts_with(b"<") || line.starts_with(b"PK") => {
             "it is no FITS table, CSV or ECSV; export the catalogue as one of those".into()
         }
         Some(line) => {
             let splits = DELIMITERS.map(|delimiter| Splitter::new(delimiter).split(line));
-            no_position(
+            kind.no_position(
                 &splits
                     .iter()
                     .rev()
@@ -228,8 +257,4 @@ fn no_names(lines: &[&[u8]]) -> String {
             )
         }
     }
-}
-
-pub(super) fn unreadable(cause: io::Error) -> String {
-    format!("it cannot be read: {cause}; fetch it again")
 }

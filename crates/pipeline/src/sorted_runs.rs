@@ -14,7 +14,7 @@ const WORD_BYTES: usize = size_of::<u32>();
 const MAX_READ_BYTES: usize = 1 << 18;
 
 /// Sorted runs of records, each of `width` words. Any thread may add one.
-pub(super) struct Runs {
+pub(crate) struct Runs {
     width: usize,
     /// The file, and where each run lies in it, in bytes.
     spill: Mutex<(BufWriter<File>, Vec<Range<u64>>)>,
@@ -49,12 +49,13 @@ impl Runs {
         records.into_iter().try_for_each(|record| file.write_all(bytemuck::cast_slice(record)))
     }
 
-    /// Gives `take` every record in order, with buffers of about `memory` bytes in all.
-    pub fn merge(
+    /// Gives `take` every record in order, with buffers of about `memory` bytes in all. The inner
+    /// error is that of `take`.
+    pub fn merge<E>(
         self,
         memory: usize,
-        mut take: impl FnMut(&[u32]) -> io::Result<()>,
-    ) -> io::Result<()> {
+        mut take: impl FnMut(&[u32]) -> Result<(), E>,
+    ) -> io::Result<Result<(), E>> {
         let (file, runs) = self.spill.into_inner().unwrap_or_else(PoisonError::into_inner);
         let (file, width) = (file.into_inner()?, self.width);
         let bytes = (memory / runs.len().max(1)).min(MAX_READ_BYTES);
@@ -69,12 +70,14 @@ impl Runs {
             }
         }
         while let Some(mut first) = readers.peek_mut() {
-            take(&first.0.record)?;
+            if let failed @ Err(_) = take(&first.0.record) {
+                return Ok(failed);
+            }
             if !first.0.advance(&file, buffer_words)? {
                 PeekMut::pop(first);
             }
         }
-        Ok(())
+        Ok(Ok(()))
     }
 }
 

@@ -1,16 +1,9 @@
-//! The catalogue and the S/N image as FITS files.
+//! The headers of a catalogue and of an S/N image.
 
-use std::path::Path;
+use fits_io::{Header, ZeroPoint};
+use measure::detect::{Catalog, Method, Options, flags};
 
-use fits_io::{
-    Column, ColumnValues, Error, Format, Header, Plane, Staged, Table, Writer, ZeroPoint,
-};
-use measure::detect::{Method, flags};
-use ndarray::Array2;
-use pixels::{Rect, Size};
-
-use super::columns::{self, Cells};
-use super::detection::Detection;
+use super::read::Input;
 use crate::product::CREATOR;
 use crate::wcs_cards;
 
@@ -21,25 +14,28 @@ const KEPT_KEYWORDS: &str = "OBJECT FILTER TELESCOP INSTRUME EXPTIME TEXPTIME DA
 /// A card that no image has but an S/N image.
 pub(super) const NOISE_SCALE: &str = "NOISESCL";
 
-pub(super) fn table(detection: &Detection, path: &Path) -> Result<Staged, Error> {
-    let column = |column: columns::Column| {
-        let values: ColumnValues = match column.cells {
-            Cells::Precise(values) => values.into(),
-            Cells::Real(values) => Vec::from_iter(values.iter().map(|&v| v as f32)).into(),
-            Cells::Whole(values) => values.into(),
-            Cells::Words(values) => values.into(),
-        };
-        Column::new(column.name, &column.unit, values)
-    };
-    let mut table = Table::new("SOURCES", columns::of(detection).into_iter().map(column).collect());
-    table.header = header(detection);
-    let (header, catalog) = (&mut table.header, &detection.catalog);
-    if let Ok(Some(_)) = detection.input.wcs {
-        wcs_cards::set_frame(header, detection.input.header());
+/// For the table of a search of `input` that gave the figures in `catalog`.
+pub(super) fn of_table(input: &Input, options: &Options, catalog: &Catalog) -> Header {
+    let mut header = of_search(input, options, catalog);
+    if let Ok(Some(_)) = input.wcs {
+        wcs_cards::set_frame(&mut header, input.header());
     }
     header.set("APERTURE", catalog.aperture_radius, "[pixel] radius of FLUX_APER");
+    for (number, &radius) in (2..).zip(&options.more_apertures) {
+        header.set(
+            &format!("APER{number}"),
+            radius,
+            &format!("[pixel] radius of FLUX_APER_{number}"),
+        );
+    }
     header.set("FITRAD", catalog.fit_radius, "[pixel] radius of the profile fit");
-    header.set("GALSIZE", detection.options.galaxy_size, "FWHM of a galaxy over that of a star");
+    header.set("GALSIZE", options.galaxy_size, "FWHM of a galaxy over that of a star");
+    header.set("FORCED", options.positions.is_some(), "whether the rows are at given positions");
+    header.set(
+        "DETIMAGE",
+        input.has_detection_image(options),
+        "whether SNR is the detection image's",
+    );
     for (key, bit, meaning) in [
         ("FLAGSAT", flags::SATURATED, "bit: a pixel is saturated"),
         ("FLAGEDGE", flags::EDGE, "bit: cut by the edge"),
@@ -49,31 +45,16 @@ pub(super) fn table(detection: &Detection, path: &Path) -> Result<Staged, Error>
     ] {
         header.set(key, bit, meaning);
     }
-    let mut primary = Header::default();
-    primary.set("CREATOR", CREATOR, "");
-    Writer::create(path, &[])?.finish(&[primary], &[table])
+    header
 }
 
-pub(super) fn snr_image(
-    detection: &Detection,
-    snr: &Array2<f32>,
-    path: &Path,
-) -> Result<Staged, Error> {
-    let (wcs, _) = wcs_cards::whole(detection.input.header(), [0.0; 2]);
-    let header: Header = wcs.cards().iter().chain(header(detection).cards()).cloned().collect();
-    let size = Size::new(snr.ncols(), snr.nrows());
-    let plane =
-        Plane { extname: None, size, format: Format::F32, header_cards: header.written_len() };
-    let writer = Writer::create(path, &[plane])?;
-    for (y, row) in snr.rows().into_iter().enumerate() {
-        writer.write(0, Rect::new(0, y, size.width, 1), &row.to_vec())?;
-    }
-    writer.finish(&[header], &[])
+pub(super) fn of_snr_image(input: &Input, options: &Options, catalog: &Catalog) -> Header {
+    let (wcs, _) = wcs_cards::whole(input.header(), [0.0; 2]);
+    wcs.cards().iter().chain(of_search(input, options, catalog).cards()).cloned().collect()
 }
 
 /// How the image was searched, after its own usual cards.
-fn header(detection: &Detection) -> Header {
-    let Detection { catalog, options, input, .. } = detection;
+fn of_search(input: &Input, options: &Options, catalog: &Catalog) -> Header {
     let zero_points = input.metadata.zero_points.iter().map(ZeroPoint::key);
     let kept = Vec::from_iter(KEPT_KEYWORDS.split_whitespace().chain(zero_points));
     let cards = input.header().cards().iter().filter(|card| kept.contains(&card.key()));
