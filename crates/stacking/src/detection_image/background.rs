@@ -1,19 +1,16 @@
 //! The smooth light that is taken off a detection image: nebulae, and what cloud leaves of the sky.
 
 use measure::detect::{background_cell, background_level};
-use pixels::{FWHM_PER_SIGMA, Mesh, Rect, Size, stats};
+use pixels::{FWHM_PER_SIGMA, Mesh, Rect, Size};
 use rayon::prelude::*;
 
 use super::sums::{DetectionSums, read};
+use crate::stages::sky::bumps;
 use crate::warp::mean_sigma;
 use crate::{Context, Error};
 
 /// It is read from pieces of about so many pixels.
 const PIECE_PX: usize = 1 << 17;
-/// A cell departs from its neighbours once it passes so many times the error of its mean.
-const DEPARTURE_SIGMA: f32 = 2.0;
-/// Sources only add light. So a cell that rises by so many times more than cells fall holds one.
-const MAX_RISE_RMS: f32 = 3.0;
 
 /// That of the mean of all the frames, in the unit of the `sums`.
 ///
@@ -25,7 +22,7 @@ pub(super) fn of(sums: &DetectionSums<'_>, context: &Context<'_>) -> Result<Mesh
     let smooth = levels.median_filtered().without_gaps();
     let [levels, errors] = in_cells(sums, side / 2, context)?;
     let departures = levels.map(|place, own| own - smooth.at(place));
-    Ok(without_noise_or_sources(&departures, &errors).map(|place, own| own + smooth.at(place)))
+    Ok(bumps::significant(&departures, &errors).map(|place, own| own + smooth.at(place)))
 }
 
 /// The level of each cell of about this `side`, and its error.
@@ -75,15 +72,4 @@ fn levels(sums: &DetectionSums<'_>, cells: &[Rect]) -> Result<Vec<[f32; 2]>, Err
         ]
     };
     Ok(cells.iter().map(level).collect())
-}
-
-fn without_noise_or_sources(departures: &Mesh, errors: &Mesh) -> Mesh {
-    let mut falls =
-        Vec::from_iter(departures.values().iter().map(|own| -own).filter(|&own| own > 0.0));
-    let most = MAX_RISE_RMS
-        * (stats::SIGMA_PER_MAD * stats::median(&mut falls).unwrap_or_default()) as f32;
-    departures.zip(errors, |own, error| {
-        let share = 1.0 - (DEPARTURE_SIGMA * error / own).powi(2);
-        if share > 0.0 { (share * own).min(most) } else { 0.0 }
-    })
 }

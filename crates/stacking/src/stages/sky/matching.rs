@@ -21,7 +21,7 @@ use super::flatness::{self, unevenness};
 use super::glow::{self, Glow};
 use super::joint_fit::{self, Readings, Trends};
 use super::lattice::{Lattice, Window};
-use super::{pairs, patches};
+use super::{bumps, pairs, patches};
 use crate::gridded::{GriddedFrame, Motion};
 use crate::{Context, Error, Notices};
 
@@ -39,6 +39,8 @@ const MIN_NODE_WEIGHT: f32 = 1e-4;
 const ONE_FIELD_SHARE: f64 = 0.8;
 /// The factor on the weight of a cloudy frame's sky, which so counts only where no other has data.
 const CLOUDY_WEIGHT_SHARE: f64 = 1e-6;
+/// The error of a cell's level, in units of the rms of the sky.
+const CELL_ERROR_SIGMA: f64 = 0.03;
 
 /// The frames whose skies are to be matched.
 #[derive(Clone, Copy)]
@@ -171,7 +173,10 @@ fn under_cloud(own: &GriddedFrame, window: &Window, patches: Option<&Mesh>, ligh
     };
     let patches = patches.map(|sky| sky.map(left).median_filtered().without_gaps());
     let factor = own.brightness_factor() as f32;
-    own.frame.measured.sky.mesh.map(|point, level| {
+    let measure::Measurement { sky, noise, .. } = &own.frame.measured;
+    let errors = sky.cells.map(|_, _| (CELL_ERROR_SIGMA * noise.psf_scale) as f32);
+    let bumps = bumps::significant(&sky.cells.zip(&sky.mesh, |own, smooth| own - smooth), &errors);
+    sky.mesh.zip(&bumps, |smooth, bump| smooth + bump).map(|point, level| {
         let Some(at) = own.transform.invert_point(point).map(|at| window.in_mesh(at)) else {
             return level;
         };

@@ -1,5 +1,6 @@
 //! The background that is taken off each frame.
 
+pub(crate) mod bumps;
 mod flatness;
 mod glow;
 mod joint_fit;
