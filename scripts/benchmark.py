@@ -2,7 +2,7 @@
 
     python scripts/benchmark.py WORK_FOLDER [PART...]
 
-The frames are made in WORK_FOLDER on first use; all parts together need about 35 GB there.
+The frames are made in WORK_FOLDER on first use; all parts together need about 40 GB there.
 Peers: pip install astropy ccdproc imcombiners seiza; apt install gnuastro siril swarp libcfitsio-bin
 """
 
@@ -80,6 +80,7 @@ def in_turn(*jobs: Job) -> list[Cost]:
 class Bench:
     program: str
     work: Path
+    baseline: str | None
 
     def night(self, frames: int = 32, size: int = 4096, *options: str) -> list[Path]:
         """The files of a simulated night, read once so that they are in the cache."""
@@ -102,6 +103,12 @@ class Bench:
         options = [word for setting in settings for word in ("--set", setting)]
         command = [self.program, "stack", *map(str, files), "-o", "stack.fits", *options]
         return Job(command, self.scratch("coadd"))
+
+
+def generate(module: str, call: str) -> None:
+    """Calls a function of a script in a process of its own, or each job's peak would start high."""
+    code = f"from pathlib import PosixPath; import {module}; {module}.{call}"
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parent)
 
 
 def compare(what: str, more: Job, less: Job) -> None:
@@ -215,10 +222,7 @@ def mosaic(bench: Bench) -> None:
     def panels(columns: int, rows: int) -> list[Path]:
         folder = bench.work / f"mosaic_{columns}x{rows}"
         if len(list(folder.glob("*.fits"))) < 3 * columns * rows:
-            # In a process of its own, or each job's peak memory would start from this one's.
-            call = f"write(Path({str(folder)!r}), {columns}, {rows}, 1024)"
-            command = [sys.executable, "-c", f"from mosaic_night import Path, write; {call}"]
-            subprocess.run(command, check=True, cwd=Path(__file__).parent)
+            generate("mosaic_night", f"write({folder!r}, {columns}, {rows}, 1024)")
         return sorted(folder.glob("*.fits"))
 
     many, few = panels(10, 10), panels(5, 2)
@@ -236,9 +240,7 @@ def refcat(bench: Bench) -> None:
     for rows, tables in [(10**7, 1), (10**8, 100)]:
         folder = bench.work / f"refcat_{rows}"
         if len(list(folder.glob("*.fits"))) < tables:
-            paths = ", ".join(f"Path({str(p)!r})" for p in (files[0].parent, unsolved, folder))
-            call = f"from refcat_tables import Path, write; write({paths}, {rows}, {tables})"
-            subprocess.run([sys.executable, "-c", call], check=True, cwd=Path(__file__).parent)
+            generate("refcat_tables", f"write{(files[0].parent, unsolved, folder, rows, tables)!r}")
         shutil.rmtree(folder / ".coadd-index", ignore_errors=True)
         frames = sorted(unsolved.glob("*.fits"))
         solving = bench.coadd(frames, f"refcat.path={folder}", "refcat.magnitude=rmag")
@@ -248,15 +250,39 @@ def refcat(bench: Bench) -> None:
         compare("  later uses over no catalogue", solving, bench.coadd(frames))
 
 
+def catalog(bench: Bench) -> None:
+    def detect(program: str, image: Path) -> Job:
+        return Job([program, "detect", str(image), "-o", "stack.fits"], bench.scratch("coadd"))
+
+    crowded, large = bench.work / "crowded", bench.work / "large_mosaic.fits"
+    if not (crowded / "3.fits").exists():
+        generate("catalog_images", f"write_crowded({crowded!r}, 200_000, 4096)")
+    stack = bench.work / "crowded.fits"
+    cost_of(Job([bench.program, "stack", str(crowded), "-o", str(stack)], bench.scratch("coadd")))
+    what, own = "200,000 stars on 4096x4096", detect(bench.program, stack)
+    if bench.baseline:
+        compare(f"{what}, over baseline", own, detect(bench.baseline, stack))
+    else:
+        print(f"{what:44}{in_turn(own)[0]}", flush=True)
+    if not large.exists():
+        generate("catalog_images", f"write_mosaic({large!r}, 10, 2000)")
+    print(f"{'a mosaic of 20,000x20,000':44}{cost_of(detect(bench.program, large))}", flush=True)
+    files = bench.night(16, 4096, *MOVING)
+    jobs = [bench.coadd(files, f"output.detection={flag}") for flag in ("true", "false")]
+    compare("with a detection image over without", *jobs)
+
+
 def main() -> None:
     parts = {"peers": against_peers, "scaling": scaling, "formats": formats, "memory": memory}
     parts |= {"library": library, "cloud": cloud, "mosaic": mosaic, "refcat": refcat}
+    parts |= {"catalog": catalog}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("work", type=Path, help="the folder for frames and results")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--program", type=Path, help="the coadd to time; by default it is built")
+    parser.add_argument("--baseline", type=Path, help="an earlier coadd to compare catalogues with")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
@@ -264,8 +290,9 @@ def main() -> None:
     if not arguments.program:
         subprocess.run(["cargo", "build", "--release", "--locked"], cwd=root, check=True)
     program = arguments.program or root / "target/release/coadd"
+    baseline = arguments.baseline and str(arguments.baseline.resolve())
     for part in arguments.parts or parts:
-        parts[part](Bench(str(program.resolve()), arguments.work.resolve()))
+        parts[part](Bench(str(program.resolve()), arguments.work.resolve(), baseline))
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ impl Size {
     }
 
     /// The pixels within `reach` of `[x, y]` along both axes, as far as the image goes.
+    #[inline]
     pub fn around(self, [x, y]: [f64; 2], reach: f64) -> Rect {
         let span = |centre: f64| {
             let first = (centre - reach).ceil().max(0.0) as usize;

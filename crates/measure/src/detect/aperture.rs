@@ -58,11 +58,18 @@ impl Aperture {
         object: &Object,
         neighbours: &[&Object],
     ) -> Photometry {
+        let reach = planes.reach_of(psf, object);
         let [mut residual, mut variance, mut share, mut widening, mut others] = [0.0; 5];
         for pixel in planes.disc(object.centre, self.reach()).filter(|p| p.residual.is_finite()) {
             let (part, [profile, by_width]) =
                 (self.overlap(pixel.offset), object.psf.with_widening(psf, pixel.offset));
-            residual += part * (pixel.residual - object.sky);
+            // What was too faint to subtract is in the residual still.
+            let left = if squared_norm(pixel.offset) > reach * reach {
+                object.flux * profile
+            } else {
+                0.0
+            };
+            residual += part * (pixel.residual - left - object.sky);
             variance += part * part * pixel.variance;
             share += part * profile;
             widening += part * by_width;

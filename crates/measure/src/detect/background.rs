@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use pixels::{Mesh, Rect, Size, stats};
 
 use super::cells;
-use super::planes::{Object, Planes, distance};
+use super::planes::{Object, Planes, chord, distance};
 use super::source::Estimate;
 use crate::sky::floor_level;
 use crate::view::View;
@@ -96,17 +96,25 @@ pub(super) fn annulus_median(planes: &Planes, object: &Object) -> Option<Estimat
     const ANNULUS_SAMPLES: f64 = 250.0;
     let inner = 3.5 * object.psf.fwhm + object.saturated_radius;
     let outer = inner + 1.5 * object.psf.fwhm;
-    let step =
-        (PI * (outer * outer - inner * inner) / ANNULUS_SAMPLES).sqrt().round().max(1.0) as usize;
+    let share = (PI * (outer * outer - inner * inner) / ANNULUS_SAMPLES).max(1.0);
+    let (step, row_step) = (share.sqrt() as usize, (share / share.sqrt().floor()).round() as usize);
     let window = planes.view().size.around(object.centre, outer);
     let (mut ring, mut variance) = (Vec::with_capacity(3 * ANNULUS_SAMPLES as usize), 0.0);
-    for y in window.rows().step_by(step) {
-        for x in window.columns().step_by(step) {
-            let r2 = (x as f64 - object.centre[0]).powi(2) + (y as f64 - object.centre[1]).powi(2);
-            let index = y * planes.size.width + x;
-            if r2 >= inner * inner && r2 <= outer * outer && planes.residual[index].is_finite() {
-                ring.push(planes.residual[index]);
-                variance += f64::from(planes.variance[index]);
+    for y in window.rows().step_by(row_step) {
+        let (dy, first) = (y as f64 - object.centre[1], y * planes.size.width);
+        let [outside, inside] =
+            [outer, inner].map(|radius| chord(window, object.centre[0], radius * radius - dy * dy));
+        let spans = if dy.abs() < inner && !inside.is_empty() {
+            [outside.start..inside.start, inside.end..outside.end]
+        } else {
+            [outside, 0..0]
+        };
+        for span in spans.into_iter().filter(|own| !own.is_empty()) {
+            let pixels =
+                planes.residual[first..][span.clone()].iter().zip(&planes.variance[first..][span]);
+            for (&value, &own) in pixels.step_by(step).filter(|own| own.0.is_finite()) {
+                ring.push(value);
+                variance += f64::from(own);
             }
         }
     }

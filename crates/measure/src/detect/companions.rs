@@ -4,15 +4,19 @@
 //! opposite sides of the source. A companion is on one side only. A close pair of equal stars
 //! leaves a symmetric residual too, and is recognised because two PSFs fit it.
 
+use std::collections::HashMap;
+
 use super::model::ImageModel;
 use super::neighbours::Neighbours;
 use super::planes::{Object, distance};
-use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM};
+use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM, Tolerance};
 use crate::view::View;
 
 /// An asymmetric error of the PSF can mimic a companion with this fraction of a star's flux. At
 /// distance r, the fraction is scaled by PSF(r/2)/PSF(0).
 const PSF_ERROR_FLUX_RATIO: f64 = 0.08;
+/// An object is tried as a pair again once its χ² has changed by this share.
+const MIN_CHANGE_FOR_RETRY: f64 = 0.2;
 
 /// What a peak of the residual is.
 pub(super) enum Verdict {
@@ -22,12 +26,17 @@ pub(super) enum Verdict {
     Pair(usize, Box<[Object; 2]>),
 }
 
+/// The χ² that each object had when it was last tried as a pair, by where it was found.
+#[derive(Default)]
+pub(super) struct Singles(HashMap<[u64; 2], f64>);
+
 /// Judges what was `found` at a peak of `snr`, the filtered residual.
 pub(super) fn judge(
     model: &ImageModel<'_>,
     neighbours: &Neighbours,
     snr: View<'_>,
     found: &Object,
+    singles: &mut Singles,
 ) -> Verdict {
     let (ImageModel { psf, objects, options, .. }, position) = (model, found.centre);
     let mut near: Vec<usize> = neighbours.within(position, 1.5 * found.psf.reach()).collect();
@@ -64,7 +73,7 @@ pub(super) fn judge(
     }
     let is_elongated = height - ring(nearest).1.max(0.0) > options.threshold;
     let may_be_pair = is_elongated && range(nearest) < 2.0 * objects[nearest].psf.fwhm;
-    let pair = may_be_pair.then(|| split_into_pair(model, nearest, position)).flatten();
+    let pair = may_be_pair.then(|| split_into_pair(model, nearest, position, singles)).flatten();
     pair.map_or(Verdict::Artefact, |pair| Verdict::Pair(nearest, Box::new(pair)))
 }
 
@@ -99,7 +108,12 @@ fn rough_flux(model: &ImageModel<'_>, star: &Object) -> f64 {
 ///
 /// The pair is accepted if Δχ² passes the squared detection threshold, it removes 90% of the χ² in
 /// excess of noise, and neither star is faint enough to be an error of the PSF.
-fn split_into_pair(model: &ImageModel<'_>, index: usize, toward: [f64; 2]) -> Option<[Object; 2]> {
+fn split_into_pair(
+    model: &ImageModel<'_>,
+    index: usize,
+    toward: [f64; 2],
+    singles: &mut Singles,
+) -> Option<[Object; 2]> {
     let ImageModel { planes, psf, noise_scale, .. } = model;
     let single = Some(model.objects[index]).filter(|object| object.saturated_radius == 0.0)?;
     let reach = 0.55 * single.psf.fwhm / distance(toward, single.centre).max(0.1);
@@ -108,8 +122,13 @@ fn split_into_pair(model: &ImageModel<'_>, index: usize, toward: [f64; 2]) -> Op
         Object { flux: single.flux / 2.0, sky: single.sky, ..model.object_at(centre) }
     });
     let patch = FitRegion::new(planes, psf, &[single], |own| 2.0 * own.psf.fwhm);
-    patch.fit(&mut pair);
-    let (before, after) = (patch.chi2(&[single]), patch.chi2(&pair));
+    let (key, before) = (single.origin.map(f64::to_bits), patch.chi2(&[single]));
+    if singles.0.get(&key).is_some_and(|last| (before / last - 1.0).abs() < MIN_CHANGE_FOR_RETRY) {
+        return None;
+    }
+    singles.0.insert(key, before);
+    patch.fit_all(&mut pair, Tolerance::ROUGH).ok()?;
+    let after = patch.chi2(&pair);
     // The 2σ upper bound on the χ² of N pixels of noise: N + 2√(2N).
     let noise = patch.area() as f64 + 2.0 * (2.0 * patch.area() as f64).sqrt();
     let is_pair = before - after > (model.options.threshold * noise_scale).powi(2)

@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 use super::background;
 use super::model::ImageModel;
-use super::planes::Object;
+use super::planes::{Object, squared_norm};
 use super::source::Estimate;
 use crate::surface::{Polynomial, Reading};
 
@@ -74,10 +74,13 @@ fn total(model: &ImageModel<'_>, star: &Object) -> Option<Estimate> {
     let (sky, radius) =
         (background::annulus_median(&model.planes, star)?, RADIUS_FWHM * star.psf.fwhm);
     let [mut sum, mut variance, mut area] = [0.0; 3];
-    let photons = model.planes.photons.at(star.centre);
+    let (photons, reach) =
+        (model.planes.photons.at(star.centre), model.planes.reach_of(&model.psf, star));
     for pixel in model.planes.disc(star.centre, radius) {
-        let own = FITTED_PHOTON_SHARE * photons.of(star.light(&model.psf, pixel.position));
-        sum += if pixel.is_usable() { pixel.residual - sky.value } else { return None };
+        let light = star.light(&model.psf, pixel.position);
+        let own = FITTED_PHOTON_SHARE * photons.of(light);
+        let left = if squared_norm(pixel.offset) > reach * reach { light } else { 0.0 };
+        sum += if pixel.is_usable() { pixel.residual - left - sky.value } else { return None };
         (variance, area) = (variance + pixel.variance - own, area + 1.0);
     }
     let is_whole = area > 0.9 * PI * radius * radius;

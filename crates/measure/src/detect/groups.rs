@@ -2,10 +2,7 @@
 
 use super::neighbours::Neighbours;
 use super::planes::{Object, distance};
-
-/// The most objects in one fit. In a crowded field chains of neighbours have no end, so they are
-/// cut at their longest links. Repeating the fits accounts for the overlap between groups.
-const MAX_GROUP_SIZE: usize = 12;
+use super::profile_fit::MAX_MEMBERS;
 
 /// The indices of the objects, in friends-of-friends groups with the linking length that `link`
 /// gives for each, in pixels. The shortest links are joined first.
@@ -26,7 +23,7 @@ pub(super) fn of(
     let mut groups: Vec<Vec<usize>> = group_of.iter().map(|&object| vec![object]).collect();
     for (_, a, b) in links {
         let (kept, merged) = (group_of[a], group_of[b]);
-        if kept != merged && groups[kept].len() + groups[merged].len() <= MAX_GROUP_SIZE {
+        if kept != merged && groups[kept].len() + groups[merged].len() <= MAX_MEMBERS {
             let members = std::mem::take(&mut groups[merged]);
             members.iter().for_each(|&member| group_of[member] = kept);
             groups[kept].extend(members);

@@ -75,6 +75,17 @@ impl LocalPsf {
         self.area * psf.spread_radial(self.r2(offset), self.departure[SPREAD]).0
     }
 
+    /// Adds `flux` times its values to a `row` of pixels, of which the first is at this offset.
+    #[inline]
+    pub fn add_row(&self, psf: &Psf, flux: f64, [x, y]: [f64; 2], row: &mut [f32]) {
+        let ([xx, xy, _], spread, factor) = (self.metric, self.departure[SPREAD], flux * self.area);
+        let (mut r2, mut rise) = (self.r2([x, y]), xx * (2.0 * x + 1.0) + xy * y);
+        for value in row {
+            *value += (factor * psf.spread_radial(r2, spread).0) as f32;
+            (r2, rise) = (r2 + rise, rise + 2.0 * xx);
+        }
+    }
+
     /// The value at `offset`, and its derivatives by the star's x and y.
     #[inline]
     pub fn with_gradient(&self, psf: &Psf, offset @ [x, y]: [f64; 2]) -> [f64; 3] {

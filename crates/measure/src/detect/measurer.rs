@@ -37,6 +37,8 @@ pub(super) struct Measurer<'a> {
     /// The main one first, each with its noise.
     apertures: Vec<(Aperture, NoiseScale)>,
     pub scales: NoiseScales,
+    /// For each object.
+    qualities: Vec<FitQuality>,
     /// For each object, its scores against a galaxy and a hot pixel, and what they say.
     scores: Vec<[Estimate; 2]>,
     classes: Vec<Class>,
@@ -62,6 +64,8 @@ struct FitQuality {
     /// and that which the object's own photons do.
     sky_share: f64,
     photon_share: f64,
+    /// Those of its footprint.
+    flags: u8,
 }
 
 impl<'a> Measurer<'a> {
@@ -85,6 +89,7 @@ impl<'a> Measurer<'a> {
             apertures: radii.map(|radius| with_noise(Aperture { radius })).collect(),
             filter,
             scales,
+            qualities: Vec::new(),
             scores: Vec::new(),
             classes: Vec::new(),
             corrections: Vec::new(),
@@ -92,27 +97,28 @@ impl<'a> Measurer<'a> {
 
         let discriminators = Discriminators::new(psf, options.galaxy_size);
         let noises = discriminators.kernels().map(|kernel| sky.noise_scale(&kernel));
-        let scores = |object: &Object| {
-            if measurer.footprint_flags(object) & flags::SATURATED != 0 || !model.goes_on() {
+        measurer.qualities = objects.iter().map(|own| measurer.quality(own)).collect();
+        let scores = |(object, quality): (&Object, &FitQuality)| {
+            if quality.flags & flags::SATURATED != 0 || !model.goes_on() {
                 return [Estimate::UNKNOWN; 2];
             }
-            let (scores, share) =
-                (discriminators.scores(planes, object), measurer.quality(object).sky_share);
-            [0, 1].map(|k| scores[k].with_noise_scale(noises[k].with_sky_share(share)))
+            let scores = discriminators.scores(planes, object);
+            [0, 1].map(|k| scores[k].with_noise_scale(noises[k].with_sky_share(quality.sky_share)))
         };
-        measurer.scores = objects.iter().map(scores).collect();
+        measurer.scores = objects.iter().zip(&measurer.qualities).map(scores).collect();
         measurer.classes = measurer
             .scores
             .iter()
             .map(|&[galaxy, cosmic]| classes::class(galaxy, cosmic))
             .collect();
-        measurer.corrections = measurer.measure_corrections();
+        measurer.corrections = measurer.measure_corrections(sky.is_crowded);
         measurer
     }
 
-    fn measure_corrections(&self) -> Vec<Correction> {
+    /// In a field that `is_crowded`, hidden stars would pass for wings.
+    fn measure_corrections(&self, is_crowded: bool) -> Vec<Correction> {
         let stars = psf_stars::candidates(self.model, &self.neighbours).into_iter();
-        let stars = stars.filter(|&own| self.classes[own] == Class::Star);
+        let stars = stars.filter(|&own| !is_crowded && self.classes[own] == Class::Star);
         let standards = Standards::new(self.model, stars, self.scales.wide.scatter);
         let of_aperture = |&(aperture, _): &(Aperture, NoiseScale)| {
             standards.correction(aperture.radius, |index| {
@@ -147,7 +153,7 @@ impl<'a> Measurer<'a> {
     /// aperture.
     pub fn measure(&self, index: usize, kron: Option<(Ellipse, f64)>) -> Source {
         let ImageModel { objects, background, unit, field, window, .. } = self.model;
-        let (object, quality) = (&objects[index], self.quality(&objects[index]));
+        let (object, quality) = (&objects[index], &self.qualities[index]);
         let scale = |scale: NoiseScale| scale.with_sky_share(quality.sky_share);
         let width_error = field.width_error(object.centre);
         let corrected = |flux: Estimate, by_width: f64, correction: Estimate| {
@@ -182,7 +188,7 @@ impl<'a> Measurer<'a> {
         Source {
             x: fitted(object.centre[0] + window.x as f64, 1),
             y: fitted(object.centre[1] + window.y as f64, 2),
-            snr: self.snr(object, &main, &quality),
+            snr: self.snr(object, &main, quality),
             aperture_flux,
             aperture_share,
             psf_flux: corrected(
@@ -195,9 +201,7 @@ impl<'a> Measurer<'a> {
             star_galaxy: self.scores[index][0],
             star_cosmic: self.scores[index][1],
             class: self.classes[index],
-            flags: object.flags
-                | self.footprint_flags(object)
-                | if is_contaminated { flags::BLENDED } else { 0 },
+            flags: object.flags | quality.flags | if is_contaminated { flags::BLENDED } else { 0 },
             psf_fwhm: without_pixel_width(object.psf.fwhm),
             extent,
             more_apertures,
@@ -273,6 +277,7 @@ impl<'a> Measurer<'a> {
             by_width: if information > 0.0 { widening / information } else { 0.0 },
             sky_share: f64::min(power * self.scales.sky_variance / variance, 1.0),
             photon_share: own_variance / variance,
+            flags: self.footprint_flags(object),
         }
     }
 

@@ -10,14 +10,14 @@ use super::noise_scale::EmptySky;
 use super::options::Options;
 use super::planes::{Object, Planes, distance};
 use super::prepare::Prepared;
-use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM};
+use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM, Tolerance};
 use super::psf::Psf;
 use super::psf_field::PsfField;
 use super::setup::Setup;
 use super::source::flags;
 
-/// An object is fitted again if a neighbour's change may move its flux by this share of its error.
-const DISTURBANCE_SIGMA: f64 = 0.1;
+/// An object is fitted again if a neighbour's change may move its flux by so many tolerances.
+const DISTURBANCE_TOLERANCES: f64 = 2.0;
 
 /// The tile is always `background`, plus the light of each of `objects`, plus `planes.residual`.
 pub(super) struct ImageModel<'a> {
@@ -29,7 +29,8 @@ pub(super) struct ImageModel<'a> {
     /// As [`TiledImage::detection`](super::TiledImage::detection).
     pub detection: Option<Vec<f32>>,
     pub objects: Vec<Object>,
-    /// The profile, and how each place departs from it.
+    /// The profile, and how each place departs from it. An object follows a change of the field when
+    /// it is next fitted.
     pub psf: Psf,
     pub field: PsfField<'a>,
     /// The stars that `psf` comes from; 0 while it is the setup's.
@@ -39,6 +40,7 @@ pub(super) struct ImageModel<'a> {
     pub noise_scale: f64,
     /// One unit of `planes`, in the image's units.
     pub unit: f64,
+    pub tolerance: Tolerance,
     assumed_noise_scale: f64,
 }
 
@@ -58,6 +60,7 @@ impl<'a> ImageModel<'a> {
             background,
             noise_scale,
             unit,
+            tolerance: Tolerance::ROUGH,
             assumed_noise_scale: noise_scale,
         }
     }
@@ -90,25 +93,18 @@ impl<'a> ImageModel<'a> {
 
     /// Puts `new` in the place of object `index`.
     pub fn replace(&mut self, index: usize, new: Object) {
-        if !new.has_same_fit(&self.objects[index]) {
-            self.planes.subtract(&self.psf, &self.objects[index].negated());
-            self.planes.subtract(&self.psf, &new);
-        }
+        self.planes.exchange(&self.psf, &self.objects[index], &new);
         self.objects[index] = new;
     }
 
-    /// Gives every object the PSF of its place in this `field` about a `profile`, or about the
-    /// present one.
-    pub fn set_psf(&mut self, profile: Option<Psf>, field: PsfField<'a>) {
-        let old_profile = profile.map(|new| std::mem::replace(&mut self.psf, new));
+    /// Draws every object with a new `profile`, about which the PSF varies as this `field` says.
+    pub fn set_profile(&mut self, profile: Psf, field: PsfField<'a>) {
+        let old_profile = std::mem::replace(&mut self.psf, profile);
         self.field = field;
         for object in &mut self.objects {
-            let (psf, old) = (LocalPsf::new(&self.psf, self.field.at(object.origin)), *object);
-            if old_profile.is_some() || psf != old.psf {
-                self.planes.subtract(old_profile.as_ref().unwrap_or(&self.psf), &old.negated());
-                object.psf = psf;
-                self.planes.subtract(&self.psf, object);
-            }
+            self.planes.subtract(&old_profile, &object.negated());
+            object.psf = LocalPsf::new(&self.psf, self.field.at(object.origin));
+            self.planes.subtract(&self.psf, object);
         }
     }
 
@@ -140,7 +136,11 @@ impl<'a> ImageModel<'a> {
     fn fit_group(&mut self, group: &mut Vec<usize>, neighbours: &Neighbours) {
         let mut members = Vec::from_iter(group.iter().map(|&index| self.objects[index]));
         let radius = |own: &Object| self.fit_radius(own.psf.scale());
-        FitRegion::new(&self.planes, &self.psf, &members, radius).fit(&mut members);
+        let region = FitRegion::new(&self.planes, &self.psf, &members, radius);
+        for member in &mut members {
+            member.psf = LocalPsf::new(&self.psf, self.field.at(member.origin));
+        }
+        region.fit(&mut members, self.tolerance);
         let is_kept = |own: &Object| own.flux > 0.0 || own.is_forced;
         let blended =
             if members.iter().filter(|own| is_kept(own)).count() > 1 { flags::BLENDED } else { 0 };
@@ -157,17 +157,19 @@ impl<'a> ImageModel<'a> {
 
     /// Marks the objects that feel the change of one from `old` to `new`.
     fn disturb_around(&mut self, old: Object, new: &Object, neighbours: &Neighbours) {
-        let shift = distance(old.centre, new.centre) / new.psf.fwhm;
-        let change = (new.flux - old.flux).abs() + 4.0 * shift * new.flux.abs();
+        let (change, limit) = (new.change_from(&old), DISTURBANCE_TOLERANCES * self.tolerance.0);
         if change == 0.0 {
             return;
         }
-        for index in neighbours.within(new.centre, new.psf.reach()) {
+        // No flux is known better than a pixel is.
+        let least = limit * self.planes.typical_rms / change * self.psf.peak();
+        let reach = (new.psf.reach_above(&self.psf, least) / 0.7).min(new.psf.reach());
+        for index in neighbours.within(new.centre, reach) {
             let other = &mut self.objects[index];
             // Two stars overlap as one does at 1/√2 of their distance.
             let overlap =
                 new.psf.share_of_peak(&self.psf, 0.7 * distance(new.centre, other.centre));
-            other.is_stale |= change * overlap.abs() > DISTURBANCE_SIGMA * other.errors[0];
+            other.is_stale |= change * overlap.abs() > limit * other.errors[0];
         }
     }
 

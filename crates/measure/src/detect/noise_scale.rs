@@ -61,7 +61,7 @@ pub(super) struct EmptySky<'a> {
     assumed: f64,
     /// Whether sources cover most of the image. Subtracting their fits then hides the skew, so
     /// confusion is assumed.
-    is_crowded: bool,
+    pub is_crowded: bool,
 }
 
 impl<'a> EmptySky<'a> {

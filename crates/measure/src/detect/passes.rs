@@ -3,11 +3,12 @@
 
 use pixels::stats;
 
-use super::companions::{self, Verdict};
+use super::companions::{self, Singles, Verdict};
 use super::kernel::Kernel;
 use super::model::ImageModel;
 use super::neighbours::Neighbours;
 use super::planes::{Object, Planes};
+use super::profile_fit::Tolerance;
 use super::{background, peaks, psf_stars};
 use crate::view::View;
 
@@ -22,24 +23,26 @@ pub(super) fn find_objects(model: &mut ImageModel<'_>) {
     /// A star's shape is read with its neighbours subtracted, and they were fitted with the PSF
     /// before. So a PSF that has moved is measured again, so many times at most.
     const MAX_PSF_ROUNDS: usize = 2;
-    let (mut snr, mut has_moved) = (vec![0.0; model.planes.size.area()], false);
+    let (mut snr, mut has_moved) = (vec![0.0; model.planes.size.area()], true);
+    let (mut is_psf_current, mut singles) = (true, Singles::default());
     for pass in 0..MAX_PASSES {
         fill_snr(model, pass == 0, &mut snr);
-        let added = add_objects(model, View { size: model.planes.size, values: &snr });
+        let added =
+            add_objects(model, View { size: model.planes.size, values: &snr }, &mut singles);
         // Stop once a pass adds 1% or less: the residual has changed too little to search again.
         if pass > 0 && added * 100 <= model.objects.len() || !model.goes_on() {
             break;
         }
         level(model);
-        has_moved = improve_psf(model);
-        refit(model);
+        is_psf_current = has_moved;
+        has_moved = has_moved && follow_psf(model);
     }
+    has_moved |= !is_psf_current;
     for _ in 0..MAX_PSF_ROUNDS {
-        if has_moved && model.goes_on() {
-            has_moved = improve_psf(model);
-            refit(model);
-        }
+        has_moved = has_moved && model.goes_on() && follow_psf(model);
     }
+    model.tolerance = Tolerance::FINE;
+    refit(model);
 }
 
 /// Fills `snr` with the filtered residual, in the units that the threshold is in. At first any
@@ -69,14 +72,14 @@ fn fill_snr(model: &mut ImageModel<'_>, is_first: bool, snr: &mut [f32]) {
 }
 
 /// Fits the sources at the peaks of `snr`, and returns the net number of objects added.
-fn add_objects(model: &mut ImageModel<'_>, snr: View<'_>) -> usize {
+fn add_objects(model: &mut ImageModel<'_>, snr: View<'_>, singles: &mut Singles) -> usize {
     let (neighbours, fwhm) =
         (Neighbours::of(&model.objects, model.psf.reach()), model.psf.observed_fwhm());
     let (mut found, mut pairs) = (Vec::new(), Vec::new());
     for peak in peaks::find(snr, model.options.threshold, fwhm).take_while(|_| model.goes_on()) {
         let (centre, saturated_radius) = peaks::locate(&model.planes, peak, fwhm);
         let object = Object { saturated_radius, ..model.object_at(centre) };
-        match companions::judge(model, &neighbours, snr, &object) {
+        match companions::judge(model, &neighbours, snr, &object, singles) {
             Verdict::Source => found.push(object),
             Verdict::Pair(index, pair) => pairs.push((index, pair)),
             Verdict::Artefact => {}
@@ -95,6 +98,16 @@ fn add_objects(model: &mut ImageModel<'_>, snr: View<'_>) -> usize {
         model.fit();
     }
     model.objects.len().saturating_sub(known)
+}
+
+/// Measures the PSF again, and fits the objects again if it has moved. A new background alone leaves
+/// no peak, so those fits can wait for the last.
+fn follow_psf(model: &mut ImageModel<'_>) -> bool {
+    let has_moved = improve_psf(model);
+    if has_moved {
+        refit(model);
+    }
+    has_moved
 }
 
 /// Fits the PSF to the stars, now that their neighbours are out of the way. Tells whether it
@@ -117,11 +130,11 @@ fn improve_psf(model: &mut ImageModel<'_>) -> bool {
         let given = (model.psf_stars > 0).then(|| (model.setup.psf.clone(), 0));
         if let Some((psf, count)) = psf_stars::refit_profile(model, &centred, &stars).or(given) {
             model.psf_stars = count;
-            model.set_psf(Some(psf), centred);
+            model.set_profile(psf, centred);
             field = psf_stars::fit_field(model).0;
         }
     }
-    model.set_psf(None, field);
+    model.field = field;
     let changes = peaks(model).into_iter().zip(before).map(|(new, old)| (new / old - 1.0).abs());
     stats::median(&mut Vec::from_iter(changes)).is_some_and(|change| change > MIN_CHANGE)
 }

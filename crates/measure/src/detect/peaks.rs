@@ -18,7 +18,12 @@ const SEARCH_RADIUS_FWHM: f64 = 6.0;
 pub(super) fn find(snr: View<'_>, threshold: f64, fwhm: f64) -> impl Iterator<Item = [usize; 2]> {
     let threshold = threshold as f32;
     let in_row = move |y: usize| {
-        let high = snr.row(y).iter().enumerate().filter(move |&(_, &value)| value >= threshold);
+        let row = snr.row(y);
+        let is_slope = move |x: usize| {
+            row[x.saturating_sub(1)] > row[x] || row.get(x + 1).is_some_and(|&next| next > row[x])
+        };
+        let high =
+            row.iter().enumerate().filter(move |&(x, &value)| value >= threshold && !is_slope(x));
         high.map(move |(x, _)| [x, y]).filter(move |&peak| {
             let outranks = |other| is_higher(snr, other, peak);
             let window = snr.size.around(peak.map(|i| i as f64), SEARCH_RADIUS_FWHM * fwhm);

@@ -1,5 +1,7 @@
 //! The residual, variance and saturation planes, and the objects subtracted from the residual.
 
+use std::ops::Range;
+
 use pixels::{Mesh, Rect, Size};
 
 use super::local_psf::LocalPsf;
@@ -7,8 +9,10 @@ use super::photon_noise::PhotonNoise;
 use super::psf::Psf;
 use crate::view::View;
 
-/// Less light than this in a pixel, in units of the noise, is not worth subtracting.
-const NEGLIGIBLE_SIGMA: f64 = 1e-3;
+/// Less light than this in a pixel, in units of the noise, is not worth subtracting. Forced sources
+/// are fainter, and are averaged by the thousand.
+const NEGLIGIBLE_SIGMA: f64 = 1e-2;
+const NEGLIGIBLE_FORCED_SIGMA: f64 = 1e-3;
 
 /// The per-pixel data of a search, row by row.
 pub(super) struct Planes {
@@ -54,8 +58,17 @@ impl Object {
         self.flux * self.psf.at(psf, [x - self.centre[0], y - self.centre[1]])
     }
 
-    pub fn has_same_fit(&self, other: &Self) -> bool {
-        (self.centre, self.flux) == (other.centre, other.flux)
+    /// The flux of a star that is about as bright in the wings as the difference from an `old` fit.
+    pub fn change_from(&self, old: &Self) -> f64 {
+        let shift = distance(old.centre, self.centre) / self.psf.fwhm;
+        let reshaping: f64 = self
+            .psf
+            .departure
+            .iter()
+            .zip(old.psf.departure)
+            .map(|(own, old)| (own - old).abs())
+            .sum();
+        (self.flux - old.flux).abs() + 4.0 * (shift + reshaping) * self.flux.abs()
     }
 
     /// The object that cancels this one.
@@ -81,6 +94,45 @@ impl Pixel {
     }
 }
 
+/// The pixels of a circle. Adapters that flatten its rows are not inlined, and are much slower.
+pub(super) struct Disc<'a> {
+    planes: &'a Planes,
+    window: Rect,
+    centre: [f64; 2],
+    radius: f64,
+    /// The rows that are left, the present one, and what is left of that.
+    rows: Range<usize>,
+    y: usize,
+    columns: Range<usize>,
+}
+
+impl Iterator for Disc<'_> {
+    type Item = Pixel;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Pixel> {
+        let Self { planes, centre, radius, .. } = *self;
+        while self.columns.is_empty() {
+            self.y = self.rows.next()?;
+            self.columns = chord(
+                self.window,
+                centre[0],
+                radius * radius - (self.y as f64 - centre[1]).powi(2),
+            );
+        }
+        let x = self.columns.next()?;
+        let (index, position) =
+            (self.y * planes.size.width + x, [x, self.y].map(|at| f64::from(at as i32)));
+        Some(Pixel {
+            position,
+            offset: [position[0] - centre[0], position[1] - centre[1]],
+            residual: planes.residual[index].into(),
+            variance: planes.variance[index].into(),
+            is_saturated: planes.saturated[index],
+        })
+    }
+}
+
 pub(super) fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
     squared_norm([a[0] - b[0], a[1] - b[1]]).sqrt()
 }
@@ -96,48 +148,75 @@ impl Planes {
     }
 
     /// The pixels within `radius` of `centre`, with or without data.
-    pub fn disc(&self, centre: [f64; 2], radius: f64) -> impl Iterator<Item = Pixel> {
-        let window = self.view().size.around(centre, radius);
-        window.rows().flat_map(move |y| {
-            let dy = y as f64 - centre[1];
-            chord(window, centre[0], radius * radius - dy * dy).map(move |x| {
-                let index = y * self.size.width + x;
-                Pixel {
-                    position: [x as f64, y as f64],
-                    offset: [x as f64 - centre[0], dy],
-                    residual: self.residual[index].into(),
-                    variance: self.variance[index].into(),
-                    is_saturated: self.saturated[index],
-                }
-            })
-        })
+    pub fn disc(&self, centre: [f64; 2], radius: f64) -> Disc<'_> {
+        let window = self.size.around(centre, radius);
+        Disc { planes: self, window, centre, radius, rows: window.rows(), y: 0, columns: 0..0 }
     }
 
     /// The distance beyond which the light of `object` is not worth subtracting.
     pub fn reach_of(&self, psf: &Psf, object: &Object) -> f64 {
-        object.psf.reach_above(psf, NEGLIGIBLE_SIGMA * self.typical_rms / object.flux.abs())
+        let sigma = if object.is_forced { NEGLIGIBLE_FORCED_SIGMA } else { NEGLIGIBLE_SIGMA };
+        object.psf.reach_above(psf, sigma * self.typical_rms / object.flux.abs())
     }
 
     /// Takes the light of `object` out of the residual.
     pub fn subtract(&mut self, psf: &Psf, object: &Object) {
-        if object.flux == 0.0 {
-            return;
+        if object.flux != 0.0 {
+            let reach = self.reach_of(psf, object);
+            add_light(
+                (&mut self.residual, self.size.rect()),
+                psf,
+                &object.negated(),
+                (object.centre, reach),
+            );
         }
-        let reach = self.reach_of(psf, object);
-        let window = self.size.around(object.centre, reach);
-        for y in window.rows() {
-            let dy = y as f64 - object.centre[1];
-            let row = &mut self.residual[y * self.size.width..][..self.size.width];
-            for x in chord(window, object.centre[0], reach * reach - dy * dy) {
-                row[x] -= object.light(psf, [x as f64, y as f64]) as f32;
+    }
+
+    /// Puts the light of `old` back and takes that of `new` out, as far as they differ.
+    pub fn exchange(&mut self, psf: &Psf, old: &Object, new: &Object) {
+        let change = new.change_from(old);
+        if change > 0.1 * new.flux.abs() || new.is_forced {
+            self.subtract(psf, &old.negated());
+            self.subtract(psf, new);
+        } else if change > 0.0 {
+            let reach = self.reach_of(psf, &Object { flux: change, ..*new });
+            for object in [old, &new.negated()] {
+                add_light((&mut self.residual, self.size.rect()), psf, object, (new.centre, reach));
             }
         }
     }
 }
 
+/// Adds the light of `object` within the `reach` of a `centre` to the `values` of a `rect`.
+pub(super) fn add_light(
+    (values, rect): (&mut [f32], Rect),
+    psf: &Psf,
+    object: &Object,
+    (centre, reach): ([f64; 2], f64),
+) {
+    let window =
+        Size::new(rect.columns().end, rect.rows().end).around(centre, reach).intersection(rect);
+    for row in window.rows() {
+        let columns = chord(window, centre[0], reach * reach - (row as f64 - centre[1]).powi(2));
+        if !columns.is_empty() {
+            let first = [columns.start as f64 - object.centre[0], row as f64 - object.centre[1]];
+            object.psf.add_row(
+                psf,
+                object.flux,
+                first,
+                &mut values[rect.index(columns.start, row)..][..columns.len()],
+            );
+        }
+    }
+}
+
 /// The columns of `window` whose squared distance from `middle` is at most `limit`.
-fn chord(window: Rect, middle: f64, limit: f64) -> std::ops::Range<usize> {
+#[inline]
+pub(super) fn chord(window: Rect, middle: f64, limit: f64) -> Range<usize> {
     let half = limit.max(0.0).sqrt();
-    let (first, end) = ((middle - half).ceil() as usize, (middle + half + 1.0) as usize);
-    first.max(window.x)..end.min(window.columns().end)
+    // A cast rounds down, and is much quicker than `ceil`.
+    let below = (middle - half) as i32;
+    let first = below + i32::from(f64::from(below) < middle - half);
+    (first.max(0) as usize).max(window.x)
+        ..(((middle + half + 1.0) as i32).max(0) as usize).min(window.columns().end)
 }

@@ -6,7 +6,7 @@ use super::model::ImageModel;
 use super::neighbours::Neighbours;
 use super::passes;
 use super::planes::{Object, distance};
-use super::profile_fit::MIN_SEPARATION_FWHM;
+use super::profile_fit::{MIN_SEPARATION_FWHM, Tolerance};
 
 /// Places closer than this many FWHM cannot share out their light, and each gets all of it.
 const SAME_PLACE_FWHM: f64 = 0.3;
@@ -41,7 +41,7 @@ pub(super) fn force(model: &mut ImageModel<'_>, places: &[[f64; 2]]) -> Vec<usiz
     }
     // They come first and are never dropped, so their indices hold.
     forced.extend(model.objects.iter().filter(|own| own.flux > 0.0));
-    model.objects = forced;
+    (model.objects, model.tolerance) = (forced, Tolerance::FORCED);
     model.fit();
     // Sources too faint to be found have been part of the background until now.
     for _ in 0..3 {

@@ -44,7 +44,7 @@ pub struct Psf {
     metric: [f64; 3],
     fwhm: f64,
     /// The profile, and what a unit of spread adds to it.
-    table: Vec<[f64; 2]>,
+    table: Box<[[f64; 2]; TABLE_STEPS + 1]>,
     /// The greatest absolute value of each, from each step outward.
     envelope: Vec<[f64; 2]>,
     steps_per_r2: f64,
@@ -74,7 +74,7 @@ impl Psf {
                 [&components, &copies].map(|parts| profile(parts, step as f64 / steps_per_r2));
             [own, share * spread - own]
         };
-        let table = Vec::from_iter((0..=TABLE_STEPS).map(entry));
+        let table = Box::new(std::array::from_fn(entry));
         let mut envelope = Vec::from_iter(table.iter().map(|values| values.map(f64::abs)));
         for step in (0..TABLE_STEPS).rev() {
             envelope[step] = [0, 1].map(|k| envelope[step][k].max(envelope[step + 1][k]));
@@ -152,13 +152,12 @@ impl Psf {
     #[inline]
     pub(super) fn spread_radial(&self, r2: f64, spread: f64) -> (f64, f64) {
         let position = r2 * self.steps_per_r2;
-        if position >= TABLE_STEPS as f64 {
-            return (0.0, 0.0);
-        }
-        let step = position as u32;
+        // NaN is beyond the table too.
+        let step = if position < TABLE_STEPS as f64 { position as i32 } else { return (0.0, 0.0) };
+        let index = step as usize % TABLE_STEPS;
         let at = |[own, more]: [f64; 2]| own + spread * more;
-        let value = at(self.table[step as usize]);
-        let rise = at(self.table[step as usize + 1]) - value;
+        let value = at(self.table[index]);
+        let rise = at(self.table[index + 1]) - value;
         (value + rise * (position - f64::from(step)), rise * self.steps_per_r2)
     }
 

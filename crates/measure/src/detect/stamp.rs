@@ -7,7 +7,7 @@ use pixels::Rect;
 
 use super::model::ImageModel;
 use super::neighbours::Neighbours;
-use super::planes::{Object, squared_norm};
+use super::planes::{Object, add_light, squared_norm};
 use super::source::Class;
 
 /// The isophote lies at this many times the rms of a pixel, in the smoothed image.
@@ -177,12 +177,12 @@ impl<'a> Stamp<'a> {
             self.light
                 .extend(planes.view().row(y)[self.rect.columns()].iter().map(|own| own - sky));
         }
-        let lit = planes.size.around(object.centre, planes.reach_of(psf, object));
-        for y in lit.intersection(self.rect).rows() {
-            for x in lit.intersection(self.rect).columns() {
-                self.light[self.rect.index(x, y)] += object.light(psf, [x as f64, y as f64]) as f32;
-            }
-        }
+        add_light(
+            (&mut self.light, self.rect),
+            psf,
+            object,
+            (object.centre, planes.reach_of(psf, object)),
+        );
     }
 
     /// Finds the source's own pixels, and patches those that it lacks with their mirror images.

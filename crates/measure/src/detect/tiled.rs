@@ -19,14 +19,15 @@ use super::tiles::{self, Tiles};
 /// Bytes for each pixel of a tile: its planes and its S/N take 13, and the rest is for sources.
 const TILE_BYTES_PER_PIXEL: u64 = 15;
 const DETECTION_BYTES_PER_PIXEL: u64 = 4;
-/// What the most crowded tile needs beyond that, for each pixel. For the first worker the caller's
-/// allowance covers it.
+/// What the most crowded tile needs beyond that, for each pixel.
 const CROWD_BYTES_PER_PIXEL: u64 = 16;
+/// So much of that is left to the caller's allowance, which lets a small image take little.
+const SPARE_BYTES: u64 = 16 << 20;
 
 /// Finds, measures and classes the sources of `image`, and hands them to `output`. The catalogue
 /// that it returns has only the figures.
 ///
-/// The tiles take about `memory` bytes at most, and 24 MiB more in a very crowded field. The result
+/// The tiles take about `memory` bytes at most, and 16 MiB more in a very crowded field. The result
 /// is the same, bit for bit, for any memory and any number of threads.
 pub fn search(
     image: &TiledImage<'_>,
@@ -96,9 +97,11 @@ pub fn search(
 /// How many of the `tiles` fit in `memory` at once.
 fn workers(image: &TiledImage<'_>, tiles: &Tiles, memory: u64) -> Result<usize, Failure> {
     let area = tiles.largest_area() as u64;
-    let needed = area
-        * (TILE_BYTES_PER_PIXEL + u64::from(image.detection.is_some()) * DETECTION_BYTES_PER_PIXEL);
+    let planes =
+        TILE_BYTES_PER_PIXEL + u64::from(image.detection.is_some()) * DETECTION_BYTES_PER_PIXEL;
+    let (planes, crowd) = (area * planes, area * CROWD_BYTES_PER_PIXEL);
+    let needed = planes + crowd.saturating_sub(SPARE_BYTES);
     let spare = memory.checked_sub(needed).ok_or(Failure::TooLittleMemory { needed })?;
-    let more = spare / (needed + area * CROWD_BYTES_PER_PIXEL).max(1);
+    let more = spare / (planes + crowd).max(1);
     Ok(1 + more.min(rayon::current_num_threads() as u64 - 1) as usize)
 }

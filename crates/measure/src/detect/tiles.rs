@@ -11,7 +11,7 @@ use super::error::Failure;
 use super::options::Options;
 
 /// A core is about this many pixels a side, or this many margins if that is more.
-const CORE_PX: usize = 1024;
+const CORE_PX: usize = 1400;
 const CORE_MARGINS: usize = 8;
 /// The margin holds the neighbours that light a source's ring of sky, which lie within this many
 /// FWHM. It also holds a cell of the background, and so any galaxy that stands out of that, up to
