@@ -2,13 +2,16 @@
 //!
 //! A galaxy, a saturated star and an error in the PSF all leave a residual that is the same on
 //! opposite sides of the source. A companion is on one side only. A close pair of equal stars
-//! leaves a symmetric residual too, and is recognised because two PSFs fit it.
+//! leaves a symmetric residual too, and is recognised because two PSFs fit it. What the
+//! other bright stars have in the same place, such as coma, is no companion.
 
 use std::collections::HashMap;
 
+use pixels::stats;
+
 use super::model::ImageModel;
 use super::neighbours::Neighbours;
-use super::planes::{Object, distance};
+use super::planes::{Object, distance, squared_norm};
 use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM, Tolerance};
 use crate::view::View;
 
@@ -30,10 +33,11 @@ pub(super) enum Verdict {
 #[derive(Default)]
 pub(super) struct Singles(HashMap<[u64; 2], f64>);
 
-/// Judges what was `found` at a peak of `snr`, the filtered residual.
+/// Judges what was `found` at a peak of `snr`, the filtered residual. The objects of the indices in
+/// `stars` are bright and isolated.
 pub(super) fn judge(
     model: &ImageModel<'_>,
-    neighbours: &Neighbours,
+    (neighbours, stars): (&Neighbours, &[usize]),
     snr: View<'_>,
     found: &Object,
     singles: &mut Singles,
@@ -46,6 +50,13 @@ pub(super) fn judge(
 
     let snr_at = |[x, y]: [f64; 2]| f64::from(snr.at(x.round() as isize, y.round() as isize));
     let (height, flux) = (snr_at(position), rough_flux(model, found));
+    let brightest = near.iter().copied().max_by(|&a, &b| {
+        let [a, b] = [a, b].map(|own| objects[own].flux / (1.0 + range(own)).powi(3));
+        a.total_cmp(&b)
+    });
+    if brightest.is_some_and(|owner| is_part_of_psf(model, stars, owner, (found, flux))) {
+        return Verdict::Artefact;
+    }
     // The residual at the same distance from an object: opposite the peak, and to either side.
     let ring = |index: usize| {
         let [x, y] = objects[index].centre;
@@ -75,6 +86,39 @@ pub(super) fn judge(
     let may_be_pair = is_elongated && range(nearest) < 2.0 * objects[nearest].psf.fwhm;
     let pair = may_be_pair.then(|| split_into_pair(model, nearest, position, singles)).flatten();
     pair.map_or(Verdict::Artefact, |pair| Verdict::Pair(nearest, Box::new(pair)))
+}
+
+/// Whether the `stars` nearest to the object `owner` have a like share of their light left over at
+/// the place beside them where this `flux` was `found` beside it.
+fn is_part_of_psf(
+    model: &ImageModel<'_>,
+    stars: &[usize],
+    owner: usize,
+    (found, flux): (&Object, f64),
+) -> bool {
+    /// So many are asked. All but a fifth of them must have the residual.
+    const STARS: usize = 7;
+    const MIN_STARS: usize = 4;
+    const QUANTILE: f64 = 0.2;
+    /// The share of one star may be so many times that of those.
+    const MAX_EXCESS: f64 = 3.0;
+    let (objects, centre) = (&model.objects, model.objects[owner].centre);
+    let others = stars.iter().filter(|&&own| own != owner).map(|&own| &objects[own]);
+    let mut others = Vec::from_iter(
+        others.map(|own| (squared_norm([0, 1].map(|k| own.centre[k] - centre[k])), own)),
+    );
+    if others.len() > STARS {
+        others.select_nth_unstable_by(STARS, |a, b| a.0.total_cmp(&b.0));
+    }
+    let share = |&(_, star): &(f64, &Object)| {
+        let centre = [0, 1].map(|k| star.centre[k] + found.centre[k] - centre[k]);
+        rough_flux(model, &Object { centre, ..*star }) / star.flux
+    };
+    let mut shares =
+        Vec::from_iter(others.iter().take(STARS).map(share).filter(|own| own.is_finite()));
+    shares.len() >= MIN_STARS
+        && stats::quantile(&mut shares, QUANTILE)
+            .is_some_and(|own| flux < MAX_EXCESS * own * objects[owner].flux)
 }
 
 /// Whether the image, with the objects `near` added back, dips between `peak` and `centre`: by 10%,

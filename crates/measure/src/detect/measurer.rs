@@ -76,10 +76,11 @@ impl<'a> Measurer<'a> {
         let main = setup.aperture_radius.unwrap_or_else(|| Aperture::optimal(psf).radius);
         let radii = [main].into_iter().chain(options.more_apertures.iter().copied());
         let detection = model.detection.as_ref().map(|values| View { size: planes.size, values });
+        let of_filter = sky.filter_scale(&filter);
         let scales = NoiseScales {
             sky_variance: sky.variance(),
-            filter: sky.filter_scale(&filter),
-            detection: detection.map(|image| sky.image_scale(image)),
+            filter: of_filter,
+            detection: detection.map(|image| sky.image_scale(image, of_filter)),
             fit: sky.noise_scale(&Kernel::matched((psf, 1.0), model.fit_radius(1.0))),
             wide: with_noise(Aperture { radius: WIDE_APERTURE_FWHM * psf.observed_fwhm() }).1,
         };

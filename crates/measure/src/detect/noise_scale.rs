@@ -120,9 +120,11 @@ impl<'a> EmptySky<'a> {
         self.scale_of(filter.typical().area(), self.assumed, snr)
     }
 
-    /// For an image that is filtered already, and should be in units of its noise.
-    pub fn image_scale(&self, image: View<'_>) -> NoiseScale {
-        self.scale_of(1, 1.0, |[x, y]| image.at(x, y).into())
+    /// For an image of the same sky that is filtered already. As much of its scatter is put down to
+    /// noise as of that of the `filter`.
+    pub fn image_scale(&self, image: View<'_>, filter: NoiseScale) -> NoiseScale {
+        let scatter = self.scale_of(1, 1.0, |[x, y]| image.at(x, y).into()).scatter;
+        NoiseScale { noise: scatter * filter.noise / filter.scatter, scatter }
     }
 
     fn snr(&self, kernel: &Kernel, place: [isize; 2]) -> f64 {

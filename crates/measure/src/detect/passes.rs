@@ -57,7 +57,7 @@ fn fill_snr(model: &mut ImageModel<'_>, is_first: bool, snr: &mut [f32]) {
     let is_residual = !model.objects.is_empty();
     let scale = if let Some(values) = model.detection.as_ref().filter(|_| is_first) {
         snr.copy_from_slice(values);
-        sky.image_scale(View { size, values })
+        sky.image_scale(View { size, values }, sky.filter_scale(&model.filter()))
     } else {
         let filter = model.filter();
         let bands = size.rect().bands(BAND_ROWS).zip(snr.chunks_mut(BAND_ROWS * size.width));
@@ -75,11 +75,12 @@ fn fill_snr(model: &mut ImageModel<'_>, is_first: bool, snr: &mut [f32]) {
 fn add_objects(model: &mut ImageModel<'_>, snr: View<'_>, singles: &mut Singles) -> usize {
     let (neighbours, fwhm) =
         (Neighbours::of(&model.objects, model.psf.reach()), model.psf.observed_fwhm());
+    let stars = psf_stars::candidates(model, &neighbours);
     let (mut found, mut pairs) = (Vec::new(), Vec::new());
     for peak in peaks::find(snr, model.options.threshold, fwhm).take_while(|_| model.goes_on()) {
         let (centre, saturated_radius) = peaks::locate(&model.planes, peak, fwhm);
         let object = Object { saturated_radius, ..model.object_at(centre) };
-        match companions::judge(model, &neighbours, snr, &object, singles) {
+        match companions::judge(model, (&neighbours, &stars), snr, &object, singles) {
             Verdict::Source => found.push(object),
             Verdict::Pair(index, pair) => pairs.push((index, pair)),
             Verdict::Artefact => {}

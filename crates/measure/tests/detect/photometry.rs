@@ -136,3 +136,19 @@ fn damaged_stars_are_flagged_and_still_measured() {
         }
     }
 }
+
+#[test]
+fn stars_with_coma_are_single_and_have_all_their_light() {
+    let mut night = night(700, Vec::new());
+    let stars = star_grid(night.size, 44.0, &[3e4, 3e5], 5);
+    let parts = [(0.0, 0.0, 0.7), (3.0, 2.5, 0.15), (-3.0, 2.5, 0.15)];
+    let with_coma = |own: &Star| {
+        parts.map(|(x, y, share)| Star { x: own.x + x, y: own.y + y, flux: share * own.flux })
+    };
+    night.stars = stars.iter().flat_map(with_coma).collect();
+    let catalog = search(image(&night));
+    let found = matches(&catalog, &stars);
+    assert_eq!([catalog.sources.len(), found.len()], [stars.len(); 2]);
+    let ratio = mean(found.iter().map(|(star, source)| source.psf_flux.value / star.flux));
+    assert!((ratio - 1.0).abs() < 0.01, "{ratio}");
+}
