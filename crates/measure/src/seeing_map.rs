@@ -84,7 +84,8 @@ impl SeeingMap {
             error: ERROR_FLOOR,
         };
         let nodes = Mesh::from_cells(size, cells(MAX_NODES), |_| 0.0);
-        let fit = Polynomial::fit(&Vec::from_iter(nodes.nodes().map(reading)), size, DEGREE);
+        let fit =
+            Polynomial::fit(&Vec::from_iter(nodes.nodes().map(reading)), size, DEGREE, |_| 0.0);
         let fine = Mesh::from_cells(size, cells(NODES), |_| 0.0);
         Some(fine.map(|place, _| (typical + fit.at(place)).exp() as f32))
     }

@@ -182,6 +182,10 @@ fn a_list_keeps_its_rows_and_its_faults_are_told() {
         .complains("lie (+1.0, +1.0) px")
         .complains("[positions-offset]");
     at("ra,dec\n1,2\n").succeeds().complains("[positions-outside]");
+    sandbox
+        .run("detect deep.fits -o at.csv --at list.csv --set run.memory=20MiB")
+        .exits(1)
+        .complains("[too-little-memory]");
     at("10 20\n").exits(1).complains("name them ra and dec, or x and y");
     at("ra,dec\n100,200\n").exits(1).complains("list.csv: line 2: RA 100, Dec 200 is no place");
     sandbox

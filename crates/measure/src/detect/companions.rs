@@ -49,7 +49,7 @@ pub(super) fn judge(
     let Some(&nearest) = near.first() else { return Verdict::Source };
 
     let snr_at = |[x, y]: [f64; 2]| f64::from(snr.at(x.round() as isize, y.round() as isize));
-    let (height, flux) = (snr_at(position), rough_flux(model, found));
+    let (height, [flux, area]) = (snr_at(position), rough_flux(model, found));
     let brightest = near.iter().copied().max_by(|&a, &b| {
         let [a, b] = [a, b].map(|own| objects[own].flux / (1.0 + range(own)).powi(3));
         a.total_cmp(&b)
@@ -66,7 +66,8 @@ pub(super) fn judge(
     };
     // Whether the peak can be the residual of this object.
     let explains = |&index: &usize| {
-        let Object { centre, saturated_radius, flux: brightness, psf: local, .. } = objects[index];
+        let Object { centre, saturated_radius, flux: brightness, psf: local, sky, .. } =
+            objects[index];
         let gap = (range(index) - saturated_radius).max(0.0);
         let (opposite, beside) = ring(index);
         let is_symmetric = if gap < 2.5 * local.fwhm {
@@ -74,7 +75,8 @@ pub(super) fn judge(
         } else {
             opposite > 0.5 * height && brightness > 30.0 * flux
         };
-        let is_leftover = (brightness > flux && is_symmetric)
+        // Its flux was fitted over its local background, which on a galaxy is most of the light.
+        let is_leftover = (brightness + sky.max(0.0) * area > flux && is_symmetric)
             || flux < PSF_ERROR_FLUX_RATIO * brightness * local.share_of_peak(psf, gap / 2.0);
         let stands_apart = || beside < 0.5 * height && has_dip(model, &near, centre, position);
         gap < MIN_SEPARATION_FWHM * local.fwhm || (is_leftover && !stands_apart())
@@ -112,7 +114,7 @@ fn is_part_of_psf(
     }
     let share = |&(_, star): &(f64, &Object)| {
         let centre = [0, 1].map(|k| star.centre[k] + found.centre[k] - centre[k]);
-        rough_flux(model, &Object { centre, ..*star }) / star.flux
+        rough_flux(model, &Object { centre, ..*star })[0] / star.flux
     };
     let mut shares =
         Vec::from_iter(others.iter().take(STARS).map(share).filter(|own| own.is_finite()));
@@ -138,14 +140,15 @@ fn has_dip(model: &ImageModel<'_>, near: &[usize], centre: [f64; 2], peak: [f64;
     })
 }
 
-/// The least-squares flux of a `star` that stays in its place, in the residual R: ΣPR / ΣP².
-fn rough_flux(model: &ImageModel<'_>, star: &Object) -> f64 {
+/// The least-squares flux of a `star` that stays in its place, in the residual R: ΣPR / ΣP²;
+/// and that for a residual of 1 everywhere.
+fn rough_flux(model: &ImageModel<'_>, star: &Object) -> [f64; 2] {
     let pixels = model.planes.disc(star.centre, star.psf.fwhm).filter(|pixel| pixel.is_usable());
-    let (light, power) = pixels.fold((0.0, 0.0), |(light, power), pixel| {
+    let [light, area, power] = pixels.fold([0.0; 3], |[light, area, power], pixel| {
         let profile = star.psf.at(&model.psf, pixel.offset);
-        (light + profile * pixel.residual, power + profile * profile)
+        [light + profile * pixel.residual, area + profile, power + profile * profile]
     });
-    light / power
+    [light / power, area / power]
 }
 
 /// Refits object `index` as two stars, starting on the line to `toward`.

@@ -6,6 +6,7 @@
 use std::f64::consts::PI;
 
 use super::background;
+use super::local_psf::WIDTH;
 use super::model::ImageModel;
 use super::planes::{Object, squared_norm};
 use super::source::Estimate;
@@ -29,7 +30,9 @@ pub(super) struct Standards<'a> {
 }
 
 /// The ln of the total flux over one that is measured, from place to place.
-pub(super) struct Correction(Polynomial);
+pub(super) struct Correction<'a>(Polynomial<Widths<'a>>);
+
+type Widths<'a> = Box<dyn Fn([f64; 2]) -> f64 + 'a>;
 
 impl<'a> Standards<'a> {
     /// The objects of these indices are isolated `stars`. `noise_scale` is that of a wide aperture.
@@ -47,8 +50,8 @@ impl<'a> Standards<'a> {
 
     /// For a measurement within this `radius`, which gives the `flux` of the object of an index.
     /// It is none unless the stars clearly call for it.
-    pub fn correction(&self, radius: f64, flux: impl Fn(usize) -> f64) -> Correction {
-        let ImageModel { objects, planes, .. } = self.model;
+    pub fn correction(&self, radius: f64, flux: impl Fn(usize) -> f64) -> Correction<'a> {
+        let ImageModel { objects, planes, field, .. } = self.model;
         let reading = |&(index, Estimate { value, error }): &(usize, Estimate)| Reading {
             place: objects[index].centre,
             value: (value / flux(index)).ln(),
@@ -57,11 +60,16 @@ impl<'a> Standards<'a> {
         let is_narrower = |own: &&(usize, Estimate)| radius < RADIUS_FWHM * objects[own.0].psf.fwhm;
         let readings =
             self.totals.iter().filter(is_narrower).map(reading).filter(|own| own.value.is_finite());
-        Correction(Polynomial::fit(&Vec::from_iter(readings), planes.size, DEGREE))
+        Correction(Polynomial::fit(
+            &Vec::from_iter(readings),
+            planes.size,
+            DEGREE,
+            Box::new(|place| field.at(place)[WIDTH]),
+        ))
     }
 }
 
-impl Correction {
+impl Correction<'_> {
     /// The factor on a flux at `place`, and its error.
     pub fn at(&self, place: [f64; 2]) -> Estimate {
         Estimate { value: self.0.at(place).exp(), error: self.0.error_at(place) }

@@ -48,6 +48,12 @@ impl Extent {
             kron_flux: Estimate { value: flux, error: variance.sqrt() },
             half_light_radius: radius_holding(&stamp, flux / 2.0, reach),
             flags: bit(!stamp.holds(half_sides), extent_flags::CUT)
+                | bit(
+                    stamp
+                        .bright_neighbours(reach)
+                        .any(|own| metric(own) <= kron_radius * kron_radius),
+                    extent_flags::CROWDED,
+                )
                 | bit(is_patched, extent_flags::PATCHED)
                 | bit(measured.is_none(), extent_flags::FAINT),
         }

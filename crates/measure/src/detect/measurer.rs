@@ -43,7 +43,7 @@ pub(super) struct Measurer<'a> {
     scores: Vec<[Estimate; 2]>,
     classes: Vec<Class>,
     /// For the fit, and then for each aperture.
-    corrections: Vec<Correction>,
+    corrections: Vec<Correction<'a>>,
 }
 
 pub(super) struct NoiseScales {
@@ -117,7 +117,7 @@ impl<'a> Measurer<'a> {
     }
 
     /// In a field that `is_crowded`, hidden stars would pass for wings.
-    fn measure_corrections(&self, is_crowded: bool) -> Vec<Correction> {
+    fn measure_corrections(&self, is_crowded: bool) -> Vec<Correction<'a>> {
         let stars = psf_stars::candidates(self.model, &self.neighbours).into_iter();
         let stars = stars.filter(|&own| !is_crowded && self.classes[own] == Class::Star);
         let standards = Standards::new(self.model, stars, self.scales.wide.scatter);

@@ -3,6 +3,7 @@
 use pixels::{Mesh, Rect, Size, stats};
 
 use super::local_psf::{Departure, SPREAD, WIDTH};
+use super::planes::distance;
 use super::psf_map::PsfMap;
 use super::star_shape::StarShape;
 use crate::surface::{Polynomial, Reading, Surface, varies};
@@ -75,6 +76,7 @@ impl<'a> PsfField<'a> {
                 || excesses.iter().enumerate().filter(|own| own.1.value < MAX_EXCESS_WIDTH);
             let brightest = narrow().take(TYPICAL_STARS).map(|(_, own)| own.value);
             let typical = stats::median(&mut Vec::from_iter(brightest)).unwrap_or_default();
+            let typical = narrower_pile(&excesses, typical).unwrap_or(typical);
             let agree = narrow()
                 .filter(|(_, own)| (own.value - typical).abs() < AGREEMENT + 2.0 * own.error);
             let chosen = Vec::from_iter(agree.map(|(index, _)| index));
@@ -93,7 +95,9 @@ impl<'a> PsfField<'a> {
             let unmapped =
                 |own: Reading| Reading { value: own.value - self.mapped(own.place)[term], ..own };
             let readings = Vec::from_iter(stars.iter().map(|star| unmapped(reading(star))));
-            Polynomial::fit(&readings, self.window.size(), DEGREES[term])
+            Polynomial::fit(&readings, self.window.size(), DEGREES[term], |place| {
+                self.mapped(place)[WIDTH]
+            })
         };
         let [first, second, spread] =
             [1, 2, SPREAD].map(|term| fit(term, &|star| star.reading(term)));
@@ -148,4 +152,37 @@ impl<'a> PsfField<'a> {
     fn on_map(&self, [x, y]: [f64; 2]) -> [f64; 2] {
         [x + self.window.x as f64, y + self.window.y as f64]
     }
+}
+
+/// The ln width of the stars, if galaxies outnumber them and so have set the `typical` one.
+///
+/// They are a tight pile among the `widths`, with few sources to either side. Unlike the stars of a
+/// sharp corner, they lie scattered among the rest.
+fn narrower_pile(widths: &[Reading], typical: f64) -> Option<f64> {
+    const HALF_WIDTH: f64 = 0.02;
+    const MIN_STARS: usize = 8;
+    /// A narrower source is a defect.
+    const MAX_SHORTFALL: f64 = 0.6;
+    let within =
+        |middle: f64, half: f64| widths.iter().filter(move |own| (own.value - middle).abs() < half);
+    let is_narrower = |own: &f64| (AGREEMENT..MAX_SHORTFALL).contains(&(typical - own));
+    let is_pile = |&middle: &f64| {
+        let [pile, around] = [1.0, 3.0].map(|by| within(middle, by * HALF_WIDTH).count());
+        pile >= MIN_STARS && 3 * pile > 2 * around
+    };
+    let middle = widths
+        .iter()
+        .map(|own| own.value)
+        .filter(is_narrower)
+        .filter(is_pile)
+        .min_by(f64::total_cmp)?;
+    let has_wider_neighbour = |star: &&Reading| {
+        let others = widths.iter().filter(|own| own.place != star.place);
+        let nearest = others
+            .min_by(|a, b| distance(a.place, star.place).total_cmp(&distance(b.place, star.place)));
+        nearest.is_some_and(|own| own.value > middle + AGREEMENT)
+    };
+    let pile = || within(middle, 2.0 * HALF_WIDTH);
+    let is_scattered = 2 * pile().filter(has_wider_neighbour).count() > pile().count();
+    stats::median(&mut Vec::from_iter(pile().map(|own| own.value))).filter(|_| is_scattered)
 }

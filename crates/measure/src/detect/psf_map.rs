@@ -37,11 +37,18 @@ impl PsfMap {
     pub(super) fn error_at(&self, [x, y]: [f64; 2]) -> f64 {
         /// The spacing of a stack's nodes.
         const REACH_PX: f64 = 16.0;
-        let at = |dx: f64, dy: f64| f64::from(self.widths.at([x + dx, y + dy]));
+        /// A star feels a step from this share of that spacing away.
+        const STAR_SHARE: f64 = 0.4;
         // A plane or a bowl has no third difference.
         let step = |dx: f64, dy: f64| {
-            let across = |by: f64| at(by * dx, by * dy) - at(-by * dx, -by * dy);
-            across(1.5) - 3.0 * across(0.5)
+            let at = |by: f64| f64::from(self.widths.at([x + by * dx, y + by * dy]));
+            let about = |middle: f64| {
+                at(middle + 1.5) - at(middle - 1.5) - 3.0 * (at(middle + 0.5) - at(middle - 0.5))
+            };
+            [-STAR_SHARE, 0.0, STAR_SHARE]
+                .map(about)
+                .into_iter()
+                .fold(0.0, |most, own| own.abs().max(most))
         };
         0.25 * step(REACH_PX, 0.0).hypot(step(0.0, REACH_PX))
     }

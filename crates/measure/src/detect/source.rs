@@ -25,6 +25,8 @@ pub mod extent_flags {
     pub const PATCHED: u8 = 2;
     /// The source is too faint to have a shape, and is given the PSF's.
     pub const FAINT: u8 = 4;
+    /// It holds a neighbour that is at least a tenth as bright, whose fit may have taken some light.
+    pub const CROWDED: u8 = 8;
 }
 
 /// A measured value and its standard error. Both are NaN if it could not be measured.

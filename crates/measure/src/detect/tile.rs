@@ -69,8 +69,9 @@ pub(super) fn search(setup: &Setup<'_>, tiles: &Tiles, index: usize) -> Result<S
         hand_over(setup, found.filter_map(|(source, depth)| rim.sift(source, depth)))?;
     }
     let summary = Some((measurer.summary(), model.psf.clone()));
+    let scale = measurer.scales.filter.noise;
+    drop(measurer);
     if setup.options.snr_image {
-        let scale = measurer.scales.filter.noise;
         hand_over_snr(model, scale, core)?;
     }
     Ok(Searched { summary, rim, offsets })

@@ -42,7 +42,13 @@ pub fn search(
     }
     let bare = Tiles::bare(size);
     // Refuse at once what the least margin rules out, and with that figure.
-    workers(image, &Tiles::for_search(size, options, 0.0, background_cell(0.0)), memory)?;
+    let cell = |fwhm: f64| options.background_cell.unwrap_or(background_cell(fwhm));
+    let known = image
+        .psf
+        .as_ref()
+        .filter(|_| options.fwhm.is_none())
+        .map_or(options.fwhm.unwrap_or(0.0), Psf::observed_fwhm);
+    workers(image, &Tiles::for_search(size, options, known, cell(known)), memory)?;
     let survey = Survey::of(image, &bare, workers(image, &bare, memory)?, output)?;
     let psf = match (options.fwhm, &image.psf) {
         (None, Some(psf)) => psf.clone(),
@@ -50,7 +56,7 @@ pub fn search(
             options.fwhm.or(survey.seeing.map(|own| own.fwhm())).ok_or(Error::NoStars)?,
         )?,
     };
-    let cell = options.background_cell.unwrap_or(background_cell(psf.observed_fwhm()));
+    let cell = cell(psf.observed_fwhm());
     let tiles = Tiles::for_search(size, options, psf.observed_fwhm(), cell);
     let mut setup = Setup {
         image,

@@ -18,9 +18,11 @@ const HALF_WEIGHT_SIGMA: f64 = 3.0;
 /// The polynomial may pass its values at the readings by this share of their range.
 const MAX_OVERSHOOT_SHARE: f64 = 0.5;
 
-/// A sum of products of Legendre polynomials. With no terms it is 0 everywhere.
-#[derive(Clone, Debug)]
-pub(crate) struct Polynomial {
+/// A sum of products of Legendre polynomials, and a multiple of a guide. With no terms it is 0
+/// everywhere.
+pub(crate) struct Polynomial<G> {
+    /// A surface whose shape the readings may share, such as a step that no polynomial can follow.
+    guide: G,
     size: Size,
     terms: DVector<f64>,
     covariance: DMatrix<f64>,
@@ -29,15 +31,16 @@ pub(crate) struct Polynomial {
     pub scatter: f64,
 }
 
-impl Polynomial {
+impl<G: Fn([f64; 2]) -> f64> Polynomial<G> {
     /// Fits the `readings` of an image of this `size`, up to a `degree`. Outliers count little.
-    pub fn fit(readings: &[Reading], size: Size, degree: usize) -> Self {
+    pub fn fit(readings: &[Reading], size: Size, degree: usize, guide: G) -> Self {
         const ROUNDS: usize = 4;
-        let counts = (0..=degree).map(|degree| (degree + 1) * (degree + 2) / 2);
+        let counts =
+            [1].into_iter().chain((0..=degree).map(|degree| 1 + (degree + 1) * (degree + 2) / 2));
         let counts = Vec::from_iter(counts.filter(|n| n * READINGS_PER_TERM <= readings.len()));
-        let mut fit = Self::zero(size);
+        let mut fit = Self::zero(size, guide);
         let Some(&most) = counts.last() else { return fit };
-        let bases = Vec::from_iter(readings.iter().map(|own| basis(own.place, size, most)));
+        let bases = Vec::from_iter(readings.iter().map(|own| fit.basis(own.place, most)));
         let values = Vec::from_iter(readings.iter().map(|own| own.value));
         let middle = stats::median(&mut values.clone()).unwrap_or_default();
         let mut fitted = vec![middle; readings.len()];
@@ -54,7 +57,9 @@ impl Polynomial {
             }
             // Until the last round all terms are free, so that no real variation counts as scatter.
             let choices = if round < ROUNDS { &[][..] } else { &counts };
-            let Some(solved) = solve(normal, &projected, choices) else { return Self::zero(size) };
+            let Some(solved) = solve(normal, &projected, choices) else {
+                return Self::zero(size, fit.guide);
+            };
             (fit.terms, fit.covariance) = solved;
             let value = |basis: &DVector<f64>| basis.rows(0, fit.terms.len()).dot(&fit.terms);
             fitted = bases.iter().map(value).collect();
@@ -65,20 +70,42 @@ impl Polynomial {
         Self { range: [low - overshoot, high + overshoot], ..fit }
     }
 
-    pub fn zero(size: Size) -> Self {
+    fn zero(size: Size, guide: G) -> Self {
         let (terms, covariance) = (DVector::zeros(0), DMatrix::zeros(0, 0));
-        Self { size, terms, covariance, range: [0.0; 2], scatter: 0.0 }
+        Self { guide, size, terms, covariance, range: [0.0; 2], scatter: 0.0 }
     }
 
     pub fn at(&self, place: [f64; 2]) -> f64 {
-        let value = basis(place, self.size, self.terms.len()).dot(&self.terms);
+        let value = self.basis(place, self.terms.len()).dot(&self.terms);
         value.max(self.range[0]).min(self.range[1])
     }
 
     /// The standard error of its value at `place`.
     pub fn error_at(&self, place: [f64; 2]) -> f64 {
-        let basis = basis(place, self.size, self.terms.len());
+        let basis = self.basis(place, self.terms.len());
         (&self.covariance * &basis).dot(&basis).max(0.0).sqrt()
+    }
+
+    /// The first `count` terms at `place`: the constant, the guide, and the rest in order of degree.
+    fn basis(&self, place: [f64; 2], count: usize) -> DVector<f64> {
+        let size = self.size;
+        let legendre = |at: f64, length: usize, degree: usize| {
+            let t = (2.0 * at + 1.0) / length as f64 - 1.0;
+            let next = |[last, own]: [f64; 2], n: f64| {
+                [own, ((2.0 * n + 1.0) * t * own - n * last) / (n + 1.0)]
+            };
+            (0..degree).map(|n| n as f64).fold([0.0, 1.0], next)[1]
+        };
+        let powers = (1..).flat_map(|degree| (0..=degree).map(move |j| (degree - j, j)));
+        let term = |(i, j)| legendre(place[0], size.width, i) * legendre(place[1], size.height, j);
+        DVector::from_iterator(
+            count,
+            [1.0]
+                .into_iter()
+                .chain(std::iter::once_with(|| (self.guide)(place)))
+                .chain(powers.map(term))
+                .take(count),
+        )
     }
 }
 
@@ -96,20 +123,6 @@ fn solve(
     let count = best.map_or(gains.len(), |best| if earned(best) > LEAST_GAIN { best } else { 0 });
     let factor = normal.view((0, 0), (count, count)).into_owned().cholesky()?;
     Some((factor.solve(&projected.rows(0, count)), factor.inverse()))
-}
-
-/// The first `count` terms at `place`, in order of degree.
-fn basis(place: [f64; 2], size: Size, count: usize) -> DVector<f64> {
-    let legendre = |at: f64, length: usize, degree: usize| {
-        let t = (2.0 * at + 1.0) / length as f64 - 1.0;
-        let next = |[last, own]: [f64; 2], n: f64| {
-            [own, ((2.0 * n + 1.0) * t * own - n * last) / (n + 1.0)]
-        };
-        (0..degree).map(|n| n as f64).fold([0.0, 1.0], next)[1]
-    };
-    let powers = (0..).flat_map(|degree| (0..=degree).map(move |j| (degree - j, j)));
-    let term = |(i, j)| legendre(place[0], size.width, i) * legendre(place[1], size.height, j);
-    DVector::from_iterator(count, powers.map(term).take(count))
 }
 
 /// What must be added to the errors of the more precise half of the `readings` to explain their
@@ -139,20 +152,30 @@ mod tests {
 
     const SIZE: Size = Size::new(900, 600);
 
+    fn step([x, _]: [f64; 2]) -> f64 {
+        f64::from(x > 300.0)
+    }
+
     /// Every tenth is an outlier. The noise is uniform, with an rms of 0.01.
-    fn fitted(truth: fn([f64; 2]) -> f64) -> Polynomial {
+    fn fitted(truth: fn([f64; 2]) -> f64) -> Polynomial<impl Fn([f64; 2]) -> f64> {
         let mut rng = Pcg64Mcg::seed_from_u64(1);
         let reading = |k: usize| {
             let place = [rng.random_range(0.0..900.0), rng.random_range(0.0..600.0)];
             let miss = if k.is_multiple_of(10) { 0.3 } else { rng.random_range(-0.0173..0.0173) };
             Reading { place, value: truth(place) + miss, error: 0.01 }
         };
-        Polynomial::fit(&Vec::from_iter((0..300).map(reading)), SIZE, 5)
+        Polynomial::fit(&Vec::from_iter((0..300).map(reading)), SIZE, 5, step)
     }
 
     #[test]
     fn noise_and_outliers_make_no_surface() {
         assert_eq!(fitted(|_| 0.0).at([100.0, 500.0]), 0.0);
+    }
+
+    #[test]
+    fn a_step_of_the_guide_is_followed() {
+        let fit = fitted(|place| 0.1 * step(place));
+        assert!(fit.at([299.0, 50.0]).abs() < 0.004 && (fit.at([301.0, 50.0]) - 0.1).abs() < 0.004);
     }
 
     #[test]

@@ -79,3 +79,43 @@ fn the_galaxy_size_moves_the_boundary() {
     };
     assert_eq!([class(1.5), class(1.15)], [Class::Star, Class::Galaxy]);
 }
+
+fn disc([x, y]: [f64; 2], flux: f64, size: f64) -> simulate::Galaxy {
+    let profile = simulate::Profile::Exponential;
+    simulate::Galaxy { x, y, flux, profile, size, ellipticity: 0.4, angle: 30.0 }
+}
+
+#[test]
+fn a_large_bright_disc_is_one_source() {
+    for (size, flux) in [(12.0, 1e6), (18.0, 3e6), (24.0, 3e6)] {
+        let mut night = night(700, Vec::new());
+        night.stars = star_grid(night.size, 70.0, &[2e4], 1);
+        night.stars.retain(|own| (own.x - 350.0).hypot(own.y - 350.0) > 160.0);
+        night.galaxies = vec![disc([350.3, 350.2], flux, size)];
+        let wide = options(|own| own.background_cell = Some(350));
+        let catalog = measure::detect::sources(image(&night), &wide).unwrap();
+        assert_eq!(catalog.sources.len(), night.stars.len() + 1, "size {size}");
+        let extent = source_at(&catalog, [350.3, 350.2]).unwrap().extent;
+        assert!((0.85..1.0).contains(&(extent.kron_flux.value / flux)), "{extent:?}");
+        assert!((extent.shape.angle - 30.0).abs() < 2.0);
+    }
+}
+
+#[test]
+fn a_few_stars_among_many_compact_galaxies_give_the_psf() {
+    let mut night = night(1000, Vec::new());
+    let places = star_grid(night.size, 44.0, &[2e4, 5e4, 1e5], 1);
+    let galaxy = |(k, own): (usize, &simulate::Star)| {
+        disc([own.x, own.y], own.flux, 1.0 + 0.05 * (k * 7 % 23) as f64)
+    };
+    night.stars = places.iter().copied().step_by(13).collect();
+    night.galaxies = places.iter().enumerate().filter(|(k, _)| k % 13 != 0).map(galaxy).collect();
+    let mut image = image(&night);
+    image.psf = measure::detect::Psf::gaussian(1.4 * FWHM).ok();
+    let catalog = search(image);
+    assert!((catalog.fwhm / FWHM - 1.0).abs() < 0.02, "{}", catalog.fwhm);
+    let ratio = mean(
+        matches(&catalog, &night.stars).iter().map(|(star, own)| own.psf_flux.value / star.flux),
+    );
+    assert!((ratio - 1.0).abs() < 0.01, "{ratio}");
+}

@@ -152,3 +152,16 @@ fn stars_with_coma_are_single_and_have_all_their_light() {
     let ratio = mean(found.iter().map(|(star, source)| source.psf_flux.value / star.flux));
     assert!((ratio - 1.0).abs() < 0.01, "{ratio}");
 }
+
+#[test]
+fn close_forced_positions_share_out_the_light_in_either_order() {
+    let night = night(128, vec![Star { x: 60.0, y: 70.0, flux: 1e5 }]);
+    for (places, star) in [([[60.0, 70.0], [60.9, 70.0]], 0), ([[60.9, 70.0], [60.0, 70.0]], 1)] {
+        let listed = options(|own| own.positions = Some(places.map(detect::Position::new).into()));
+        let rows = detect::sources(image(&night), &listed).unwrap().sources;
+        for (row, truth) in [(rows[star], 1e5), (rows[1 - star], 0.0)] {
+            assert!((row.psf_flux.value - truth).abs() < 4.0 * row.psf_flux.error, "{row:?}");
+            assert!(row.psf_flux.error < 2e3 && row.flags == flags::BLENDED);
+        }
+    }
+}

@@ -28,13 +28,14 @@ const LIST: Kind = Kind {
     renewal: "write it again",
 };
 
-/// One for each row of the table at `path`, of which there may be so many at `most`.
+/// One for each row of the table at `path`, or the number of rows if they are over the `most`
+/// that there is room for.
 pub(super) fn read(
     path: &Path,
     image: &Input,
     most: usize,
     notices: &mut Vec<Notice>,
-) -> Result<Arc<[Position]>, Notice> {
+) -> Result<Result<Arc<[Position]>, usize>, Notice> {
     let fault = |cause: String| Notice::BadPositions(format!("{}: {cause}", path.display()));
     if !path.is_file() {
         return Err(fault("there is no such file; give a table of positions".into()));
@@ -45,12 +46,15 @@ pub(super) fn read(
     {
         return Err(fault("it is an image; give its catalogue, which coadd detect writes".into()));
     }
-    let positions =
-        rows(Table::open(path, LIST).map_err(fault)?, image, most, notices).map_err(fault)?;
-    if !positions.iter().any(|own| image.size().holds(own.centre)) {
+    let mut table = Table::open(path, LIST).map_err(fault)?;
+    let (positions, mut left) = (rows(&mut table, image, most, notices).map_err(fault)?, 0);
+    while table.advance().map_err(fault)? {
+        left += 1;
+    }
+    if !positions.is_empty() && !positions.iter().any(|own| image.size().holds(own.centre)) {
         notices.push(Notice::PositionsOutside { count: positions.len() });
     }
-    Ok(positions.into())
+    Ok(if left == 0 { Ok(positions.into()) } else { Err(most + left) })
 }
 
 /// The columns of x and y, and the number of their first pixel.
@@ -60,7 +64,7 @@ fn pixel_position(headings: &[Heading]) -> Option<([usize; 2], f64)> {
 }
 
 fn rows(
-    mut table: Table,
+    table: &mut Table,
     image: &Input,
     most: usize,
     notices: &mut Vec<Notice>,
@@ -75,12 +79,7 @@ fn rows(
     let kron: Option<Vec<usize>> = KRON.iter().map(|key| keyed(&table.headings, key)).collect();
 
     let (mut positions, mut shift) = (Vec::new(), Shift::default());
-    while table.advance()? {
-        if positions.len() == most {
-            return Err(format!(
-                "run.memory has room for {most} positions; raise it, or split the list"
-            ));
-        }
+    while positions.len() < most && table.advance()? {
         let pixel = match pixels {
             Some(([x, y], first)) => [table.number(x)? - first, table.number(y)? - first],
             None => [f64::NAN; 2],

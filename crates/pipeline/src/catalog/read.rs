@@ -147,7 +147,7 @@ impl Input {
         values: Values,
         mut reader: impl FnMut(&Image) -> Result<Reader, Error>,
     ) -> Result<TiledImage<'static>, Error> {
-        let Planes { noise, bits, psf, detection, .. } = &self.planes;
+        let Planes { bits, psf, detection, .. } = &self.planes;
         let mut image = TiledImage::new(Searchable::of_stack(
             values.pixels,
             bits.as_ref().map(&mut reader).transpose()?,
@@ -163,7 +163,7 @@ impl Input {
             let stamp = ArrayView2::from_shape((size.height, size.width), &values).ok();
             image.psf = stamp.and_then(|own| Psf::from_image(own, fwhm).ok());
         }
-        image.psf_map = noise.as_ref().and_then(|own| width_table::read(own.path(), self.size()));
+        image.psf_map = width_table::read(self.image.path(), self.size());
         image.noise_scale = self.header().number("NOISECOR");
         image.gain = self.header().number("GAIN");
         Ok(image)

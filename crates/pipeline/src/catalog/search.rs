@@ -103,7 +103,15 @@ impl Search {
     /// Measures at the positions in the table at `list`, and nowhere else.
     pub fn at(mut self, list: &Path) -> Result<Self, Error> {
         let room = self.settings.run.memory.saturating_sub(self.held) / positions::BYTES_PER_ROW;
-        let positions = positions::read(list, &self.input, room as usize, &mut self.notices)?;
+        let positions = positions::read(list, &self.input, room as usize, &mut self.notices)?
+            .map_err(|rows| {
+                let needed = self.held + rows as u64 * positions::BYTES_PER_ROW;
+                Notice::too_little_memory(
+                    self.settings.run.memory,
+                    "this list of positions needs",
+                    needed,
+                )
+            })?;
         self.held += size_of_val(&*positions) as u64;
         self.options.positions = Some(positions);
         Ok(self)

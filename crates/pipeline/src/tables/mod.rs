@@ -85,7 +85,9 @@ impl Table {
         if (ra + dec).is_nan() {
             return Ok(None);
         } else if ra.abs() > 360.0 || dec.abs() > 90.0 {
-            let cause = format!("RA {ra}, Dec {dec} is no place on the sky; give them in degrees");
+            let cause = format!(
+                "RA {ra}, Dec {dec} is no place on the sky; give them in degrees, or as h:m:s and d:m:s"
+            );
             return Err(self.fault(cause));
         }
         Ok(Some([ra, dec]))

@@ -102,6 +102,12 @@ fn fluxes_and_errors_are_true_on_each_panel_of_an_uneven_mosaic() {
             Vec::from_iter(stars.iter().copied().filter(|(star, _)| (star.x > 700.0) == shallow));
         assert_true_in_each_zone(&own, 1, |_| 0);
     }
+    let settings =
+        "--set output.catalog=true --set align.footprint=union --set output.layout=astromatic";
+    sandbox.run(&format!("stack raw -o out/s.fits {settings}")).succeeds();
+    for (own, other) in rows.iter().zip(sandbox.table("out/s.cat.fits")) {
+        assert_within(1e-3, other.number("FLUX_PSF"), own.number("FLUX_PSF"));
+    }
 }
 
 #[test]
