@@ -114,8 +114,17 @@ fn the_fits_files_are_valid() {
     let sandbox = with_stack();
     sandbox.run("detect deep.fits -o cat.fits --snr-image snr.fits").succeeds();
     sandbox.run("detect deep.fits -o empty.fits --threshold 1e6").succeeds();
+    sandbox.run("stack raw -o all.fits --set output.detection=true --set catalog.positions=cat.fits --set catalog.apertures=3,5").succeeds();
     let mut verify = sandbox.command("fitsverify");
-    let verdict = verify.args(["-q", "cat.fits", "snr.fits", "empty.fits"]).output().unwrap();
+    verify.args([
+        "-q",
+        "cat.fits",
+        "snr.fits",
+        "empty.fits",
+        "all.detection.fits",
+        "all.forced.fits",
+    ]);
+    let verdict = verify.output().unwrap();
     crate::harness::Ran::from(verdict).succeeds();
 }
 
@@ -229,4 +238,22 @@ fn a_signal_ends_a_search_and_leaves_no_file() {
     sandbox.command("sh").args(["-c", &format!("kill {}", search.id())]).status().unwrap();
     assert_eq!(search.wait().unwrap().signal(), Some(SIGTERM));
     assert_eq!(sandbox.list(""), ["raw"]);
+}
+
+#[test]
+fn many_tiles_give_the_same_rows_for_any_threads_and_memory() {
+    let (sandbox, size) = (Sandbox::new(), Size::new(3100, 300));
+    let stars = random_stars(size, 5000, [2e3, 1e6], 1);
+    sandbox.write_night(
+        "raw",
+        &Night { size, stars, frames: vec![Exposure::default()], ..Night::default() },
+    );
+    let [tight, ample] = ["run.threads=1 --set run.memory=40MiB", "run.threads=3"].map(|machine| {
+        sandbox.run(&format!("detect raw/frame-001.fits -o c.fits --set {machine}")).succeeds();
+        sandbox.read("c.fits")
+    });
+    assert!(tight == ample);
+    let rows = sandbox.table("c.fits");
+    assert!(rows.len() > 4200 && rows.is_sorted_by_key(|row| -row.number("SNR")));
+    assert!((1..).zip(&rows).all(|(number, row)| row.number("NUMBER") == f64::from(number)));
 }

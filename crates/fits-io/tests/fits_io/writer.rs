@@ -2,7 +2,9 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use fits_io::{Column, Format, HduChoice, Header, Plane, Staged, Table, Writer, is_partial};
+use fits_io::{
+    Column, Format, HduChoice, Header, Plane, Staged, Table, TableWriter, Writer, is_partial,
+};
 use pixels::{Rect, Size};
 
 use crate::{assert_same, cfitsio, hdu, open};
@@ -163,6 +165,29 @@ fn fitsverify_passes_awkward_headers_and_a_lone_table() {
     let writer = Writer::create(&path, &[]).unwrap();
     writer.finish(&[awkward_header()], &[empty]).unwrap().commit().unwrap();
     fitsverify(&path).unwrap_or_else(|report| panic!("{report}"));
+}
+
+#[test]
+fn a_table_written_in_parts_is_the_one_written_whole() {
+    let dir = tempfile::tempdir().unwrap();
+    let [whole, parts] = ["whole.fits", "parts.fits"].map(|name| dir.path().join(name));
+    // Rows of 9 bytes, so that parts start within a word of the checksum.
+    let columns = |rows: std::ops::Range<i32>| {
+        let words = Vec::from_iter(rows.clone().map(|k| if k == 7 { "seven" } else { "no" }));
+        vec![Column::new("N", "", Vec::from_iter(rows)), Column::new("WORD", "", words).at_least(5)]
+    };
+    let writer = Writer::create(&whole, &[]).unwrap();
+    writer
+        .finish(&[Header::default()], &[Table::new("T", columns(0..1001))])
+        .unwrap()
+        .commit()
+        .unwrap();
+    let mut writer =
+        TableWriter::create(&parts, &Header::default(), Table::new("T", columns(0..0))).unwrap();
+    [0..3, 3..3, 3..1001].into_iter().try_for_each(|rows| writer.append(columns(rows))).unwrap();
+    assert!(writer.append(vec![Column::new("N", "", vec![1.5])]).is_err());
+    writer.finish().unwrap().commit().unwrap();
+    assert!(fs::read(whole).unwrap() == fs::read(parts).unwrap());
 }
 
 #[test]

@@ -49,10 +49,7 @@ impl<'a> Discriminators<'a> {
     /// The scores of `object` against a galaxy and against a hot pixel, with its neighbours
     /// subtracted. Their errors assume independent pixels.
     pub fn scores(&self, planes: &Planes, object: &Object) -> [Estimate; 2] {
-        let pixels: Vec<Pixel> = planes
-            .disc(object.centre, self.radius * object.psf.scale())
-            .filter(Pixel::is_usable)
-            .collect();
+        let pixels = planes.disc(object.centre, self.radius * object.psf.scale()).usable(|own| own);
         let sample = |pixel: &Pixel| {
             let a = object.psf.at(self.star, pixel.offset);
             let light = pixel.residual - object.sky + object.flux * a;

@@ -7,12 +7,11 @@
 
 use std::collections::HashMap;
 
-use pixels::stats;
-
 use super::model::ImageModel;
 use super::neighbours::Neighbours;
 use super::planes::{Object, distance, squared_norm};
 use super::profile_fit::{FitRegion, MIN_SEPARATION_FWHM, Tolerance};
+use super::psf_stars::MIN_SNR;
 use crate::view::View;
 
 /// An asymmetric error of the PSF can mimic a companion with this fraction of a star's flux. At
@@ -98,13 +97,15 @@ fn is_part_of_psf(
     owner: usize,
     (found, flux): (&Object, f64),
 ) -> bool {
-    /// So many are asked. All but a fifth of them must have the residual.
+    /// So many are asked, of which one may lack the residual.
     const STARS: usize = 7;
     const MIN_STARS: usize = 4;
-    const QUANTILE: f64 = 0.2;
     /// The share of one star may be so many times that of those.
     const MAX_EXCESS: f64 = 3.0;
     let (objects, centre) = (&model.objects, model.objects[owner].centre);
+    if flux > objects[owner].flux || objects[owner].flux < MIN_SNR * objects[owner].errors[0] {
+        return false;
+    }
     let others = stars.iter().filter(|&&own| own != owner).map(|&own| &objects[own]);
     let mut others = Vec::from_iter(
         others.map(|own| (squared_norm([0, 1].map(|k| own.centre[k] - centre[k])), own)),
@@ -116,11 +117,9 @@ fn is_part_of_psf(
         let centre = [0, 1].map(|k| star.centre[k] + found.centre[k] - centre[k]);
         rough_flux(model, &Object { centre, ..*star })[0] / star.flux
     };
-    let mut shares =
-        Vec::from_iter(others.iter().take(STARS).map(share).filter(|own| own.is_finite()));
-    shares.len() >= MIN_STARS
-        && stats::quantile(&mut shares, QUANTILE)
-            .is_some_and(|own| flux < MAX_EXCESS * own * objects[owner].flux)
+    let is_lacking = |own: &f64| MAX_EXCESS * own * objects[owner].flux <= flux || own.is_nan();
+    others.len() >= MIN_STARS
+        && others.iter().take(STARS).map(share).filter(is_lacking).nth(1).is_none()
 }
 
 /// Whether the image, with the objects `near` added back, dips between `peak` and `centre`: by 10%,

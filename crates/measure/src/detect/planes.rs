@@ -106,6 +106,16 @@ pub(super) struct Disc<'a> {
     columns: Range<usize>,
 }
 
+impl Disc<'_> {
+    /// What `keep` makes of each pixel whose value can be fitted.
+    #[inline]
+    pub fn usable<T>(self, keep: impl FnMut(Pixel) -> T) -> Vec<T> {
+        let mut kept = Vec::with_capacity(self.window.area());
+        kept.extend(self.filter(Pixel::is_usable).map(keep));
+        kept
+    }
+}
+
 impl Iterator for Disc<'_> {
     type Item = Pixel;
 

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use pixels::simd::vectorised;
 
 use super::photon_noise::Photons;
-use super::planes::{Object, Pixel, Planes, distance, squared_norm};
+use super::planes::{Object, Planes, distance, squared_norm};
 use super::psf::Psf;
 use super::source::flags;
 
@@ -26,9 +26,9 @@ pub(super) struct Tolerance(pub f64);
 
 impl Tolerance {
     /// It leaves no peak in the residual.
-    pub const ROUGH: Self = Self(0.5);
+    pub const ROUGH: Self = Self(0.8);
     /// It is lost in the noise.
-    pub const FINE: Self = Self(0.05);
+    pub const FINE: Self = Self(0.1);
     /// Forced fluxes are averaged by the thousand, and a step that all lack would show.
     pub const FORCED: Self = Self(0.002);
 }
@@ -72,12 +72,11 @@ impl<'a> FitRegion<'a> {
         let mut samples = Vec::with_capacity(64 * members.len());
         for (k, member) in members.iter().enumerate() {
             let first = samples.len();
-            let pixels = planes.disc(member.centre, radii[k]).filter(Pixel::is_usable);
-            let mut own = Vec::from_iter(pixels.map(|own| Sample {
+            let mut own = planes.disc(member.centre, radii[k]).usable(|own| Sample {
                 position: own.position,
                 light: own.residual - member.sky,
                 variance: own.variance,
-            }));
+            });
             let apart = |other: &Object| distance(other.centre, member.centre) - radii[k];
             for (other, &radius) in
                 members[..k].iter().zip(&radii).filter(|own| apart(own.0) <= *own.1)
@@ -178,8 +177,13 @@ impl<'a> FitRegion<'a> {
                 has_converged &= is_still;
             }
             if has_converged || count == MAX_STEPS {
-                let variances = factor.inverse().diagonal();
+                // Steps from a start of no flux all fall short, so the last is worth taking.
+                let (variances, takes_step) =
+                    (factor.inverse().diagonal(), count > 1 && member_to_drop(&moved).is_none());
                 for (k, member) in members.iter_mut().enumerate() {
+                    if takes_step {
+                        (member.centre, member.flux) = (moved[k].centre, moved[k].flux);
+                    }
                     member.errors = [0, 1, 2].map(|i| variances[3 * k + i].sqrt());
                 }
                 break;

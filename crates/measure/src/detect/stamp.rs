@@ -162,7 +162,7 @@ impl<'a> Stamp<'a> {
     fn connected(&self) -> Vec<(usize, usize)> {
         let size = self.scene.model.planes.size;
         let mut is_open = Vec::from_iter(self.own.iter().map(|&own| own > 0.0));
-        let (mut pixels, mut next) = (Vec::new(), 0);
+        let (mut pixels, mut next) = (Vec::with_capacity(self.own.len() / 2), 0);
         let mut around = size.around(self.object().centre, 1.0);
         loop {
             for (x, y) in around.intersection(self.rect).pixels() {
@@ -181,7 +181,7 @@ impl<'a> Stamp<'a> {
         // Around a galaxy, the local background is its own light.
         let sky =
             if self.scene.classes[self.index] == Class::Galaxy { 0.0 } else { object.sky as f32 };
-        self.light.clear();
+        self.light = Vec::with_capacity(self.rect.area());
         for y in self.rect.rows() {
             self.light
                 .extend(planes.view().row(y)[self.rect.columns()].iter().map(|own| own - sky));

@@ -16,11 +16,11 @@ use crate::{Progress, Settings};
 #[derive(Clone)]
 pub(crate) enum Forced {
     /// At the user's positions.
-    AtList(PathBuf),
+    List(PathBuf),
     /// At those in the catalogue of this other stack.
-    AtSourcesOf(PathBuf),
+    SourcesOf(PathBuf),
     /// At those of its own, so that it is measured as the other filters are.
-    AtOwn,
+    OwnSources,
 }
 
 /// The `catalog` of a stack whose `files` are not in their places yet, with its own first. It is

@@ -10,7 +10,7 @@ use crate::catalog::Forced;
 /// that have none.
 pub(super) fn arrange(stacks: &mut [PlannedStack], settings: &Settings) -> Option<Notice> {
     if let Some(list) = &settings.catalog.positions {
-        stacks.iter_mut().for_each(|own| own.forced = Some(Forced::AtList(list.clone())));
+        stacks.iter_mut().for_each(|own| own.forced = Some(Forced::List(list.clone())));
     }
     let (filter, mut alone) = (settings.catalog.detect_in.as_ref()?, Vec::new());
     for index in 0..stacks.len() {
@@ -28,8 +28,8 @@ pub(super) fn arrange(stacks: &mut [PlannedStack], settings: &Settings) -> Optio
         };
         stacks[index..=lead.max(index)].rotate_right(1);
         stacks[index].forced = Some(match lead < index {
-            true => Forced::AtSourcesOf(stacks[lead].output().to_owned()),
-            false => Forced::AtOwn,
+            true => Forced::SourcesOf(stacks[lead].output().to_owned()),
+            false => Forced::OwnSources,
         });
     }
     (!alone.is_empty()).then(|| {

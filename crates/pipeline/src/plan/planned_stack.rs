@@ -78,7 +78,7 @@ impl PlannedStack {
     /// The FITS file of another stack, at whose sources it is measured. That one must be made first.
     pub fn lead(&self) -> Option<&Path> {
         match &self.forced {
-            Some(Forced::AtSourcesOf(stack)) => Some(stack),
+            Some(Forced::SourcesOf(stack)) => Some(stack),
             _ => None,
         }
     }

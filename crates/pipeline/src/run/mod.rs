@@ -102,7 +102,7 @@ impl<'a> Run<'a> {
         let folder = &plan.settings.output.dir;
         let load = || if plan.is_night { Record::load(folder, name) } else { Record::default() };
         let up_to_date = |record: &Record| {
-            let made = record.current(plan, stack).filter(|_| !forced)?;
+            let made = record.complete(plan, stack).filter(|_| !forced)?;
             Some(Outcome::UpToDate(Box::new(made.summary.clone())))
         };
         // Two runs that have nothing to do should not lock each other out.

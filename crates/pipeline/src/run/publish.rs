@@ -107,8 +107,8 @@ pub(super) fn publish(
         field_files.iter().map(|path| (path.to_string_lossy().into_owned(), Stamp::of(path)));
     let mut record = Record::default();
     record.made = Some(Made {
-        // No digest is empty, so the next run tries again.
-        digest: if report.lacks_product() { String::new() } else { digest(plan, stack) },
+        digest: digest(plan, stack),
+        lacks_product: report.lacks_product(),
         products: written.chain(kept).collect(),
         short_memory: is_short.then_some(plan.settings.run.memory),
         summary: Summary::of(&report),

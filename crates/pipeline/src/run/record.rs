@@ -39,6 +39,9 @@ pub(super) struct Made {
     /// `run.memory`, if it was too little for a frame. Only then does it bear on the products.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub short_memory: Option<u64>,
+    /// Whether a catalogue failed, and is to be tried again.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lacks_product: bool,
     pub summary: Summary,
     /// A PNG in base64.
     pub thumbnail: String,
@@ -70,7 +73,12 @@ impl Record {
         is_news
     }
 
-    /// The last success, if making `stack` again would give the same files.
+    /// The last success, if making `stack` again would give the same files and no more.
+    pub fn complete(&self, plan: &Plan, stack: &PlannedStack) -> Option<&Made> {
+        self.current(plan, stack).filter(|made| !made.lacks_product)
+    }
+
+    /// The last success, if it is of the present inputs and settings.
     pub fn current(&self, plan: &Plan, stack: &PlannedStack) -> Option<&Made> {
         let folder = &plan.settings.output.dir;
         self.made.as_ref().filter(|made| {
@@ -135,6 +143,6 @@ pub(super) fn digest(plan: &Plan, stack: &PlannedStack) -> String {
 impl Plan {
     /// Whether the files of `stack` are those that its inputs and the settings would give.
     pub fn is_up_to_date(&self, stack: &PlannedStack) -> bool {
-        Record::load(&self.settings.output.dir, stack.name()).current(self, stack).is_some()
+        Record::load(&self.settings.output.dir, stack.name()).complete(self, stack).is_some()
     }
 }

@@ -15,15 +15,15 @@ use crate::report::NoticeReport;
 pub(super) fn add(job: &Job<'_>, products: &mut Products) -> Result<(), Notice> {
     let is_found = job.settings.output.catalog && add_one(job, None, products)?;
     let list = match &job.forced {
-        Some(Forced::AtList(list)) => Some(list.clone()),
-        Some(Forced::AtOwn) if is_found => {
+        Some(Forced::List(list)) => Some(list.clone()),
+        Some(Forced::OwnSources) if is_found => {
             products.files.last().map(|own| own.hidden_path().to_owned())
         }
-        Some(Forced::AtSourcesOf(stack)) => Some(stack.with_extension(CATALOG)),
+        Some(Forced::SourcesOf(stack)) => Some(stack.with_extension(CATALOG)),
         _ => None,
     };
     match (list, &job.forced) {
-        (Some(list), Some(Forced::AtSourcesOf(_))) if !list.exists() => {
+        (Some(list), Some(Forced::SourcesOf(_))) if !list.exists() => {
             let cause = format!(
                 "no forced catalogue: there is no {}; make that stack first",
                 list.display()

@@ -91,9 +91,7 @@ pub(super) fn of_rejection_masks(
 /// Its pixels are no flux, so it has no zero point.
 pub(super) fn of_detection_image(prepared: &PreparedStack<'_>, wcs: &Header) -> Header {
     let mut header = inherited(prepared, wcs);
-    ["PHOTZPT", "MAGBAND", "MAGCOLOR", "MAGCTERM"]
-        .into_iter()
-        .for_each(|key| _ = header.remove(key));
+    ["PHOTZPT", "MAGBAND", "MAGCOLOR", "MAGCTERM"].into_iter().for_each(|key| header.remove(key));
     header.set("BUNIT", "1", "the S/N of a star at this pixel");
     header
 }

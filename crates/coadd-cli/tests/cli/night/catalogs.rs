@@ -85,6 +85,8 @@ fn a_catalogue_that_fails_costs_no_stack_and_is_tried_again() {
         night.run("run --set output.catalog=true").exits(1).says("wrote").complains("catalog.fwhm");
         assert_eq!(night.stacks("out"), ["field_R"]);
     }
+    assert_eq!(night.csv("out/index.csv")[0].text("status"), "made");
+    assert!(night.text("out/index.html").contains("image-unsearchable"));
     night.run("run --set output.catalog=true --set catalog.fwhm=3").succeeds();
     assert_eq!(night.table("out/field_R.cat.fits").len(), 0);
 }
