@@ -195,6 +195,9 @@ fn a_list_keeps_its_rows_and_its_faults_are_told() {
         .run("detect deep.fits -o at.csv --at list.csv --set run.memory=20MiB")
         .exits(1)
         .complains("[too-little-memory]");
+    at("x,y,A_IMAGE,B_IMAGE,THETA_IMAGE,KRON_RADIUS\n50,50,1e300,1,0,1e9\n1e300,-1e19,1,1,0,3\n")
+        .succeeds();
+    assert_eq!(sandbox.csv("at.csv")[0].number("FLAGS_AUTO") % 2.0, 1.0, "the ellipse is cut");
     at("10 20\n").exits(1).complains("name them ra and dec, or x and y");
     at("ra,dec\n100,200\n").exits(1).complains("list.csv: line 2: RA 100, Dec 200 is no place");
     sandbox

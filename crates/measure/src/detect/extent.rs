@@ -49,9 +49,7 @@ impl Extent {
             half_light_radius: radius_holding(&stamp, flux / 2.0, reach),
             flags: bit(!stamp.holds(half_sides), extent_flags::CUT)
                 | bit(
-                    stamp
-                        .bright_neighbours(reach)
-                        .any(|own| metric(own) <= kron_radius * kron_radius),
+                    stamp.bright_neighbours().any(|own| metric(own) <= kron_radius * kron_radius),
                     extent_flags::CROWDED,
                 )
                 | bit(is_patched, extent_flags::PATCHED)

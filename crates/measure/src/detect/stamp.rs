@@ -122,10 +122,10 @@ impl<'a> Stamp<'a> {
         }
     }
 
-    /// The offsets of the objects within `reach` that have at least a tenth of its fitted flux.
-    pub fn bright_neighbours(&self, reach: f64) -> impl Iterator<Item = [f64; 2]> {
+    /// The offsets of the objects on it that have at least a tenth of its fitted flux.
+    pub fn bright_neighbours(&self) -> impl Iterator<Item = [f64; 2]> {
         let (Scene { model, neighbours, .. }, object) = (self.scene, self.object());
-        let others = neighbours.within(object.centre, reach).filter(|&own| own != self.index);
+        let others = neighbours.within(object.centre, self.radius).filter(|&own| own != self.index);
         let bright =
             others.map(|own| &model.objects[own]).filter(|own| own.flux > 0.1 * object.flux.abs());
         bright.map(|own| [0, 1].map(|k| own.centre[k] - object.centre[k]))
