@@ -96,6 +96,7 @@ impl Settings {
         }
         settings.refcat.check().map_err(|why| SettingsError::new("refcat.colour", why))?;
         settings.check_detect_in().map_err(|why| SettingsError::new("catalog.detect_in", why))?;
+        settings.check_detection().map_err(|why| SettingsError::new("output.detection", why))?;
         // One frame's footprint would lose the other detectors, or the other panels of a field.
         if !has_footprint && (settings.input.together || settings.align.grid != Grid::Auto) {
             settings.align.footprint = Footprint::Union;

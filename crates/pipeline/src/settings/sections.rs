@@ -64,6 +64,19 @@ impl Settings {
         }
     }
 
+    /// Refuses a detection image that would keep the cosmic rays which its stack loses.
+    pub(super) fn check_detection(&self) -> Result<(), &'static str> {
+        let Stack { method, restore, .. } = self.stack;
+        let is_trimmed =
+            method == StackMethod::Median || method == StackMethod::Clipped && !restore;
+        match self.output.detection && is_trimmed {
+            true => Err(
+                "only restoring tells which samples are cosmic rays; leave stack.method and stack.restore at their defaults",
+            ),
+            false => Ok(()),
+        }
+    }
+
     /// For what all nights share.
     pub(crate) fn shared_folder(&self) -> PathBuf {
         self.output.above_nights.as_ref().unwrap_or(&self.output.dir).join(RECORDS)

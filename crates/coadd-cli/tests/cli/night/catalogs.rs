@@ -71,6 +71,10 @@ fn one_run_gives_colours_at_the_sources_of_one_filter() {
 fn colours_that_cannot_be_had_are_explained() {
     let night = two_filters();
     night.run("run --set align.grid=auto").exits(2).complains("align.grid");
+    for setting in ["stack.method=median", "stack.restore=false"] {
+        let command = format!("run --set output.detection=true --set {setting}");
+        night.run(&command).exits(2).complains("which samples are cosmic rays");
+    }
     night.run("run --set output.catalog=false").exits(2).complains("output.catalog");
     night.run("run --only field_g").exits(1).complains("field_r.cat.fits; make that stack first");
     night.run("run").succeeds().says("field_g: wrote");
