@@ -4,6 +4,7 @@
 
 The frames are made in WORK_FOLDER on first use; all parts together need about 40 GB there.
 Peers: pip install astropy ccdproc imcombiners seiza; apt install gnuastro siril swarp libcfitsio-bin
+The part called python needs: pip install ./crates/coadd-py
 """
 
 import argparse
@@ -272,10 +273,16 @@ def catalog(bench: Bench) -> None:
     compare("with a detection image over without", *jobs)
 
 
+def python(bench: Bench) -> None:
+    print("32 frames of 4096x4096 in one array; memory beyond input and output", flush=True)
+    script = Path(__file__).with_name("array_benchmark.py")
+    subprocess.run([sys.executable, script, *bench.night()], check=True)
+
+
 def main() -> None:
     parts = {"peers": against_peers, "scaling": scaling, "formats": formats, "memory": memory}
     parts |= {"library": library, "cloud": cloud, "mosaic": mosaic, "refcat": refcat}
-    parts |= {"catalog": catalog}
+    parts |= {"catalog": catalog, "python": python}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

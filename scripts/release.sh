@@ -1,8 +1,8 @@
 #!/bin/bash
 # Builds dist/coadd-VERSION-TARGET.tar.gz, which unpacks over a prefix such as /usr/local, and
-# prints its path.
+# prints its path. Where there is Python, it builds the wheel beside it.
 #
-# Usage: scripts/release.sh [PATH/TO/coadd]    packs that binary in place of building one
+# Usage: scripts/release.sh [PATH/TO/coadd]    packs that binary, and builds nothing
 set -euo pipefail
 
 binary=${1:+$(realpath "$1")}
@@ -10,6 +10,11 @@ cd "$(dirname "$0")/.."
 if [[ -z $binary ]]; then
     cargo build --release --locked --package coadd-cli
     binary=${CARGO_TARGET_DIR:-target}/release/coadd
+    if command -v python3 >/dev/null; then
+        scripts/build-wheel.sh >&2
+    else
+        echo "no wheel is built: there is no python3" >&2
+    fi
 fi
 
 version=$("$binary" --version)

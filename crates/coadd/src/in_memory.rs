@@ -2,6 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use bytemuck::Zeroable;
 use pixels::{Size, SourceError};
 
 use crate::product::{Product, check_size};
@@ -24,6 +25,8 @@ pub struct Planes {
     pub used: Vec<i16>,
     /// The bits of [`mask`](crate::mask) for each pixel.
     pub mask: Vec<u8>,
+    /// The seconds that went into each pixel, if they were asked for.
+    pub exposure: Option<Vec<f32>>,
 }
 
 impl InMemoryStack {
@@ -34,7 +37,18 @@ impl InMemoryStack {
     pub fn new(size: Size) -> Self {
         let (image, variance) = (vec![0.0; size.area()], vec![0.0; size.area()]);
         let (used, mask) = (vec![0; size.area()], vec![0; size.area()]);
-        Self(Mutex::new(Planes { size, image, variance, used, mask }))
+        Self(Mutex::new(Planes { size, image, variance, used, mask, exposure: None }))
+    }
+
+    /// The same, with a plane of exposure if it `has_exposure`. None if the system refuses the memory.
+    pub fn try_new(size: Size, has_exposure: bool) -> Option<Self> {
+        fn plane<T: Zeroable>(size: Size) -> Option<Vec<T>> {
+            bytemuck::allocation::try_zeroed_vec(size.area()).ok()
+        }
+        let (image, variance, used, mask) =
+            (plane(size)?, plane(size)?, plane(size)?, plane(size)?);
+        let exposure = if has_exposure { Some(plane(size)?) } else { None };
+        Some(Self(Mutex::new(Planes { size, image, variance, used, mask, exposure })))
     }
 
     /// The planes, once the stack is made.
@@ -48,6 +62,10 @@ impl Product for InMemoryStack {
         check_size(self.0.lock().unwrap_or_else(PoisonError::into_inner).size, size)
     }
 
+    fn needs_exposure(&self) -> bool {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).exposure.is_some()
+    }
+
     fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
         let mut planes = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let (whole, rect) = (planes.size.rect(), tile.rect());
@@ -57,6 +75,9 @@ impl Product for InMemoryStack {
             planes.image[to.clone()].copy_from_slice(&tile.image()[from.clone()]);
             planes.variance[to.clone()].copy_from_slice(&tile.variance()[from.clone()]);
             planes.used[to.clone()].copy_from_slice(&tile.used()[from.clone()]);
+            if let Some(exposure) = &mut planes.exposure {
+                exposure[to.clone()].copy_from_slice(&tile.exposure()[from.clone()]);
+            }
             planes.mask[to].copy_from_slice(&tile.mask()[from]);
         }
         Ok(())

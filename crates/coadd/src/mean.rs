@@ -185,12 +185,20 @@ impl Mean {
             }
         }
         let columns = row.x - ring.rect.x..row.columns().end - ring.rect.x;
-        tile.image[pixels.clone()].copy_from_slice(&self.image.row(y)[columns.clone()]);
-        tile.variance[pixels].copy_from_slice(&self.variance.row(y)[columns.clone()]);
+        let planes = [
+            (&mut tile.image[pixels.clone()], &self.image.row(y)[columns.clone()]),
+            (&mut tile.variance[pixels], &self.variance.row(y)[columns.clone()]),
+        ];
         let counts = &self.count.row(y)[columns];
         vectorised(
             #[inline(always)]
             || {
+                // The sign of 0/0 depends on the CPU, and a tile that no frame touches has none.
+                for (to, from) in planes {
+                    for (to, &from) in to.iter_mut().zip(from) {
+                        *to = if from.is_nan() { f32::NAN } else { from };
+                    }
+                }
                 for ((used, bits), count) in used.iter_mut().zip(masks).zip(counts) {
                     // Float to integer without a cast: adding 2²³ leaves a small whole number in
                     // the lowest bits of the mantissa.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use pixels::Rect;
+use pixels::{Rect, SourceError, TileSource};
 
 use crate::flags::SampleFlags;
 
@@ -35,6 +35,29 @@ pub struct Tile {
 }
 
 impl Tile {
+    /// The tile at `rect` of a stack that was made earlier, from the `planes` of its image,
+    /// variance, count and mask, and any of `exposure`. It has no rejected samples.
+    pub fn read(
+        rect: Rect,
+        planes: [&dyn TileSource; 4],
+        exposure: Option<&dyn TileSource>,
+    ) -> Result<Self, SourceError> {
+        let read = |plane: &dyn TileSource| {
+            let mut values = vec![0.0; rect.area()];
+            plane.fill(rect, &mut values, &mut Vec::new()).map(|()| values)
+        };
+        let [image, variance, used, mask] = planes.map(read);
+        Ok(Self {
+            rect,
+            image: image?,
+            variance: variance?,
+            used: used?.into_iter().map(|frames| frames as i16).collect(),
+            mask: mask?.into_iter().map(|bits| bits as u8).collect(),
+            exposure: exposure.map(read).transpose()?,
+            ..Self::default()
+        })
+    }
+
     pub(crate) fn of(members: &[usize], has_exposure: bool) -> Self {
         Self { members: members.to_vec(), exposure: has_exposure.then(Vec::new), ..Self::default() }
     }

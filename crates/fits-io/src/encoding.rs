@@ -137,6 +137,9 @@ impl Encoding {
             Bitpix::I64 => {
                 convert_integers(bytes, values, blank, i64::from_be_bytes, |v| physical(v as f64));
             }
+            Bitpix::F32 if self.is_plain_float() => {
+                convert_samples(bytes, values, |raw| finite_or_nan(f32::from_be_bytes(raw)))
+            }
             Bitpix::F32 => {
                 convert_samples(bytes, values, |raw| physical(f32::from_be_bytes(raw).into()))
             }

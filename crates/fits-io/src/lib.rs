@@ -2,6 +2,7 @@
 //!
 //! - [`open`] scans a file's headers and returns an [`Image`] for each HDU that an [`HduChoice`]
 //!   selects. It loads no pixels.
+//! - A [`FitsFile`] opens alike whether it is on disk, or held in memory over the caller's arrays.
 //! - [`Metadata`] gives an image's gain, read noise, exposure time, filter and pointing, whichever
 //!   keywords the camera used for them.
 //! - [`Image::reader`] gives a [`Reader`] of physical pixel values, a rectangle at a time. A
@@ -60,7 +61,8 @@ pub use limits::{MAX_AREA, MAX_FILE_CARDS, MAX_HDUS, MAX_HEADER_CARDS, MAX_SIDE,
 pub use metadata::{Applied, Camera, Combined, Kind, Metadata, Sourced, ZeroPoint, is_same_unit};
 pub use probe::{is_created_by, may_hold_image};
 pub use read::{
-    Cell, HduChoice, Image, Reader, Rows, StoredColumn, StoredTable, Verdict, open, open_tables,
+    Cell, FitsFile, HduChoice, HeldHdu, Image, Reader, Rows, Samples, StoredColumn, StoredTable,
+    Verdict, open, open_tables,
 };
 pub use time::{mjd_to_iso, sexagesimal};
 pub use unit::Unit;

@@ -23,15 +23,31 @@ const MAX_CHECK_STARS: usize = 24;
 impl Matcher<'_> {
     /// The first match that `wanted` accepts, trying the guess, then triangles, then the identity.
     pub fn search(&self, wanted: impl Fn(&Match) -> bool) -> Option<Match> {
-        let vote = |guess: &Transform| self.by_offset_voting(guess).filter(&wanted);
+        let vote = |guess: &Transform| self.grow_from(self.voted(guess)?.0).filter(&wanted);
         (self.guess.and_then(vote))
-            .or_else(|| self.by_triangles(&wanted))
+            .or_else(|| self.by_triangles(&wanted).map(|found| self.unaliased(found, &wanted)))
             .or_else(|| vote(&Transform::identity()))
     }
 
-    /// Corrects `guess` by the commonest offset between predicted and observed positions, and grows
-    /// a match from there. The mode is that of a kernel density estimate (Epanechnikov).
-    fn by_offset_voting(&self, guess: &Transform) -> Option<Match> {
+    /// Stars in a regular pattern also match when it is moved by a period, or turned. So a match near
+    /// the identity takes the place of another that was `found`, unless it has fewer pairs.
+    fn unaliased(&self, found: Match, wanted: impl Fn(&Match) -> bool) -> Match {
+        let limit = self.match_radius(&found.fitted.transform).powi(2);
+        let disagrees = |pairs: &[Pair]| {
+            let misses =
+                |pair: &&Pair| self.squared_residual(&found.fitted.transform, **pair) > limit;
+            2 * pairs.iter().filter(misses).count() > pairs.len()
+        };
+        let voted = self.voted(&Transform::identity()).filter(|(_, pairs)| disagrees(pairs));
+        let rival = voted.and_then(|(shift, _)| self.grow_from(shift)).filter(wanted);
+        let wins =
+            |rival: &Match| rival.pairs.len() >= found.pairs.len() && disagrees(&rival.pairs);
+        rival.filter(wins).unwrap_or(found)
+    }
+
+    /// `guess`, corrected by the commonest offset between predicted and observed positions, and the
+    /// pairs that have that offset. The mode is that of a kernel density estimate (Epanechnikov).
+    fn voted(&self, guess: &Transform) -> Option<(Transform, Vec<Pair>)> {
         /// How far off the guess may be, in the frame's pixels.
         const MAX_GUESS_OFFSET_PX: f64 = 64.0;
         /// The kernel's radius: offsets this close support each other.
@@ -59,11 +75,12 @@ impl Matcher<'_> {
         };
         let supported = votes.iter().map(|vote| (support(vote.0), vote.0));
         let (_, best) = supported.max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let mut ties = Vec::new();
+        let (mut ties, mut pairs) = (Vec::new(), Vec::new());
         offsets.within(best, VOTE_RADIUS_PX, |k, _| {
             ties.push(TiePoint { from: [0.0; 2], to: votes[k].0, weight: 1.0 });
+            pairs.push(votes[k].1);
         });
-        self.grow_from(guess.then(&shift(&ties)))
+        Some((guess.then(&shift(&ties)), pairs))
     }
 
     /// Looks up the frame's triangles among the reference's, brightest first, and grows each

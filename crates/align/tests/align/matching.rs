@@ -237,3 +237,23 @@ fn pairs_index_the_lists_as_given_and_their_order_changes_nothing() {
     }
     assert!(transforms.iter().all(|transform| *transform == transforms[0]));
 }
+
+#[test]
+fn a_regular_pattern_is_not_matched_a_period_away() {
+    // Each column repeats exactly. Without the curve, so does each row, and it can be turned too.
+    for (slant, curve) in [(3.0, 1.0 / 3.0), (0.0, 0.0)] {
+        let field = |[dx, dy]: [f64; 2]| {
+            let star = |k: usize| {
+                let (i, j) = ((k / 5) as f64, (k % 5) as f64);
+                let (x, y) = (30.3 + 30.0 * i + slant * j, 30.6 + 35.0 * j + curve * i * i);
+                Star::new(x + dx, y + dy, 2e4 + 2e3 * (k * 7 % 30) as f64, 0.02)
+            };
+            Field::new((0..30).map(star).collect(), Size::new(240, 200))
+        };
+        for shift in [[2.5, 0.0], [-5.0, 3.25], [11.0, -9.0]] {
+            let found = register(&field([0.0; 2]), &field(shift), None).unwrap();
+            let [x, y] = found.transform.apply([0.0; 2]);
+            assert!((x - shift[0]).hypot(y - shift[1]) < 0.01, "{shift:?} gave {x}, {y}");
+        }
+    }
+}

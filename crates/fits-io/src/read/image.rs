@@ -10,6 +10,7 @@ use pixels::Size;
 use super::choice::{HduChoice, HduDirectory};
 use super::datasum::StatedSums;
 use super::file::InputFile;
+use super::held::HeldFile;
 use super::scan::{Hdu, scan};
 use crate::decode::TileCompression;
 use crate::encoding::Encoding;
@@ -21,11 +22,25 @@ use crate::{Error, Header, MAX_AREA, MAX_SIDE};
 /// Reads the headers of `path` and returns the images that `choice` means: one, unless it is
 /// [`HduChoice::All`]. The file does not stay open.
 pub fn open(path: impl AsRef<Path>, choice: &HduChoice) -> Result<Vec<Image>, Error> {
-    let path = path.as_ref();
-    let (file, hdus) = scan(path, check_size_limits)?;
-    let directory = HduDirectory::new(&hdus);
-    let chosen = directory.choose(choice).map_err(|cause| Error::new(path, None, cause))?;
-    let shared = Arc::new(SharedFile { file, directory, primary: inherited_cards(&hdus, &chosen) });
+    let (file, hdus) = scan(path.as_ref(), check_size_limits)?;
+    chosen_images(Backing::Disk(Arc::new(file)), &hdus, choice)
+}
+
+pub(super) fn open_held(file: &Arc<HeldFile>, choice: &HduChoice) -> Result<Vec<Image>, Error> {
+    let hdus = file.scan();
+    hdus.iter()
+        .try_for_each(check_size_limits)
+        .map_err(|why| Error::new(file.name(), None, why))?;
+    chosen_images(Backing::Memory(file.clone()), &hdus, choice)
+}
+
+fn chosen_images(backing: Backing, hdus: &[Hdu], choice: &HduChoice) -> Result<Vec<Image>, Error> {
+    let directory = HduDirectory::new(hdus);
+    let chosen =
+        directory.choose(choice).map_err(|cause| Error::new(backing.path(), None, cause))?;
+    let primary = inherited_cards(hdus, &chosen);
+    let shared = Arc::new(SharedFile { backing, directory, primary });
+    let path = shared.backing.path();
     let image = |index: usize| {
         Image::new(&shared, index, &hdus[index]).map_err(|why| Error::new(path, Some(index), why))
     };
@@ -36,10 +51,26 @@ pub fn open(path: impl AsRef<Path>, choice: &HduChoice) -> Result<Vec<Image>, Er
 #[derive(Clone, Debug)]
 pub struct Image(Arc<Inner>);
 
+/// What holds the pixels of an image.
+#[derive(Debug)]
+pub(super) enum Backing {
+    Disk(Arc<InputFile>),
+    Memory(Arc<HeldFile>),
+}
+
+impl Backing {
+    fn path(&self) -> &Path {
+        match self {
+            Self::Disk(file) => &file.path,
+            Self::Memory(file) => file.name(),
+        }
+    }
+}
+
 /// What the images of one file have in common.
 #[derive(Debug)]
 struct SharedFile {
-    file: InputFile,
+    backing: Backing,
     directory: HduDirectory,
     /// The cards that extensions inherit.
     primary: Header,
@@ -92,9 +123,9 @@ impl Image {
         Ok(Self(Arc::new(inner)))
     }
 
-    /// The file.
+    /// The path of its file, or the name of one that is held in memory.
     pub fn path(&self) -> &Path {
-        &self.file().path
+        self.backing().path()
     }
 
     /// The index of the HDU, where the primary is 0.
@@ -178,8 +209,8 @@ impl Image {
         self.0.sums
     }
 
-    pub(super) fn file(&self) -> &InputFile {
-        &self.0.shared.file
+    pub(super) fn backing(&self) -> &Backing {
+        &self.0.shared.backing
     }
 
     pub(super) fn error(&self, cause: Cause) -> Error {

@@ -9,7 +9,9 @@ use pixels::{Rect, Size, SourceError, TileSource};
 
 use super::cached_file::CachedFile;
 use super::datasum::{Tally, Verdict};
-use super::image::Image;
+use super::file::InputFile;
+use super::held::HeldFile;
+use super::image::{Backing, Image};
 use crate::block::BLOCK_BYTES;
 use crate::chunk::{CHUNK_BYTES, check_tile, contiguous_runs, with_chunk};
 use crate::decode::{self, Region, Scratch};
@@ -24,10 +26,36 @@ const MAX_GAP_BYTES: usize = 4096;
 enum Store {
     /// In the image's own file.
     InFile {
+        input: Arc<InputFile>,
         range: Range<u64>,
         handle: Arc<CachedFile>,
     },
     Decoded(Region),
+}
+
+impl Store {
+    fn with<R>(
+        &self,
+        mut read: impl FnMut(&File, Range<u64>) -> Result<R, Cause>,
+    ) -> Result<R, Cause> {
+        match self {
+            Self::InFile { input, range, handle } => {
+                handle.with(input, |file| read(file, range.clone()))
+            }
+            Self::Decoded(region) => read(region.file(), region.range()),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Data {
+    Stored {
+        /// The data unit with its padding, once any compression of the whole file is undone.
+        unit: Store,
+        /// The uncompressed samples. They are the data unit, unless that holds compressed tiles.
+        samples: Store,
+    },
+    Held(Arc<HeldFile>),
 }
 
 /// The physical values of an [`Image`]: BZERO and BSCALE are applied, and PEDESTAL is not.
@@ -37,10 +65,7 @@ enum Store {
 pub struct Reader {
     image: Image,
     encoding: Encoding,
-    /// The data unit with its padding, once any compression of the whole file is undone.
-    unit: Store,
-    /// The uncompressed samples. They are the data unit, unless that holds compressed tiles.
-    samples: Store,
+    data: Data,
     tally: Option<Arc<Tally>>,
 }
 
@@ -49,8 +74,11 @@ impl Image {
     ///
     /// Each call decodes a compressed image into `scratch`, so keep the reader and clone it.
     pub fn reader(&self, scratch: &Scratch) -> Result<Reader, Error> {
-        let (unit, samples) = self.stores(scratch).map_err(|cause| self.error(cause))?;
-        Ok(Reader { image: self.clone(), encoding: self.encoding(), unit, samples, tally: None })
+        let data = match self.backing() {
+            Backing::Disk(file) => self.stored(file, scratch).map_err(|cause| self.error(cause))?,
+            Backing::Memory(file) => Data::Held(file.clone()),
+        };
+        Ok(Reader { image: self.clone(), encoding: self.encoding(), data, tally: None })
     }
 
     /// The most memory that [`Self::reader`] takes while it decodes, in bytes.
@@ -59,17 +87,17 @@ impl Image {
         self.tiling().map_or(0, |tiling| tiling.decoding_bytes(data.end - data.start))
     }
 
-    fn stores(&self, scratch: &Scratch) -> Result<(Store, Store), Cause> {
-        let (file, data) = (self.file().reopen()?, self.data_range());
+    fn stored(&self, input: &Arc<InputFile>, scratch: &Scratch) -> Result<Data, Cause> {
+        let (file, data) = (input.reopen()?, self.data_range());
         let padded = data.start..data.end.next_multiple_of(BLOCK_BYTES as u64);
         let in_file = |handle| {
-            let range = padded.start..padded.end.min(self.file().length);
-            Store::InFile { range, handle: Arc::new(handle) }
+            let range = padded.start..padded.end.min(input.length);
+            Store::InFile { input: input.clone(), range, handle: Arc::new(handle) }
         };
-        let (unit, stored) = match (self.file().wrapping, self.tiling()) {
+        let (unit, stored) = match (input.wrapping, self.tiling()) {
             (None, None) => {
                 let unit = in_file(CachedFile::new(file));
-                return Ok((unit.clone(), unit));
+                return Ok(Data::Stored { samples: unit.clone(), unit });
             }
             (None, Some(_)) => (in_file(CachedFile::CLOSED), Region::new(Arc::new(file), data)),
             (Some(wrapping), _) => {
@@ -81,7 +109,7 @@ impl Image {
             Some(tiling) => tiling.decode(&stored, scratch)?,
             None => stored,
         };
-        Ok((unit, Store::Decoded(samples)))
+        Ok(Data::Stored { unit, samples: Store::Decoded(samples) })
     }
 }
 
@@ -95,21 +123,11 @@ impl Reader {
     /// Compares the data with DATASUM. None if there is none, or the reader is not
     /// [summing](Self::summing).
     pub fn verify(&self) -> Result<Option<Verdict>, Error> {
-        let finish = |tally: &Arc<Tally>| self.with(&self.unit, |file, at| tally.finish(file, at));
-        self.tally.as_ref().map(finish).transpose().map_err(|cause| self.image.error(cause))
-    }
-
-    fn with<R>(
-        &self,
-        store: &Store,
-        mut read: impl FnMut(&File, Range<u64>) -> Result<R, Cause>,
-    ) -> Result<R, Cause> {
-        match store {
-            Store::InFile { range, handle } => {
-                handle.with(self.image.file(), |file| read(file, range.clone()))
-            }
-            Store::Decoded(region) => read(region.file(), region.range()),
-        }
+        let (Some(tally), Data::Stored { unit, .. }) = (&self.tally, &self.data) else {
+            return Ok(None);
+        };
+        let verdict = unit.with(|file, at| tally.finish(file, at));
+        verdict.map(Some).map_err(|cause| self.image.error(cause))
     }
 
     fn read(&self, file: &File, start: u64, rect: Rect, tile: &mut [f32]) -> Result<(), Cause> {
@@ -159,7 +177,12 @@ impl TileSource for Reader {
     }
 
     fn fill(&self, rect: Rect, tile: &mut [f32], _: &mut Vec<u32>) -> Result<(), SourceError> {
-        let read = self.with(&self.samples, |file, at| self.read(file, at.start, rect, tile));
+        let read = match &self.data {
+            Data::Stored { samples, .. } => {
+                samples.with(|file, at| self.read(file, at.start, rect, tile))
+            }
+            Data::Held(file) => file.read((self.image.hdu(), self.encoding), rect, tile),
+        };
         Ok(read.map_err(|cause| self.image.error(cause))?)
     }
 }

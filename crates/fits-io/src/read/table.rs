@@ -1,28 +1,35 @@
 //! Reads binary and ASCII tables, a row at a time.
 
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::io::{self, BufReader, Cursor, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::file::InputFile;
 use super::scan::{Hdu, scan};
 use crate::error::{Cause, damaged, unreadable};
 use crate::table_field::{self, Field, MAX_COLUMNS};
-use crate::{Error, Header};
+use crate::{Error, Header, Table};
 
 /// No catalogue has a longer row. It bounds the buffer.
 const MAX_ROW_BYTES: u64 = 1 << 24;
 const BUFFER_BYTES: usize = 1 << 18;
 
-/// A table in a file. It holds no rows.
+/// A table as a file stores it. Its rows are read one at a time.
 #[derive(Clone, Debug)]
 pub struct StoredTable {
-    file: Arc<InputFile>,
+    data: Data,
     hdu: usize,
-    start: u64,
     row_bytes: usize,
     rows: u64,
     columns: Vec<StoredColumn>,
+}
+
+#[derive(Clone, Debug)]
+enum Data {
+    /// From this byte on.
+    InFile(Arc<InputFile>, u64),
+    /// With the name that messages give it.
+    Held(PathBuf, Arc<[u8]>),
 }
 
 /// A column of a [`StoredTable`].
@@ -61,17 +68,26 @@ pub fn open_tables(path: impl AsRef<Path>) -> Result<Vec<StoredTable>, Error> {
     let (file, hdus) = scan(path.as_ref(), |_| Ok(()))?;
     let file = Arc::new(file);
     let table = |(index, hdu): (usize, &Hdu)| {
-        let table = StoredTable::new(&file, index, hdu);
+        let data = Data::InFile(file.clone(), hdu.data.start);
+        let table = (!hdu.is_tiled).then(|| StoredTable::new(data, index, &hdu.header))?;
         table.map_err(|cause| Error::new(&file.path, Some(index), cause)).transpose()
     };
     hdus.iter().enumerate().filter_map(table).collect()
 }
 
 impl StoredTable {
-    fn new(file: &Arc<InputFile>, index: usize, hdu: &Hdu) -> Result<Option<Self>, Cause> {
-        let header = &hdu.header;
+    /// As a file would store `table`. Messages call it by this `name`.
+    pub fn held(name: &Path, table: &Table) -> Result<Self, Error> {
+        let stored = table.encode().and_then(|(header, rows)| {
+            Self::new(Data::Held(name.to_owned(), rows.into()), 0, &header)
+        });
+        let stored = stored.map_err(|cause| Error::new(name, None, cause))?;
+        Ok(stored.expect("what is encoded is a binary table"))
+    }
+
+    fn new(data: Data, index: usize, header: &Header) -> Result<Option<Self>, Cause> {
         let fields = match header.text("XTENSION").unwrap_or_default().to_uppercase().as_str() {
-            "BINTABLE" if !hdu.is_tiled => table_field::of_binary_table(header)?,
+            "BINTABLE" => table_field::of_binary_table(header)?,
             "TABLE" => text_fields(header)?,
             _ => return Ok(None),
         };
@@ -87,9 +103,8 @@ impl StoredTable {
             StoredColumn { name, unit, field, null, scaling }
         };
         Ok(Some(Self {
-            file: file.clone(),
+            data,
             hdu: index,
-            start: hdu.data.start,
             row_bytes: row_bytes as usize,
             rows: if row_bytes == 0 { 0 } else { rows },
             columns: (1..).zip(fields).map(column).collect(),
@@ -108,18 +123,25 @@ impl StoredTable {
     }
 
     fn stream(&self) -> Result<Box<dyn Read>, Cause> {
-        let mut file = self.file.reopen()?;
-        let Some(wrapping) = self.file.wrapping else {
-            file.seek(SeekFrom::Start(self.start)).map_err(unreadable)?;
+        let (input, start) = match &self.data {
+            Data::InFile(input, start) => (input, *start),
+            Data::Held(_, rows) => return Ok(Box::new(Cursor::new(rows.clone()))),
+        };
+        let mut file = input.reopen()?;
+        let Some(wrapping) = input.wrapping else {
+            file.seek(SeekFrom::Start(start)).map_err(unreadable)?;
             return Ok(Box::new(BufReader::with_capacity(BUFFER_BYTES, file)));
         };
         let mut decoder = wrapping.decoder(file, BUFFER_BYTES);
-        io::copy(&mut decoder.by_ref().take(self.start), &mut io::sink()).map_err(unreadable)?;
+        io::copy(&mut decoder.by_ref().take(start), &mut io::sink()).map_err(unreadable)?;
         Ok(Box::new(BufReader::with_capacity(BUFFER_BYTES, decoder)))
     }
 
     fn error(&self, cause: Cause) -> Error {
-        Error::new(&self.file.path, Some(self.hdu), cause)
+        match &self.data {
+            Data::InFile(file, _) => Error::new(&file.path, Some(self.hdu), cause),
+            Data::Held(name, _) => Error::new(name, None, cause),
+        }
     }
 }
 

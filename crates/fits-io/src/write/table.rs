@@ -75,6 +75,21 @@ impl Column {
         Self { name, unit: unit.to_owned(), values: values.into(), least_letters: 1 }
     }
 
+    /// TTYPE.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// TUNIT, or nothing.
+    pub fn unit(&self) -> &str {
+        &self.unit
+    }
+
+    /// The cells.
+    pub fn into_values(self) -> ColumnValues {
+        self.values
+    }
+
     /// The same with room for so many `letters`, if it is of text.
     pub fn at_least(self, letters: usize) -> Self {
         Self { least_letters: letters.max(1), ..self }
@@ -132,7 +147,7 @@ impl Table {
     }
 
     /// The cards that describe the table, and its rows.
-    pub(super) fn encode(&self) -> Result<(Header, Vec<u8>), Cause> {
+    pub(crate) fn encode(&self) -> Result<(Header, Vec<u8>), Cause> {
         let stored: Vec<StoredColumn> =
             self.columns.iter().map(|c| c.values.stored(c.least_letters)).collect();
         let rows = stored.first().map_or(0, |column| column.cells.len() / column.width);

@@ -32,7 +32,7 @@ impl<'a> Listing<'a> {
     pub fn fits(path: &Path, columns: &'a Columns<'a>, header: Header) -> Result<Self, Error> {
         let mut primary = Header::default();
         primary.set("CREATOR", CREATOR, "");
-        let table = Table { header, ..Table::new("SOURCES", fits_columns(columns, 1, &[])) };
+        let table = table(columns, header, &[]);
         Ok(Self::new(columns, Format::Fits(TableWriter::create(path, &primary, table)?)))
     }
 
@@ -81,6 +81,12 @@ impl<'a> Listing<'a> {
         self.waiting.clear();
         Ok(())
     }
+}
+
+/// Of the rows that are packed in `words`.
+pub(super) fn table(columns: &Columns<'_>, header: Header, words: &[u32]) -> Table {
+    let rows = Vec::from_iter(words.chunks_exact(columns.words));
+    Table { header, ..Table::new("SOURCES", fits_columns(columns, 1, &rows)) }
 }
 
 /// Of `rows` that are numbered from `first`.

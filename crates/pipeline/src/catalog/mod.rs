@@ -25,8 +25,9 @@ pub use measure::detect::{Class, Method, Options};
 
 pub use detection::Detection;
 pub use error::Error;
-pub(crate) use of_stack::{Forced, of_stack};
-pub(crate) use planes::STACK_SUM;
+pub(crate) use of_stack::{Forced, of_stack, options_for};
+pub(crate) use planes::{Planes, STACK_SUM};
+pub(crate) use read::Input;
 pub use search::{Files, Search, Written};
 
 /// Whether `path` holds an image that a search could not make again, and so must not replace.

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use fits_io::{HduChoice, Staged, folder_of};
-use measure::detect::Method;
+use fits_io::{FitsFile, HduChoice, Header, Staged, folder_of};
+use measure::detect::{Method, Options};
 use weights::Objective;
 
 use super::error::Error;
@@ -41,20 +41,11 @@ pub(crate) fn of_stack(
         weights: hidden(&weights).unwrap_or(weights),
         detection: detection.and_then(|own| hidden(&own)),
     };
-    let mut input = Input::open(files[0].hidden_path(), &beside, &HduChoice::Index(0))?;
+    let mut input =
+        Input::open(&FitsFile::at(files[0].hidden_path()), &beside, &HduChoice::Index(0))?;
     input.name = stack.to_owned();
 
-    // The measurement is the one that the weights are best for.
-    let radius = input.header().number("WRADIUS").map(|radius| radius.clamp(1.0, 100.0));
-    let mut options = settings.catalog.options();
-    match settings.weights.options().objective {
-        Objective::Daofind if !settings.output.detection => {
-            (options.method, options.filter_radius) = (Method::Daofind, radius)
-        }
-        Objective::Aperture => options.aperture_radius = options.aperture_radius.or(radius),
-        Objective::ProfileFit => options.fit_radius = radius,
-        _ => {}
-    }
+    let options = options_for(input.header(), &settings);
     // The files were written a moment ago.
     settings.input.verify = false;
     settings.run.scratch.get_or_insert_with(|| folder_of(catalog).to_owned());
@@ -64,4 +55,19 @@ pub(crate) fn of_stack(
         search = search.at(list)?;
     }
     search.write(&Files::new(catalog), progress)
+}
+
+/// The measurement that the weights are best for, of a stack with this `header` and these `settings`.
+pub(crate) fn options_for(header: &Header, settings: &Settings) -> Options {
+    let radius = header.number("WRADIUS").map(|radius| radius.clamp(1.0, 100.0));
+    let mut options = settings.catalog.options();
+    match settings.weights.options().objective {
+        Objective::Daofind if !settings.output.detection => {
+            (options.method, options.filter_radius) = (Method::Daofind, radius)
+        }
+        Objective::Aperture => options.aperture_radius = options.aperture_radius.or(radius),
+        Objective::ProfileFit => options.fit_radius = radius,
+        _ => {}
+    }
+    options
 }

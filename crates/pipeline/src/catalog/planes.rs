@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use coadd::fits::Layout;
-use fits_io::{HduChoice, Image};
+use fits_io::{FitsFile, HduChoice, Image, StoredTable};
 
 use super::error::Error;
 use crate::product;
@@ -29,7 +29,7 @@ impl Beside {
     }
 }
 
-pub(super) struct Planes {
+pub(crate) struct Planes {
     /// The variance, or in a weight file its inverse.
     pub noise: Option<Image>,
     pub is_weight: bool,
@@ -39,10 +39,11 @@ pub(super) struct Planes {
     pub bits: Option<Image>,
     pub psf: Option<Image>,
     pub detection: Option<Image>,
+    pub tables: Vec<StoredTable>,
 }
 
 impl Planes {
-    pub fn of(image: &Image, beside: &Beside) -> Result<Self, Error> {
+    pub(super) fn of(image: &Image, beside: &Beside) -> Result<Self, Error> {
         let is_ours = product::is_ours(image.header());
         let layout = image.header().text("LAYOUT").filter(|_| is_ours);
         let layout = Layout::ALL.iter().find(|own| Some(own.name()) == layout.as_deref());
@@ -53,7 +54,7 @@ impl Planes {
         };
         let is_stack = is_ours && noise.is_some();
         let own = |name| match noise.as_ref().filter(|_| is_stack) {
-            Some(noise) => named(noise.path(), name),
+            Some(noise) => named(&noise.file(), name),
             None => None,
         };
         let psf = own("PSF").filter(|psf| psf.size().area() <= MAX_PSF_AREA);
@@ -65,22 +66,23 @@ impl Planes {
         }
         let detection =
             beside.detection.as_ref().filter(|_| is_stack).and_then(|path| detection(image, path));
-        Ok(Self { noise, is_weight, is_stack, bits, psf, detection })
+        let tables = is_stack.then(|| fits_io::open_tables(image.path()).ok()).flatten();
+        let tables = tables.unwrap_or_default();
+        Ok(Self { noise, is_weight, is_stack, bits, psf, detection, tables })
     }
 }
 
 /// The HDU at `index` in the file of `image`.
 pub(super) fn hdu(image: &Image, index: Option<usize>) -> Result<Option<Image>, Error> {
-    let Some(index) = index else { return Ok(None) };
-    Ok(fits_io::open(image.path(), &HduChoice::Index(index))?.pop())
+    Ok(index.map(|index| image.file().image(index)).transpose()?)
 }
 
 fn extension(image: &Image, name: &str) -> Result<Option<Image>, Error> {
     hdu(image, image.extension(name).filter(|&index| index != image.hdu()))
 }
 
-fn named(path: &Path, name: &str) -> Option<Image> {
-    fits_io::open(path, &HduChoice::Name(name.into())).ok()?.pop()
+fn named(file: &FitsFile, name: &str) -> Option<Image> {
+    file.open(&HduChoice::Name(name.into())).ok()?.pop()
 }
 
 fn weights(image: &Image, path: &Path) -> Result<Image, Error> {
@@ -98,7 +100,7 @@ fn weights(image: &Image, path: &Path) -> Result<Image, Error> {
 
 /// The image at `path`, if it was made with these very pixels of the `stack`.
 fn detection(stack: &Image, path: &Path) -> Option<Image> {
-    let own = fits_io::open(path, &HduChoice::Index(0)).ok()?.pop()?;
+    let own = FitsFile::at(path).image(0).ok()?;
     let is_same = own.header().text(STACK_SUM)? == stack.header().text("DATASUM")?;
     (is_same && own.size() == stack.size()).then_some(own)
 }

@@ -1,9 +1,10 @@
 //! Reads the list of positions at which an image is to be measured.
 
+use std::fmt::Display;
 use std::path::Path;
 use std::sync::Arc;
 
-use fits_io::HduChoice;
+use fits_io::{HduChoice, StoredTable};
 use measure::detect::{Ellipse, Position};
 use notices::Notice;
 
@@ -28,25 +29,40 @@ const LIST: Kind = Kind {
     renewal: "write it again",
 };
 
-/// One for each row of the table at `path`, or the number of rows if they are over the `most`
-/// that there is room for.
-pub(super) fn read(
-    path: &Path,
-    image: &Input,
-    most: usize,
-    notices: &mut Vec<Notice>,
-) -> Result<Result<Arc<[Position]>, usize>, Notice> {
-    let fault = |cause: String| Notice::BadPositions(format!("{}: {cause}", path.display()));
+/// The list at `path`.
+pub(super) fn open(path: &Path) -> Result<Table, Notice> {
     if !path.is_file() {
-        return Err(fault("there is no such file; give a table of positions".into()));
+        return Err(fault(path, "there is no such file; give a table of positions"));
     }
     // The tables of a stack have columns X and Y too.
     if fits_io::open(path, &HduChoice::Auto)
         .is_ok_and(|all| all.iter().any(|own| product::is_ours(own.header())))
     {
-        return Err(fault("it is an image; give its catalogue, which coadd detect writes".into()));
+        return Err(fault(path, "it is an image; give its catalogue, which coadd detect writes"));
     }
-    let mut table = Table::open(path, LIST).map_err(fault)?;
+    Table::open(path, LIST).map_err(|cause| fault(path, cause))
+}
+
+/// The list that `table` holds.
+pub(super) fn hold(table: &fits_io::Table) -> Result<Table, Notice> {
+    let name = Path::new(&table.name);
+    let kind = Kind { names: "ra and dec, or x and y", ..LIST };
+    Table::stored(&StoredTable::held(name, table)?, kind).map_err(|cause| fault(name, cause))
+}
+
+fn fault(list: &Path, cause: impl Display) -> Notice {
+    Notice::BadPositions(format!("{}: {cause}", list.display()))
+}
+
+/// One for each row of the `table` of this `name`, or the number of rows if they are over the
+/// `most` that there is room for.
+pub(super) fn read(
+    (mut table, name): (Table, &Path),
+    image: &Input,
+    most: usize,
+    notices: &mut Vec<Notice>,
+) -> Result<Result<Arc<[Position]>, usize>, Notice> {
+    let fault = |cause: String| fault(name, cause);
     let (positions, mut left) = (rows(&mut table, image, most, notices).map_err(fault)?, 0);
     while table.advance().map_err(fault)? {
         left += 1;

@@ -1,9 +1,9 @@
 //! Reads an image with all that its file says about it.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use align::{Wcs, WcsError};
-use fits_io::{HduChoice, Header, Image, Metadata, Reader, Scratch};
+use fits_io::{FitsFile, HduChoice, Header, Image, Metadata, Reader, Scratch};
 use measure::detect::{Options, Psf, TiledImage};
 use ndarray::ArrayView2;
 use notices::Notice;
@@ -17,7 +17,7 @@ use crate::values::{Origin, Values};
 use crate::{Settings, datasums, figures, resources};
 
 /// An image that has been opened.
-pub(super) struct Input {
+pub(crate) struct Input {
     image: Image,
     planes: Planes,
     pub metadata: Metadata,
@@ -27,11 +27,18 @@ pub(super) struct Input {
 }
 
 impl Input {
-    pub fn open(path: &Path, beside: &Beside, hdu: &HduChoice) -> Result<Self, Error> {
-        let Ok([image]) = <[_; 1]>::try_from(fits_io::open(path, hdu)?) else {
-            let remedy = "choose one with --set input.hdu=INDEX";
-            return Err(Error::image(path, format!("the file has several images; {remedy}")));
+    pub(super) fn open(file: &FitsFile, beside: &Beside, hdu: &HduChoice) -> Result<Self, Error> {
+        let Ok([image]) = <[_; 1]>::try_from(file.open(hdu)?) else {
+            let remedy = "set input.hdu to the index of one";
+            return Err(Error::image(
+                file.path(),
+                format!("the file has several images; {remedy}"),
+            ));
         };
+        Ok(Self::new(Planes::of(&image, beside)?, image))
+    }
+
+    pub fn new(planes: Planes, image: Image) -> Self {
         let header = image.header();
         let wcs = match Wcs::from_cards(|key| header.number(key), |key| header.text(key)) {
             Ok(None) if header.contains("PLTRAH") => {
@@ -39,8 +46,7 @@ impl Input {
             }
             wcs => wcs,
         };
-        let (planes, metadata) = (Planes::of(&image, beside)?, Metadata::of(&image));
-        Ok(Self { image, planes, metadata, name: path.to_owned(), wcs })
+        Self { metadata: Metadata::of(&image), name: image.path().to_owned(), image, planes, wcs }
     }
 
     pub fn header(&self) -> &Header {
@@ -163,7 +169,7 @@ impl Input {
             let stamp = ArrayView2::from_shape((size.height, size.width), &values).ok();
             image.psf = stamp.and_then(|own| Psf::from_image(own, fwhm).ok());
         }
-        image.psf_map = width_table::read(self.image.path(), self.size());
+        image.psf_map = width_table::read(&self.planes.tables, self.size());
         image.noise_scale = self.header().number("NOISECOR");
         image.gain = self.header().number("GAIN");
         Ok(image)

@@ -2,19 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use fits_io::{Staged, folder_of};
+use fits_io::{FitsFile, Staged, Table, folder_of};
 use measure::detect::{self, Catalog, Class, Failure, Options, TiledImage};
 use notices::Notice;
 
 use super::columns::{CLASSES, Columns};
 use super::error::Error;
-use super::listing::Listing;
+use super::listing::{self, Listing};
 use super::planes::Beside;
 use super::read::Input;
 use super::spool::Spool;
 use super::{headers, positions, snr_image};
 use crate::notice_report::NoticeReport;
-use crate::{Progress, Settings, wcs_cards};
+use crate::{Progress, Settings, tables, wcs_cards};
 
 /// Bytes for the program, and for the sources of one crowded tile.
 const FIXED_BYTES: u64 = 32 << 20;
@@ -24,7 +24,7 @@ pub struct Search {
     pub(super) input: Input,
     pub(super) options: Options,
     /// How its user gives the FWHM.
-    pub(super) fwhm_option: &'static str,
+    pub(crate) fwhm_option: &'static str,
     image: TiledImage<'static>,
     settings: Settings,
     /// Bytes that are in use besides the tiles.
@@ -71,10 +71,20 @@ impl Search {
     ///
     /// Of `settings`, the HDU, gain, saturation, memory and scratch folder count.
     pub fn open(path: &Path, options: &Options, settings: &Settings) -> Result<Self, Error> {
-        Self::new(Input::open(path, &Beside::of(path), &settings.input.hdu)?, options, settings)
+        Self::of(&FitsFile::at(path), options, settings)
     }
 
-    pub(super) fn new(
+    /// The same for a `file` that may be held in memory.
+    pub(crate) fn of(
+        file: &FitsFile,
+        options: &Options,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let input = Input::open(file, &Beside::of(file.path()), &settings.input.hdu)?;
+        Self::new(input, options, settings)
+    }
+
+    pub(crate) fn new(
         mut input: Input,
         options: &Options,
         settings: &Settings,
@@ -101,17 +111,28 @@ impl Search {
     }
 
     /// Measures at the positions in the table at `list`, and nowhere else.
-    pub fn at(mut self, list: &Path) -> Result<Self, Error> {
+    pub fn at(self, list: &Path) -> Result<Self, Error> {
+        self.at_rows(positions::open(list)?, list)
+    }
+
+    /// The same for a `table` in memory, which messages call by its name.
+    pub fn at_table(self, table: &Table) -> Result<Self, Error> {
+        self.at_rows(positions::hold(table)?, Path::new(&table.name))
+    }
+
+    fn at_rows(mut self, list: tables::Table, name: &Path) -> Result<Self, Error> {
         let room = self.settings.run.memory.saturating_sub(self.held) / positions::BYTES_PER_ROW;
-        let positions = positions::read(list, &self.input, room as usize, &mut self.notices)?
-            .map_err(|rows| {
-                let needed = self.held + rows as u64 * positions::BYTES_PER_ROW;
-                Notice::too_little_memory(
-                    self.settings.run.memory,
-                    "this list of positions needs",
-                    needed,
-                )
-            })?;
+        let positions =
+            positions::read((list, name), &self.input, room as usize, &mut self.notices)?.map_err(
+                |rows| {
+                    let needed = self.held + rows as u64 * positions::BYTES_PER_ROW;
+                    Notice::too_little_memory(
+                        self.settings.run.memory,
+                        "this list of positions needs",
+                        needed,
+                    )
+                },
+            )?;
         self.held += size_of_val(&*positions) as u64;
         self.options.positions = Some(positions);
         Ok(self)
@@ -133,9 +154,7 @@ impl Search {
             snr_image.as_ref(),
             progress,
         )?;
-        progress.stage("detecting", 1);
-        let figures =
-            self.run(|image, options, memory| detect::search(image, options, memory, &spool))?;
+        let figures = self.fill(&spool, progress)?;
 
         let mut listings = vec![match catalog
             .extension()
@@ -155,6 +174,26 @@ impl Search {
         }
         let (counts, notices) = (CLASSES.into_iter().zip(counts).collect(), self.notices(&figures));
         Ok(Written { files, figures, counts, notices })
+    }
+
+    /// The same into a table in memory, which `run.memory` does not count, and its warnings.
+    pub fn table(&self, progress: &dyn Progress) -> Result<(Table, Vec<NoticeReport>), Error> {
+        let Self { input, options, settings, .. } = self;
+        let scratch = settings.run.scratch.clone().unwrap_or_else(std::env::temp_dir);
+        let (columns, mut words) = (Columns::new(input, options), Vec::new());
+        let spool = Spool::new(&scratch, &columns, None, progress)?;
+        let figures = self.fill(&spool, progress)?;
+        spool.drain(|row| {
+            words.extend_from_slice(row);
+            Ok(())
+        })?;
+        let header = headers::of_table(input, options, &figures);
+        Ok((listing::table(&columns, header, &words), self.notices(&figures)))
+    }
+
+    fn fill(&self, spool: &Spool<'_>, progress: &dyn Progress) -> Result<Catalog, Error> {
+        progress.stage("detecting", 1);
+        self.run(|image, options, memory| detect::search(image, options, memory, spool))
     }
 
     /// Calls `search` with the memory that is left for the tiles, and words its failure.

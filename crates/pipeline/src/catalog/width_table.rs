@@ -1,7 +1,5 @@
 //! WIDTHMAP, the table in which a stack tells its catalogue how its stars vary.
 
-use std::path::Path;
-
 use fits_io::{Cell, Column, StoredTable, Table};
 use measure::detect::PsfMap;
 use pixels::{Mesh, Size, TileSource};
@@ -22,10 +20,10 @@ pub(crate) fn write(StarWidths { mean, variance, .. }: &StarWidths, size: Size) 
     )
 }
 
-/// That in the file at `path`. None if it has none, or the stack no longer has its `size`.
-pub(super) fn read(path: &Path, size: Size) -> Option<PsfMap> {
-    let is_ours = |table: &StoredTable| table.columns().iter().map(|own| &own.name).eq(COLUMNS);
-    let mut rows = fits_io::open_tables(path).ok()?.into_iter().find(is_ours)?.rows().ok()?;
+/// That among a stack's `tables`. None if it has none, or the stack no longer has its `size`.
+pub(super) fn read(tables: &[StoredTable], size: Size) -> Option<PsfMap> {
+    let is_ours = |table: &&StoredTable| table.columns().iter().map(|own| &own.name).eq(COLUMNS);
+    let mut rows = tables.iter().find(is_ours)?.rows().ok()?;
     let mut nodes = Vec::new();
     while rows.advance().ok()? {
         nodes.push([0, 1, 2, 3].map(|column| match rows.cell(column) {

@@ -8,7 +8,7 @@ mod readout;
 use std::borrow::Cow;
 use std::path::Path;
 
-use fits_io::{Applied, HduChoice, Header, Image};
+use fits_io::{Applied, FitsFile, HduChoice, Header, Image};
 use notices::Notice;
 use pixels::{Rect, Size};
 
@@ -29,17 +29,17 @@ pub(crate) struct Chip {
 }
 
 impl Chip {
-    /// The detectors in the file at `path` that `choice` picks. One that names an HDU gets no other.
+    /// The detectors in `file` that `choice` picks. One that names an HDU gets no other.
     pub fn open(
-        path: &Path,
+        file: &FitsFile,
         choice: &HduChoice,
         settings: &Calibration,
     ) -> Result<Vec<Self>, fits_io::Error> {
-        let mut images = fits_io::open(path, choice)?;
+        let mut images = file.open(choice)?;
         let may_have_siblings = settings.amplifiers && layout::may_be_amplifier(&images[0]);
         let is_first_wanted = *choice == HduChoice::Auto && may_have_siblings;
         if is_first_wanted {
-            images = fits_io::open(path, &HduChoice::All)?;
+            images = file.open(&HduChoice::All)?;
         }
         let mut chips = Vec::new();
         for parts in layout::by_detector(images) {
@@ -53,15 +53,14 @@ impl Chip {
     /// The one that has these [`hdus`](Self::hdus), unless its file has changed since its `stamp`.
     /// It might then belong to another stack or master.
     pub fn reopen(
-        path: &Path,
+        file: &FitsFile,
         hdus: &[usize],
         stamp: Option<Stamp>,
         settings: &Calibration,
     ) -> Result<Self, Notice> {
-        let open = |&hdu: &usize| fits_io::open(path, &HduChoice::Index(hdu));
-        let parts = hdus.iter().map(open).collect::<Result<Vec<_>, _>>();
-        let parts = parts.map_err(|error| error.cause_notice())?.concat();
-        if Stamp::of(path) != stamp {
+        let parts = hdus.iter().map(|&hdu| file.image(hdu)).collect::<Result<Vec<_>, _>>();
+        let parts = parts.map_err(|error| error.cause_notice())?;
+        if Stamp::of(file.path()) != stamp {
             let message = "the file changed after the run began; the next run takes it in";
             return Err(Notice::FileChanged(message.into()));
         }
@@ -152,8 +151,7 @@ impl Chip {
         if !rest.cards().is_empty() {
             return Err(refuse("it does not end in END, so it may be cut short".into()));
         }
-        let images =
-            fits_io::open(self.path(), &HduChoice::All).map_err(|own| own.cause_notice())?;
+        let images = self.image().file().open(&HduChoice::All).map_err(|own| own.cause_notice())?;
         let index = images.iter().position(|image| image.hdu() == self.image().hdu());
         match index.filter(|_| sections.len() == images.len()).map(|index| &sections[index]) {
             Some(head) => Ok(Cow::Owned(head_file::merged(head, header))),

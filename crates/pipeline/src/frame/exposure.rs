@@ -5,7 +5,7 @@ use fits_io::{Metadata, Reader, Unit};
 use notices::Notice;
 use stacking::{Exposure, ExposureId, Figure};
 
-use super::mask::Masks;
+use super::mask::{AnyOf, Warned};
 use crate::chip::Chip;
 use crate::fault::Fault;
 use crate::masters::CalibrationSteps;
@@ -17,7 +17,7 @@ pub(super) fn open(
     id: ExposureId,
     (chip, readers): (&Chip, &[Reader]),
     steps: &CalibrationSteps,
-    masks: &Masks<'_>,
+    mask: Result<Option<Warned<AnyOf>>, Fault>,
     settings: &Settings,
 ) -> Result<Exposure, Fault> {
     let (image, kept) = (chip.image(), steps.readout.kept);
@@ -50,7 +50,7 @@ pub(super) fn open(
         exposure.unit = Some(format!("{ADU_PER_UNIT_RANGE} {ADU}"));
         exposure.notices.push(Notice::UnitRange);
     }
-    match masks.of(chip, kept)? {
+    match mask? {
         Some((mask, warning)) => {
             exposure.mask = Some(Box::new(mask));
             exposure.notices.extend(warning);

@@ -6,6 +6,7 @@ use fits_io::Image;
 use notices::Notice;
 use stacking::{ExposureId, Notices};
 
+use super::given::Given;
 use crate::chip::Chip;
 use crate::library::Choice;
 use crate::stamp::FileId;
@@ -22,6 +23,7 @@ pub(crate) struct Inputs {
     /// The name of each one's detector, as far as they are known.
     pub detectors: Vec<Option<String>>,
     pub unreadable: Unreadable,
+    pub given: Given,
 }
 
 impl Inputs {

@@ -1,13 +1,13 @@
 //! Finds the bad-pixel mask of each frame.
 
-use std::path::Path;
 use std::sync::OnceLock;
 
 use calibrate::Trim;
-use fits_io::{HduChoice, Image, Reader};
+use fits_io::{FitsFile, HduChoice, Image, Reader};
 use notices::Notice;
-use pixels::{Rect, Size};
+use pixels::{Rect, Size, SourceError, TileSource};
 
+use super::given::GivenFrame;
 use super::mask_bits::{self, Selected};
 use crate::chip::Chip;
 use crate::datasums;
@@ -16,7 +16,8 @@ use crate::resources::Resources;
 use crate::settings::Mask;
 
 /// A mask's pixels, and any warning about them.
-type Warned<Pixels> = (Pixels, Option<Notice>);
+pub(super) type Warned<Pixels> = (Pixels, Option<Notice>);
+type Plane = Selected<Trim<Reader>>;
 type Decoded = Result<Warned<Reader>, Notice>;
 
 /// `input.mask`, ready for any number of frames.
@@ -38,38 +39,53 @@ impl<'a> Masks<'a> {
         Ok(Self { resources, planes })
     }
 
-    /// The mask for the part `kept` of `chip`, and any warning.
+    /// The mask for the part `kept` of `chip`, with any that were `given`, and any warning.
     pub fn of(
         &self,
         chip: &Chip,
         kept: Rect,
-    ) -> Result<Option<Warned<Selected<Trim<Reader>>>>, Fault> {
+        given: Option<&GivenFrame>,
+    ) -> Result<Option<Warned<AnyOf>>, Fault> {
+        let (named, warning) = self.named(chip, kept)?.unzip();
+        let mut masks = Vec::from_iter(named);
+        let flags = given.iter().flat_map(|own| &own.flags).map(|own| (own, true));
+        let plain = given.iter().flat_map(|own| &own.masks).map(|own| (own, false));
+        for (mask, has_bits) in flags.chain(plain) {
+            let source =
+                trimmed(self.resources.reader(mask)?, chip, kept, "give one of its shape")?;
+            masks.push(Selected {
+                source,
+                bits: if has_bits { self.bits(mask)? } else { u64::MAX },
+            });
+        }
+        Ok((!masks.is_empty()).then_some((AnyOf(masks), warning.flatten())))
+    }
+
+    /// The one that `input.mask` names.
+    fn named(&self, chip: &Chip, kept: Rect) -> Result<Option<Warned<Plane>>, Fault> {
         let (image, own) = (chip.image(), OnceLock::new());
         let (mask, decoded) = match &self.resources.settings.input.mask {
             None => return Ok(None),
             Some(Mask::File(path)) => match self.named_like(chip) {
                 Some((plane, decoded)) => (plane.clone(), decoded),
                 // Where no name matches, the masks are taken to be in the order of the detectors.
-                None => (open_hdu(path, image.hdu())?, &own),
+                None => (FitsFile::at(path).image(image.hdu())?, &own),
             },
             Some(Mask::Extension(name)) => {
                 let hdu = image.extension(name).ok_or_else(|| {
                     let cause = format!("it has no extension {name}, which input.mask names");
                     Notice::BadMask(format!("{cause}; correct that"))
                 })?;
-                (open_hdu(image.path(), hdu)?, &own)
+                (image.file().image(hdu)?, &own)
             }
         };
-        let part = part_of(mask.size(), chip, kept).ok_or_else(|| {
-            Notice::BadMask(format!(
-                "it is {} and its mask {}; check input.mask",
-                chip.size(),
-                mask.size()
-            ))
-        })?;
-        let bits = mask_bits::chosen(&self.resources.settings.input.mask_bits, mask.header())?;
         let (reader, warning) = decoded.get_or_init(|| self.decode(&mask)).clone()?;
-        Ok(Some((Selected { source: Trim::new(reader, part)?, bits }, warning)))
+        let source = trimmed(reader, chip, kept, "check input.mask")?;
+        Ok(Some((Selected { source, bits: self.bits(&mask)? }, warning)))
+    }
+
+    fn bits(&self, mask: &Image) -> Result<u64, Notice> {
+        mask_bits::chosen(&self.resources.settings.input.mask_bits, mask.header())
     }
 
     fn named_like(&self, chip: &Chip) -> Option<&(Image, OnceLock<Decoded>)> {
@@ -98,6 +114,28 @@ pub(super) fn part_of(size: Size, chip: &Chip, kept: Rect) -> Option<Rect> {
     if size == chip.size() { Some(kept) } else { (size == kept.size()).then(|| size.rect()) }
 }
 
-pub(super) fn open_hdu(path: &Path, hdu: usize) -> Result<Image, fits_io::Error> {
-    Ok(fits_io::open(path, &HduChoice::Index(hdu))?.remove(0))
+fn trimmed(mask: Reader, chip: &Chip, kept: Rect, remedy: &str) -> Result<Trim<Reader>, Fault> {
+    let part = part_of(mask.size(), chip, kept).ok_or_else(|| {
+        Notice::BadMask(format!("it is {} and its mask {}; {remedy}", chip.size(), mask.size()))
+    })?;
+    Ok(Trim::new(mask, part)?)
+}
+
+/// A mask that is non-zero where any of these is. There is at least one.
+pub(super) struct AnyOf(Vec<Plane>);
+
+impl TileSource for AnyOf {
+    fn size(&self) -> Size {
+        self.0[0].size()
+    }
+
+    fn fill(&self, rect: Rect, tile: &mut [f32], _: &mut Vec<u32>) -> Result<(), SourceError> {
+        self.0[0].fill(rect, tile, &mut Vec::new())?;
+        for mask in &self.0[1..] {
+            let mut more = vec![0.0; tile.len()];
+            mask.fill(rect, &mut more, &mut Vec::new())?;
+            tile.iter_mut().zip(more).for_each(|(own, more)| *own = own.abs() + more.abs());
+        }
+        Ok(())
+    }
 }

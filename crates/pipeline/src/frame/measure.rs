@@ -6,8 +6,9 @@ use std::sync::OnceLock;
 
 use notices::Notice;
 use rayon::prelude::*;
-use stacking::{ExposureId, Frame, Notices, Silent};
+use stacking::{ExposureId, Frame, Notices, Progress, Silent};
 
+use super::given::Given;
 use super::inputs::Inputs;
 use super::mask::Masks;
 use super::{exposure, report, variance};
@@ -53,10 +54,13 @@ pub(crate) fn measure(
         let own: &Vec<_> = readers[id.index()].get_or_init(|| own);
         let beside = inputs.planes[id.index()].as_deref();
         let detector = inputs.detectors.get(id.index()).cloned().flatten();
-        let mut exposure = exposure::open(id, (chip, own), steps, &masks, resources.settings)?;
+        let given = inputs.given.at(chip.path());
+        let mask = masks.of(chip, steps.readout.kept, given);
+        let mut exposure = exposure::open(id, (chip, own), steps, mask, resources.settings)?;
         exposure.notices.extend((has_heads && !has_head(chip)).then_some(Notice::HeadFileMissing));
         exposure.detector.name = detector.filter(|_| resources.settings.input.together);
-        variance::add(&mut exposure, (chip, steps.readout.kept), beside, resources)?;
+        let plane = given.and_then(|own| own.variance.as_ref());
+        variance::add(&mut exposure, (chip, steps.readout.kept), (plane, beside), resources)?;
         Ok::<_, Fault>(exposure)
     };
     let queue = inputs.ids().take(inputs.chips.len()).collect();
@@ -86,7 +90,18 @@ pub(crate) fn measure(
 
 /// Measures each image of `files` by itself. One that cannot be measured has a `reason`.
 pub fn measure_files(files: &[PathBuf], settings: &Settings) -> Vec<FrameReport> {
-    let open = |path: &PathBuf| Chip::open(path, &settings.input.hdu, &settings.calibration);
+    measure_given(files, Given::default(), settings, &Silent)
+}
+
+/// The same where some of the `files` are `given`.
+pub(crate) fn measure_given(
+    files: &[PathBuf],
+    given: Given,
+    settings: &Settings,
+    progress: &dyn Progress,
+) -> Vec<FrameReport> {
+    let open =
+        |path: &PathBuf| Chip::open(&given.file(path), &settings.input.hdu, &settings.calibration);
     let opened: Vec<_> = files.par_iter().map(open).collect();
     let chips = Vec::from_iter(opened.iter().flatten().flatten().cloned());
     let library = Library::of(settings);
@@ -97,9 +112,8 @@ pub fn measure_files(files: &[PathBuf], settings: &Settings) -> Vec<FrameReport>
     let companions = Companions::of(files, &settings.input.variance);
     let planes =
         chips.iter().map(|chip| companions.plane_of(chip.path()).map(PathBuf::from)).collect();
-    let mut reports =
-        measure_alone(&Inputs { chips, choices, planes, ..Inputs::default() }, settings)
-            .into_values();
+    let inputs = Inputs { chips, choices, planes, given, ..Inputs::default() };
+    let mut reports = measure_alone(&inputs, settings, progress).into_values();
     let of_file = |(path, opened): (&PathBuf, Result<Vec<_>, fits_io::Error>)| match opened {
         Ok(chips) => reports.by_ref().take(chips.len()).collect(),
         Err(error) => {
@@ -111,9 +125,13 @@ pub fn measure_files(files: &[PathBuf], settings: &Settings) -> Vec<FrameReport>
 }
 
 /// A report for each image, by the index of its id.
-fn measure_alone(inputs: &Inputs, settings: &Settings) -> BTreeMap<usize, FrameReport> {
+fn measure_alone(
+    inputs: &Inputs,
+    settings: &Settings,
+    progress: &dyn Progress,
+) -> BTreeMap<usize, FrameReport> {
     let (folder, mut notices) = (std::env::temp_dir(), Notices::default());
-    let resources = Resources::new(settings, &inputs.chips, &folder, &Silent);
+    let resources = Resources::new(settings, &inputs.chips, &folder, progress);
     let measured =
         measure(inputs, &MasterCache::new(None), &resources, &mut notices).map_err(Notice::from);
     let frames = measured.map(|measured| measured.frames).unwrap_or_else(|cause| {

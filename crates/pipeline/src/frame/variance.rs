@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use calibrate::Trim;
-use fits_io::{HduChoice, Image};
+use fits_io::{FitsFile, HduChoice, Image};
 use notices::Notice;
 use pixels::Rect;
 use stacking::{Exposure, VariancePlane};
 
-use super::mask::{open_hdu, part_of};
+use super::mask::part_of;
 use crate::chip::Chip;
 use crate::datasums;
 use crate::fault::Fault;
@@ -16,18 +16,21 @@ use crate::plane_words::{PLANE_WORDS, kind_of_plane};
 use crate::resources::Resources;
 use crate::settings::Variance;
 
-/// Gives an `exposure` of the part `kept` of `chip` its plane, which may be in a file `beside` it.
+/// Gives an `exposure` of the part `kept` of `chip` its plane: one that was `given`, or else one in
+/// its own file or in a file `beside` it.
 ///
 /// A plane that the user has named must be usable. One that was only found draws a warning.
 pub(super) fn add(
     exposure: &mut Exposure,
     (chip, kept): (&Chip, Rect),
-    beside: Option<&Path>,
+    (given, beside): (Option<&Image>, Option<&Path>),
     resources: &Resources<'_>,
 ) -> Result<(), Fault> {
     let input = &resources.settings.input;
     let mut open = || -> Result<(), Fault> {
-        let Some(image) = find(chip, beside, &input.variance)? else { return Ok(()) };
+        let found =
+            given.map_or_else(|| find(chip, beside, &input.variance), |own| Ok(Some(own.clone())));
+        let Some(image) = found? else { return Ok(()) };
         let refuse = |cause: &str| Fault::from(Notice::BadVariance(cause.to_owned()));
         if exposure.calibration.has_flat() || !chip.amplifier_places().is_empty() {
             return Err(refuse("it cannot follow a flat, or the joining of amplifiers"));
@@ -43,14 +46,15 @@ pub(super) fn add(
         let name = image.path().file_name().unwrap_or_default().to_string_lossy();
         let kind = input.variance_kind.unwrap_or_else(|| kind_of_plane(image.header(), &name));
         let plane = exposure.variance.insert(VariancePlane::new(Trim::new(reader, part)?, kind));
-        plane.is_binding = input.variance_kind.is_some();
+        plane.is_binding = input.variance_kind.is_some() || given.is_some();
         Ok(())
     };
     let Err(fault) = open() else { return Ok(()) };
     let cause = fault.about(chip.path());
-    if input.variance != Variance::Auto {
+    if input.variance != Variance::Auto || given.is_some() {
+        let remedy = if given.is_some() { "leave it out" } else { "correct input.variance" };
         return Err(Notice::BadVariance(format!(
-            "its variance plane cannot be used: {cause}; correct input.variance"
+            "its variance plane cannot be used: {cause}; {remedy}"
         ))
         .into());
     }
@@ -63,6 +67,9 @@ pub(super) fn add(
 fn find(chip: &Chip, beside: Option<&Path>, wanted: &Variance) -> Result<Option<Image>, Fault> {
     let image = chip.image();
     let hdu = match wanted {
+        Variance::Beside(_) if image.file().is_held() => {
+            return Err(Notice::BadVariance("an array has no file beside it".into()).into());
+        }
         Variance::Off | Variance::Beside(_) => None,
         Variance::Auto => PLANE_WORDS.iter().find_map(|(_, words)| image.plane_labelled(words)),
         Variance::Extension(name) => {
@@ -71,7 +78,7 @@ fn find(chip: &Chip, beside: Option<&Path>, wanted: &Variance) -> Result<Option<
         }
     };
     Ok(match (hdu, beside) {
-        (Some(hdu), _) => Some(open_hdu(image.path(), hdu)?),
+        (Some(hdu), _) => Some(image.file().image(hdu)?),
         (None, Some(path)) => Some(in_file(path, chip)?),
         (None, None) => None,
     })
@@ -83,7 +90,7 @@ fn in_file(path: &Path, chip: &Chip) -> Result<Image, fits_io::Error> {
     if chip.detectors() <= 1 {
         return Ok(fits_io::open(path, &HduChoice::Auto)?.remove(0));
     }
-    let in_place = open_hdu(path, image.hdu());
+    let in_place = FitsFile::at(path).image(image.hdu());
     let is_namesake = in_place.as_ref().is_ok_and(|own| own.extname() == image.extname());
     let name = image.extname().filter(|_| !is_namesake);
     let named = name.and_then(|name| fits_io::open(path, &HduChoice::Name(name.to_owned())).ok());

@@ -32,7 +32,7 @@ pub fn suggest_settings(folder: &Path) -> Result<String, PlanError> {
     }
     let found = folders_within(root.clone()).and_then(|all| FileList::new(all, &root).expansion());
     let found = found.map_err(Notice::from)?;
-    let mut inputs = scan(&found.files(), &Settings::default());
+    let mut inputs = scan(&found.files(), &[], &Settings::default());
     let (why_no_lights, left_out) =
         (why_no_lights(&inputs, &root, &found), left_out(&inputs, &found));
     inputs.retain(|input| !input.is_product && !input.is_auxiliary() && input.headers.is_ok());
@@ -58,8 +58,9 @@ pub fn suggest_settings(folder: &Path) -> Result<String, PlanError> {
     }
 
     let settings = Calibration { overscan: Some("BIASSEC".into()), ..Calibration::default() };
-    let chip =
-        Chip::open(&first.path, &HduChoice::Auto, &settings).map_err(Notice::from)?.remove(0);
+    let chip = Chip::open(&fits_io::FitsFile::at(&first.path), &HduChoice::Auto, &settings)
+        .map_err(Notice::from)?
+        .remove(0);
     let (image, applied) = (chip.image(), Metadata::of(chip.image()).applied);
     let is_raw = !(applied.bias || applied.dark || applied.flat);
     for (key, kind, is_wanted) in [

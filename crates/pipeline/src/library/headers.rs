@@ -88,8 +88,9 @@ impl LibraryFile {
     fn read(path: &Path, settings: &Settings) -> Self {
         let (stamp, Settings { input, calibration, .. }) = (Stamp::of(path), settings);
         // Masters seldom have the layout of the lights, so `input.hdu` is only a first try.
-        let chips = Chip::open(path, &input.hdu, calibration)
-            .or_else(|_| Chip::open(path, &HduChoice::Auto, calibration));
+        let file = fits_io::FitsFile::at(path);
+        let chips = Chip::open(&file, &input.hdu, calibration)
+            .or_else(|_| Chip::open(&file, &HduChoice::Auto, calibration));
         let setup = |chip| Setup::of(&FrameInfo::of_calibration(chip, input), calibration);
         let setups = chips.map(|chips| chips.into_iter().map(setup).collect());
         Self { path: path.to_owned(), stamp, setups: setups.map_err(|error| error.to_string()) }

@@ -141,8 +141,14 @@ impl MasterCache {
         resources: &Resources<'_>,
     ) -> Result<(Vec<PreparedFrame>, Vec<Notice>), Notice> {
         let settings = resources.settings;
-        let reopen =
-            |own: &Ingredient| Chip::reopen(&own.path, &own.hdus, own.stamp, &settings.calibration);
+        let reopen = |own: &Ingredient| {
+            Chip::reopen(
+                &fits_io::FitsFile::at(&own.path),
+                &own.hdus,
+                own.stamp,
+                &settings.calibration,
+            )
+        };
         let chips: Vec<_> = recipe.frames.par_iter().map(reopen).collect();
         let read = |chip: Result<Chip, Notice>| {
             let info = FrameInfo::of_calibration(chip?, &settings.input);

@@ -15,7 +15,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use fits_io::{HduChoice, folder_of};
+use fits_io::{FitsFile, HduChoice, folder_of};
 use notices::Notice;
 
 use crate::Settings;
@@ -54,7 +54,7 @@ pub struct Plan {
 impl Plan {
     /// Groups `input.frames` into the stacks of `output.dir`.
     pub fn of_night(settings: Settings) -> Result<Self, PlanError> {
-        let sorted = sort(&settings, Some(&settings.output.dir))?;
+        let sorted = sort(&settings, &[], Some(&settings.output.dir))?;
         check_keywords(&sorted.lights, &settings)?;
         let planned = |group: Group| {
             let output = settings.output.dir.join(format!("{}.fits", group.name));
@@ -68,11 +68,20 @@ impl Plan {
     ///
     /// With `input.hdu = "all"`, each detector has a stack, whose name ends in the detector's.
     pub fn of_one_stack(mut settings: Settings, output: &Path) -> Result<Self, PlanError> {
+        (settings.output.dir, settings.output.above_nights) = (folder_of(output).to_owned(), None);
+        Self::with_held(settings, &[], output)
+    }
+
+    /// The same with the frames that are `held` in memory too.
+    pub(crate) fn with_held(
+        mut settings: Settings,
+        held: &[FitsFile],
+        output: &Path,
+    ) -> Result<Self, PlanError> {
         let (stem, ending) = split_output(output)?;
         settings.input.group_by.clear();
         settings.output.name = Default::default();
-        (settings.output.dir, settings.output.above_nights) = (folder_of(output).to_owned(), None);
-        let mut sorted = sort(&settings, None)?;
+        let mut sorted = sort(&settings, held, None)?;
         // Files of one image each are frames of one stack, whatever their detectors are called.
         let are_single = sorted.lights.iter().all(|light| light.headers.images.len() == 1);
         if are_single && !settings.input.together {
@@ -197,7 +206,7 @@ fn check_keywords(lights: &[Light], settings: &Settings) -> Result<(), Notice> {
 }
 
 /// The name and the ending of a stack's file.
-fn split_output(output: &Path) -> Result<(String, String), Notice> {
+pub(crate) fn split_output(output: &Path) -> Result<(String, String), Notice> {
     let refuse = |cause: &str| Err(Notice::BadArgument(format!("{}: {cause}", output.display())));
     let is_folder = output.is_dir() || output.as_os_str().as_encoded_bytes().ends_with(b"/");
     let Some(stem) = output.file_stem().filter(|_| !is_folder) else {

@@ -1,8 +1,8 @@
 //! Reads each input's headers, and keeps only the little that planning needs.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use fits_io::{HduChoice, Image, Kind, Metadata};
+use fits_io::{FitsFile, HduChoice, Image, Kind, Metadata};
 use notices::Notice;
 use rayon::prelude::*;
 
@@ -69,20 +69,24 @@ impl ImageHeader {
     }
 }
 
-/// Scans `files` in parallel. The results are in their order.
-pub(crate) fn scan(files: &[PathBuf], settings: &Settings) -> Vec<ScannedFile> {
+/// Scans the files at `paths`, and then those that are `held` in memory. The results are in their
+/// order.
+pub(crate) fn scan(paths: &[PathBuf], held: &[FitsFile], settings: &Settings) -> Vec<ScannedFile> {
     let keywords: Vec<&str> = keywords(settings).collect();
-    let companions = Companions::of(files, &settings.input.variance);
-    let scan = |path: &PathBuf| ScannedFile {
-        path: path.clone(),
-        id: FileId::of(path),
-        stamp: Stamp::of(path),
-        is_product: is_product(path),
-        plane: companions.plane_of(path).map(PathBuf::from),
-        is_companion: companions.holds(path),
-        headers: Headers::read(path, settings, &keywords),
+    let companions = Companions::of(paths, &settings.input.variance);
+    let scan = |file: FitsFile| {
+        let path = file.path();
+        ScannedFile {
+            path: path.to_owned(),
+            id: FileId::of(path),
+            stamp: Stamp::of(path),
+            is_product: is_product(path),
+            plane: companions.plane_of(path).map(PathBuf::from),
+            is_companion: companions.holds(path),
+            headers: Headers::read(&file, settings, &keywords),
+        }
     };
-    files.par_iter().map(scan).collect()
+    paths.par_iter().map(FitsFile::at).chain(held.par_iter().cloned()).map(scan).collect()
 }
 
 /// The header keywords by which stacks are grouped or named.
@@ -94,9 +98,9 @@ pub(super) fn keywords(settings: &Settings) -> impl Iterator<Item = &str> {
 }
 
 impl Headers {
-    fn read(path: &Path, settings: &Settings, keywords: &[&str]) -> Result<Self, Notice> {
+    fn read(file: &FitsFile, settings: &Settings, keywords: &[&str]) -> Result<Self, Notice> {
         let choice = &settings.input.hdu;
-        let chips = Chip::open(path, choice, &settings.calibration)
+        let chips = Chip::open(file, choice, &settings.calibration)
             .map_err(|error| error.cause_notice())?;
         let images = Vec::from_iter(chips.iter().map(|chip| chip.image().clone()));
         let metadata: Vec<Metadata> = images.iter().map(Metadata::of).collect();

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use fits_io::{Kind, folder_of};
+use fits_io::{FitsFile, Kind, folder_of};
 use notices::Notice;
 
 use super::repeats::{self, Repeat};
@@ -42,11 +42,19 @@ pub(super) struct Sorted {
     pub warnings: Vec<Notice>,
 }
 
-/// Sorts the inputs of `settings`. A night's run takes no product from its `own_folder`.
-pub(super) fn sort(settings: &Settings, own_folder: Option<&Path>) -> Result<Sorted, Notice> {
+/// Sorts the inputs of `settings`, and any that are `held` in memory. A night's run takes no product
+/// from its `own_folder`.
+pub(super) fn sort(
+    settings: &Settings,
+    held: &[FitsFile],
+    own_folder: Option<&Path>,
+) -> Result<Sorted, Notice> {
     let mut sorted = Sorted::default();
-    let found = sorted.expand("input.frames", &settings.input.frames)?;
-    let mut inputs = scan(&found.files(), settings);
+    let found = match settings.input.frames.is_empty() && !held.is_empty() {
+        true => Expansion::default(),
+        false => sorted.expand("input.frames", &settings.input.frames)?,
+    };
+    let mut inputs = scan(&found.files(), held, settings);
     let repeats = repeats::among(&inputs, &found);
     let own = own_folder.map(|folder| [folder, &settings.masters_folder()].map(FileId::of));
     let is_own = |path: &Path| own.is_some_and(|own| own.contains(&FileId::of(folder_of(path))));

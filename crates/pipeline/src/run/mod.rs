@@ -3,17 +3,16 @@
 mod error;
 mod index;
 mod leftovers;
-mod publish;
+pub(crate) mod publish;
 mod record;
-mod reopen;
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use coadd::Stacker;
 use notices::Notice;
 
 use crate::fault::make_folder;
+use crate::frame::Given;
 use crate::lock::Lock;
 use crate::masters::MasterCache;
 use crate::notice_report::messages;
@@ -156,18 +155,16 @@ impl<'a> Run<'a> {
         previous: &Record,
         progress: &dyn Progress,
     ) -> Result<Report, Failure> {
-        publish::check_places(self.plan, stack).map_err(failure)?;
-        let (frames, limit) = (stack.frames.len(), Stacker::MOST_FRAMES);
-        if frames > limit {
-            return Err(failure(Notice::TooManyFrames { frames, limit }));
-        }
-        let products = stack::make(&Job {
+        let Plan { settings, protected, .. } = self.plan;
+        publish::check_places(stack.output(), settings.output.layout, protected)
+            .map_err(failure)?;
+        let products = stack::to_files(&Job {
             name: stack.name(),
             object: stack.object.as_deref(),
-            inputs: reopen::inputs(stack, &self.plan.settings),
+            inputs: stack.reopen(Given::default(), settings).map_err(failure)?,
             output: stack.output(),
             needs_preview: self.plan.is_night,
-            settings: &self.plan.settings,
+            settings,
             masters: &self.masters,
             refcat: &self.plan.refcat,
             forced: stack.forced.clone(),

@@ -1,5 +1,6 @@
 //! Puts a finished stack's files in their places.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -14,30 +15,31 @@ use crate::product::{family, holds_kept_image, is_ours, is_product, optional_fil
 use crate::report::{NoticeReport, Report};
 use crate::stack::Products;
 use crate::stamp::{FileId, Stamp};
-use crate::text::as_text;
 use crate::{Plan, PlannedStack, Summary};
 
-/// Refuses a stack whose files would replace an input, a raw frame or a master.
-pub(super) fn check_places(plan: &Plan, stack: &PlannedStack) -> Result<(), Notice> {
-    let is_input = |path: &PathBuf| FileId::of(path).is_some_and(|id| plan.protected.contains(&id));
-    if let Some(path) = family(stack.output()).into_iter().find(is_input) {
+/// Refuses a `stack` whose files would replace a `protected` input, a raw frame or a master.
+pub(crate) fn check_places(
+    stack: &Path,
+    layout: Layout,
+    protected: &HashSet<FileId>,
+) -> Result<(), Notice> {
+    let is_input = |path: &PathBuf| FileId::of(path).is_some_and(|id| protected.contains(&id));
+    if let Some(path) = family(stack).into_iter().find(is_input) {
         return Err(overwrites_input(&path));
     }
     // `coadd stack -o *.fits` names the first frame as the output.
     let is_no_stack = |image: &Image| {
         let Metadata { kind, combined, .. } = Metadata::of(image);
         let is_single = combined.and_then(|combined| combined.frames).is_none_or(|n| n <= 1.0);
-        matches!(kind, Kind::Bias | Kind::Dark | Kind::Flat)
-            || is_single && !is_product(stack.output())
+        matches!(kind, Kind::Bias | Kind::Dark | Kind::Flat) || is_single && !is_product(stack)
     };
-    if holds_kept_image(stack.output(), is_no_stack) {
-        let path = stack.output().display();
+    if holds_kept_image(stack, is_no_stack) {
+        let path = stack.display();
         let message = format!("{path} is an image but no stack; move it, or choose another name");
         return Err(Notice::WouldOverwrite(message));
     }
-    let weights = Layout::weight_file(stack.output());
-    if plan.settings.output.layout == Layout::Astromatic
-        && holds_kept_image(&weights, |image| !is_ours(image.header()))
+    let weights = Layout::weight_file(stack);
+    if layout == Layout::Astromatic && holds_kept_image(&weights, |image| !is_ours(image.header()))
     {
         let (path, remedy) = (weights.display(), "move it, or choose another name");
         return Err(Notice::WouldOverwrite(format!("{path} is another program's image; {remedy}")));
@@ -52,33 +54,40 @@ pub(super) fn overwrites_input(path: &Path) -> Notice {
 
 /// Warns of earlier files that would pass for the new stack's. They stay, because the user may
 /// have made them.
-fn stale_side_files(stack: &PlannedStack, new: &[Staged]) -> Vec<Notice> {
+fn stale_side_files(stack: &Path, new: &[Staged]) -> Vec<Notice> {
     let is_stale = |old: &PathBuf| is_product(old) && new.iter().all(|file| file.path() != old);
-    let stale = optional_files(stack.output()).filter(is_stale);
+    let stale = optional_files(stack).filter(is_stale);
     stale.map(|old| Notice::StaleProduct { file: old.display().to_string() }).collect()
 }
 
-/// Writes the report and the page, and only then gives any file its name.
+fn stage_report(stack: &Path, report: &Report) -> Result<Staged, Notice> {
+    let json = serde_json::to_string_pretty(report).map_err(internal)? + "\n";
+    Ok(Staged::bytes(stack.with_extension("json"), json.as_bytes())?)
+}
+
+/// Writes the report of a `stack` that is of no night, and only then gives any file its name.
+pub(crate) fn publish_alone(
+    stack: &Path,
+    mut files: Vec<Staged>,
+    mut report: Report,
+) -> Result<Report, Notice> {
+    for stale in stale_side_files(stack, &files) {
+        report.warn(NoticeReport::warning(&stale));
+    }
+    files.push(stage_report(stack, &report)?);
+    files.into_iter().try_for_each(Staged::commit)?;
+    Ok(report)
+}
+
+/// The same for any stack. Those of a night have a page and a record too.
 pub(super) fn publish(
     plan: &Plan,
     stack: &PlannedStack,
-    Products { mut report, mut files, pictures, field_files }: Products,
+    Products { report, mut files, pictures, field_files }: Products,
     previous: &Record,
 ) -> Result<Report, Notice> {
-    report.reference = as_text(&report.reference);
-    report.frames.iter_mut().for_each(|frame| frame.path = as_text(&frame.path));
-    if !plan.is_night {
-        for stale in stale_side_files(stack, &files) {
-            report.warn(NoticeReport::warning(&stale));
-        }
-    }
-    let json = serde_json::to_string_pretty(&report).map_err(internal)? + "\n";
-    files.push(Staged::bytes(stack.output().with_extension("json"), json.as_bytes())?);
-    // Only the stacks of a night have a page and a record.
-    let Some(pictures) = pictures else {
-        files.into_iter().try_for_each(Staged::commit)?;
-        return Ok(report);
-    };
+    let Some(pictures) = pictures else { return publish_alone(stack.output(), files, report) };
+    files.push(stage_report(stack.output(), &report)?);
 
     let picture = Picture::stretch(&pictures.stack);
     let (page, thumbnail) = rayon::join(

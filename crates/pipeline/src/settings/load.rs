@@ -48,6 +48,34 @@ impl Settings {
     ///
     /// Relative paths start at the file's folder, and `{night}` in them becomes `night`.
     pub fn load(path: &Path, overrides: &[String], night: Date) -> Result<Self, SettingsError> {
+        Self::load_with(path, read_overrides(overrides)?, night)
+    }
+
+    /// The same with `values` in place of overrides, each under its `section.key`. Without a `path`
+    /// they change the defaults, as [`Self::from_overrides`] does.
+    pub fn from_values(
+        path: Option<&Path>,
+        values: &serde_json::Map<String, serde_json::Value>,
+        night: Date,
+    ) -> Result<Self, SettingsError> {
+        const PLACE: &str = "settings";
+        let assignment = |(key, value): (&String, _)| {
+            let value = Deserialize::deserialize(value)
+                .map_err(|cause| SettingsError::new(PLACE, format!("{key} = {value}: {cause}")))?;
+            Ok(Assignment { place: PLACE.into(), key: key.clone(), value, typed: None })
+        };
+        let overrides = values.iter().map(assignment).collect::<Result<_, _>>()?;
+        match path {
+            Some(path) => Self::load_with(path, overrides, night),
+            None => Self::assemble(Vec::new(), overrides, Path::new(""), night),
+        }
+    }
+
+    fn load_with(
+        path: &Path,
+        overrides: Vec<Assignment>,
+        night: Date,
+    ) -> Result<Self, SettingsError> {
         let assignments = read_file(path)?;
         // Absolute paths make a run from cron the same as one from the file's folder.
         let base = folder_of(path).canonicalize();
@@ -62,17 +90,16 @@ impl Settings {
 
     /// The defaults with `overrides`, whose relative paths start at the working folder.
     pub fn from_overrides(overrides: &[String], night: Date) -> Result<Self, SettingsError> {
-        Self::assemble(Vec::new(), overrides, Path::new(""), night)
+        Self::assemble(Vec::new(), read_overrides(overrides)?, Path::new(""), night)
     }
 
     fn assemble(
         mut assignments: Vec<Assignment>,
-        overrides: &[String],
+        overrides: Vec<Assignment>,
         base: &Path,
         night: Date,
     ) -> Result<Self, SettingsError> {
-        for text in overrides {
-            let assignment = read_override(text)?;
+        for assignment in overrides {
             // What is overridden is never checked: it may name a file that is not on this machine.
             assignments.retain(|earlier| earlier.key != assignment.key);
             assignments.push(assignment);
@@ -153,6 +180,10 @@ fn syntax_hint(line: &str) -> &'static str {
     } else {
         ""
     }
+}
+
+fn read_overrides(texts: &[String]) -> Result<Vec<Assignment>, SettingsError> {
+    texts.iter().map(|text| read_override(text)).collect()
 }
 
 fn read_override(text: &str) -> Result<Assignment, SettingsError> {

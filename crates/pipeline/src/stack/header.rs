@@ -1,6 +1,5 @@
 //! The headers of a stack's HDUs.
 
-use coadd::fits::StackFile;
 use fits_io::{Header, Unit, mjd_to_iso};
 use stacking::{Results, Stack, Warp};
 
@@ -45,18 +44,22 @@ pub(super) fn of_stack(prepared: &PreparedStack<'_>, wcs: &Header) -> Header {
     header
 }
 
-/// Adds what is known only once the stack is made. The `predicted_fwhm` of a star serves if the
-/// stack has none that can be measured.
-pub(super) fn add_results(file: &mut StackFile, results: &Results, predicted_fwhm: Option<f64>) {
-    let Results { psf, snr, measured, .. } = results;
+/// Adds what is known only once the stack is made, and gives the header of its PSF. The
+/// `predicted_fwhm` of a star serves if the stack has none that can be measured.
+pub(super) fn add_results(
+    header: &mut Header,
+    results: &Results,
+    predicted_fwhm: Option<f64>,
+) -> Header {
+    let (Results { psf, snr, measured, .. }, mut of_psf) = (results, Header::default());
     let fwhm = measured.fwhm.or(predicted_fwhm).unwrap_or(f64::NAN);
-    let header = file.primary_header();
-    header.set("FWHM", fwhm, "[pixel] before integration over the pixel");
+    for own in [&mut *header, &mut of_psf] {
+        own.set("FWHM", fwhm, "[pixel] before integration over the pixel");
+    }
     header.set("SNR", snr.delivered, "of a star of flux WFLUX, as delivered");
     header.set("SNREQUAL", snr.equal, "of that star in the plain mean");
-    let header = file.psf_header();
-    header.set("FWHM", fwhm, "[pixel] before integration over the pixel");
-    header.set("PSFSTARS", psf.stars, "stars in the median; 0 for a model");
+    of_psf.set("PSFSTARS", psf.stars, "stars in the median; 0 for a model");
+    of_psf
 }
 
 /// Adds the depth of the `report`, and a zero point that was fitted.

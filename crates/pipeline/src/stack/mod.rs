@@ -1,8 +1,7 @@
 //! One stack, from its files to its products. The science between them is in `stacking`.
 
-mod catalogs;
+pub(crate) mod catalogs;
 mod depth;
-mod detection;
 mod grid;
 mod header;
 mod job;
@@ -15,7 +14,12 @@ mod preview;
 mod report;
 mod solve;
 mod table;
+mod to_files;
+mod to_memory;
 mod zero_points;
 
 pub(crate) use job::{Job, Pictures, Products};
-pub(crate) use make::make;
+pub(crate) use preview::Preview;
+pub(crate) use to_files::{detection_file, stack_file, to_files};
+pub use to_memory::Made;
+pub(crate) use to_memory::to_memory;

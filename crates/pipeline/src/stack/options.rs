@@ -12,7 +12,9 @@ pub(super) fn of(settings: &Settings, inputs: &Inputs) -> Result<Options, Notice
     let mut options = Options::default();
     if let Some(path) = &align.reference {
         let missing = |why| format!("align.reference {}: {why}", path.display());
-        path.metadata().map_err(missing).map_err(Notice::ReferenceUnusable)?;
+        if !inputs.given.file(path).is_held() {
+            path.metadata().map_err(missing).map_err(Notice::ReferenceUnusable)?;
+        }
         options.reference = Some(inputs.id_of(path));
     }
     options.align = align.method;

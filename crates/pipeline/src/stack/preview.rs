@@ -4,12 +4,12 @@ use std::sync::{Mutex, PoisonError};
 
 use coadd::{Product, Tile};
 use pixels::simd::vectorised;
-use pixels::{Buffer, InMemory, Size, SourceError};
+use pixels::{Buffer, InMemory, Rect, Size, SourceError};
 
 /// The preview is no wider than a page shows it.
 const MAX_SIDE_PIXELS: usize = 1024;
 
-pub(super) struct Preview {
+pub(crate) struct Preview {
     size: Size,
     /// Bins are 2 to this power of pixels across, so that few straddle two tiles.
     shift: u32,
@@ -26,6 +26,22 @@ impl Preview {
         Self { size, shift: factor.ilog2(), bins: Mutex::new(bins) }
     }
 
+    /// Takes the `values` of one `rect` of the stack.
+    pub fn add(&self, rect: Rect, values: &[f32]) {
+        let side = 1 << self.shift;
+        let (mut sums, mut counts) = (vec![0.0; rect.width], vec![0.0; rect.width]);
+        for band in rect.bands(side) {
+            let rows = &values[rect.index(band.x, band.y)..][..band.area()];
+            sum_columns(rows, &mut sums, &mut counts);
+            let mut bins = self.bins.lock().unwrap_or_else(PoisonError::into_inner);
+            let line = &mut bins.as_chunks_mut::<2>().0[(band.y >> self.shift) * self.size.width..];
+            for ((x, sum), count) in rect.columns().zip(&sums).zip(&counts) {
+                line[x >> self.shift][0] += sum;
+                line[x >> self.shift][1] += count;
+            }
+        }
+    }
+
     pub fn finish(self) -> InMemory {
         let bins = self.bins.into_inner().unwrap_or_else(PoisonError::into_inner);
         InMemory::new(
@@ -37,18 +53,7 @@ impl Preview {
 
 impl Product for Preview {
     fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
-        let (rect, side) = (tile.rect(), 1 << self.shift);
-        let (mut sums, mut counts) = (vec![0.0; rect.width], vec![0.0; rect.width]);
-        for band in rect.bands(side) {
-            let rows = &tile.image()[rect.index(band.x, band.y)..][..band.area()];
-            sum_columns(rows, &mut sums, &mut counts);
-            let mut bins = self.bins.lock().unwrap_or_else(PoisonError::into_inner);
-            let line = &mut bins.as_chunks_mut::<2>().0[(band.y >> self.shift) * self.size.width..];
-            for ((x, sum), count) in rect.columns().zip(&sums).zip(&counts) {
-                line[x >> self.shift][0] += sum;
-                line[x >> self.shift][1] += count;
-            }
-        }
+        self.add(tile.rect(), tile.image());
         Ok(())
     }
 }

@@ -44,12 +44,19 @@ impl Table {
             .take(FITS_START.len() as u64)
             .read_to_end(&mut start)
             .map_err(unreadable)?;
-        let (format, headings) = if start == FITS_START {
-            open_fits(path, kind)?
-        } else {
-            let (table, headings) = TextTable::open(Cursor::new(start).chain(stream), kind)?;
-            (Format::Text(table), headings)
-        };
+        if start == FITS_START {
+            return open_fits(path, kind);
+        }
+        let (table, headings) = TextTable::open(Cursor::new(start).chain(stream), kind)?;
+        Self::new(Format::Text(table), headings, kind)
+    }
+
+    /// The same for one FITS `table`.
+    pub fn stored(table: &StoredTable, kind: Kind) -> Result<Self, String> {
+        Self::new(Format::Fits(table.rows().map_err(cause)?, 0), headings_of(table), kind)
+    }
+
+    fn new(format: Format, headings: Vec<Heading>, kind: Kind) -> Result<Self, String> {
         let position = (kind.position)(&headings).ok_or_else(|| kind.no_position(&headings))?;
         Ok(Self { headings, position, format })
     }
@@ -109,14 +116,15 @@ impl Table {
 }
 
 /// Without positions, the last table stands for the file.
-fn open_fits(path: &Path, kind: Kind) -> Result<(Format, Vec<Heading>), String> {
-    let headings = |table: &StoredTable| {
-        Vec::from_iter(table.columns().iter().map(|own| Heading::new(&own.name, &own.unit)))
-    };
+fn open_fits(path: &Path, kind: Kind) -> Result<Table, String> {
     let tables = fits_io::open_tables(path).map_err(cause)?;
-    let table = tables.iter().find(|own| (kind.position)(&headings(own)).is_some());
+    let table = tables.iter().find(|own| (kind.position)(&headings_of(own)).is_some());
     let table = table.or(tables.last()).ok_or("it holds no table; give a catalogue of stars")?;
-    Ok((Format::Fits(table.rows().map_err(cause)?, 0), headings(table)))
+    Table::stored(table, kind)
+}
+
+fn headings_of(table: &StoredTable) -> Vec<Heading> {
+    table.columns().iter().map(|own| Heading::new(&own.name, &own.unit)).collect()
 }
 
 fn cause(error: fits_io::Error) -> String {

@@ -48,6 +48,13 @@ impl WeightTable {
         table.map_err(|cause| WeightTableError { path: path.to_owned(), cause })
     }
 
+    /// A table of `frames` that messages call by this `name`. Its rows count from 0.
+    pub fn of(name: &str, frames: Vec<Frame>) -> Self {
+        let lines = Vec::from_iter(0..frames.len());
+        let names = lines.iter().map(|row| (row + 1).to_string()).collect();
+        Self { path: name.into(), names, frames, lines }
+    }
+
     /// Each frame's name, or else its number from 1.
     pub fn names(&self) -> &[String] {
         &self.names
@@ -60,7 +67,8 @@ impl WeightTable {
 
     /// The frames' weights. A flux in `settings` is that of the first frame, and scales the rest.
     pub fn optimise(&self, settings: &settings::Weights) -> Result<Solution, WeightTableError> {
-        let factor = settings.flux.map_or(1.0, |flux| flux / self.frames[0].flux);
+        let factor =
+            settings.flux.zip(self.frames.first()).map_or(1.0, |(flux, own)| flux / own.flux);
         let mut frames = self.frames.clone();
         frames.iter_mut().for_each(|frame| frame.flux *= factor);
         weights::optimise(&frames, &settings.options()).map_err(|error| {
