@@ -1,6 +1,6 @@
 //! Cuts the overscan off.
 
-use pixels::{Rect, Size, SourceError, TileSource};
+use pixels::{Lent, Rect, Size, SourceError, TileSource};
 
 use crate::error::Error;
 use crate::section::Section;
@@ -32,5 +32,9 @@ impl<S: TileSource> TileSource for Trim<S> {
     ) -> Result<(), SourceError> {
         let shifted = Rect { x: rect.x + self.kept.x, y: rect.y + self.kept.y, ..rect };
         self.source.fill(shifted, tile, saturated)
+    }
+
+    fn in_place(&self) -> Option<Lent> {
+        self.source.in_place().filter(|_| self.kept == self.source.size().rect())
     }
 }

@@ -1,14 +1,16 @@
 //! Reads a NumPy array in place, as the file that astropy would write of it.
 
-use fits_io::{Header, HeldHdu, Samples};
+use fits_io::{Header, HeldHdu, Packing, Samples};
 use numpy::npyffi::_PyArray_GET_ITEM_DATA;
 use numpy::prelude::*;
 use numpy::{Element, PyArray1, PyUntypedArray};
-use pixels::simd::vectorised;
 use pixels::{Rect, Size, SourceError};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PySlice};
+
+/// Rows that are gathered at a time: in an array of columns, they share a cache line.
+const GATHERED_ROWS: usize = 16;
 
 /// An image HDU whose samples are those of a 2-D `array`.
 pub fn lend(mut header: Header, array: &Bound<'_, PyUntypedArray>) -> PyResult<HeldHdu> {
@@ -31,10 +33,10 @@ pub fn lend(mut header: Header, array: &Bound<'_, PyUntypedArray>) -> PyResult<H
         _ => return Err(PyTypeError::new_err("expected an array of real numbers")),
     };
     describe(&mut header, bitpix, zero);
-    let is_big_endian =
-        (dtype.is_native_byteorder() == Some(false)) == cfg!(target_endian = "little");
-    let layout =
-        Layout { size, bytes, strides: [across, down], is_big_endian, has_offset: zero != 0.0 };
+    let is_swapped = dtype.is_native_byteorder() == Some(false);
+    let is_little_endian = is_swapped != cfg!(target_endian = "little");
+    let packing = Packing { is_little_endian, is_sign_flipped: zero != 0.0 };
+    let layout = Layout { size, bytes, strides: [across, down], packing };
     Ok(HeldHdu::image(header, InPlace::new(array, layout)))
 }
 
@@ -71,9 +73,7 @@ struct Layout {
     bytes: usize,
     /// The bytes from one sample to the next, along x and along y.
     strides: [isize; 2],
-    is_big_endian: bool,
-    /// Whether FITS stores it with half its range as BZERO, which flips the highest bit.
-    has_offset: bool,
+    packing: Packing,
 }
 
 /// An array whose samples have a type of FITS.
@@ -108,29 +108,24 @@ impl InPlace {
         Self { memory, first, layout, _owner: array.clone().unbind() }
     }
 
-    #[inline(always)]
-    fn gather<const N: usize>(
-        &self,
-        rect: Rect,
-        to: &mut [u8],
-        store: impl Fn([u8; N]) -> [u8; N],
-    ) {
-        let ([across, down], to) = (self.layout.strides, to.as_chunks_mut::<N>().0);
-        let from = |x: usize, y: usize| {
-            let offset = (rect.x + x) as isize * across + (rect.y + y) as isize * down;
-            self.memory[(self.first + offset) as usize..].as_chunks::<N>().0
-        };
-        if across == N as isize {
-            for (y, row) in to.chunks_exact_mut(rect.width).enumerate() {
-                row.iter_mut().zip(from(0, y)).for_each(|(to, from)| *to = store(*from));
+    /// The memory from the sample at (`x`, `y`) on.
+    fn onward(&self, x: usize, y: usize) -> &[u8] {
+        let [across, down] = self.layout.strides;
+        &self.memory[(self.first + x as isize * across + y as isize * down) as usize..]
+    }
+
+    /// As [`Samples::read`], for samples of `N` bytes that do not lie side by side.
+    fn gather<const N: usize>(&self, rect: Rect, take: &mut dyn FnMut(&[u8])) {
+        let ([across, down], mut gathered) = (self.layout.strides, Vec::new());
+        for band in rect.bands(GATHERED_ROWS) {
+            gathered.resize(band.area(), [0; N]);
+            let mut copy = |x, y| gathered[band.index(x, y)] = self.onward(x, y).as_chunks().0[0];
+            // The inner loop takes the shorter steps through memory.
+            match across.abs() <= down.abs() {
+                true => band.rows().for_each(|y| band.columns().for_each(|x| copy(x, y))),
+                false => band.columns().for_each(|x| band.rows().for_each(|y| copy(x, y))),
             }
-            return;
-        }
-        // The inner loop takes the shorter steps through memory.
-        let mut copy = |x, y| to[y * rect.width + x] = store(from(x, y)[0]);
-        match across.abs() <= down.abs() {
-            true => (0..rect.height).for_each(|y| (0..rect.width).for_each(|x| copy(x, y))),
-            false => (0..rect.width).for_each(|x| (0..rect.height).for_each(|y| copy(x, y))),
+            take(gathered.as_flattened());
         }
     }
 }
@@ -140,29 +135,28 @@ impl Samples for InPlace {
         self.layout.size
     }
 
-    fn copy(&self, rect: Rect, to: &mut [u8]) -> Result<(), SourceError> {
-        let Layout { bytes, is_big_endian, has_offset, .. } = self.layout;
-        macro_rules! gather {
-            ($word:ty) => {{
-                let flip = <$word>::from(has_offset) << (<$word>::BITS - 1);
-                match is_big_endian {
-                    true => self
-                        .gather(rect, to, |own| (<$word>::from_be_bytes(own) ^ flip).to_be_bytes()),
-                    false => self
-                        .gather(rect, to, |own| (<$word>::from_le_bytes(own) ^ flip).to_be_bytes()),
-                }
-            }};
+    fn packing(&self) -> Packing {
+        self.layout.packing
+    }
+
+    fn read(&self, rect: Rect, take: &mut dyn FnMut(&[u8])) -> Result<(), SourceError> {
+        match self.layout.bytes {
+            bytes if self.layout.strides[0] == bytes as isize => {
+                rect.rows().for_each(|y| take(&self.onward(rect.x, y)[..rect.width * bytes]))
+            }
+            1 => self.gather::<1>(rect, take),
+            2 => self.gather::<2>(rect, take),
+            4 => self.gather::<4>(rect, take),
+            _ => self.gather::<8>(rect, take),
         }
-        vectorised(
-            #[inline(always)]
-            || match bytes {
-                1 => gather!(u8),
-                2 => gather!(u16),
-                4 => gather!(u32),
-                _ => gather!(u64),
-            },
-        );
         Ok(())
+    }
+
+    fn floats(&self) -> Option<&[f32]> {
+        let Layout { size, bytes, strides, packing } = self.layout;
+        let is_row_major = strides == [bytes, bytes * size.width].map(|own| own as isize);
+        let is_plain = is_row_major && bytes == size_of::<f32>() && packing == Packing::NATIVE;
+        bytemuck::try_cast_slice(self.memory).ok().filter(|_| is_plain)
     }
 }
 
@@ -177,7 +171,11 @@ impl Samples for Converted {
         self.size
     }
 
-    fn copy(&self, rect: Rect, to: &mut [u8]) -> Result<(), SourceError> {
+    fn packing(&self) -> Packing {
+        Packing::default()
+    }
+
+    fn read(&self, rect: Rect, take: &mut dyn FnMut(&[u8])) -> Result<(), SourceError> {
         Python::attach(|py| {
             let slice = |own: std::ops::Range<usize>| {
                 PySlice::new(py, own.start as isize, own.end as isize, 1)
@@ -185,7 +183,7 @@ impl Samples for Converted {
             let piece =
                 self.array.bind(py).get_item((slice(rect.rows()), slice(rect.columns())))?;
             let stored = piece.call_method1("astype", (">f8",))?.call_method0("tobytes")?;
-            to.copy_from_slice(stored.cast::<PyBytes>().map_err(PyErr::from)?.as_bytes());
+            take(stored.cast::<PyBytes>().map_err(PyErr::from)?.as_bytes());
             Ok(())
         })
     }

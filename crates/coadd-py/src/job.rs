@@ -89,7 +89,11 @@ impl Job {
                 });
                 loop {
                     match results.recv_timeout(TICK) {
-                        Ok(result) => return result.unwrap_or_else(|own| Err(fault(&*own))),
+                        Ok(result) => {
+                            let value = result.unwrap_or_else(|own| Err(fault(&*own)))?;
+                            watch.state().done = u64::MAX;
+                            return Ok(self.tick(watch).map(|()| value)?);
+                        }
                         Err(RecvTimeoutError::Disconnected) => return Err(fault(&"no result")),
                         Err(RecvTimeoutError::Timeout) => self.tick(watch).inspect_err(|_| {
                             watch.is_cancelled.store(true, Ordering::Relaxed);

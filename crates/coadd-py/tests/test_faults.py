@@ -50,7 +50,10 @@ def test_what_is_no_frames(frames, cause):
         ({"variance": NOISE[:2]}, "variance has 2 entries"),
         ({"variance": NOISE[0].T}, r"variance has the shape \(80, 64\)"),
         ({"mask": [None, None, NOISE[0, :10]]}, r"mask\[2\] has the shape"),
-        ({"reference": 3}, "the index of one of the 3 frames"),
+        ({"reference": 3}, "the index of a frame in the list"),
+        ({"headers": {"GAIN": [1, 2]}}, "has 2 values for 3 frames"),
+        ({"headers": [{"GAIN": [1, 2]}] * 3}, "holds several values"),
+        ({"settings": {"calibration": {"dark": NOISE[0]}}}, "write it to a FITS file"),
         ({"progress": "yes"}, "progress must be"),
     ],
 )
@@ -120,3 +123,27 @@ def test_odd_little_arrays_are_no_fault_of_the_engine():
                     work(list(cube) if work is astro_coadd.stack else cube[0])
             except CoaddError as error:
                 assert error.code != "internal-fault", error
+
+
+def test_a_wcs_that_may_be_of_other_pixels_draws_a_warning(night):
+    cube = np.array(night.arrays)
+    with pytest.warns(CoaddWarning, match=r"has the shape \(236, 258\), and its header \(256, 288"):
+        astro_coadd.stack(cube[:, 20:, 30:], night.headers)
+    with pytest.warns(CoaddWarning, match="has the shape"):
+        astro_coadd.detect(cube[0, 20:], night.headers[0])
+    with pytest.warns(CoaddWarning, match="the frames have one WCS"):
+        astro_coadd.stack(cube, night.headers[0])
+    assert astro_coadd.stack(cube, night.headers[0], reference=0).notices == []
+
+
+@pytest.mark.parametrize(
+    "at, cause",
+    [
+        ([[150, 30]] * units.deg, "give a SkyCoord"),
+        ((np.array([10, 20]), np.array([30, 40])), "column_stack"),
+        ([1, 2, 3], "expected rows of x and y"),
+    ],
+)
+def test_places_that_could_be_misread(at, cause):
+    with pytest.raises(ArgumentError, match=cause):
+        astro_coadd.detect(NOISE[0], at=at)

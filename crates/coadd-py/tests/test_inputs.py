@@ -8,6 +8,7 @@ import pytest
 from astropy import units
 from astropy.io import fits
 from astropy.nddata import CCDData, InverseVariance, StdDevUncertainty, VarianceUncertainty
+from astropy.table import Table
 from conftest import assert_same, coadd, stack_by_command, write_frames
 
 
@@ -209,3 +210,38 @@ def test_stacks_can_be_stacked(night, tmp_path):
     settings = {"stack": {"method": "mean"}}
     expected = stack_by_command(paths, tmp_path / "x.fits", "stack.method=mean")
     assert_same(astro_coadd.stack(halves, settings=settings), expected)
+
+
+def test_headers_add_to_what_a_frame_brings(night):
+    frames = [CCDData.read(path, unit="adu") for path in night.paths]
+    stack = astro_coadd.stack(frames, {"OBJECT": "M31"})
+    assert (stack.header["OBJECT"], stack.header["TEXPTIME"]) == ("M31", 360)
+    assert_same(stack, night.stack)
+
+    # The headers know neither the unit nor the slice.
+    cut = [
+        frame[20:, 30:].multiply(3 * units.electron / units.adu, handle_meta="ff")
+        for frame in frames
+    ]
+    part = astro_coadd.stack(cut, night.headers, reference=0)
+    corner = frames[0].wcs.pixel_to_world(30, 20)
+    assert part.wcs.pixel_to_world(0, 0).separation(corner).arcsec < 1e-6
+    assert part.header["BUNIT"] == "electron" and part.report.frames[0].gain == 1
+
+
+def test_headers_as_columns_and_beside_their_data(night):
+    pairs = [fits.getdata(path, header=True) for path in night.paths]
+    assert_same(astro_coadd.stack(pairs), night.stack)
+    columns = {key: [header[key] for header in night.headers] for key in night.headers[0]}
+    for headers in (columns | {"GAIN": 3}, Table(columns)):
+        assert_same(astro_coadd.stack(night.arrays, headers), night.stack)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 0])
+def test_a_margin_without_data_and_the_array_is_left_alone(night, tmp_path, value):
+    cube = np.array(night.arrays, "=f4")
+    cube[::2, -30:] = value
+    before = cube.tobytes()
+    expected = stack_by_command(write_frames(tmp_path, cube, night.headers), tmp_path / "x.fits")
+    assert_same(astro_coadd.stack(cube, night.headers), expected)
+    assert cube.tobytes() == before

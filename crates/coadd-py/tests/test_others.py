@@ -7,6 +7,7 @@ import astro_coadd
 import numpy as np
 import pytest
 from astro_coadd import ArgumentError, CoaddError, CoaddWarning
+from astropy import units
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import Table
@@ -37,6 +38,7 @@ def test_faint_stars_of_one_width_are_weighted_by_inverse_variance():
         ({"sigma": [1, 2], "sky": [1, 2, 3]}, "the lengths differ"),
         ({"sigma": [1, np.nan], "sky": 1}, r"sigma\[1\] is nan"),
         ({"sigma": 1, "sky": 1, "read_noise": -5}, r"read_noise\[0\] is -5"),
+        ({"fwhm": 2 * units.arcsec, "sky": 1}, "fwhm has a unit"),
         ({"sigma": [], "sky": 1}, "sigma must be one number"),
         ({"sigma": 1, "sky": 1, "objective": "best"}, "weights.objective"),
     ],
@@ -99,7 +101,7 @@ def test_places_in_every_form_give_the_same_fluxes(night, tmp_path):
     table = Table({"ra": sky.ra.to("rad"), "dec": sky.dec.to("arcmin"), "name": found["CLASS"]})
     Table({"x": found["X"], "y": found["Y"]}).write(tmp_path / "list.csv")
     expected = astro_coadd.detect(stack, at=tmp_path / "list.csv")
-    for places in (found, found.positions, sky, sky.galactic, table):
+    for places in (found, found.positions, sky, sky.galactic, table, Table({"c": sky}), list(sky)):
         forced = astro_coadd.detect(stack, at=places)
         assert forced.positions == pytest.approx(found.positions, abs=1e-4)
         assert forced["FLUX_PSF"] == pytest.approx(expected["FLUX_PSF"], rel=1e-3)

@@ -89,3 +89,22 @@ def test_it_shows_its_picture_and_figures(night):
     assert "6 of 6" in page and "&lt;M31&gt;" in page and "frames 6 of 6" in repr(stack)
     picture = imread(io.BytesIO(base64.b64decode(re.search('base64,([^"]*)', page)[1])))[::-1]
     assert picture.flat[np.nanargmax(stack.image)] == 1 and np.median(picture) < 0.3
+
+
+def test_a_mask_on_its_image_counts(night, tmp_path):
+    stack = astro_coadd.stack(night.folder, reference=night.paths[1])
+    assert stack.report.reference == str(night.paths[1])
+    left = np.indices(stack.image.shape)[1] < 140
+    assert astro_coadd.detect(stack, mask=left).positions[:, 0].min() > 135
+    stack.image = np.ma.array(stack.image, mask=left)
+    stack.write(tmp_path / "deep.fits", layout="ccddata")
+    written = CCDData.read(tmp_path / "deep.fits")
+    assert written.mask[left].all() and np.isnan(written.data[left]).all()
+    with pytest.raises(CoaddError, match="exists"):
+        stack.write(tmp_path / "deep.fits", overwrite=False)
+
+
+def test_an_observer_hears_of_the_end(night):
+    calls = []
+    astro_coadd.stack(night.paths, progress=lambda *own: calls.append(own))
+    assert calls[-1][1] == calls[-1][2] > 0

@@ -2,8 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use bytemuck::Zeroable;
-use pixels::{Size, SourceError};
+use pixels::{Size, SourceError, zeroed_plane};
 
 use crate::product::{Product, check_size};
 use crate::tile::Tile;
@@ -42,12 +41,10 @@ impl InMemoryStack {
 
     /// The same, with a plane of exposure if it `has_exposure`. None if the system refuses the memory.
     pub fn try_new(size: Size, has_exposure: bool) -> Option<Self> {
-        fn plane<T: Zeroable>(size: Size) -> Option<Vec<T>> {
-            bytemuck::allocation::try_zeroed_vec(size.area()).ok()
-        }
-        let (image, variance, used, mask) =
-            (plane(size)?, plane(size)?, plane(size)?, plane(size)?);
-        let exposure = if has_exposure { Some(plane(size)?) } else { None };
+        let area = size.area();
+        let (image, variance) = (zeroed_plane(area)?, zeroed_plane(area)?);
+        let (used, mask) = (zeroed_plane(area)?, zeroed_plane(area)?);
+        let exposure = if has_exposure { Some(zeroed_plane(area)?) } else { None };
         Some(Self(Mutex::new(Planes { size, image, variance, used, mask, exposure })))
     }
 

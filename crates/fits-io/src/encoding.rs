@@ -50,6 +50,22 @@ impl Bitpix {
     }
 }
 
+/// How samples in memory differ from those of a file. The default is not at all.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Packing {
+    /// Their bytes are in the other order.
+    pub is_little_endian: bool,
+    /// Their highest bit is flipped: they are unsigned words or signed bytes, which a file stores
+    /// with half their range as BZERO.
+    pub is_sign_flipped: bool,
+}
+
+impl Packing {
+    /// That of the machine's own floats and signed words.
+    pub const NATIVE: Self =
+        Self { is_little_endian: cfg!(target_endian = "little"), is_sign_flipped: false };
+}
+
 /// How stored samples map to physical values: physical = BZERO + BSCALE × stored. A stored value
 /// equal to BLANK means no data.
 #[derive(Clone, Copy, Debug)]
@@ -58,6 +74,7 @@ pub(crate) struct Encoding {
     pub scale: f64,
     pub zero: f64,
     pub blank: Option<i64>,
+    pub packing: Packing,
 }
 
 impl Encoding {
@@ -71,7 +88,7 @@ impl Encoding {
             return Err(damaged("BSCALE is 0"));
         }
         let (bitpix, blank) = (Bitpix::of(header, "BITPIX")?, header.integer("BLANK"));
-        Ok(Self { bitpix, scale, zero, blank })
+        Ok(Self { bitpix, scale, zero, blank, packing: Packing::default() })
     }
 
     /// The largest physical value that an integer type can hold, BLANK excluded.
@@ -109,7 +126,8 @@ impl Encoding {
 
     #[inline(always)]
     fn convert_inline(self, bytes: &[u8], values: &mut [f32]) {
-        let Self { bitpix, scale, zero, blank } = self;
+        let Self { bitpix, scale, zero, blank, packing } = self;
+        let bytes = (bytes, packing);
         let physical = |stored: f64| finite_or_nan((zero + scale * stored) as f32);
         let is_offset = scale == 1.0 && zero.fract() == 0.0;
         match bitpix {
@@ -137,6 +155,13 @@ impl Encoding {
             Bitpix::I64 => {
                 convert_integers(bytes, values, blank, i64::from_be_bytes, |v| physical(v as f64));
             }
+            // A plain copy fills memory without first fetching it into the cache, as a loop cannot.
+            Bitpix::F32 if self.is_plain_float() && packing == Packing::NATIVE => {
+                bytemuck::cast_slice_mut(values).copy_from_slice(bytes.0);
+                if values.iter().fold(false, |any, own| any | !own.is_finite()) {
+                    values.iter_mut().for_each(|own| *own = finite_or_nan(*own));
+                }
+            }
             Bitpix::F32 if self.is_plain_float() => {
                 convert_samples(bytes, values, |raw| finite_or_nan(f32::from_be_bytes(raw)))
             }
@@ -153,25 +178,65 @@ fn finite_or_nan(value: f32) -> f32 {
     if value.is_finite() { value } else { f32::NAN }
 }
 
+/// `convert` takes a sample as a file holds it.
 #[inline(always)]
 fn convert_samples<const N: usize>(
-    bytes: &[u8],
+    (bytes, packing): (&[u8], Packing),
     values: &mut [f32],
     convert: impl Fn([u8; N]) -> f32,
-) {
-    for (value, raw) in values.iter_mut().zip(bytes.as_chunks().0) {
-        *value = convert(*raw);
+) where
+    [u8; N]: Word,
+{
+    let samples = values.iter_mut().zip(bytes.as_chunks::<N>().0);
+    match packing {
+        Packing { is_little_endian: true, is_sign_flipped } => {
+            for (value, raw) in samples {
+                *value = convert(raw.reversed().flipped(is_sign_flipped));
+            }
+        }
+        Packing { is_little_endian: false, is_sign_flipped } => {
+            for (value, raw) in samples {
+                *value = convert(raw.flipped(is_sign_flipped));
+            }
+        }
     }
 }
 
+/// The bytes of a sample. They are handled as an integer, since loops over those are vectorised.
+trait Word: Copy {
+    fn reversed(self) -> Self;
+    /// Flips the highest bit of the first byte, if that `is_wanted`.
+    fn flipped(self, is_wanted: bool) -> Self;
+}
+
+macro_rules! words {
+    ($($word:ty),+) => {$(
+        impl Word for [u8; size_of::<$word>()] {
+            #[inline(always)]
+            fn reversed(self) -> Self {
+                <$word>::from_le_bytes(self).to_be_bytes()
+            }
+
+            #[inline(always)]
+            fn flipped(self, is_wanted: bool) -> Self {
+                let bit = <$word>::from(is_wanted) << (<$word>::BITS - 1);
+                (<$word>::from_be_bytes(self) ^ bit).to_be_bytes()
+            }
+        }
+    )+};
+}
+words!(u8, u16, u32, u64);
+
 #[inline(always)]
 fn convert_integers<const N: usize, T: Copy + PartialEq + TryFrom<i64>>(
-    bytes: &[u8],
+    bytes: (&[u8], Packing),
     values: &mut [f32],
     blank: Option<i64>,
     read: impl Fn([u8; N]) -> T,
     physical: impl Fn(T) -> f32,
-) {
+) where
+    [u8; N]: Word,
+{
     match blank.and_then(|blank| T::try_from(blank).ok()) {
         None => convert_samples(bytes, values, |raw| physical(read(raw))),
         Some(blank) => convert_samples(bytes, values, |raw| {

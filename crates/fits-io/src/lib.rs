@@ -55,6 +55,7 @@ mod wrapping;
 mod write;
 
 pub use decode::Scratch;
+pub use encoding::Packing;
 pub use error::Error;
 pub use header::{Card, Header, Value};
 pub use limits::{MAX_AREA, MAX_FILE_CARDS, MAX_HDUS, MAX_HEADER_CARDS, MAX_SIDE, MAX_TILE_AREA};

@@ -535,7 +535,7 @@ pub enum Notice {
     #[error("the catalogue has no RA and DEC: {cause}")]
     CatalogWithoutWcs { cause: String },
     #[error(
-        "the gain is unknown, so errors lack photon noise; {} with --set input.gain=NUMBER",
+        "the gain is unknown, so errors lack photon noise; {} with the setting input.gain",
         if *is_stack { "stack again" } else { "give it" }
     )]
     CatalogWithoutGain { is_stack: bool },

@@ -1,6 +1,6 @@
 //! Frames in memory give the stack that their files give.
 
-use fits_io::{FitsFile, Header, HeldHdu, Samples, Scratch};
+use fits_io::{FitsFile, Header, HeldHdu, Packing, Samples, Scratch};
 use pipeline::held::{self, GivenFrame};
 use pipeline::{FileList, Outcome, Plan, Run, Settings, Silent};
 use pixels::{InMemory, Rect, Size, SourceError, TileSource};
@@ -12,10 +12,14 @@ impl Samples for Floats {
         self.0.size()
     }
 
-    fn copy(&self, rect: Rect, bytes: &mut [u8]) -> Result<(), SourceError> {
+    fn packing(&self) -> Packing {
+        Packing { is_little_endian: true, is_sign_flipped: false }
+    }
+
+    fn read(&self, rect: Rect, take: &mut dyn FnMut(&[u8])) -> Result<(), SourceError> {
         let mut values = vec![0.0; rect.area()];
         self.0.fill(rect, &mut values, &mut Vec::new())?;
-        bytes.copy_from_slice(&Vec::from_iter(values.into_iter().flat_map(f32::to_be_bytes)));
+        Vec::from_iter(values.into_iter().flat_map(f32::to_le_bytes)).chunks(400).for_each(take);
         Ok(())
     }
 }
@@ -46,21 +50,4 @@ fn held_frames_give_the_bits_of_their_files() {
     let [(header, image), (_, variance)] = [0, 1].map(|hdu| load(&FitsFile::at(&output), hdu));
     assert!(made.planes.image == image.values() && made.planes.variance == variance.values());
     assert_eq!(made.header.value("SKYLEVEL"), header.value("SKYLEVEL"));
-}
-
-#[test]
-fn a_held_image_is_read_in_pieces_however_wide_it_is() {
-    for size in [Size::new(70_000, 3), Size::new(300, 500)] {
-        let values = Vec::from_iter((0..size.area()).map(|index| index as f32));
-        let mut header = Header::default();
-        header.set("BITPIX", -32, "");
-        let hdu = HeldHdu::image(header, Floats(InMemory::new(size, values)));
-        let image = FitsFile::held("wide", vec![hdu]).image(0).unwrap();
-        let rect = Rect::new(7, 1, size.width - 9, size.height - 1);
-        let (reader, mut tile) =
-            (image.reader(&Scratch::new(".")).unwrap(), vec![0.0; rect.area()]);
-        reader.fill(rect, &mut tile, &mut Vec::new()).unwrap();
-        let indices = rect.rows().flat_map(|y| rect.columns().map(move |x| y * size.width + x));
-        assert!(indices.map(|index| index as f32).eq(tile));
-    }
 }

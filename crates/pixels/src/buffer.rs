@@ -3,6 +3,7 @@
 use std::alloc::{Layout, handle_alloc_error};
 use std::ops::{Deref, DerefMut};
 
+use bytemuck::Zeroable;
 use memmap2::MmapMut;
 
 /// The size of a transparent huge page on x86-64.
@@ -55,4 +56,18 @@ impl DerefMut for Buffer {
         let length = self.length;
         self.pages.as_mut().map_or(&mut [], |pages| &mut bytemuck::cast_slice_mut(pages)[..length])
     }
+}
+
+/// A plane of `length` zeros that asks for huge pages too. None if the system refuses the memory.
+#[allow(unsafe_code)]
+pub fn zeroed_plane<T: Zeroable>(length: usize) -> Option<Vec<T>> {
+    let mut plane = bytemuck::allocation::try_zeroed_vec::<T>(length).ok()?;
+    let start = plane.as_mut_ptr().cast::<u8>();
+    let lead = start.align_offset(HUGE_PAGE_BYTES);
+    #[cfg(target_os = "linux")]
+    if let Some(bytes) = size_of_val(&*plane).checked_sub(lead) {
+        // SAFETY: a system call on a range within the plane. The advice changes none of its bytes.
+        unsafe { libc::madvise(start.add(lead).cast(), bytes, libc::MADV_HUGEPAGE) };
+    }
+    Some(plane)
 }

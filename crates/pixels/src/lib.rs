@@ -49,7 +49,7 @@ mod source;
 pub mod stats;
 mod strip;
 
-pub use buffer::Buffer;
+pub use buffer::{Buffer, zeroed_plane};
 pub use cosmic_ray::RayTest;
 pub use geometry::{Rect, Size};
 pub use levelled::Levelled;
@@ -57,5 +57,5 @@ pub use mesh::Mesh;
 pub use neighbour_index::NeighbourIndex;
 pub use profile::{FWHM_PER_SIGMA, PIXEL_VARIANCE};
 pub use sorting_network::SortingNetwork;
-pub use source::{InMemory, SourceError, TileSource};
+pub use source::{InMemory, Lent, SourceError, TileSource};
 pub use strip::Strip;

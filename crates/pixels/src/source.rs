@@ -25,7 +25,16 @@ pub trait TileSource: Send + Sync {
         tile: &mut [f32],
         saturated: &mut Vec<u32>,
     ) -> Result<(), SourceError>;
+
+    /// All its pixels, row-major, if they lie so in memory and none is known to be saturated. Where
+    /// they are finite, they are those that [`Self::fill`] gives.
+    fn in_place(&self) -> Option<Lent> {
+        None
+    }
 }
+
+/// Pixels that their owner lets others read.
+pub type Lent = Arc<dyn AsRef<[f32]> + Send + Sync>;
 
 macro_rules! forward_tile_source {
     ($($pointer:ty),*) => {$(
@@ -41,6 +50,10 @@ macro_rules! forward_tile_source {
                 saturated: &mut Vec<u32>,
             ) -> Result<(), SourceError> {
                 (**self).fill(rect, tile, saturated)
+            }
+
+            fn in_place(&self) -> Option<Lent> {
+                (**self).in_place()
             }
         }
     )*};

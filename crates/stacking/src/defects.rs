@@ -47,6 +47,18 @@ impl Defects {
         self.correct(exposure, rect, tile)
     }
 
+    /// Whether [`Self::correct`] may blank a pixel of `exposure`.
+    pub fn blanks_any(&self, exposure: &Exposure) -> bool {
+        let Self { border, gap_value, hot_pixels, usable_variances, saturation: _, steps: _ } =
+            self;
+        border.is_some()
+            || gap_value.is_some()
+            || !hot_pixels.is_empty()
+            || usable_variances.is_some()
+            || exposure.mask.is_some()
+            || exposure.overscan.area() > 0
+    }
+
     /// Blanks the bad pixels among the raw ones of `rect`, and calibrates the rest.
     pub fn correct(
         &self,

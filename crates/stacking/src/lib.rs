@@ -95,6 +95,7 @@ mod star_list;
 mod time;
 mod variance_plane;
 mod warp;
+mod whole_frame;
 
 pub use astrometry::Astrometry;
 pub use canvas::{Canvas, Spool};

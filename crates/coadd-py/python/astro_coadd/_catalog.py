@@ -1,20 +1,22 @@
 """The sources of an image."""
 
+from __future__ import annotations
+
 import operator
-from typing import Any, Literal
+from typing import Any, Literal, SupportsFloat, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _engine, _frames, _header, _settings
+from . import _doubts, _engine, _frames, _header, _positions, _settings
 from ._header import Header
-from ._images import UNCERTAINTIES, as_file, as_image, is_path, numbers, path_of, spread
+from ._images import UNCERTAINTIES, as_file, as_image, spread
 from ._notices import bad_argument, warn
 from ._progress import Progress, observer
 from ._record import Record, parse
 from ._settings import Settings
 from ._stack import Stack
-from ._wire import Column, File, Flags, Hdu, Table
+from ._wire import File, Flags, Hdu, Table
 
 METHODS = {None: None, "matched-filter": False, "daofind": True}
 # Cards that would make an image pass for a stack's whole file, or for one of its other planes.
@@ -74,14 +76,14 @@ def detect(
     settings: Settings | None = None,
     *,
     at: Any = None,
-    threshold: float | None = None,
-    fwhm: float | None = None,
+    threshold: SupportsFloat | None = None,
+    fwhm: SupportsFloat | None = None,
     apertures: ArrayLike | None = None,
     method: Literal["matched-filter", "daofind"] | None = None,
-    radius: float | None = None,
-    fit_radius: float | None = None,
-    galaxy_size: float | None = None,
-    background_cell: int | None = None,
+    radius: SupportsFloat | None = None,
+    fit_radius: SupportsFloat | None = None,
+    galaxy_size: SupportsFloat | None = None,
+    background_cell: SupportsIndex | None = None,
     progress: Progress = None,
 ) -> Catalog:
     """Finds, measures and classes the sources of an image, as `coadd detect` does.
@@ -92,7 +94,7 @@ def detect(
         image: A `Stack`, or any one frame that `stack` takes.
         header: As for `stack`, and only for an array, an HDU or a CCDData.
         variance: Likewise.
-        mask: Likewise.
+        mask: Likewise, and for a `Stack` too.
         settings: As for `stack`. Those of `catalog`, `input` and `run` count.
         at: Measures at these places and nowhere else: rows of x and y that count from 0, a
             `SkyCoord`, a `Catalog`, or a table or its path with columns as for `coadd detect --at`.
@@ -113,16 +115,21 @@ def detect(
     keys = {"threshold": threshold, "fwhm": fwhm, "apertures": apertures}
     flat = _settings.flatten(settings) | _settings.flatten({"catalog": keys})
     flags = checked(method, (radius, fit_radius, galaxy_size), background_cell)
-    places, file = positions(at), as_file(image, "image")
-    if file and any(own is not None for own in (header, variance, mask)):
-        raise bad_argument("a stack or a file has its own header, variance and mask; give none")
+    places, file = _positions.listed(at), as_file(image, "image")
+    is_stack = isinstance(image, Stack)
+    if file and any(own is not None for own in (header, variance, None if is_stack else mask)):
+        raise bad_argument(
+            "a stack or a file has its own header and planes; give an array with them"
+        )
     with observer(progress) as shown:
-        if isinstance(image, Stack):
+        if is_stack:
             own = {key: own for key, own in image._settings.items() if key != "catalog.positions"}
-            (parts, doubts), encoded = image._parts(), _settings.encode(own | flat)
+            bad = None if mask is None else as_plane(mask, "mask", image.image.shape)
+            (parts, doubts), encoded = image._parts(bad), _settings.encode(own | flat)
             table, notices = _engine.detect_in_stack(parts, places, flags, encoded, shown)
         else:
-            file, doubts = file or with_planes(image, header, variance, mask), []
+            file = file or with_planes(image, header, variance, mask)
+            doubts = _doubts.of_size(file)
             table, notices = _engine.detect(file, places, flags, _settings.encode(flat), shown)
     catalog = from_table(table, doubts + parse(notices))
     warn(catalog.notices)
@@ -163,38 +170,6 @@ def with_planes(value: Any, header: Any, variance: Any, mask: Any) -> File:
 
 def as_plane(value: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
     return spread(as_image(value, name).data, shape, name)
-
-
-def positions(at: Any) -> str | Table | None:
-    if at is None or is_path(at):
-        return None if at is None else path_of(at, "at")
-    if hasattr(at, "icrs"):
-        at = {"ra": at.icrs.ra.deg, "dec": at.icrs.dec.deg}
-    names = at.keys() if hasattr(at, "keys") else getattr(getattr(at, "dtype", None), "names", None)
-    if names is None:
-        pairs = np.atleast_2d(numbers(at, "at"))
-        if pairs.shape[1:] != (2,):
-            raise bad_argument(f"at has the shape {pairs.shape}; expected rows of x and y")
-        at = {"xcentroid": pairs[:, 0], "ycentroid": pairs[:, 1]}
-    columns = [own for name in names or at if (own := column(str(name), at[name]))]
-    if len({len(cells) for _, _, cells in columns}) > 1:
-        raise bad_argument("the columns of at differ in length")
-    return "at", [], columns
-
-
-def column(name: str, cells: Any) -> Column | None:
-    """None for one that cannot be part of a position."""
-    array = np.atleast_1d(np.asarray(cells))
-    if array.ndim != 1:
-        return None
-    if array.dtype.kind not in "biuf":
-        return name, "", [str(_header.scalar(str(own), name)) for own in array.astype(str)]
-    values, unit = array.astype(np.float64), getattr(cells, "unit", None)
-    if np.ma.is_masked(cells):
-        values[np.ma.getmaskarray(cells)] = np.nan
-    if unit is not None and unit.is_equivalent("deg"):
-        return name, "deg", values * unit.to("deg")
-    return name, "", values
 
 
 def from_table(table: Table, notices: list[Record]) -> Catalog:

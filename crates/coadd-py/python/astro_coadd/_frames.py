@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import _header
-from ._images import UNCERTAINTIES, Image, as_file, as_image, numbers, spread
+from ._images import UNCERTAINTIES, Image, as_file, as_image, is_pair, numbers, spread
 from ._notices import bad_argument
 from ._settings import Settings
 from ._wire import Array, Card, File, Frame, Hdu
@@ -22,10 +22,12 @@ def gather(frames: Any, headers: Any, variance: Any, mask: Any, settings: Settin
         raise bad_argument("there are no frames; give arrays, HDUs, CCDData or paths")
     if headers is None:
         check_shapes(items)
+    elif hasattr(headers, "keys"):
+        headers = _header.rows(headers, len(items))
     extras = (
-        for_each(headers, hasattr(headers, "keys"), len(items), "headers"),
-        for_each(variance, is_one_plane(variance), len(items), "variance"),
-        for_each(mask, is_one_plane(mask), len(items), "mask"),
+        for_each(headers, False, items, "headers"),
+        for_each(variance, is_one_plane(variance), items, "variance"),
+        for_each(mask, is_one_plane(mask), items, "mask"),
     )
     return [
         frame(item, f"frames[{index}]", header, noise, bad, settings)
@@ -36,7 +38,9 @@ def gather(frames: Any, headers: Any, variance: Any, mask: Any, settings: Settin
 def listed(frames: Any) -> list[File | Image]:
     is_array = hasattr(frames, "__array__")
     is_of_items = is_array and np.ndim(frames) == 1 and np.asarray(frames).dtype.kind in "OSU"
-    is_one = as_file(frames, "frames") is not None or is_array and not is_of_items
+    is_one = (
+        as_file(frames, "frames") is not None or is_pair(frames) or is_array and not is_of_items
+    )
     if isinstance(frames, Mapping | set):
         raise bad_argument(f"frames is a {type(frames).__name__}; give a list")
     items: list[File | Image] = []
@@ -84,18 +88,20 @@ def is_one_plane(value: Any) -> bool:
     return np.ndim(value.data if hasattr(value, "is_image") else value) in (0, 2)
 
 
-def for_each(value: Any, is_shared: bool, count: int, name: str) -> list[tuple[Any, str]]:
-    """What each of `count` frames gets of an argument, and what messages call that."""
+def for_each(
+    value: Any, is_shared: bool, items: list[File | Image], name: str
+) -> list[tuple[Any, str]]:
+    """What each frame gets of an argument, and what messages call that."""
     if value is None or is_shared or isinstance(value, str):
-        return [(value, name)] * count
+        return [(value, name)] * len(items)
     try:
         values = list(value.data if hasattr(value, "is_image") else value)
     except TypeError:
         raise bad_argument(f"{name} must be one for all frames, or a list") from None
-    if len(values) != count:
-        raise bad_argument(
-            f"{name} has {len(values)} entries for {count} frames; give one for each"
-        )
+    if len(values) != len(items):
+        has_paths = any(isinstance(own, File) and not own.hdus for own in items)
+        remedy = "list the files of a folder or a glob" if has_paths else "give one for each"
+        raise bad_argument(f"{name} has {len(values)} entries for {len(items)} frames; {remedy}")
     return [(own, f"{name}[{index}]") for index, own in enumerate(values)]
 
 
@@ -132,11 +138,11 @@ def frame(
 def science(image: Image, name: str, header: Any, header_name: str) -> Hdu:
     if image.data.dtype == bool:
         raise bad_argument(f"{name} holds booleans; expected an array of real numbers")
-    if header is None:
-        return Hdu(image.cards, image.data)
-    # A Quantity keeps its unit, which a header from before some conversion would not know.
-    unit = [] if image.has_header else image.cards
-    return Hdu(unit + _header.cards(header, header_name), image.data)
+    stated = _header.merged(_header.cards(header, header_name), image.cards)
+    if _header.has_wcs(image.current_cards):
+        # That WCS has followed any slicing, so the size in the header casts no doubt on it.
+        stated = [own for own in stated if not _header.keyword(own).startswith("NAXIS")]
+    return Hdu(_header.merged(image.current_cards, stated), image.data)
 
 
 def plane(

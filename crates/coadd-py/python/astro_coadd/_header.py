@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _engine
 from ._notices import bad_argument
 from ._wire import Card, Fields, Value
 
@@ -81,16 +82,62 @@ def fields(header: Any, name: str) -> list[Fields]:
             lines = value if isinstance(value, list | tuple) else str(value).splitlines()
             found += [(key, scalar(str(line), name), "") for line in lines]
             continue
-        if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], str):
+        if has_comment(value):
             value, comment = value
-        if value is not None:
+        if value is not None and value is not np.ma.masked:
             found.append((key, scalar(value, f"{name}[{key!r}]"), comment))
     return found + [("HISTORY", line, "") for line in history]
 
 
+def has_comment(value: object) -> bool:
+    return isinstance(value, tuple) and [isinstance(own, str) for own in value[1:]] == [True]
+
+
+def is_column(value: object) -> bool:
+    is_sequence = isinstance(value, list | tuple | range) and not has_comment(value)
+    return is_sequence or bool(getattr(value, "ndim", 0))
+
+
+def rows(headers: Any, count: int) -> list[Any]:
+    """One header for each of `count` frames, from a dictionary or a table for them all."""
+    if hasattr(headers, "tostring") or isinstance(headers, Header):
+        return [headers] * count
+    found: list[dict[Any, Any]] = [{} for _ in range(count)]
+    for key in list(headers.keys()):
+        value, name = headers[key], f"headers[{key!r}]"
+        check_plain(value, name)
+        is_shared = not is_column(value) or str(key).upper() in COMMENTARY and len(value) != count
+        values = [value] * count if is_shared else list(value)
+        if len(values) != count:
+            raise bad_argument(f"{name} has {len(values)} values for {count} frames")
+        for row, own in zip(found, values, strict=True):
+            row[key] = own
+    return found
+
+
+def merged(first: list[Card], second: list[Card]) -> list[Card]:
+    """Where both have a keyword the `first` counts. A mixture of two WCS would be neither."""
+    has_own = has_wcs(first)
+    return first + [own for own in second if not (has_own and is_of_wcs(own))]
+
+
+def has_wcs(cards: Iterable[Card]) -> bool:
+    return any(keyword(own) == "CTYPE1" for own in cards)
+
+
+def is_of_wcs(card: Card) -> bool:
+    return _engine.is_wcs_keyword(keyword(card))
+
+
+def check_plain(value: object, name: str) -> None:
+    if getattr(value, "unit", None) is not None:
+        raise bad_argument(f"{name} has a unit; give plain numbers")
+
+
 def scalar(value: object, name: str) -> Value:
-    if hasattr(value, "unit"):
-        raise bad_argument(f"{name} has a unit; give a plain number, as a FITS file would")
+    check_plain(value, name)
+    if is_column(value):
+        raise bad_argument(f"{name} holds several values; give one")
     if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
         value = float(value) if isinstance(value, np.floating) else value.item()
     if isinstance(value, bool | int | float):

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _engine, _header
+from . import _header
 from ._notices import bad_argument
 from ._wire import Array, Card, File, Hdu
 
@@ -22,6 +22,8 @@ class Image:
 
     data: Array
     cards: list[Card] = field(default_factory=list)
+    # Those of its `unit` and `wcs`, which have followed what was done to it, as a header has not.
+    current_cards: list[Card] = field(default_factory=list)
     has_header: bool = False
     masks: list[Array] = field(default_factory=list)
     uncertainty: Array | None = None
@@ -84,25 +86,32 @@ def data_of(hdu: Any, name: str) -> Any:
 
 
 def as_image(value: Any, name: str) -> Image:
-    """An array, a masked array, an HDU or an NDData such as a CCDData."""
+    """An array, a masked array, an HDU, a CCDData or its kin, or a pair of data and header."""
+    if is_pair(value):
+        cards = _header.cards(value[1], name)
+        return replace(as_image(value[0], name), cards=cards, has_header=True)
     if hasattr(value, "is_image") and hasattr(value, "header"):
         if not value.is_image or (data := data_of(value, name)) is None:
             raise bad_argument(f"{name} is an HDU without an image; give another, or the HDUList")
         return Image(numbers(data, name), _header.cards(value.header, name), has_header=True)
-    if hasattr(value, "uncertainty") and hasattr(value, "meta"):
+    if hasattr(value, "wcs") and hasattr(value, "data"):
         return of_nddata(value, name)
     data = numbers(value, name)
-    return Image(data, unit_cards(value), masks=masks_of(value, data, name))
+    return Image(data, current_cards=unit_cards(value), masks=masks_of(value, data, name))
+
+
+def is_pair(value: object) -> bool:
+    """As `fits.getdata(path, header=True)` gives."""
+    return isinstance(value, tuple) and [hasattr(own, "keys") for own in value] == [False, True]
 
 
 def of_nddata(value: Any, name: str) -> Image:
     data = numbers(value.data, name)
-    cards = unit_cards(value) + _header.cards(value.meta, f"{name}.meta")
-    if value.wcs is not None:
-        cards = [own for own in cards if not _engine.is_wcs_keyword(_header.keyword(own))]
-        cards += wcs_cards(value.wcs, name)
+    cards = _header.cards(getattr(value, "meta", None), f"{name}.meta")
+    current = unit_cards(value) + ([] if value.wcs is None else wcs_cards(value.wcs, name))
     masks = masks_of(value, data, name) + masks_of(value.data, data, name)
-    image, own = Image(data, cards, has_header=True, masks=masks), value.uncertainty
+    image = Image(data, cards, current, has_header=True, masks=masks)
+    own = getattr(value, "uncertainty", None)
     if own is None:
         return image
     if (kind := own.uncertainty_type) not in UNCERTAINTIES:
@@ -119,6 +128,7 @@ def wcs_cards(wcs: Any, name: str) -> list[Card]:
     if not hasattr(wcs, "to_header"):
         raise bad_argument(f"the WCS of {name} is no FITS WCS; give it one, or set it to None")
     cards = _header.cards(wcs.to_header(relax=True), name)
+    cards = [own for own in cards if _header.is_of_wcs(own)]
     # Cards cannot hold a lookup table, and without it they would pass for the whole WCS.
     has_tables = any(getattr(wcs, own) for own in ("cpdis1", "cpdis2", "det2im1", "det2im2"))
     return [("CPDIS1", "Lookup", ""), *cards] if has_tables else cards

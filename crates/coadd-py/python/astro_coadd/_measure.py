@@ -1,5 +1,7 @@
 """One frame's figures."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from . import _engine, _frames, _settings

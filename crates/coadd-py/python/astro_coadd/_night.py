@@ -1,5 +1,7 @@
 """Every stack of a settings file."""
 
+from __future__ import annotations
+
 import datetime
 from collections.abc import Iterable
 from pathlib import Path

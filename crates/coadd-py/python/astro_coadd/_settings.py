@@ -39,11 +39,16 @@ def plain(key: str, value: object) -> Any:
             return own.tolist()
         raise TypeError
 
+    if getattr(value, "ndim", 0) >= 2 and key not in (
+        "calibration.crosstalk",
+        "calibration.linearity",
+    ):
+        raise refusal(f"{key} is an image; write it to a FITS file, and give its path")
     try:
         return json.loads(json.dumps(value, allow_nan=False, default=convert))
     except (TypeError, ValueError):
         expected = "a finite number without a unit, a string, True, False or a list"
-        raise refusal(f"{key} = {value!r}: expected {expected}") from None
+        raise refusal(f"{key} = {value!r:.60}: expected {expected}") from None
 
 
 def refusal(cause: str) -> Exception:

@@ -1,26 +1,28 @@
 """A stack in memory."""
 
+from __future__ import annotations
+
 import json
 import operator
 import os
 import warnings
 import zlib
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _engine, _frames, _header, _notebook, _settings
+from . import _doubts, _engine, _frames, _header, _notebook, _settings
 from ._header import Header
-from ._images import PathLike, numbers, path_of
+from ._images import PathLike, is_path, masks_of, numbers, path_of
 from ._notices import bad_argument, error, notice, warn
 from ._progress import Progress, observer
 from ._record import Record, parse
 from ._settings import Settings
-from ._wire import Array, Fields, Hdu, Parts, Table
+from ._wire import Array, Fields, File, Hdu, Parts, Table
 
-# The bits of the mask that make a pixel unusable: saturated, and without data.
-UNUSABLE = 1 | 2
+# The bits of the mask that make a pixel unusable.
+SATURATED, NO_DATA = 1, 2
 # The sections of the settings that writing and searching a stack need.
 KEPT_SECTIONS = ("weights.", "catalog.", "output.", "run.")
 
@@ -77,11 +79,11 @@ class Stack:
     @property
     def unusable(self) -> NDArray[np.bool_]:
         """True where a pixel is saturated or has no data: the mask that photutils wants."""
-        return np.asarray(self.mask & UNUSABLE != 0)
+        return np.asarray(self.mask & (SATURATED | NO_DATA) != 0)
 
     @property
     def wcs(self) -> Any:
-        """An `astropy.wcs.WCS`, or None if the header has none."""
+        """An `astropy.wcs.WCS` made from the header, or None if that has none."""
         from astropy.wcs import WCS, FITSFixedWarning
 
         with warnings.catch_warnings():
@@ -117,7 +119,12 @@ class Stack:
         )
 
     def write(
-        self, path: PathLike, *, layout: str | None = None, progress: Progress = None
+        self,
+        path: PathLike,
+        *,
+        layout: str | None = None,
+        overwrite: bool = True,
+        progress: Progress = None,
     ) -> None:
         """Writes the files that `coadd stack -o path` would, each whole or not at all.
 
@@ -127,6 +134,7 @@ class Stack:
         Args:
             path: The stack's FITS file.
             layout: "coadd", "ccddata" or "astromatic", in place of `output.layout`.
+            overwrite: Whether an earlier stack may be replaced.
             progress: As for `stack`.
 
         Raises:
@@ -134,6 +142,8 @@ class Stack:
         """
         settings = _settings.encode(self._settings | _settings.flatten({"output.layout": layout}))
         (parts, doubts), target = self._parts(), path_of(path, "path")
+        if not overwrite and os.path.lexists(target):
+            raise error([notice("would-overwrite", f"{target} exists; choose another name")])
         with observer(progress) as shown:
             report = _engine.write(parts, json.dumps(self.report), target, settings, shown)
         news = doubts + parse(report).notices[len(self.notices) :]
@@ -149,8 +159,8 @@ class Stack:
         picture = _engine.picture(Hdu([], numbers(self.image, "the stack's image")))
         return _notebook.page(self.report, picture)
 
-    def _parts(self) -> tuple[Parts, list[Record]]:
-        """As the engine takes it, and a warning if it has lost its detection image."""
+    def _parts(self, bad: Array | None = None) -> tuple[Parts, list[Record]]:
+        """As the engine takes it, without its `bad` pixels; and any warning."""
         cards = self._cards | {"image": _header.fields(self.header, "the stack's header")}
         planes, doubts = {}, []
         for name in ("image", "variance", "nused", "mask", "psf", "exposure", "detection"):
@@ -161,6 +171,12 @@ class Stack:
                 cause = f"the stack's {name} has the shape {array.shape}, and its WCS {self._shape}"
                 raise bad_argument(f"{cause}; for a part of it, slice to_ccddata()")
             planes[name] = Hdu(cards.get(name, []), array)
+        image = np.asarray(planes["image"].data)
+        masks = masks_of(self.image, image, "the stack's image") + ([] if bad is None else [bad])
+        if masks:
+            is_bad = np.logical_or.reduce(masks)
+            planes["image"] = Hdu(cards["image"], np.where(is_bad, np.nan, image))
+            planes["mask"] = Hdu([], np.where(is_bad, NO_DATA, self.mask).astype(np.uint8))
         if "detection" in planes and self._checksum() != self._detected_sum:
             del planes["detection"]
             message = "the image has been changed, so its detection image is left out"
@@ -183,7 +199,7 @@ def stack(
     mask: Any = None,
     settings: Settings | None = None,
     *,
-    reference: int | None = None,
+    reference: SupportsIndex | PathLike | None = None,
     progress: Progress = None,
 ) -> Stack:
     """Makes one stack in memory, with the very pixels that `coadd stack` gives.
@@ -196,15 +212,17 @@ def stack(
             arrays, HDUs, HDULists, CCDData, stacks or paths. A path may be a glob or a folder.
             Messages call an array `frames[i]`.
         headers: An astropy header or a dictionary for each frame, or one for all. They give the
-            gain, read noise, exposure, time and WCS.
+            gain, read noise, exposure, time and WCS, and go before a frame's own cards. A table, or
+            a list in a dictionary, has a value for each frame.
         variance: That of each pixel: one 2-D array for all frames, or one for each. Without it the
             noise is measured, or comes from the uncertainty of a CCDData.
         mask: Likewise, and true or non-zero where a pixel is bad. It adds to a frame's own mask.
         settings: Those of pipeline.toml, such as `{"weights": {"objective": "aperture"}}`.
-        reference: The index of the frame that sets the pixel grid and the flux scale. By default
-            one is chosen, and `report.reference` names it.
+        reference: The index or the path of the frame that sets the pixel grid and the flux scale.
+            By default one is chosen, and `report.reference` names it.
         progress: Whether to show a bar; by default, in a terminal or a notebook. Or a function
-            that takes the name of the stage, the steps that are done, and all its steps.
+            that takes the name of the stage, the steps that are done, and all its steps. It is
+            called ten times a second, and at the end.
 
     Raises:
         ArgumentError: An argument or a setting is at fault.
@@ -212,16 +230,36 @@ def stack(
     """
     flat = _settings.flatten(settings)
     given = _frames.gather(frames, headers, variance, mask, flat)
-    try:
-        name = None if reference is None else given[operator.index(reference)].file.name
-    except (IndexError, TypeError):
-        expected = f"the index of one of the {len(given)} frames"
-        raise bad_argument(f"reference is {reference!r:.60}; expected {expected}") from None
+    files = [frame.file for frame in given]
+    name = None if reference is None else name_of(reference, files)
     with observer(progress) as shown:
         planes, tables, report = _engine.stack(given, name, _settings.encode(flat), shown)
     # The working folder may have changed by the time that the stack is written.
     if isinstance(positions := flat.get("catalog.positions"), str):
         flat["catalog.positions"] = os.path.abspath(os.path.expanduser(positions))
     made = Stack(planes, tables, parse(report), flat)
+    if not made.report.astrometry:
+        doubts = [
+            own
+            for file in files
+            if file.name == made.report.reference
+            for own in _doubts.of_size(file)
+        ]
+        doubts += [] if name else _doubts.of_shared_wcs(files, made.report)
+        made.report.notices += doubts
+        made.report.warnings += [own.message for own in doubts]
     warn(made.notices)
     return made
+
+
+def name_of(reference: Any, files: list[File]) -> str:
+    if is_path(reference):
+        return path_of(reference, "reference")
+    try:
+        name = files[operator.index(reference)].name
+    except (IndexError, TypeError):
+        name = ""
+    if not any(file.name == name and (file.hdus or os.path.isfile(name)) for file in files):
+        expected = "the index of a frame in the list; for one in a folder or a glob, give its path"
+        raise bad_argument(f"reference is {reference!r:.60}; expected {expected}")
+    return name

@@ -1,12 +1,16 @@
 """The weights alone, for another stacker."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _engine, _settings
+from ._header import check_plain
 from ._images import numbers
 from ._notices import bad_argument
 from ._record import parse
@@ -81,13 +85,14 @@ def weights(
     return Weights(**best | {key: np.array(best[key]) for key in ("weights", "raw_weights")})
 
 
-def figures(value: object, name: str) -> NDArray[np.float64]:
-    array = np.atleast_1d(numbers(value, name)).astype(np.float64)
-    if array.ndim > 1 or not array.size or np.ma.is_masked(value):
+def figures(value: Any, name: str) -> NDArray[np.float64]:
+    check_plain(value, name)
+    array = np.atleast_1d(np.where(np.ma.getmask(value), np.nan, numbers(value, name)))
+    if array.ndim > 1 or not array.size:
         raise bad_argument(f"{name} must be one number, or one for each frame")
     may_be_zero = name in ("sky", "read_noise")
     is_sound = np.isfinite(array) & (array >= 0 if may_be_zero else array > 0)
     if not is_sound.all():
         index, least = is_sound.argmin(), "0 or more" if may_be_zero else "over 0"
         raise bad_argument(f"{name}[{index}] is {array[index]}, but must be {least}")
-    return array
+    return array.astype(np.float64)

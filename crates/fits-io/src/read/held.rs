@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use notices::Notice;
-use pixels::{Rect, Size, SourceError};
+use pixels::{Lent, Rect, Size, SourceError};
 
 use super::scan::Hdu;
 use crate::Header;
-use crate::chunk::{CHUNK_BYTES, check_tile, with_chunk};
-use crate::encoding::Encoding;
+use crate::chunk::check_tile;
+use crate::encoding::{Encoding, Packing};
 use crate::error::Cause;
 
 /// The samples of an image in memory, in any layout.
@@ -18,9 +18,17 @@ pub trait Samples: Send + Sync {
     /// The extent of the image.
     fn size(&self) -> Size;
 
-    /// Fills `bytes` with the samples of `rect` as a file would hold them: row by row, big-endian,
-    /// and of the type that BITPIX names. `rect` lies inside the image, and is not empty.
-    fn copy(&self, rect: Rect, bytes: &mut [u8]) -> Result<(), SourceError>;
+    /// How the samples differ from a file's, whose type BITPIX names.
+    fn packing(&self) -> Packing;
+
+    /// Hands the samples of `rect` to `take`, row by row and in runs of any length. `rect` lies
+    /// inside the image, and is not empty.
+    fn read(&self, rect: Rect, take: &mut dyn FnMut(&[u8])) -> Result<(), SourceError>;
+
+    /// All the samples as `f32`, if they have its size and byte order and lie row by row.
+    fn floats(&self) -> Option<&[f32]> {
+        None
+    }
 }
 
 /// One HDU of a file that is held in memory.
@@ -75,6 +83,18 @@ impl HeldFile {
         self.hdus.iter().map(HeldHdu::scanned).collect()
     }
 
+    /// The samples of HDU `index`, if they are [floats](Samples::floats).
+    pub fn in_place(&self, index: usize) -> Option<Lent> {
+        struct Floats(Arc<dyn Samples>);
+        impl AsRef<[f32]> for Floats {
+            fn as_ref(&self) -> &[f32] {
+                self.0.floats().unwrap_or_default()
+            }
+        }
+        let samples = self.hdus[index].samples.clone().filter(|own| own.floats().is_some())?;
+        Some(Arc::new(Floats(samples)))
+    }
+
     /// The physical values of `rect` in the image of HDU `index`.
     pub fn read(
         &self,
@@ -84,23 +104,17 @@ impl HeldFile {
     ) -> Result<(), Cause> {
         let samples = self.hdus[index].samples.as_ref().expect("only an image has a reader");
         check_tile(rect, tile.len(), samples.size())?;
-        let sample = encoding.bitpix.bytes();
-        // A piece is whole rows of the tile or part of one, so it is contiguous there.
-        let width = rect.width.clamp(1, CHUNK_BYTES / sample);
-        let height = if width < rect.width { 1 } else { CHUNK_BYTES / sample / width };
-        let pieces = rect.size().rect().split(Size::new(width, height));
-        with_chunk(|chunk| {
-            for piece in pieces {
-                let values = &mut tile[piece.y * rect.width + piece.x..][..piece.area()];
-                let bytes = &mut chunk[..piece.area() * sample];
-                let place = Rect { x: rect.x + piece.x, y: rect.y + piece.y, ..piece };
-                samples.copy(place, bytes).map_err(|cause| {
-                    Cause::new(Notice::FileUnreadable, format!("cannot be read: {cause}"))
-                })?;
-                encoding.convert(bytes, values);
-            }
-            Ok(())
-        })
+        let (encoding, mut rest) = (Encoding { packing: samples.packing(), ..encoding }, tile);
+        if rest.is_empty() {
+            return Ok(());
+        }
+        let mut take = |bytes: &[u8]| {
+            let values = rest.split_off_mut(..bytes.len() / encoding.bitpix.bytes());
+            encoding.convert(bytes, values.expect("the runs fit the rectangle"));
+        };
+        samples
+            .read(rect, &mut take)
+            .map_err(|cause| Cause::new(Notice::FileUnreadable, format!("cannot be read: {cause}")))
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use pixels::{Rect, Size, SourceError, TileSource};
+use pixels::{Lent, Rect, Size, SourceError, TileSource};
 
 use super::cached_file::CachedFile;
 use super::datasum::{Tally, Verdict};
@@ -184,5 +184,10 @@ impl TileSource for Reader {
             Data::Held(file) => file.read((self.image.hdu(), self.encoding), rect, tile),
         };
         Ok(read.map_err(|cause| self.image.error(cause))?)
+    }
+
+    fn in_place(&self) -> Option<Lent> {
+        let Data::Held(file) = &self.data else { return None };
+        file.in_place(self.image.hdu()).filter(|_| self.encoding.is_plain_float())
     }
 }

@@ -66,7 +66,7 @@ impl Destination for InMemoryStack {
 
 fn gathered(image: &DetectionImage, resources: &Resources<'_>) -> Result<Vec<f32>, Fault> {
     let size = image.size();
-    let plane = bytemuck::allocation::try_zeroed_vec(size.area()).map_err(|()| no_room(size))?;
+    let plane = pixels::zeroed_plane(size.area()).ok_or_else(|| no_room(size))?;
     let plane = Mutex::new(plane);
     image.write_to(&resources.context, |rect: Rect, values| {
         let mut plane = plane.lock().unwrap_or_else(PoisonError::into_inner);

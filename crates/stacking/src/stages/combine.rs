@@ -132,7 +132,7 @@ impl Recipe {
             2 if restored => Some(Notice::TrailsStay),
             ..=2 => Some(Notice::RaysStay),
             _ => (is_clipped && self.fraction.is_none() && 2 * k_max > frames)
-                .then_some(Notice::ClippedToMedian { frames, struck_pixels: cosmic_pixels }),
+                .then_some(Notice::ClippedToMedian { frames, struck_pixels: cosmic_pixels.ceil() }),
         };
         let clip = Clip {
             restored,

@@ -3,18 +3,17 @@
 use std::sync::Mutex;
 
 use calibrate::Patchwork;
-use measure::{Border, Highlights, Measurement};
+use measure::{Border, Measurement};
 use ndarray::ArrayView2;
 use notices::Notice;
-use pixels::{Buffer, Rect, Size, SourceError, stats};
+use pixels::{Buffer, SourceError, stats};
 use rayon::prelude::*;
 
 use super::{plane_check, saturation};
 use crate::defects::{Defects, check_mask};
+use crate::whole_frame::WholeFrame;
 use crate::{Context, Error, Exposure, Frame, Notices};
 
-/// Rows read at a time: few enough to be still in the cache when their highlights are noted.
-const BAND_ROWS: usize = 16;
 /// Pixels in a fingerprint. They also give the raw sky level, to 8% of its rms.
 const FINGERPRINT_PIXELS: usize = 256;
 /// Under this rms, in counts, most pixels hold no photon and the noise is far from Gaussian.
@@ -77,28 +76,20 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     let size = exposure.size();
     check_shape(&exposure)?;
     let stated = Box::new((exposure.detector.clone(), exposure.notices.clone()));
-    buffer.reset(size.area());
-    let values = &mut **buffer;
-    let mut flagged = Vec::new();
-    let read = |band: Rect, rows: &mut [f32]| {
-        let mut in_band = Vec::new();
-        exposure.read(band, rows, &mut in_band)?;
-        flagged.extend(in_band.iter().map(|index| index + (band.y * size.width) as u32));
-        Ok(())
-    };
-    let highlights = by_bands(size, values, read)?;
+    let (mut whole, flagged) = WholeFrame::read(&exposure, buffer)?;
+    let (values, highlights) = (whole.values(), &whole.highlights);
 
     let fingerprint = Vec::from_iter(size.scattered(FINGERPRINT_PIXELS).map(|index| values[index]));
     let mut sample: Vec<f32> = fingerprint.iter().copied().filter(|v| v.is_finite()).collect();
     let (raw_sky, raw_rms) = stats::median_and_sigma(&mut sample).unwrap_or_default();
-    let flat_tops = || highlights.flat_top_level(view(size, values));
+    let flat_tops = || highlights.flat_top_level(whole.view());
     exposure.detector = exposure.detector.with_measured_saturation((raw_sky, raw_rms), flat_tops);
     let saturation = exposure.detector.saturation();
     if let Some(level) = saturation.filter(|&level| level <= raw_sky) {
         return Err(Notice::SkySaturated { sky: raw_sky, level }.into());
     }
     let level = saturation.map(|level| level as f32);
-    let at_level = level.map_or(Vec::new(), |at| highlights.pixels_from(view(size, values), at));
+    let at_level = level.map_or(Vec::new(), |at| highlights.pixels_from(whole.view(), at));
 
     let typical_variance =
         exposure.variance.as_ref().map(plane_check::typical_value).transpose()?;
@@ -106,7 +97,7 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     let mut defects = Defects {
         usable_variances: typical_variance.flatten().map(plane_check::usable),
         saturation: level.filter(|_| !at_level.is_empty()),
-        border: Border::find(view(size, values)),
+        border: Border::find(whole.view()),
         gap_value: measure::gap_value(size, values, &mut sample),
         hot_pixels: Default::default(),
         steps: Patchwork::default(),
@@ -114,17 +105,15 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     // Only a frame that has zeros and nothing below them needs the closer look.
     let lowest = sample.iter().copied().reduce(f32::min);
     let is_clipped = lowest == Some(0.0) && measure::is_clipped_at_zero(size, values);
-    // Blanking alone raises no pixel, so the highlights of the raw values still hold.
-    let mut highlights = if exposure.calibration.does_nothing() && exposure.pattern.is_none() {
-        defects.correct(&exposure, size.rect(), values)?;
-        highlights
-    } else {
-        by_bands(size, values, |band, rows| defects.correct(&exposure, band, rows))?
-    };
+    if !exposure.calibration.does_nothing() || exposure.pattern.is_some() {
+        whole.change(|band, rows| defects.correct(&exposure, band, rows))?;
+    } else if defects.blanks_any(&exposure) {
+        defects.correct(&exposure, size.rect(), whole.values_mut())?;
+    }
     let places = exposure.detector.amplifier_places(size);
-    if let Some(levels) = measure::amplifier_levels(size, values, &places) {
+    if let Some(levels) = measure::amplifier_levels(size, whole.values(), &places) {
         defects.steps = Patchwork(places.into_iter().zip(levels).collect());
-        highlights = by_bands(size, values, |band, rows| {
+        whole.change(|band, rows| {
             defects.level(band, rows);
             Ok(())
         })?;
@@ -134,10 +123,10 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     saturated.sort_unstable();
     saturated.dedup();
     let mut measured =
-        measure::frame_with(view(size, values), &saturated, &highlights).ok_or(Notice::NoData)?;
+        measure::frame_with(whole.view(), &saturated, &whole.highlights).ok_or(Notice::NoData)?;
     measured.stars.shrink_to_fit();
 
-    let cores = saturation::cores(size, values, &saturated, measured.sky.level as f32);
+    let cores = saturation::cores(size, whole.values(), &saturated, measured.sky.level as f32);
     let (is_noiseless, headroom) =
         (measured.noise.pixel == 0.0, saturation.map(|level| level - raw_sky));
     let (seeing_map, plane) = (None, None);
@@ -153,7 +142,7 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
         fingerprint,
         stated,
     };
-    settle_noise(&mut frame, view(size, values), typical_variance.flatten())?;
+    settle_noise(&mut frame, whole.view(), typical_variance.flatten())?;
     let counts = check_counts(&frame.exposure, &frame.measured, &frame.fingerprint);
     frame.exposure.notices.extend(counts.or(is_clipped.then_some(Notice::ClippedAtZero)));
     Ok(frame)
@@ -225,25 +214,6 @@ fn check_counts(exposure: &Exposure, measured: &Measurement, sample: &[f32]) -> 
     let varies = sample.windows(2).any(|pair| pair[0] != pair[1]);
     let is_sparse = measured.noise.pixel < FEW_COUNTS_RMS && measured.sky.level.abs() < 1.0;
     (exposure.detector.is_integer && is_sparse && varies).then_some(Notice::FewCounts)
-}
-
-/// Has `fill` set one band of `values` after another, and notes the highlights of each.
-fn by_bands(
-    size: Size,
-    values: &mut [f32],
-    mut fill: impl FnMut(Rect, &mut [f32]) -> Result<(), SourceError>,
-) -> Result<Highlights, SourceError> {
-    let mut highlights = Highlights::default();
-    let bands = size.rect().bands(BAND_ROWS);
-    for (band, rows) in bands.zip(values.chunks_mut(size.width * BAND_ROWS)) {
-        fill(band, rows)?;
-        highlights.add(band.y, view(band.size(), rows));
-    }
-    Ok(highlights)
-}
-
-fn view(size: Size, values: &[f32]) -> ArrayView2<'_, f32> {
-    ArrayView2::from_shape((size.height, size.width), values).expect("the values fill the size")
 }
 
 /// The rms that stands in for that of a frame without noise, so that it can still be weighted:
