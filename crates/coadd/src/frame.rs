@@ -50,6 +50,9 @@ pub struct Frame<'a> {
     /// Whether the source fills a few rows as fast, for each pixel, as it fills many. One that
     /// interpolates does not. This has no effect on the result.
     pub streams: bool,
+    /// Whether its rows cross the grid's at such an angle that it fills a long, low rectangle
+    /// slowly. This has no effect on the result either.
+    pub is_turned: bool,
     /// Trails that are known already. They are rejected wherever another frame has data, unless
     /// the method is one that rejects nothing.
     pub trails: Vec<Strip>,
@@ -84,6 +87,7 @@ impl<'a> Frame<'a> {
             sigma: 1.5,
             shape_error: 0.0,
             streams: false,
+            is_turned: false,
             trails: Vec::new(),
             given_way: Vec::new(),
             weight_at: None,

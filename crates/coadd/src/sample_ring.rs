@@ -34,6 +34,8 @@ pub(crate) struct SampleRing {
     pub ramps: Option<Blocks<Ramp>>,
     /// For each frame, a ring of `rows` rows.
     samples: Buffer,
+    /// One frame's new rows, on their way into its ring.
+    unwrapped: Vec<f32>,
     rows: usize,
     /// Samples from one frame's ring to the next.
     stride: usize,
@@ -46,9 +48,21 @@ pub(crate) struct SampleRing {
 impl SampleRing {
     pub fn new(weights: &Weights, unit: f32) -> Self {
         let frames = weights.typical.len();
-        let (rect, samples, saturated) = Default::default();
+        let (rect, samples, unwrapped, saturated) = Default::default();
         let (noise, ramps) = (Blocks::new(frames), weights.are_local.then(|| Blocks::new(frames)));
-        Self { rect, unit, frames, noise, ramps, samples, rows: 0, stride: 0, next: 0, saturated }
+        Self {
+            rect,
+            unit,
+            frames,
+            noise,
+            ramps,
+            samples,
+            unwrapped,
+            rows: 0,
+            stride: 0,
+            next: 0,
+            saturated,
+        }
     }
 
     /// Starts at the first row of `rect`, with room for `rows` of its rows at a time.
@@ -79,16 +93,28 @@ impl SampleRing {
         let rect = Rect { y: fresh.start, height: fresh.len(), ..self.rect };
         let mut saturated = Vec::new();
         for (number, frame) in frames.iter().enumerate() {
-            for piece in rect.bands(self.rows) {
-                let first = self.index(number, piece.x, piece.y);
-                frame.source.fill(
-                    piece,
-                    &mut self.samples[first..][..piece.area()],
-                    &mut saturated,
-                )?;
+            let mut fill = |piece: Rect, tile: &mut [f32]| {
+                frame.source.fill(piece, tile, &mut saturated)?;
                 let [x, y, width] = [piece.x, piece.y, piece.width].map(|length| length as u32);
                 let place = |index| [y + index / width, x + index % width, number as u32];
                 self.saturated.extend(saturated.drain(..).map(place));
+                Ok::<_, SourceError>(())
+            };
+            // Where the ring wraps, a turned frame is still read in one piece, and then copied.
+            let is_copied = frame.is_turned && rect.bands(self.rows).count() > 1;
+            if is_copied {
+                self.unwrapped.resize(rect.area(), 0.0);
+                fill(rect, &mut self.unwrapped)?;
+            }
+            for piece in rect.bands(self.rows) {
+                let first = number * self.stride + piece.y % self.rows * rect.width;
+                let tile = &mut self.samples[first..][..piece.area()];
+                match is_copied {
+                    true => tile.copy_from_slice(
+                        &self.unwrapped[rect.index(piece.x, piece.y)..][..piece.area()],
+                    ),
+                    false => fill(piece, tile)?,
+                }
             }
         }
         self.saturated.sort();

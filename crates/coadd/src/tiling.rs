@@ -12,6 +12,9 @@ const MIN_TILE: Size = Size::new(64, 64);
 const LONG_ROW_PX: usize = 2048;
 /// A tile wider than [`LONG_ROW_PX`] is chosen only if it takes no more memory than this.
 const LARGE_TILE_BYTES: u64 = 180 << 20;
+/// The largest tile for frames that are turned, and the shape of smaller ones. Each of a frame's rows
+/// is read apart, and a long tile would cross each in a short piece.
+const TURNED_TILE: Size = Size::new(1024, 256);
 /// Bytes for each sample: itself, and its share of the flags, boxes and tables of noise.
 const SAMPLE_BYTES: f64 = 4.8;
 /// Bytes for each pixel: the working planes, the output, and the sources' own buffers.
@@ -74,7 +77,7 @@ impl Tiling {
         budget: u64,
         threads: usize,
         image: Size,
-        frames: usize,
+        (frames, are_turned): (usize, bool),
         margin: Size,
         fit_stamp: Size,
     ) -> Result<Self, TooLittleMemory> {
@@ -94,9 +97,15 @@ impl Tiling {
         }
         let widths =
             (1..).map(|columns| image.width.div_ceil(columns).next_multiple_of(BLOCK.width));
+        let shape = |width: usize| {
+            let tall =
+                (width * TURNED_TILE.height / TURNED_TILE.width).next_multiple_of(BLOCK.height);
+            Size::new(width, if are_turned { tall.max(MIN_TILE.height) } else { MIN_TILE.height })
+        };
         let mut shapes = widths
+            .skip_while(|&width| are_turned && width > TURNED_TILE.width)
             .take_while(|&width| width >= MIN_TILE.width)
-            .map(|width| Size::new(width, MIN_TILE.height));
+            .map(shape);
         let serves = |&tile: &Size| {
             let count = image.width.div_ceil(tile.width) * image.height.div_ceil(tile.height);
             count >= threads

@@ -135,6 +135,37 @@ impl Resampling {
         }
     }
 
+    /// The rows of the frame that one step along a row of the output crosses.
+    pub fn slant(&self) -> f64 {
+        self.affine_at(self.footprint.centre()).jacobian[1][0].abs()
+    }
+
+    /// Cuts `rect` into the pieces that are cheapest to read.
+    ///
+    /// A piece is read as its bounding box in the frame, row by row. A long one at an angle leaves
+    /// most of that unused, and a short one takes many reads.
+    fn pieces(&self, rect: Rect) -> impl Iterator<Item = Rect> + use<> {
+        /// A read costs as much as this many of its pixels.
+        const READ_COST_PX: f64 = 500.0;
+        /// These bound the window's memory.
+        const MAX_ROWS: usize = 320;
+        const MAX_WIDTH_BY_SLANT_PX: f64 = 256.0;
+        let even =
+            |length: usize, most: usize| length.div_ceil(length.div_ceil(most).max(1)).max(1);
+        let [[a, b], [c, d]] =
+            self.affine_at(self.footprint.centre()).jacobian.map(|row| row.map(f64::abs));
+        let (height, margin) = (even(rect.height, MAX_ROWS), (2 * PADDING_PX) as f64);
+        // The width w at which (rows + c w)(columns + a w) / w is least.
+        let (rows, columns) =
+            (d * height as f64 + margin, b * height as f64 + margin + READ_COST_PX);
+        let best = (rows * columns / (a * c)).sqrt().min(MAX_WIDTH_BY_SLANT_PX / (a * c));
+        let count = (rect.width as f64 / best).round().max(1.0);
+        let width =
+            ((rect.width as f64 / count).ceil() as usize).max(1).next_multiple_of(CELL.width);
+        let pieces = rect.size().rect().split(Size::new(width, height));
+        pieces.map(move |piece| Rect { x: rect.x + piece.x, y: rect.y + piece.y, ..piece })
+    }
+
     /// The transform linearised at `centre`, into the binned and padded frame's pixels.
     fn affine_at(&self, centre: [f64; 2]) -> LocalAffine {
         let k = self.binning as f64;
@@ -176,14 +207,8 @@ impl<S: TileSource> TileSource for Resampled<S> {
         tile: &mut [f32],
         saturated: &mut Vec<u32>,
     ) -> Result<(), SourceError> {
-        // The window is the bounding box of a piece in the frame, and would be mostly unused for a
-        // long piece at an angle. So take bands of 128 rows if the output's rows are within 0.05
-        // rad of the frame's, and squares of 192 px otherwise.
-        let [[along, _], [across, _]] = self.plan.affine_at(self.plan.footprint.centre()).jacobian;
-        let straight = across.abs() < 0.05 * along.abs();
-        let shape = if straight { Size::new(usize::MAX / 2, 128) } else { Size::new(192, 192) };
         let mut window = WINDOW.take();
-        let outcome = (rect.split(shape))
+        let outcome = (self.plan.pieces(rect))
             .try_for_each(|piece| self.fill_piece(piece, &mut window, rect, tile, saturated));
         WINDOW.set(window);
         outcome

@@ -111,7 +111,10 @@ impl<'a> Stacker<'a> {
         let margin = sections().map(|own| own.margin(self.size)).max().unwrap_or_default();
         let stamp = sections().filter_map(|own| Some(own.model()?.fit_stamp())).max();
         let stamp = stamp.unwrap_or_default().rect().intersection(self.size.rect()).size();
-        Tiling::within(budget, rayon::current_num_threads(), self.size, frames, margin, stamp)
+        let are_turned =
+            4 * self.frames.iter().filter(|own| own.is_turned).count() > self.frames.len();
+        let threads = rayon::current_num_threads();
+        Tiling::within(budget, threads, self.size, (frames, are_turned), margin, stamp)
     }
 
     /// The number of tiles that [`Self::make`] hands out.

@@ -26,6 +26,8 @@ const UNCHECKED_RESIDUAL_PIXELS: f64 = 0.2;
 const MISPLACED_SHARE: f64 = 0.5;
 /// A narrower star, in the grid's pixels, has a shape that hangs on where it falls among them.
 const MIN_SAMPLED_SIGMA_PIXELS: f64 = 0.6;
+/// A frame that is turned by more, in radians, is read faster in tall tiles than in long ones.
+const MAX_STRAIGHT_SLANT: f64 = 0.03;
 
 impl Warp {
     /// The warp as an input of the stacker. With `masks_rays`, cosmic rays are blanked before
@@ -47,6 +49,7 @@ impl Warp {
         frame.seconds = self.frame().exposure.time.total_seconds().unwrap_or(f64::NAN) as f32;
         frame.variance = grid_variance::of(&self.gridded);
         frame.streams = self.gridded.motion == Motion::None;
+        frame.is_turned = self.gridded.resampling.slant() > MAX_STRAIGHT_SLANT;
         frame.given_way = self.handover.marks.clone();
         frame.trails = self.trails.clone();
         frame
