@@ -176,9 +176,9 @@ impl Calibration {
                 *value *= 1.0 + terms.iter().rev().fold(0.0, |sum, term| (sum + term) * *value);
             }
         });
-        if let Some((dark, scale)) = &self.dark {
+        if let Some((ref dark, scale)) = self.dark {
             dark.fill(piece, master, &mut Vec::new())?;
-            combine(values, master, |value, dark| value - scale * dark);
+            combine(values, master, move |value, dark| value - scale * dark);
         }
         if let Some(flat) = &self.flat {
             flat.fill(piece, master, &mut Vec::new())?;
@@ -202,10 +202,11 @@ fn pieces(rect: Rect) -> impl Iterator<Item = Rect> {
     pieces.map(move |piece| Rect { x: rect.x + piece.x, y: rect.y + piece.y, ..piece })
 }
 
-fn combine(values: &mut [f32], master: &[f32], operation: impl Fn(f32, f32) -> f32) {
+/// The `operation` must own what it captures, or the loop is not vectorised.
+fn combine(values: &mut [f32], master: &[f32], operation: impl Fn(f32, f32) -> f32 + Copy) {
     vectorised(
         #[inline(always)]
-        || {
+        move || {
             for (value, &master) in values.iter_mut().zip(master) {
                 *value = operation(*value, master);
             }

@@ -63,7 +63,9 @@ impl TileSource for Stored {
     }
 
     fn fill(&self, rect: Rect, tile: &mut [f32], _: &mut Vec<u32>) -> Result<(), SourceError> {
-        for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
+        // Whole rows lie one after another, and take one read.
+        let run = if rect.width == self.size.width { rect.area() } else { rect.width };
+        for (y, row) in rect.rows().zip(tile.chunks_exact_mut(run.max(1))) {
             self.file.read_exact_at(bytemuck::cast_slice_mut(row), self.offset(rect.x, y))?;
         }
         Ok(())
