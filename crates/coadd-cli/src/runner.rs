@@ -32,10 +32,16 @@ impl Runner {
 
         let mut status = self.check_strict(plan.unreadable().len());
         let mut idle = true;
-        for stack in stacks.iter().take_while(|_| !signals.received()) {
-            let outcome = run.make(stack, force, &Bar::new(stack.name(), self.quiet, &signals));
+        let mut tell = |stack: &PlannedStack, outcome: Outcome, run: &Run<'_>| {
             idle &= matches!(outcome, Outcome::UpToDate(_));
-            status = status.worst(self.tell(stack, &outcome, &run));
+            status = status.worst(self.tell(stack, &outcome, run));
+        };
+        // Small stacks end so often that their own lines show the progress.
+        let hidden = Bar::new("", true, &signals);
+        let left = run.make_small(stacks, force, &hidden, |stack, own| tell(stack, own, &run));
+        for stack in left.into_iter().take_while(|_| !signals.received()) {
+            let outcome = run.make(stack, force, &Bar::new(stack.name(), self.quiet, &signals));
+            tell(stack, outcome, &run);
         }
         let index = run.finish();
         // Cron has mailed the warnings once already, unless the index has changed.

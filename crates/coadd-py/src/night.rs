@@ -10,10 +10,10 @@ use serde_json::json;
 use crate::failure::Failure;
 use crate::job::{self, Job};
 
-/// The plan's notices; and the path, state and notices of each stack.
-type Night = (String, Vec<(PathBuf, &'static str, String)>);
+/// The path, the state and the notices of a stack.
+type Told = (PathBuf, &'static str, String);
 
-/// As `coadd run`.
+/// As `coadd run`. It gives the plan's notices, and what became of each stack.
 #[pyfunction]
 pub fn run(
     py: Python<'_>,
@@ -23,7 +23,7 @@ pub fn run(
     only: Vec<String>,
     force: bool,
     progress: Option<Py<PyAny>>,
-) -> Result<Night, Failure> {
+) -> Result<(String, Vec<Told>), Failure> {
     let night = night.map(|text| {
         text.parse().map_err(|_| Failure::argument(format!("night is {text}; expected YYYY-MM-DD")))
     });
@@ -32,17 +32,15 @@ pub fn run(
         let plan = Plan::of_night(settings.clone()).map_err(Failure::of)?;
         let chosen = chosen(&plan, &only)?;
         let mut run = Run::start(&plan).map_err(Failure::of)?;
-        let make = |stack: &PlannedStack| {
+        let mut stacks = Vec::new();
+        let left =
+            run.make_small(&chosen, force, watch, |own, made| stacks.push(told(own, made, &run)));
+        for stack in left.into_iter().take_while(|_| !watch.cancelled()) {
             watch.begin(stack.name());
-            let (state, notices) = match run.make(stack, force, watch) {
-                Outcome::Made(report) => ("made", report.notices),
-                Outcome::UpToDate(summary) => ("up-to-date", summary.notices),
-                Outcome::Locked => ("locked", vec![NoticeReport::error(&Notice::Locked)]),
-                Outcome::Cancelled | Outcome::Failed(_) => ("failed", run.failure(stack).to_vec()),
-            };
-            (stack.output().to_owned(), state, json!(notices).to_string())
-        };
-        let stacks = chosen.into_iter().take_while(|_| !watch.cancelled()).map(make).collect();
+            let outcome = run.make(stack, force, watch);
+            stacks.push(told(stack, outcome, &run));
+        }
+        stacks.sort_by_cached_key(|(path, ..)| chosen.iter().position(|own| own.output() == path));
         run.finish().map_err(Failure::of)?;
         let mut notices = plan.notices().to_vec();
         if plan.stacks().is_empty() {
@@ -51,6 +49,16 @@ pub fn run(
         }
         Ok((json!(notices).to_string(), stacks))
     })
+}
+
+fn told(stack: &PlannedStack, outcome: Outcome, run: &Run<'_>) -> Told {
+    let (state, notices) = match outcome {
+        Outcome::Made(report) => ("made", report.notices),
+        Outcome::UpToDate(summary) => ("up-to-date", summary.notices),
+        Outcome::Locked => ("locked", vec![NoticeReport::error(&Notice::Locked)]),
+        Outcome::Cancelled | Outcome::Failed(_) => ("failed", run.failure(stack).to_vec()),
+    };
+    (stack.output().to_owned(), state, json!(notices).to_string())
 }
 
 fn chosen<'a>(plan: &'a Plan, only: &[String]) -> Result<Vec<&'a PlannedStack>, Failure> {

@@ -86,6 +86,11 @@ impl Report {
         self.notices.push(notice);
     }
 
+    /// Whether a frame or a product was left out for want of `run.memory`.
+    pub(crate) fn lacked_memory(&self) -> bool {
+        self.notices.iter().any(|own| own.code == "too-little-memory")
+    }
+
     /// Whether a catalogue that was asked for failed. A notice of [`Severity::Error`] says why.
     pub fn lacks_product(&self) -> bool {
         self.notices.iter().any(|own| own.severity == Severity::Error)

@@ -30,6 +30,8 @@ pub struct PlannedStack {
 pub(crate) struct PlannedFrame {
     pub path: PathBuf,
     pub hdus: Vec<usize>,
+    /// In pixels.
+    pub area: usize,
     pub stamp: Option<Stamp>,
     /// Its variance file, and the state of that.
     pub plane: Option<(PathBuf, Option<Stamp>)>,
@@ -49,6 +51,7 @@ impl PlannedStack {
         let frame = |member: &LightImage| PlannedFrame {
             path: member.light.path.clone(),
             hdus: member.image.hdus.clone(),
+            area: member.image.area,
             stamp: member.light.stamp,
             plane: member.light.plane.as_ref().map(|path| (path.clone(), Stamp::of(path))),
             head: Stamp::of(&head_file::beside(&member.light.path)),

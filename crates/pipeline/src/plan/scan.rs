@@ -55,6 +55,8 @@ pub(crate) struct Headers {
 /// What the header of one image adds to that.
 pub(crate) struct ImageHeader {
     pub hdus: Vec<usize>,
+    /// In pixels.
+    pub area: usize,
     /// None if the settings name no master.
     pub setup: Option<Box<Result<Setup, Notice>>>,
     pub detector: Option<String>,
@@ -109,6 +111,7 @@ impl Headers {
             let card = |key: &&str| Some((key.to_string(), chip.image().header().text(key)?));
             ImageHeader {
                 hdus: chip.hdus(),
+                area: chip.size().area(),
                 setup: has_masters.then(|| Box::new(Setup::of_light(chip, settings))),
                 detector,
                 cards: keywords.iter().filter_map(card).collect(),

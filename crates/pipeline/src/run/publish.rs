@@ -110,7 +110,6 @@ pub(super) fn publish(
 
     // The record comes last: a run that is killed before it leaves a stack to be made again.
     let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let is_short = report.notices.iter().any(|notice| notice.code == "too-little-memory");
     let written = paths.iter().map(|path| (name(path), Stamp::of(path)));
     let kept =
         field_files.iter().map(|path| (path.to_string_lossy().into_owned(), Stamp::of(path)));
@@ -119,7 +118,7 @@ pub(super) fn publish(
         digest: digest(plan, stack),
         lacks_product: report.lacks_product(),
         products: written.chain(kept).collect(),
-        short_memory: is_short.then_some(plan.settings.run.memory),
+        short_memory: report.lacked_memory().then_some(plan.settings.run.memory),
         summary: Summary::of(&report),
         thumbnail: thumbnail?,
     });
