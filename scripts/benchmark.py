@@ -2,7 +2,8 @@
 
     python scripts/benchmark.py WORK_FOLDER [PART...]
 
-The frames are made in WORK_FOLDER on first use; all parts together need about 40 GB there.
+The frames are made in WORK_FOLDER on first use; all parts together need about 50 GB there.
+REPEATS=3 in the environment shortens it.
 Peers: pip install astropy ccdproc imcombiners seiza; apt install gnuastro siril swarp libcfitsio-bin
 The part called python needs: pip install ./crates/coadd-py
 """
@@ -10,112 +11,19 @@ The part called python needs: pip install ./crates/coadd-py
 import argparse
 import os
 import shutil
-import statistics
 import subprocess
 import sys
-import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from datetime import date, timedelta
 from pathlib import Path
 
 import peers
+from timing import Bench, Job, compare, cost_of, generate, in_turn
 
-REPEATS = 7
-# A job is run only once if it takes over QUICK seconds, and over CLOSE times as long as its rival.
-QUICK = 15
-CLOSE = 8
 BLOCK = 2880
 MOVING = ("--dither", "20", "--rotation", "0.3", "--wcs")
-
-
-@dataclass(frozen=True)
-class Cost:
-    seconds: float
-    mebibytes: float
-    cpu_seconds: float
-
-    def __str__(self) -> str:
-        return f"{self.seconds:7.2f} s {self.mebibytes:6.0f} MiB"
-
-
-@dataclass(frozen=True)
-class Job:
-    command: list[str]
-    folder: Path
-
-
-def cost_of(job: Job) -> Cost:
-    """Wall time and peak resident memory of one run."""
-    command, folder = job.command, job.folder
-    (folder / "stack.fits").unlink(missing_ok=True)
-    os.sync()  # Or this run waits for the disk to take what the last one wrote.
-    with open(folder / "log.txt", "w") as log:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-    if status != 0:
-        sys.exit(f"{command[0]} failed; see {folder / 'log.txt'}")
-    return Cost(seconds, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime)
-
-
-def median(costs: Sequence[Cost]) -> Cost:
-    """The median times, and the highest peak."""
-    seconds, peak = statistics.median(c.seconds for c in costs), max(c.mebibytes for c in costs)
-    return Cost(seconds, peak, statistics.median(c.cpu_seconds for c in costs))
-
-
-def in_turn(*jobs: Job) -> list[Cost]:
-    """The cost of each job. They take turns, so that a busy minute slows all of them alike."""
-    costs = [[cost_of(job)] for job in jobs]
-    limit = max(QUICK, CLOSE * min(own[0].seconds for own in costs))
-    for _ in range(REPEATS - 1):
-        for job, own in zip(jobs, costs):
-            if own[0].seconds < limit:
-                own.append(cost_of(job))
-    return [median(own) for own in costs]
-
-
-@dataclass(frozen=True)
-class Bench:
-    program: str
-    work: Path
-    baseline: str | None
-
-    def night(self, frames: int = 32, size: int = 4096, *options: str) -> list[Path]:
-        """The files of a simulated night, read once so that they are in the cache."""
-        folder = self.work / "_".join([f"{frames}x{size}", *(o.strip("-") for o in options)])
-        if not (folder / "truth.json").exists():
-            shape = ["--frames", str(frames), "--size", str(size)]
-            command = [self.program, "simulate", str(folder), "--force", *shape, *options]
-            subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        files = sorted(folder.glob("*.fits"))
-        subprocess.run(["cat", *files], check=True, stdout=subprocess.DEVNULL)
-        return files
-
-    def scratch(self, name: str) -> Path:
-        folder = self.work / "run" / name
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        return folder
-
-    def coadd(self, files: list[Path], *settings: str) -> Job:
-        options = [word for setting in settings for word in ("--set", setting)]
-        command = [self.program, "stack", *map(str, files), "-o", "stack.fits", *options]
-        return Job(command, self.scratch("coadd"))
-
-
-def generate(module: str, call: str) -> None:
-    """Calls a function of a script in a process of its own, or each job's peak would start high."""
-    code = f"from pathlib import PosixPath; import {module}; {module}.{call}"
-    subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parent)
-
-
-def compare(what: str, more: Job, less: Job) -> None:
-    first, second = in_turn(more, less)
-    ratio, cpu_ratio = first.seconds / second.seconds, first.cpu_seconds / second.cpu_seconds
-    print(f"{what:44}{first} /{second} = {ratio:.2f}, in CPU {cpu_ratio:.2f}", flush=True)
+TURNED = ("--dither", "20", "--rotation", "20", "--wcs")
+MASTERS = ("bias", "dark", "flat")
 
 
 def against_peers(bench: Bench) -> None:
@@ -137,15 +45,72 @@ def scaling(bench: Bench) -> None:
         compare(f"one thread over two, {title}", one, two)
 
 
-def formats(bench: Bench) -> None:
-    integers = bench.night(32, 4096, "--16-bit")
-    compare("16-bit integers over 32-bit floats", bench.coadd(integers), bench.coadd(bench.night()))
-    packed = [file.with_suffix(".fits.fz") for file in integers]
-    if not packed[-1].exists():
-        subprocess.run(["fpack", *integers], check=True)
-    unpack = ["sh", "-c", 'for file; do funpack -S "$file"; done > /dev/null', "sh"]
-    funpack = Job([*unpack, *map(str, packed)], bench.scratch("peer"))
-    compare("the same in Rice over funpack alone", bench.coadd(packed), funpack)
+def derived(files: list[Path], kind: str) -> list[Path]:
+    """The frames that a function of derived_nights.py makes of a simulated night, in the cache."""
+    folder = files[0].parent.with_name(f"{files[0].parent.name}_{kind}")
+    if len(list(folder.glob("frame*"))) < len(files):
+        generate("derived_nights", f"write_{kind}({files!r}, {folder!r})")
+    subprocess.run(["cat", *folder.iterdir()], check=True, stdout=subprocess.DEVNULL)
+    return sorted(folder.glob("frame*"))
+
+
+def against_baseline(bench: Bench) -> None:
+    if not bench.baseline:
+        print("without --baseline, no earlier version is timed")
+        return
+    print("16 frames of 4096x4096, over the baseline")
+    registered, dithered = bench.night(16), bench.night(16, 4096, *MOVING)
+    for title, ours, theirs in [
+        ("registered", registered, registered),
+        ("dithered", dithered, dithered),
+        ("turned, over its dithered", bench.night(16, 4096, *TURNED), dithered),
+    ]:
+        compare(f"  {title}", bench.coadd(ours), bench.coadd(theirs, program=bench.baseline))
+
+
+def real_nights(bench: Bench) -> None:
+    dithered = bench.night(16, 4096, *MOVING, "--16-bit")
+    nights: dict[str, Callable[[], list[Path]]] = {
+        "dithered": lambda: dithered,
+        "Rice-compressed": lambda: derived(dithered, "rice"),
+        "turned by up to 20 degrees": lambda: bench.night(16, 4096, *TURNED, "--16-bit"),
+        "raw, with masters": lambda: derived(dithered, "raw"),
+        "cloudy": lambda: derived(dithered, "cloudy"),
+        "of 9576x6388": lambda: bench.night(8, "9576x6388", *MOVING, "--16-bit"),
+    }
+    for title, night in nights.items():
+        files = night()
+        print(f"{len(files)} frames of 16 bits, {title}")
+        masters = {kind: files[0].with_name(f"{kind}.fits") for kind in MASTERS}
+        masters = {kind: path for kind, path in masters.items() if path.exists()}
+        settings = [f"calibration.{kind}={path}" for kind, path in masters.items()]
+        for name, prepare in peers.for_real_nights(masters).items():
+            folder = bench.scratch("peer")
+            peer = Job(prepare(files, folder), folder)
+            compare(f"  {name} over coadd", peer, bench.coadd(files, *settings))
+
+
+def cold_cache(bench: Bench) -> None:
+    dithered = bench.night(16, 4096, *MOVING, "--16-bit")
+    nights = {"dithered": dithered, "Rice": derived(dithered, "rice")}
+    for title, files in (nights | {"turned": bench.night(16, 4096, *TURNED, "--16-bit")}).items():
+        os.sync()
+        for file in files:
+            with open(file, "rb") as handle:
+                os.posix_fadvise(handle.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        cost, size = cost_of(bench.coadd(files)), sum(file.stat().st_size for file in files)
+        print(f"{f'cold cache, {title}':44}{cost}, read {cost.disk_bytes / size:.2f} times")
+
+
+def small_stacks(bench: Bench) -> None:
+    fields = [bench.night(8, 384, "--dither", "5", "--seed", str(seed)) for seed in range(40)]
+    frames = derived([file for files in fields for file in files], "fields")
+    folder = bench.scratch("coadd")
+    settings = f"[input]\nframes = '{frames[0].parent}'\ngroup_by = ['object']\n"
+    (folder / "pipeline.toml").write_text(settings)
+    (cost,) = in_turn(Job([bench.program, "run", "--force"], folder))
+    cores = cost.cpu_seconds / cost.seconds
+    print(f"{'40 stacks of 8 frames of 384x384':44}{cost}, on {cores:.2f} cores")
 
 
 def memory(bench: Bench) -> None:
@@ -180,7 +145,7 @@ def library(bench: Bench) -> None:
     if not frames.exists():
         write_library(frames, 256)
     folder = bench.scratch("coadd")
-    lists = "".join(f"{kind} = '{frames}/*/*.fits'\n" for kind in ("bias", "dark", "flat"))
+    lists = "".join(f"{kind} = '{frames}/*/*.fits'\n" for kind in MASTERS)
     settings = f"[input]\nframes = '{lights[0].parent}'\n[calibration]\n{lists}"
     (folder / "pipeline.toml").write_text(settings)
     plan = Job([bench.program, "run", "pipeline.toml", "--dry-run"], folder)
@@ -190,33 +155,11 @@ def library(bench: Bench) -> None:
     print(f"{'the same once they have been seen':44}{in_turn(plan)[0]}", flush=True)
 
 
-def write_cloudy(files: list[Path], folder: Path) -> None:
-    """Takes up to half of the starlight from parts of two frames in three, and adds sky there."""
-    import numpy as np
-    from astropy.io import fits  # type: ignore[import-untyped]
-
-    folder.mkdir(exist_ok=True)
-    random = np.random.default_rng(1)
-    for index, file in enumerate(files):
-        image, header = fits.getdata(file, header=True)
-        if index % 3:
-            waves = np.sin(np.linspace(0, 9, len(image)) + random.uniform(0, 7, (2, 1)))
-            loss, sky = 0.25 + 0.125 * (waves[0][:, None] + waves[1]), np.median(image)
-            # The dimming takes noise too, which the cloud's own light restores.
-            variance = sky * (1 + 0.3 * loss - (1 - loss) ** 2) / header["GAIN"]
-            noise = random.standard_normal(image.shape) * np.sqrt(variance)
-            image = (image - sky) * (1 - loss) + sky * (1 + 0.3 * loss) + noise
-        fits.writeto(folder / file.name, image.astype("f4"), header, overwrite=True, checksum=True)
-
-
 def cloud(bench: Bench) -> None:
     for title, options in [("registered", ()), ("with registration", MOVING)]:
         clear = bench.night(16, 4096, *options)
-        folder = clear[0].parent.with_name(f"{clear[0].parent.name}_cloudy")
-        cloudy = [folder / file.name for file in clear]
-        if not cloudy[-1].exists():
-            write_cloudy(clear, folder)
-        compare(f"cloudy over clear, {title}", bench.coadd(cloudy), bench.coadd(clear))
+        jobs = [bench.coadd(files) for files in (derived(clear, "cloudy"), clear)]
+        compare(f"cloudy over clear, {title}", *jobs)
 
 
 def mosaic(bench: Bench) -> None:
@@ -280,7 +223,8 @@ def python(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = {"peers": against_peers, "scaling": scaling, "formats": formats, "memory": memory}
+    parts = {"peers": against_peers, "baseline": against_baseline, "real": real_nights}
+    parts |= {"cold": cold_cache, "small": small_stacks, "scaling": scaling, "memory": memory}
     parts |= {"library": library, "cloud": cloud, "mosaic": mosaic, "refcat": refcat}
     parts |= {"catalog": catalog, "python": python}
     parser = argparse.ArgumentParser(
@@ -289,7 +233,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="the folder for frames and results")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--program", type=Path, help="the coadd to time; by default it is built")
-    parser.add_argument("--baseline", type=Path, help="an earlier coadd to compare catalogues with")
+    parser.add_argument("--baseline", type=Path, help="an earlier coadd to compare with")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")
