@@ -7,6 +7,7 @@ mod fuzz;
 mod grouping;
 mod init;
 mod inputs;
+mod lanes;
 mod morning;
 mod notices;
 mod odd_files;

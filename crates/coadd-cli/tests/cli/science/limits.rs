@@ -31,6 +31,17 @@ fn threads_memory_and_vector_width_change_no_bit() {
 }
 
 #[test]
+fn turned_frames_have_the_same_bits_in_tiles_of_any_shape() {
+    let (sandbox, mut night) = (Sandbox::new(), Night::field(Size::new(1100, 600), 5, 2));
+    night.saturation = Some(9000.0);
+    sandbox.write_night("raw", &night.dithered(10.0, 40.0));
+    let usual = sandbox.stack("raw", &["run.threads=1"]).bits();
+    for settings in [["run.threads=1", "run.memory=44MiB"], ["run.threads=7", "run.memory=1GiB"]] {
+        assert!(sandbox.stack("raw", &settings).bits() == usual, "{settings:?}");
+    }
+}
+
+#[test]
 fn too_little_memory_is_refused_with_a_figure_that_serves() {
     let sandbox = Sandbox::new();
     sandbox.write_night("raw", &Night::mixed(Size::new(1024, 1024), 3, 1));
