@@ -4,7 +4,8 @@
 //! for each frame: its seeing, sky, transparency and dither. [`Night::render`] gives a frame's
 //! pixels, with photon noise, read noise and defects, and [`Night::write`] saves the frames as FITS
 //! files. With a [`Detector`] they are raw, and come with bias, dark and flat frames.
-//! [`Night::paper`], [`Night::field`] and [`Night::demo`] are ready-made.
+//! [`Night::paper`], [`Night::field`] and [`Night::demo`] are ready-made, and a [`Recipe`] writes
+//! the frames for a page of the manual.
 //!
 //! The crate shares no science code with the product, so that it is an independent check on it.
 //! Coordinates count from 0 and name pixel centres. Stars and galaxies are placed "on the sky": in
@@ -38,6 +39,7 @@ mod night;
 mod presets;
 mod profile;
 mod random;
+mod recipe;
 mod render;
 mod sources;
 mod write;
@@ -46,5 +48,6 @@ pub use defects::{HotPixel, Trail};
 pub use detector::{Calibration, Detector};
 pub use exposure::Exposure;
 pub use night::{Night, PixelType, Pointing};
+pub use recipe::Recipe;
 pub use sources::{Galaxy, Profile, Star, random_stars, star_grid};
 pub use write::WriteError;

@@ -39,16 +39,7 @@ impl Night {
     /// frames each. The darks are as long as the longest exposure.
     pub fn write(&self, dir: &Path) -> Result<Vec<PathBuf>, WriteError> {
         make_folder(dir)?;
-        let light = |frame| {
-            let path = dir.join(self.file_name(frame));
-            self.write_file(
-                &path,
-                &self.header(frame),
-                self.frame_size(frame),
-                self.render(frame),
-            )?;
-            Ok(path)
-        };
+        let light = |frame| self.write_frame(dir, frame);
         let paths = (0..self.frames.len()).into_par_iter().map(light).collect::<Result<_, _>>();
         let paths = paths.map_err(WriteError::File)?;
         if self.detector.is_some() {
@@ -72,8 +63,14 @@ impl Night {
         Ok(Staged::bytes(path, format!("{truth:#}\n").as_bytes())?.commit()?)
     }
 
+    pub(crate) fn write_frame(&self, dir: &Path, frame: usize) -> Result<PathBuf, fits_io::Error> {
+        let path = dir.join(self.file_name(frame));
+        self.write_file(&path, &self.header(frame), self.frame_size(frame), self.render(frame))?;
+        Ok(path)
+    }
+
     /// Numbers are padded so that names sort in the order taken.
-    fn file_name(&self, frame: usize) -> String {
+    pub(crate) fn file_name(&self, frame: usize) -> String {
         let digits = self.frames.len().to_string().len().max(3);
         format!("frame-{:0digits$}.fits", frame + 1)
     }
@@ -105,6 +102,6 @@ impl Night {
     }
 }
 
-fn make_folder(path: &Path) -> Result<(), WriteError> {
+pub(crate) fn make_folder(path: &Path) -> Result<(), WriteError> {
     fs::create_dir_all(path).map_err(|cause| WriteError::Folder { path: path.to_owned(), cause })
 }

@@ -64,7 +64,25 @@ pub struct Args {
     /// Replace a night that was simulated in this folder before
     #[arg(long)]
     force: bool,
+
+    /// Write the frames for a recipe of the manual instead, into a new or empty folder
+    #[arg(long, value_enum, conflicts_with_all = NIGHT_OPTIONS)]
+    recipe: Option<Recipe>,
 }
+
+const NIGHT_OPTIONS: [&str; 11] = [
+    "preset",
+    "frames",
+    "size",
+    "seed",
+    "dither",
+    "rotation",
+    "sixteen_bit",
+    "wcs",
+    "raw",
+    "clean",
+    "force",
+];
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Preset {
@@ -78,7 +96,26 @@ enum Preset {
     Demo,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Recipe {
+    /// A raw night with its biases, darks and flats
+    Nightly,
+    /// Three nights of one field
+    DeepField,
+    /// One field in three filters
+    Colours,
+    /// Six panels
+    Mosaic,
+    /// A comet among the stars
+    Comet,
+    /// Frames with zero points and weight maps
+    Survey,
+}
+
 pub fn run(args: Args) -> CommandResult {
+    if let Some(recipe) = args.recipe {
+        return write_recipe(recipe, &args.dir);
+    }
     let night = args.night()?;
     make_room(&args.dir, args.force)?;
     // First, so that --force also knows a night whose writing was cut short.
@@ -87,6 +124,24 @@ pub fn run(args: Args) -> CommandResult {
     let (size, dir) = (night.frame_size(0), pipeline::text::printable(&args.dir.to_string_lossy()));
     let plural = if frames == 1 { "" } else { "s" };
     log::answer(format_args!("wrote {frames} frame{plural} of {size} and {TRUTH} to {dir}"))
+}
+
+fn write_recipe(recipe: Recipe, dir: &Path) -> CommandResult {
+    let name = pipeline::text::printable(&dir.to_string_lossy());
+    if fs::read_dir(dir).is_ok_and(|mut entries| entries.next().is_some()) {
+        let message = format!("{name}: this folder is not empty; choose a new one");
+        return Err(Error::usage(Notice::WouldOverwrite(message)));
+    }
+    let recipe = match recipe {
+        Recipe::Nightly => simulate::Recipe::Nightly,
+        Recipe::DeepField => simulate::Recipe::DeepField,
+        Recipe::Colours => simulate::Recipe::Colours,
+        Recipe::Mosaic => simulate::Recipe::Mosaic,
+        Recipe::Comet => simulate::Recipe::Comet,
+        Recipe::Survey => simulate::Recipe::Survey,
+    };
+    let frames = recipe.write(dir).map_err(unwritten)?;
+    log::answer(format_args!("wrote {frames} frames and stars.csv to {name}"))
 }
 
 impl Args {

@@ -2,6 +2,7 @@
 
 mod detect;
 mod harness;
+mod manual;
 mod night;
 mod science;
 mod simulate;

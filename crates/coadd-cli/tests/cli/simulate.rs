@@ -56,6 +56,7 @@ fn only_a_simulated_night_is_replaced_and_only_by_force() {
 
     sandbox.write("real/frame-0007.fits", "observed");
     sandbox.run("simulate real --force").exits(2).complains("frame-0007.fits");
+    sandbox.run("simulate real --recipe comet").exits(2).complains("not empty");
     assert_eq!(sandbox.text("real/frame-0007.fits"), "observed");
 }
 
@@ -70,6 +71,7 @@ fn bad_options_write_nothing() {
         ("--rotation=-1", "--rotation"),
         ("--preset demo --size 64", "--size"),
         ("--preset paper --frames 3", "--frames"),
+        ("--recipe comet --frames 3", "--frames"),
     ] {
         sandbox.run(&format!("simulate n {options}")).exits(2).complains(option);
     }

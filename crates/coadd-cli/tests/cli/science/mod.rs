@@ -27,6 +27,7 @@ mod planes;
 mod products;
 mod raw_frames;
 mod real;
+mod recipes;
 mod refcat;
 mod sky;
 mod star_list;
