@@ -30,7 +30,9 @@ pub fn run(
     let settings = job::settings_in(Some(&file), settings, night.transpose()?)?;
     Job::new(settings, progress).run(py, |settings, watch| {
         let plan = Plan::of_night(settings.clone()).map_err(Failure::of)?;
-        let chosen = chosen(&plan, &only)?;
+        let only = Vec::from_iter(only.iter().map(String::as_str));
+        let chosen =
+            plan.stacks_named(&only, |name| format!("only names {name};")).map_err(Failure::of)?;
         let mut run = Run::start(&plan).map_err(Failure::of)?;
         let mut stacks = Vec::new();
         let left =
@@ -59,15 +61,4 @@ fn told(stack: &PlannedStack, outcome: Outcome, run: &Run<'_>) -> Told {
         Outcome::Cancelled | Outcome::Failed(_) => ("failed", run.failure(stack).to_vec()),
     };
     (stack.output().to_owned(), state, json!(notices).to_string())
-}
-
-fn chosen<'a>(plan: &'a Plan, only: &[String]) -> Result<Vec<&'a PlannedStack>, Failure> {
-    let names = Vec::from_iter(plan.stacks().iter().map(PlannedStack::name));
-    if let Some(unknown) = only.iter().find(|name| !names.contains(&name.as_str())) {
-        let names = names.join(", ");
-        return Err(Failure::argument(format!("only names {unknown}; the stacks are {names}")));
-    }
-    let is_chosen =
-        |own: &&PlannedStack| only.is_empty() || only.iter().any(|name| name == own.name());
-    Ok(plan.stacks().iter().filter(is_chosen).collect())
 }

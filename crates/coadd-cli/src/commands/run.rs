@@ -70,7 +70,7 @@ pub fn run(args: Args) -> CommandResult {
     let settings = settings.map_err(Error::usage)?;
     start_threads(&settings)?;
     let plan = Plan::of_night(settings).map_err(Error::usage)?;
-    let stacks = args.select(plan.stacks())?;
+    let stacks = args.select(&plan)?;
     if args.dry_run {
         return log::answer(describe(&plan, &stacks, args.force));
     }
@@ -80,21 +80,16 @@ pub fn run(args: Args) -> CommandResult {
 impl Args {
     /// Stacks are dealt out in order of first exposure, so later frames move none to another shard.
     /// One that needs another's catalogue goes with that.
-    fn select<'a>(&self, stacks: &'a [PlannedStack]) -> Result<Vec<&'a PlannedStack>, Error> {
-        let names: Vec<&str> = stacks.iter().map(PlannedStack::name).collect();
-        let only: Vec<&str> =
-            self.only.iter().map(|n| n.strip_suffix(".fits").unwrap_or(n)).collect();
-        if let Some(unknown) = only.iter().find(|name| !names.contains(name)) {
-            let names = names.join(", ");
-            return Err(Error::argument(format!("--only {unknown}: the stacks are {names}")));
-        }
-        let leads = stacks.iter().filter(|stack| stack.lead().is_none());
+    fn select<'a>(&self, plan: &'a Plan) -> Result<Vec<&'a PlannedStack>, Error> {
+        let only = Vec::from_iter(self.only.iter().map(|n| n.strip_suffix(".fits").unwrap_or(n)));
+        let mut stacks =
+            plan.stacks_named(&only, |name| format!("--only {name}:")).map_err(Error::usage)?;
+        let leads = plan.stacks().iter().filter(|stack| stack.lead().is_none());
         let own = Vec::from_iter(
             leads.skip(self.shard.index).step_by(self.shard.count).map(PlannedStack::output),
         );
-        let share =
-            stacks.iter().filter(|stack| own.contains(&stack.lead().unwrap_or(stack.output())));
-        Ok(share.filter(|stack| only.is_empty() || only.contains(&stack.name())).collect())
+        stacks.retain(|stack| own.contains(&stack.lead().unwrap_or(stack.output())));
+        Ok(stacks)
     }
 }
 

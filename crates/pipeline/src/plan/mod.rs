@@ -172,6 +172,25 @@ impl Plan {
         &self.stacks
     }
 
+    /// The [stacks](Self::stacks) that have one of these `names`, or all if there are none.
+    /// `refusal` gives the start of the message for a name that no stack has.
+    pub fn stacks_named(
+        &self,
+        names: &[&str],
+        refusal: impl FnOnce(&str) -> String,
+    ) -> Result<Vec<&PlannedStack>, Notice> {
+        let known = Vec::from_iter(self.stacks.iter().map(PlannedStack::name));
+        if let Some(unknown) = names.iter().find(|name| !known.contains(name)) {
+            let (start, known) = (refusal(unknown), known.join(", "));
+            return Err(Notice::BadArgument(format!("{start} the stacks are {known}")));
+        }
+        Ok(self
+            .stacks
+            .iter()
+            .filter(|own| names.is_empty() || names.contains(&own.name()))
+            .collect())
+    }
+
     /// The files that could not be read and belong to no one stack, each with the cause.
     pub fn unreadable(&self) -> &[SetAside] {
         self.unreadable.files()
