@@ -117,9 +117,7 @@ impl Job {
 fn fault(panic: &(dyn Any + Send)) -> Failure {
     let text = panic.downcast_ref::<String>().map(String::as_str);
     let cause = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-    Failure::of(Notice::InternalFault(format!(
-        "a fault in coadd itself ({cause}); please report it"
-    )))
+    Failure::of(Notice::internal(cause))
 }
 
 impl Watch {

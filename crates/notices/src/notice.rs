@@ -616,6 +616,11 @@ impl Notice {
         Self::Reworded { message, cause: Box::new(self.clone()) }
     }
 
+    /// For a panic, or the failure of a step that no input can make fail.
+    pub fn internal(cause: impl std::fmt::Display) -> Self {
+        Self::InternalFault(format!("a fault in coadd itself ({cause}); please report it"))
+    }
+
     /// Says that `what_needs` more memory than `run.memory` allows. Both figures are in bytes.
     pub fn too_little_memory(limit: u64, what_needs: &'static str, needed: u64) -> Self {
         const MIB: u64 = 1 << 20;

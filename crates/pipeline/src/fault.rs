@@ -69,11 +69,6 @@ impl From<calibrate::Error> for Fault {
     }
 }
 
-/// For the failure of a step that cannot fail on any input, such as filling a template.
-pub(crate) fn internal(cause: impl std::fmt::Display) -> Notice {
-    Notice::InternalFault(format!("a fault in coadd itself ({cause}); please report it"))
-}
-
 /// Makes `folder` and its parents, or fails with a notice of this `kind`.
 pub(crate) fn make_folder(folder: &Path, kind: fn(String) -> Notice) -> Result<(), Notice> {
     std::fs::create_dir_all(folder)

@@ -12,7 +12,6 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::identity::Identity;
-use crate::fault::internal;
 use crate::wcs_cards;
 
 /// The version of their layout.
@@ -115,6 +114,7 @@ pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<T, Notice> {
 }
 
 pub(super) fn write<T: Serialize>(path: &Path, content: T) -> Result<(), Notice> {
-    let json = serde_json::to_vec(&Versioned { schema: SCHEMA, content }).map_err(internal)?;
+    let json =
+        serde_json::to_vec(&Versioned { schema: SCHEMA, content }).map_err(Notice::internal)?;
     Ok(Staged::bytes(path, &json)?.commit()?)
 }

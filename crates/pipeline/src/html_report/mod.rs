@@ -20,7 +20,6 @@ use minijinja::{Environment, Value, context, escape_formatter};
 use notices::Notice;
 pub(crate) use picture::Picture;
 
-use crate::fault::internal;
 use crate::night::{night_of, timestamp};
 use crate::report::{FrameReport, Report};
 use crate::stack::Pictures;
@@ -83,8 +82,10 @@ fn names_of<'a>(paths: impl Iterator<Item = &'a Path> + Clone) -> BTreeMap<&'a P
 /// A template whose name ends in .html escapes every value.
 fn render(name: &str, template: &str, context: Value) -> Rendered {
     let mut environment = Environment::new();
-    environment.add_template("layout.html", include_str!("layout.html")).map_err(internal)?;
-    environment.add_template("parts.html", include_str!("parts.html")).map_err(internal)?;
+    environment
+        .add_template("layout.html", include_str!("layout.html"))
+        .map_err(Notice::internal)?;
+    environment.add_template("parts.html", include_str!("parts.html")).map_err(Notice::internal)?;
     environment.add_global("version", env!("CARGO_PKG_VERSION"));
     let shown = |format: fn(f64) -> String| {
         move |value: Option<f64>| value.filter(|v| v.is_finite()).map_or(MISSING.into(), format)
@@ -100,7 +101,7 @@ fn render(name: &str, template: &str, context: Value) -> Rendered {
         Some(text) if !value.is_safe() => escape_formatter(output, state, &printable(text).into()),
         _ => escape_formatter(output, state, value),
     });
-    environment.render_named_str(name, template, context).map_err(internal)
+    environment.render_named_str(name, template, context).map_err(Notice::internal)
 }
 
 fn utc(mjd: f64) -> String {

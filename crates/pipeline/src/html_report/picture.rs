@@ -6,8 +6,6 @@ use notices::Notice;
 use pixels::stats::{median_and_sigma, quantile};
 use pixels::{InMemory, Size, TileSource};
 
-use crate::fault::internal;
-
 /// Pixels sampled to set the stretch: ten of them lie above [`WHITE_QUANTILE`].
 const SAMPLES: usize = 20_000;
 /// Black lies this many sigma under the sky.
@@ -78,7 +76,7 @@ impl Picture {
 
     /// The picture as a PNG in base64, for a `data:` URL.
     pub fn to_base64(&self) -> Result<String, Notice> {
-        Ok(STANDARD.encode(self.to_png().map_err(internal)?))
+        Ok(STANDARD.encode(self.to_png().map_err(Notice::internal)?))
     }
 
     fn to_png(&self) -> Result<Vec<u8>, png::EncodingError> {

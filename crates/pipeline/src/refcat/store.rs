@@ -13,7 +13,7 @@ use super::columns::Wanted;
 use super::index::{Index, Writer};
 use super::{record, table};
 use crate::digest::Digest;
-use crate::fault::{internal, make_folder};
+use crate::fault::make_folder;
 use crate::lock::Lock;
 use crate::sorted_runs::Runs;
 use crate::stamp::Stamp;
@@ -129,7 +129,7 @@ impl Source<'_> {
         let merged =
             runs.merge(self.memory, |record| self.go_on().and_then(|()| writer.add(record)));
         merged.flatten().and_then(|()| writer.finish(self.digest)).map_err(failure)?;
-        self.open(file).ok_or_else(|| internal("the catalogue's index cannot be read back"))
+        self.open(file).ok_or_else(|| Notice::internal("the catalogue's index cannot be read back"))
     }
 
     /// Gives `add` the records of one table, a run at a time.

@@ -9,7 +9,6 @@ use fits_io::{Image, Kind, Metadata, Staged};
 use notices::Notice;
 
 use super::record::{Made, Record, digest};
-use crate::fault::internal;
 use crate::html_report::{Picture, stack_page};
 use crate::product::{family, holds_kept_image, is_ours, is_product, optional_files};
 use crate::report::{NoticeReport, Report};
@@ -61,7 +60,7 @@ fn stale_side_files(stack: &Path, new: &[Staged]) -> Vec<Notice> {
 }
 
 fn stage_report(stack: &Path, report: &Report) -> Result<Staged, Notice> {
-    let json = serde_json::to_string_pretty(report).map_err(internal)? + "\n";
+    let json = serde_json::to_string_pretty(report).map_err(Notice::internal)? + "\n";
     Ok(Staged::bytes(stack.with_extension("json"), json.as_bytes())?)
 }
 

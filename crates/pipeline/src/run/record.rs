@@ -8,7 +8,6 @@ use notices::Notice;
 use serde::{Deserialize, Serialize};
 
 use crate::digest::Digest;
-use crate::fault::internal;
 use crate::library::{self, Choice};
 use crate::notice_report::{NoticeReport, messages};
 use crate::product::{CATALOG, RECORDS};
@@ -60,7 +59,8 @@ impl Record {
     }
 
     pub fn stage(self, folder: &Path, name: &str) -> Result<Staged, Notice> {
-        let json = serde_json::to_vec(&Self { schema: SCHEMA, ..self }).map_err(internal)?;
+        let json =
+            serde_json::to_vec(&Self { schema: SCHEMA, ..self }).map_err(Notice::internal)?;
         Ok(Staged::bytes(Self::path(folder, name), &json)?)
     }
 

@@ -7,7 +7,6 @@ use fits_io::Staged;
 use notices::Notice;
 
 use crate::catalog::{self, Forced};
-use crate::fault::internal;
 use crate::product::{CATALOG, FORCED};
 use crate::report::{NoticeReport, Report};
 use crate::{Progress, Settings};
@@ -58,8 +57,8 @@ fn add_one(
     };
     let path = files[0].path().with_extension(ending);
     let make = || catalog::of_stack(files, &path, list, settings, progress);
-    let made =
-        catch_unwind(AssertUnwindSafe(make)).unwrap_or_else(|_| Err(internal("a panic").into()));
+    let made = catch_unwind(AssertUnwindSafe(make))
+        .unwrap_or_else(|_| Err(Notice::internal("a panic").into()));
     match made.map_err(Notice::from) {
         _ if progress.cancelled() => Err(Notice::Cancelled),
         Ok(written) => {
