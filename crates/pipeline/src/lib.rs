@@ -56,6 +56,7 @@ mod run;
 pub mod settings;
 mod sky_report;
 mod sorted_runs;
+mod sphere;
 mod stack;
 mod stamp;
 mod store;

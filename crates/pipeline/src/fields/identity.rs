@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Settings;
 use crate::frame::Inputs;
-use crate::plan::field::{folded, separation};
+use crate::plan::field::folded;
 use crate::settings::GroupKey;
+use crate::sphere::separation;
 
 /// What the headers of a field's first stack say.
 #[derive(Clone, Serialize, Deserialize)]

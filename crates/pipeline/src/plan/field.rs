@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use crate::sphere::{self, squared_chord};
+
 /// What a frame's header says of where the telescope was.
 #[derive(Clone, Copy)]
 pub(super) struct Target<'a> {
@@ -36,7 +38,7 @@ fn link(targets: &[Target], radius: f64) -> Vec<usize> {
     let chord = 2.0 * ((radius / 60.0).to_radians() / 2.0).sin();
     let near = |a: [f64; 3], b: [f64; 3]| squared_chord(a, b) <= chord * chord;
     let mut fields: Vec<usize> = (0..targets.len()).collect();
-    let direction = |(i, target): (usize, &Target)| Some((i, unit_vector(target.pointing?)));
+    let direction = |(i, target): (usize, &Target)| Some((i, sphere::direction(target.pointing?)));
     let mut unlinked: Vec<_> = targets.iter().enumerate().filter_map(direction).collect();
     while let Some((seed, direction)) = unlinked.pop() {
         let mut frontier = vec![direction];
@@ -48,21 +50,6 @@ fn link(targets: &[Target], radius: f64) -> Vec<usize> {
         }
     }
     fields
-}
-
-/// Between two pointings, in arcminutes.
-pub(crate) fn separation(a: [f64; 2], b: [f64; 2]) -> f64 {
-    let chord = squared_chord(unit_vector(a), unit_vector(b)).sqrt();
-    120.0 * (chord / 2.0).min(1.0).asin().to_degrees()
-}
-
-fn squared_chord(a: [f64; 3], b: [f64; 3]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum()
-}
-
-fn unit_vector(pointing: [f64; 2]) -> [f64; 3] {
-    let [ra, dec] = pointing.map(f64::to_radians);
-    [dec.cos() * ra.cos(), dec.cos() * ra.sin(), dec.sin()]
 }
 
 /// The name of the field that `targets`, in order of time, make up.

@@ -23,12 +23,6 @@ pub(super) fn within([ra, dec]: [f64; 2], radius: f64) -> impl Iterator<Item = u
     })
 }
 
-/// The unit vector towards a place.
-pub(super) fn direction(sky: [f64; 2]) -> [f64; 3] {
-    let [(sin_ra, cos_ra), (sin_dec, cos_dec)] = sky.map(|angle| angle.to_radians().sin_cos());
-    [cos_ra * cos_dec, sin_ra * cos_dec, sin_dec]
-}
-
 fn zone_of(dec: f64) -> u32 {
     (((dec + 90.0) / SIDE_DEG) as u32).min(ZONES - 1)
 }

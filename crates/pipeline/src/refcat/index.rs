@@ -13,6 +13,7 @@ use notices::Notice;
 
 use super::cells;
 use super::record::{self, Entry};
+use crate::sphere;
 
 /// The trailer's words: the digest of what it was made from, the counts of records and of cells,
 /// and the sum of the stars' directions.
@@ -53,7 +54,7 @@ impl<'a> Writer<'a> {
             Some([cell, count]) if *cell == record::cell(record) => *count += 1,
             _ => self.counts.push([record::cell(record), 1]),
         }
-        let direction = cells::direction(record::sky(record::after_cell(record)));
+        let direction = sphere::direction(record::sky(record::after_cell(record)));
         self.directions = [0, 1, 2].map(|k| self.directions[k] + direction[k]);
         self.file.write_all(bytemuck::cast_slice(record))
     }

@@ -153,7 +153,7 @@ fn the_index_gives_what_a_search_of_every_row_does_and_follows_its_tables() {
         ([200.0, -84.0], 5.5, 1000),
     ] {
         let is_near = |[ra, dec, _]: &&[f64; 3]| {
-            let [a, b] = [centre, [*ra, *dec]].map(cells::direction);
+            let [a, b] = [centre, [*ra, *dec]].map(crate::sphere::direction);
             (a[0] * b[0] + a[1] * b[1] + a[2] * b[2]).acos().to_degrees() < radius
         };
         let expected = Vec::from_iter(stars.iter().filter(is_near).take(count).map(|star| star[2]));
