@@ -89,11 +89,6 @@ fn set_aside(frames: &[FrameReport]) -> Vec<SetAside> {
     unused.map(|frame| (frame.path.clone(), frame.reason.clone().unwrap_or_default())).collect()
 }
 
-/// "1 dark" or "2 darks".
-pub(crate) fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 /// `value` to about four significant figures, whatever its unit.
 pub fn format_figure(value: f64) -> String {
     match value.abs() {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use pipeline::report::{FrameReport, NoticeReport, Severity};
+use pipeline::text::as_text;
 
 use crate::exit::{CommandResult, Error, Status};
 use crate::log;
@@ -30,7 +31,7 @@ pub fn run(args: Args) -> CommandResult {
     start_threads(&settings)?;
     let mut frames = pipeline::measure_files(&files, &settings);
     // JSON cannot hold a path that is not UTF-8.
-    frames.iter_mut().for_each(|frame| frame.path = frame.path.display().to_string().into());
+    frames.iter_mut().for_each(|frame| frame.path = as_text(&frame.path));
     if args.json {
         log::answer(format_args!("{:#}", serde_json::json!({ "frames": frames })))?;
     } else {

@@ -15,7 +15,7 @@ use pixels::{Rect, Size};
 use crate::head_file;
 use crate::settings::Calibration;
 use crate::stamp::Stamp;
-use crate::summary::counted;
+use crate::text::counted;
 pub(crate) use info::{FrameInfo, is_same_exposure};
 use layout::Amplifier;
 pub(crate) use readout::{Readout, stated_section};

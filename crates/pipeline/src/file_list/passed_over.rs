@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use fits_io::HduChoice;
 use notices::Notice;
 
-use crate::summary::counted;
+use crate::text::counted;
 
 /// Formats of cameras and other programs.
 const IMAGE_ENDINGS: &str = "xisf ser asdf sdf cr2 cr3 nef arw dng raf orf rw2 pef tif tiff";

@@ -4,7 +4,7 @@ use pixels::stats;
 
 use super::chart::{Axis, Chart, Point};
 use crate::report::{Milestone, Report};
-use crate::summary::counted;
+use crate::text::counted;
 
 /// Stars that are drawn, at most.
 const MAX_POINTS: usize = 500;

@@ -7,7 +7,7 @@ use notices::Notice;
 
 use crate::file_list::matches_of;
 use crate::plan::scan::ScannedFile;
-use crate::summary::counted;
+use crate::text::counted;
 
 /// The folders that hold `chosen`, as a TOML list with a comment.
 ///

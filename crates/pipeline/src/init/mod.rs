@@ -12,8 +12,7 @@ use crate::chip::{Chip, stated_section};
 use crate::file_list::{Expansion, folders_within};
 use crate::plan::scan::{ScannedFile, scan};
 use crate::settings::Calibration;
-use crate::summary::counted;
-use crate::text::printable;
+use crate::text::{counted, printable};
 use crate::{FileList, PlanError, Settings};
 use entries::list;
 

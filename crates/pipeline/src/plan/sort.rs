@@ -13,7 +13,7 @@ use crate::library::{HeaderCache, Library, Listed, Scanned, lists};
 use crate::product::is_product;
 use crate::settings::Mask;
 use crate::stamp::{FileId, Stamp};
-use crate::summary::counted;
+use crate::text::counted;
 use crate::unreadable::Unreadable;
 use crate::{FileList, FileListError, Settings};
 

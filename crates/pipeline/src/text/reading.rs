@@ -1,10 +1,9 @@
 //! Reads text files as editors, Windows and spreadsheets save them.
 
-use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use rustix::fs::OFlags;
@@ -96,31 +95,6 @@ fn fault_after(text: &str) -> TextError {
 /// The number, from 1, of the line on which whatever follows `text` stands.
 pub(crate) fn line_after(text: &str) -> usize {
     text.matches('\n').count() + 1
-}
-
-/// `text` with a mark for each character that would break a line, move the cursor or turn the
-/// writing round. A file's name may hold any.
-pub fn printable(text: &str) -> String {
-    let steers = |c| matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    text.replace(|c: char| c.is_control() || steers(c), "\u{FFFD}")
-}
-
-/// The name of each of `paths`, with as many of its last folders as it takes to tell all apart.
-pub(crate) fn short_names<'a>(paths: impl Iterator<Item = &'a Path> + Clone) -> Vec<String> {
-    let tails = |parts: usize| {
-        let tail = move |path: &'a Path| {
-            PathBuf::from_iter(path.iter().skip(path.iter().count().saturating_sub(parts)))
-        };
-        paths.clone().map(tail)
-    };
-    let distinct = HashSet::<_>::from_iter(paths.clone()).len();
-    let parts = (1..).find(|&parts| HashSet::<_>::from_iter(tails(parts)).len() == distinct);
-    tails(parts.unwrap_or(1)).map(|tail| tail.display().to_string()).collect()
-}
-
-/// `path` as JSON can hold it: with a mark for any byte that is not UTF-8.
-pub(crate) fn as_text(path: &Path) -> PathBuf {
-    path.to_string_lossy().into_owned().into()
 }
 
 #[cfg(test)]
