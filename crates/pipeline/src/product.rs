@@ -15,9 +15,13 @@ pub(crate) const MASTERS: &str = "masters";
 /// The folder for what a run remembers of each stack, likewise.
 pub(crate) const RECORDS: &str = ".coadd";
 
+/// The name of the index's lock and files, which no stack may have.
+pub(crate) const INDEX: &str = "index";
+pub(crate) const INDEX_FILES: [&str; 2] = ["index.html", "index.csv"];
 /// What replaces the ending of a stack, in the names of the files beside it.
 const SIDE_ENDINGS: [&str; 7] =
-    ["json", "html", "weight.fits", "rejected.fits", DETECTION, CATALOG, FORCED];
+    ["json", "html", "weight.fits", REJECTED, DETECTION, CATALOG, FORCED];
+pub(crate) const REJECTED: &str = "rejected.fits";
 pub(crate) const DETECTION: &str = "detection.fits";
 pub(crate) const CATALOG: &str = "cat.fits";
 pub(crate) const FORCED: &str = "forced.fits";
@@ -35,7 +39,7 @@ pub(crate) fn optional_files(stack: &Path) -> impl Iterator<Item = PathBuf> {
 
 /// Whether this program wrote the file at `path`.
 pub(crate) fn is_product(path: &Path) -> bool {
-    if path.ends_with("index.html") || path.ends_with("index.csv") {
+    if INDEX_FILES.iter().any(|name| path.ends_with(name)) {
         path.with_file_name(RECORDS).is_dir()
     } else if path.extension().is_some_and(|ending| ending == "json" || ending == "html") {
         names_us_as_creator(&path.with_extension("fits"))

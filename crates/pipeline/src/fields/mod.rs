@@ -18,6 +18,7 @@ use pixels::Size;
 use stacking::{FrameSet, GivenGrid, Notices};
 
 use crate::fault::make_folder;
+use crate::file_list::file_names;
 use crate::lock::Lock;
 use crate::plan::names::safe;
 use crate::{Settings, wcs_cards};
@@ -158,10 +159,7 @@ impl Field {
 
 /// A run that was killed may have left a folder with the stars alone, which is none.
 fn is_field(folder: &Path) -> bool {
-    let names = fs::read_dir(folder).into_iter().flatten().flatten().map(|own| own.file_name());
-    names
-        .filter_map(|name| name.into_string().ok())
-        .any(|name| name == GRID_FILE || name.starts_with(UNIT_PREFIX))
+    file_names(folder).any(|name| name == GRID_FILE || name.starts_with(UNIT_PREFIX))
 }
 
 /// A record must find the files again from any working folder.

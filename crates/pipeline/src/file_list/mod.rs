@@ -15,7 +15,7 @@ use passed_over::looks_like_data;
 use paths::has_text_table_ending;
 pub(crate) use paths::{fits_stem, has_fits_ending, resolve};
 use walk::{WILDCARDS, glob, visible};
-pub(crate) use walk::{folders_within, glob as matches_of};
+pub(crate) use walk::{file_names, folders_within, glob as matches_of};
 
 /// Files as the user named them. Nothing is looked up until [`FileList::expand`].
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -71,3 +71,9 @@ pub(super) fn visible(folder: &Path) -> Result<Vec<PathBuf>, FileListError> {
 fn is_hidden(path: &Path) -> bool {
     path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
 }
+
+/// The names in `folder` that are UTF-8, hidden ones too, in no order. Nothing if it is unreadable.
+pub(crate) fn file_names(folder: &Path) -> impl Iterator<Item = String> + use<> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().into_string().ok())
+}

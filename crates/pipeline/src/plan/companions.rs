@@ -1,12 +1,11 @@
 //! The variance, weight and mask files that lie beside frames, which only their names mark.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use fits_io::folder_of;
 
-use crate::file_list::fits_stem;
+use crate::file_list::{file_names, fits_stem};
 use crate::plane_words::kind_of_word;
 use crate::settings::Variance;
 
@@ -73,9 +72,7 @@ struct Folder {
 
 impl Folder {
     fn read(path: &Path) -> Self {
-        let entries = fs::read_dir(path).into_iter().flatten().flatten();
-        let names =
-            BTreeSet::from_iter(entries.filter_map(|entry| entry.file_name().into_string().ok()));
+        let names = BTreeSet::from_iter(file_names(path));
         let stems = HashSet::<&str>::from_iter(names.iter().filter_map(|name| fits_stem(name)));
         let mut folder = Self::default();
         for (name, stem) in names.iter().filter_map(|name| Some((name, fits_stem(name)?))) {

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use crate::product::INDEX;
+
 /// The longest piece of a name that one header value gives, in characters. Three such
 /// pieces fit in a name.
 const MAX_VALUE_CHARS: usize = 48;
@@ -33,7 +35,7 @@ pub(super) struct Names(BTreeSet<String>);
 
 impl Names {
     pub fn new() -> Self {
-        Self(BTreeSet::from(["index".to_owned()]))
+        Self(BTreeSet::from([INDEX.to_owned()]))
     }
 
     /// The first of `choices` that is free, or else the last with a number.

@@ -7,13 +7,14 @@ use std::path::PathBuf;
 use fits_io::Staged;
 use notices::Notice;
 
-use super::leftovers::{self, file_names};
+use super::leftovers;
 use super::record::Record;
 use crate::Plan;
+use crate::file_list::file_names;
 use crate::html_report::{Entry, index_csv, index_page};
 use crate::lock::Lock;
 use crate::notice_report::{NoticeReport, messages};
-use crate::product::RECORDS;
+use crate::product::{INDEX, INDEX_FILES, RECORDS};
 use crate::stamp::FileId;
 use crate::text::as_text;
 
@@ -34,8 +35,8 @@ pub(super) fn update(
 ) -> Result<Index, Notice> {
     let folder = &plan.settings.output.dir;
     // Records are read under the lock, so the last shard to finish sees them all.
-    let _lock = Lock::wait_for(folder, "index")?;
-    let paths = ["index.html", "index.csv"].map(|name| folder.join(name));
+    let _lock = Lock::wait_for(folder, INDEX)?;
+    let paths = INDEX_FILES.map(|name| folder.join(name));
     leftovers::of_files(folder, &paths);
 
     let entries = entries(plan, failures);

@@ -9,8 +9,9 @@ use fits_io::folder_of;
 
 use super::record::Record;
 use crate::Plan;
+use crate::file_list::file_names;
 use crate::lock::Lock;
-use crate::product::{RECORDS, family};
+use crate::product::{INDEX, RECORDS, family};
 
 /// Clears what was to become the stack at `output`, the files beside it, or its record.
 pub(super) fn of_stack(output: &Path, name: &str) {
@@ -28,7 +29,7 @@ pub(super) fn of_files(folder: &Path, files: &[PathBuf]) {
 /// Clears what belongs to stacks that are no longer planned. Each left its lock's file.
 pub(super) fn of_other_stacks(plan: &Plan) {
     let folder = &plan.settings.output.dir;
-    let is_planned = |name: &str| name == "index" || plan.stacks().iter().any(|s| s.name() == name);
+    let is_planned = |name: &str| name == INDEX || plan.stacks().iter().any(|s| s.name() == name);
     for name in file_names(folder).filter_map(|file| Some(Lock::name_of(&file)?.to_owned())) {
         if !is_planned(&name)
             && let Ok(Some(_lock)) = Lock::try_take(folder, &name)
@@ -54,9 +55,4 @@ fn clear(folder: &Path, is_ours: impl Fn(&str) -> bool) {
         // One that stays is hidden, and is never read.
         let _ = fs::remove_file(folder.join(name));
     }
-}
-
-pub(super) fn file_names(folder: &Path) -> impl Iterator<Item = String> + use<> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.filter_map(|entry| entry.file_name().into_string().ok())
 }

@@ -15,7 +15,7 @@ use super::preview::Preview;
 use super::{catalogs, header};
 use crate::catalog::STACK_SUM;
 use crate::fault::Fault;
-use crate::product::DETECTION;
+use crate::product::{DETECTION, REJECTED};
 use crate::report::NoticeReport;
 use crate::resources::Resources;
 
@@ -47,7 +47,7 @@ impl Destination for Files {
         let stack = stack_file(job.output, planes, (size, stack.psf_size()), primary, wcs)?;
         let masks = output.rejection_masks.then(|| {
             let (primary, frames) = header::of_rejection_masks(prepared, wcs);
-            let path = job.output.with_extension("rejected.fits");
+            let path = job.output.with_extension(REJECTED);
             RejectionMasks::create(&path, size, primary, frames)
         });
         let preview = job.needs_preview.then(|| (Preview::new(size), SkyVariances::new(size)));
