@@ -46,6 +46,7 @@ mod masters;
 mod night;
 mod notice_report;
 mod plan;
+mod plane_io;
 mod plane_words;
 mod product;
 mod refcat;

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use fits_io::{Error, Format, Plane, Writer};
+use fits_io::{Error, Writer};
 
 use super::read::Input;
-use crate::wcs_cards;
+use crate::{plane_io, wcs_cards};
 
 /// Room for the cards of [`of_snr_image`](super::headers::of_snr_image) beyond the WCS.
 const OWN_CARDS: usize = 36;
@@ -13,8 +13,5 @@ const OWN_CARDS: usize = 36;
 /// Its one plane is yet to be filled.
 pub(super) fn create(input: &Input, path: &Path) -> Result<Writer, Error> {
     let header_cards = OWN_CARDS + wcs_cards::whole(input.header(), [0.0; 2]).0.written_len();
-    Writer::create(
-        path,
-        &[Plane { extname: None, size: input.size(), format: Format::F32, header_cards }],
-    )
+    plane_io::writer(path, input.size(), header_cards)
 }

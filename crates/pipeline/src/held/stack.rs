@@ -5,7 +5,7 @@ use std::path::Path;
 use coadd::{Product, Tile};
 use fits_io::{Image, Reader, Scratch, Staged, StoredTable, Table, folder_of};
 use notices::Notice;
-use pixels::{InMemory, Rect, TileSource};
+use pixels::{InMemory, Rect};
 
 use crate::catalog::{self, Forced, Input, Options, Planes, Search};
 use crate::fault::{Fault, make_folder};
@@ -16,7 +16,7 @@ use crate::report::Report;
 use crate::run::publish::{check_places, publish_alone};
 use crate::stack::{Preview, catalogs, detection_file, stack_file};
 use crate::stamp::FileId;
-use crate::{Progress, Settings, wcs_cards};
+use crate::{Progress, Settings, plane_io, wcs_cards};
 
 /// Pixels of a plane that are read at a time.
 const BAND_PIXELS: usize = 1 << 18;
@@ -108,8 +108,9 @@ impl Stack {
 
         let planes = self.planes.iter().map(reader).collect::<Result<Vec<_>, _>>()?;
         let exposure = self.exposure.as_ref().map(reader).transpose()?;
-        progress.stage("writing", bands(image).count() as u64);
-        for band in bands(image) {
+        let bands = || image.size().rect().bands(band_rows(image));
+        progress.stage("writing", bands().count() as u64);
+        for band in bands() {
             if progress.cancelled() {
                 return Err(Notice::Cancelled.into());
             }
@@ -141,18 +142,10 @@ fn reader(image: &Image) -> Result<Reader, fits_io::Error> {
     image.reader(&Scratch::new(std::env::temp_dir()))
 }
 
-fn bands(image: &Image) -> impl Iterator<Item = Rect> {
-    image.size().rect().bands(BAND_PIXELS.div_ceil(image.size().width))
+fn band_rows(image: &Image) -> usize {
+    BAND_PIXELS.div_ceil(image.size().width)
 }
 
-fn each_band(
-    image: &Image,
-    mut take: impl FnMut(Rect, &[f32]) -> Result<(), Fault>,
-) -> Result<(), Fault> {
-    let (reader, mut values) = (reader(image)?, Vec::new());
-    bands(image).try_for_each(|band| {
-        values.resize(band.area(), 0.0);
-        reader.fill(band, &mut values, &mut Vec::new())?;
-        take(band, &values)
-    })
+fn each_band(image: &Image, take: impl Fn(Rect, &[f32]) -> Result<(), Fault>) -> Result<(), Fault> {
+    plane_io::by_bands(&reader(image)?, band_rows(image), take)
 }

@@ -4,9 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use calibrate::{Master, MasterKind};
-use fits_io::{Format, HduChoice, Header, Metadata, Plane, Writer, mjd_to_iso};
+use fits_io::{HduChoice, Header, Metadata, mjd_to_iso};
 use notices::Notice;
-use pixels::{Rect, Size, TileSource};
+use pixels::Size;
 
 use super::master::{LabelledMaster, label};
 use super::prepared::PreparedFrame;
@@ -15,6 +15,7 @@ use crate::digest::Digest;
 use crate::fault::{self, Fault};
 use crate::library::Recipe;
 use crate::lock::Lock;
+use crate::plane_io::{self, by_bands};
 use crate::product::CREATOR;
 use crate::resources::Resources;
 use crate::store::Stored;
@@ -61,7 +62,7 @@ impl<'a> Published<'a> {
         header.text(DIGEST_CARD).filter(|own| *own == self.digest)?;
         // Another run may replace the file at any time.
         let (reader, stored) = (image.reader(&resources.scratch).ok()?.summing(), room().ok()?);
-        by_bands(&reader, |band, values| Ok(stored.write(band, values)?)).ok()?;
+        by_bands(&reader, BAND_ROWS, |band, values| Ok(stored.write(band, values)?)).ok()?;
         datasums::check_one(&reader).ok().filter(Option::is_none)?;
         let flag = |key| Some(header.value(key)? == &true.into());
         Some(LabelledMaster {
@@ -90,10 +91,9 @@ impl<'a> Published<'a> {
             header.set(DIGEST_CARD, self.digest.as_str(), "of all that went into it");
         }
         let pixels = master.master.pixels();
-        let (size, header_cards) = (pixels.size(), header.written_len());
-        let plane = Plane { extname: None, size, format: Format::F32, header_cards };
-        let writer = Writer::create(self.folder.join(&self.recipe.name), &[plane])?;
-        by_bands(pixels, |band, values| Ok(writer.write(0, band, values)?))?;
+        let path = self.folder.join(&self.recipe.name);
+        let writer = plane_io::writer(&path, pixels.size(), header.written_len())?;
+        by_bands(pixels, BAND_ROWS, |band, values| Ok(writer.write(0, band, values)?))?;
         Ok(writer.finish(&[header], &[])?.commit()?)
     }
 }
@@ -139,17 +139,4 @@ pub(super) fn header(recipe: &Recipe, first: &PreparedFrame, count: usize) -> He
     }
     header.set("NCOMBINE", count, "frames combined");
     header
-}
-
-fn by_bands(
-    pixels: &dyn TileSource,
-    take: impl Fn(Rect, &[f32]) -> Result<(), Fault>,
-) -> Result<(), Fault> {
-    let mut values = Vec::new();
-    for band in pixels.size().rect().bands(BAND_ROWS) {
-        values.resize(band.area(), 0.0);
-        pixels.fill(band, &mut values, &mut Vec::new())?;
-        take(band, &values)?;
-    }
-    Ok(())
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use coadd::Product;
 use coadd::fits::{Layout, RejectionMasks, StackFile};
-use fits_io::{FitsFile, Format, Header, Plane, Staged, Writer};
+use fits_io::{FitsFile, Header, Staged, Writer};
 use pixels::Size;
 
 use super::job::{Job, Pictures, Products};
@@ -15,6 +15,7 @@ use super::preview::Preview;
 use super::{catalogs, header};
 use crate::catalog::STACK_SUM;
 use crate::fault::Fault;
+use crate::plane_io;
 use crate::product::{DETECTION, REJECTED};
 use crate::report::NoticeReport;
 use crate::resources::Resources;
@@ -113,9 +114,8 @@ pub(crate) fn detection_file(
     let image = FitsFile::at(stack.hidden_path()).image(0)?;
     let sum = image.header().text("DATASUM").unwrap_or_default();
     header.set(STACK_SUM, sum, "DATASUM of the stack");
-    let (size, header_cards) = (image.size(), header.written_len());
-    let plane = Plane { extname: None, size, format: Format::F32, header_cards };
-    let writer = Writer::create(stack.path().with_extension(DETECTION), &[plane])?;
+    let path = stack.path().with_extension(DETECTION);
+    let writer = plane_io::writer(&path, image.size(), header.written_len())?;
     fill(&writer)?;
     Ok(writer.finish(&[header], &[])?)
 }
