@@ -12,10 +12,10 @@ use fits_io::{Applied, FitsFile, HduChoice, Header, Image};
 use notices::Notice;
 use pixels::{Rect, Size};
 
-use crate::head_file;
 use crate::settings::Calibration;
 use crate::stamp::Stamp;
 use crate::text::counted;
+use crate::{head_file, wcs_cards};
 pub(crate) use info::{FrameInfo, is_same_exposure};
 use layout::Amplifier;
 pub(crate) use readout::{Readout, stated_section};
@@ -161,6 +161,11 @@ impl Chip {
                 images.len()
             ))),
         }
+    }
+
+    /// The cards of its WCS, for the pixels of the part `kept`.
+    pub fn wcs_cards(&self, kept: Rect) -> Result<Header, Notice> {
+        Ok(wcs_cards::moved(&*self.wcs_header()?, self.wcs_origin(kept)))
     }
 
     /// Where the corner of the part `kept` lies among the pixels that the header's WCS counts.

@@ -27,7 +27,7 @@ pub(super) fn open(
     let values = chip.values(&metadata, readers, origin, &settings.calibration)?;
     steps.check_ranges(&values)?;
     let is_converted = values.convert(&mut detector) | steps.subtracts_masters();
-    let wcs = wcs_cards::moved(&*chip.wcs_header()?, chip.wcs_origin(kept));
+    let wcs = chip.wcs_cards(kept)?;
 
     let mut exposure = Exposure::new(id, Trim::new(values.pixels.clone(), kept)?);
     // The reader has blanked them.

@@ -153,8 +153,7 @@ fn check(grid: Option<&GivenGrid>, job: &Job<'_>) -> Result<(), Notice> {
         return Ok(());
     };
     let stated = |chip: &Chip| {
-        let cards =
-            wcs_cards::moved(&*chip.wcs_header().ok()?, chip.wcs_origin(chip.size().rect()));
+        let cards = chip.wcs_cards(chip.size().rect()).ok()?;
         Some((wcs_cards::read(&cards).ok()??, chip.size()))
     };
     let frames = Vec::from_iter(job.inputs.chips.iter().filter_map(stated));
