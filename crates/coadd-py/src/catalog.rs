@@ -58,8 +58,10 @@ pub fn detect<'py>(
     settings: &str,
     progress: Option<Py<PyAny>>,
 ) -> Result<Found<'py>, Failure> {
-    let (file, job) = (file.lend()?, Job::new(job::settings(settings)?, progress));
-    search(py, job, at, |settings| held::search(&file, settings, |own| flags.apply(own)))
+    let file = file.lend()?;
+    search(py, at, settings, progress, |settings| {
+        held::search(&file, settings, |own| flags.apply(own))
+    })
 }
 
 /// The sources of a `stack`.
@@ -72,16 +74,18 @@ pub fn detect_in_stack<'py>(
     settings: &str,
     progress: Option<Py<PyAny>>,
 ) -> Result<Found<'py>, Failure> {
-    let (stack, job) = (stack.lend()?, Job::new(job::settings(settings)?, progress));
-    search(py, job, at, |settings| stack.search(settings, |own| flags.apply(own)))
+    let stack = stack.lend()?;
+    search(py, at, settings, progress, |settings| stack.search(settings, |own| flags.apply(own)))
 }
 
 fn search<'py>(
     py: Python<'py>,
-    job: Job,
     at: Option<Positions<'py>>,
+    settings: &str,
+    progress: Option<Py<PyAny>>,
     open: impl FnOnce(&Settings) -> Result<Search, catalog::Error> + Send,
 ) -> Result<Found<'py>, Failure> {
+    let job = Job::new(job::settings(settings)?, progress);
     let (list, table): (_, Option<Table>) = match at {
         Some(Positions::File(path)) => (Some(path), None),
         Some(Positions::Table(own)) => (None, Some(tables::from_python(own))),

@@ -50,7 +50,6 @@ pub(crate) fn of_stack(
     settings.input.verify = false;
     settings.run.scratch.get_or_insert_with(|| folder_of(catalog).to_owned());
     let mut search = Search::new(input, &options, &settings)?;
-    search.fwhm_option = "catalog.fwhm";
     if let Some(list) = list {
         search = search.at(list)?;
     }

@@ -24,7 +24,7 @@ pub struct Search {
     pub(super) input: Input,
     pub(super) options: Options,
     /// How its user gives the FWHM.
-    pub(crate) fwhm_option: &'static str,
+    fwhm_option: &'static str,
     image: TiledImage<'static>,
     settings: Settings,
     /// Bytes that are in use besides the tiles.
@@ -71,7 +71,7 @@ impl Search {
     ///
     /// Of `settings`, the HDU, gain, saturation, memory and scratch folder count.
     pub fn open(path: &Path, options: &Options, settings: &Settings) -> Result<Self, Error> {
-        Self::of(&FitsFile::at(path), options, settings)
+        Ok(Self { fwhm_option: "--fwhm", ..Self::of(&FitsFile::at(path), options, settings)? })
     }
 
     /// The same for a `file` that may be held in memory.
@@ -107,7 +107,7 @@ impl Search {
         }
         let (options, settings, held) =
             (options.clone(), settings.clone(), FIXED_BYTES + input.held_bytes());
-        Ok(Self { input, options, fwhm_option: "--fwhm", image, settings, held, notices })
+        Ok(Self { input, options, fwhm_option: "catalog.fwhm", image, settings, held, notices })
     }
 
     /// Measures at the positions in the table at `list`, and nowhere else.

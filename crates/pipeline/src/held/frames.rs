@@ -100,9 +100,7 @@ pub fn search(
 ) -> Result<Search, catalog::Error> {
     let mut options = settings.catalog.options();
     adjust(&mut options)?;
-    let mut search = Search::of(file, &options, settings)?;
-    search.fwhm_option = "catalog.fwhm";
-    Ok(search)
+    Search::of(file, &options, settings)
 }
 
 /// Each file that a path stands for has the planes that came with that path.

@@ -87,9 +87,7 @@ impl Stack {
             detection: self.detection.clone(),
             tables: tables.collect::<Result<_, _>>()?,
         };
-        let mut search = Search::new(Input::new(planes, image), &options, settings)?;
-        search.fwhm_option = "catalog.fwhm";
-        Ok(search)
+        Search::new(Input::new(planes, image), &options, settings)
     }
 
     fn stage(
