@@ -13,7 +13,7 @@ use super::read::Input;
 use super::search::Search;
 use super::{headers, snr_image};
 use crate::Settings;
-use crate::notice_report::{NoticeReport, messages};
+use crate::notice_report::messages;
 
 /// The sources of an image, ready to be written in any format. They and any S/N image take memory
 /// beyond `run.memory`, which a [`Search`] does not.
@@ -22,8 +22,6 @@ pub struct Detection {
     pub catalog: Catalog,
     /// What the user should know before trusting it.
     pub warnings: Vec<String>,
-    /// Each of `warnings` with its code.
-    pub notices: Vec<NoticeReport>,
     options: Options,
     input: Input,
 }
@@ -33,8 +31,8 @@ impl Detection {
     pub fn of(path: &Path, options: &Options, settings: &Settings) -> Result<Self, Error> {
         let search = Search::open(path, options, settings)?;
         let catalog = search.run(detect::collect)?;
-        let (notices, Search { options, input, .. }) = (search.notices(&catalog), search);
-        Ok(Self { catalog, warnings: messages(&notices), notices, options, input })
+        let warnings = messages(&search.notices(&catalog));
+        Ok(Self { catalog, warnings, options: search.options, input: search.input })
     }
 
     /// The catalogue as a FITS table.
