@@ -27,7 +27,7 @@ pub struct Report {
     pub filter: Option<String>,
     /// Of the stack, in arcseconds: by its WCS, or else as the reference states it.
     pub pixel_scale: Option<f64>,
-    /// The frame that sets the pixel grid and the flux scale.
+    /// The frame that sets the pixel grid and the flux scale, unless `align.grid` does.
     pub reference: PathBuf,
     /// What the weights maximise, or the rule that gives them.
     pub objective: String,

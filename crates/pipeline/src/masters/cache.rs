@@ -24,7 +24,7 @@ use crate::values::{ADU, Origin, Values};
 
 type Made = Result<Arc<LabelledMaster>, Notice>;
 
-/// The masters that a run has made so far.
+/// The masters that have been made so far. Stacks that are made side by side do not share one.
 pub(crate) struct MasterCache {
     /// Where combined masters are written, and looked for.
     folder: Option<PathBuf>,

@@ -1,4 +1,4 @@
-//! Makes the masters that the library has chosen, once a run, and gives each frame its calibration.
+//! Makes the masters that the library has chosen, and gives each frame its calibration.
 //!
 //! The arithmetic is in `calibrate`.
 
