@@ -121,7 +121,6 @@ impl Estimator<'_> {
             _ => sky.mesh.clone(),
         };
         let size = self.frames[helper].size();
-        let fit = trend::fit(&smooth, &smooth.map(|_, _| 1.0), size);
-        fit.unwrap_or_else(|| Mesh::constant(size, sky.level as f32))
+        trend::fit(&smooth, size).unwrap_or_else(|| Mesh::constant(size, sky.level as f32))
     }
 }

@@ -83,16 +83,15 @@ fn moves_evenly(frames: &[&GriddedFrame], nodes: &Mesh, window: &Window) -> bool
 /// The robust rms of `skies` at each node, less their smooth differences, which matching removes.
 /// NaN where most have no data.
 fn scatter(skies: &[Mesh], size: Size) -> Option<Mesh> {
-    let even = skies[0].map(|_, _| 1.0);
     let detrended = |own: &Mesh| {
-        let trend = trend::fit(&own.zip(&skies[0], |own, first| own - first), &even, size)?;
+        let trend = trend::fit(&own.zip(&skies[0], |own, first| own - first), size)?;
         Some(own.zip(&trend, |own, trend| own - trend))
     };
     let skies: Vec<Mesh> = skies.par_iter().map(detrended).collect::<Option<_>>()?;
-    let mut scatters = (0..even.values().len()).map(|node| {
+    let mut scatters = (0..skies[0].values().len()).map(|node| {
         let levels = skies.iter().map(|sky| sky.values()[node]);
         let mut levels = Vec::from_iter(levels.filter(|level| level.is_finite()));
         stats::median_and_sigma(&mut levels).filter(|_| 2 * levels.len() > skies.len())
     });
-    Some(even.map(|_, _| scatters.next().flatten().map_or(f32::NAN, |(_, rms)| rms as f32)))
+    Some(skies[0].map(|_, _| scatters.next().flatten().map_or(f32::NAN, |(_, rms)| rms as f32)))
 }
