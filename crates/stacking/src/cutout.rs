@@ -5,6 +5,9 @@ use std::sync::{Mutex, PoisonError};
 use coadd::{Tile, mask};
 use pixels::Rect;
 
+/// The bits of a stack's mask that mark a pixel which some frame saturates.
+pub(crate) const SATURATED_IN_ANY: u8 = mask::SATURATED | mask::GAVE_WAY;
+
 /// Values over a rectangle of the grid. They are NaN until they are set.
 pub(crate) struct Cutout {
     pub rect: Rect,
@@ -20,11 +23,7 @@ impl Cutout {
     pub fn copy(&self, tile: &Tile, plane: &[f32]) {
         self.set(self.rect.intersection(tile.rect()), |x, y| {
             let index = tile.rect().index(x, y);
-            if tile.mask()[index] & (mask::SATURATED | mask::GAVE_WAY) == 0 {
-                plane[index]
-            } else {
-                f32::NAN
-            }
+            if tile.mask()[index] & SATURATED_IN_ANY == 0 { plane[index] } else { f32::NAN }
         });
     }
 

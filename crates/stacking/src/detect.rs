@@ -6,6 +6,7 @@ use notices::Notice;
 use pixels::{Rect, Size, SourceError, TileSource, stats};
 
 use crate::Detector;
+use crate::cutout::SATURATED_IN_ANY;
 use crate::defects::check_mask;
 
 /// Beyond this [`Catalog::confusion`], hidden stars and not noise set the errors.
@@ -96,11 +97,7 @@ impl TileSource for Searchable<'_> {
         for ((index, value), bits) in (0..).zip(tile).zip(bits).filter(|own| own.1 != 0.0) {
             match mask {
                 Mask::Foreign(_) => *value = f32::NAN,
-                Mask::OfStack(_)
-                    if bits as u8 & (coadd::mask::SATURATED | coadd::mask::GAVE_WAY) != 0 =>
-                {
-                    saturated.push(index)
-                }
+                Mask::OfStack(_) if bits as u8 & SATURATED_IN_ANY != 0 => saturated.push(index),
                 Mask::OfStack(_) => {}
             }
         }

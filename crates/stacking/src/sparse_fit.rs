@@ -4,6 +4,14 @@ use nalgebra::DVector;
 use nalgebra_sparse::factorization::CscCholesky;
 use nalgebra_sparse::{CooMatrix, CscMatrix};
 
+/// A measurement that misses by this many times its error counts half.
+pub(crate) const HALF_WEIGHT_SIGMA: f64 = 3.0;
+
+/// The variance that gives a Cauchy weight to a measurement of this `variance` and `miss`.
+pub(crate) fn robust_variance(variance: f64, miss: f64) -> f64 {
+    variance + (miss / HALF_WEIGHT_SIGMA).powi(2)
+}
+
 /// The normal equations of measurements that share their unknowns, as those of one overlap do.
 pub(crate) struct Block {
     unknowns: Vec<usize>,

@@ -9,6 +9,10 @@ use pixels::Rect;
 pub(crate) const NEIGHBOUR_FLUX_SHARE: f64 = 0.1;
 pub(crate) const ISOLATION_FWHM: f64 = 2.5;
 
+/// Two fits are of one source within its sigma and this many pixels, which allows for the centroid
+/// of a sharp one and for a place that rests on a WCS.
+pub(crate) const SAME_SOURCE_SLACK_PIXELS: f64 = 0.75;
+
 /// The sources that recur on the sky.
 #[derive(Clone, Default)]
 pub(crate) struct StarList {

@@ -7,7 +7,7 @@ use pixels::{InMemory, Rect, TileSource};
 use crate::smoothing::Smoothing;
 
 /// The S/N at the limit of detection.
-const DETECTION_SNR: f64 = 5.0;
+pub(super) const DETECTION_SNR: f64 = 5.0;
 
 /// The noise of a typical place of the stack, under a Gaussian filter that sums to 1.
 #[derive(Clone, Copy, Debug)]

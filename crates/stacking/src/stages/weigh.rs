@@ -5,15 +5,12 @@ use pixels::stats;
 use rayon::prelude::*;
 use weights::{Limit, Objective, Solution};
 
+use super::limit::DETECTION_SNR;
 use crate::conditions::{Conditions, Target};
 use crate::coverage::{self, Coverage};
 use crate::gridded::GriddedFrame;
 use crate::placement::ScaledBy;
 use crate::{Options, Rule, Warp};
-
-/// Unless a flux is given, the weights suit the star that the stack shows at this S/N: the usual
-/// limit of detection.
-const DEFAULT_STAR_SNR: f64 = 5.0;
 
 /// The aperture misses this times (its correction − 1)² of a star. That is within 1.5% of the flux
 /// for Moffat stars of β from 2.5 up.
@@ -73,6 +70,7 @@ impl Weighting {
             members.iter().map(|own| own.conditions().described(flux / correction)).collect()
         };
         let typical = coverage::picked(frames_on_grid, &coverage.typical);
+        // Unless a flux is given, the weights suit a star at the limit of detection.
         let flux = match choices.flux {
             Some(flux) => flux,
             None => {
@@ -80,7 +78,7 @@ impl Weighting {
                 let factor = weights::flux_factor_for_snr(
                     &with_flux(&typical, rms),
                     &options,
-                    DEFAULT_STAR_SNR,
+                    DETECTION_SNR,
                 );
                 rms * factor.map_err(|error| no_weights(error, &typical))?
             }

@@ -6,10 +6,8 @@ use pixels::{NeighbourIndex, TileSource};
 use crate::placement::{Registered, reference_index};
 use crate::stages::hot_pixels::Clumps;
 use crate::stages::register::relative_depth;
+use crate::star_list::SAME_SOURCE_SLACK_PIXELS;
 
-/// Sightings are of one source within its sigma and this many pixels, which allows for the
-/// centroid of a sharp one and for a place that rests on a WCS.
-const LINK_SLACK_PIXELS: f64 = 0.75;
 /// A frame should have found a source that would have this S/N in it.
 const SURE_SNR: f64 = 12.0;
 /// So should a frame that is at least this deep, beside the one that shows the source best.
@@ -91,7 +89,7 @@ fn linked(frames: &[Registered], clumps: &Clumps) -> impl Iterator<Item = Vec<Si
         let mut near = Vec::new();
         places.within(
             best.place,
-            (best.source.sigma + LINK_SLACK_PIXELS) / scale,
+            (best.source.sigma + SAME_SOURCE_SLACK_PIXELS) / scale,
             |index, squared| {
                 let is_other = all[index].frame != best.frame && is_free[index];
                 near.extend(is_other.then_some((all[index].frame, squared, index)));

@@ -6,10 +6,9 @@ use pixels::{SourceError, TileSource, stats};
 
 use crate::Frame;
 use crate::placement::Listed;
+use crate::stages::standards::MIN_FLUX_ERROR;
 use crate::star_list::StarList;
 
-/// The error of a bright star's flux, as a share: flat fields are no better.
-const ERROR_FLOOR: f64 = 0.003;
 /// A frame finds every star that has this S/N, and is among so many of its brightest.
 const SURE_SNR: f64 = 20.0;
 const SURE_STARS: usize = 3 * measure::MOST_STARS / 4;
@@ -107,7 +106,7 @@ impl<'a> Sightings<'a> {
         let missing =
             expected.filter(|(row, ..)| serve[*row] && own.rows.binary_search(row).is_err());
         let dark = |(row, star, place): (usize, &Star, _)| {
-            let error = (noise / (self.ratio * star.flux)).hypot(ERROR_FLOOR);
+            let error = (noise / (self.ratio * star.flux)).hypot(MIN_FLUX_ERROR);
             Sighting { row, reading: Reading { place, value: 0.0, error } }
         };
         let missing = Vec::from_iter(missing.map(dark));
@@ -133,7 +132,7 @@ impl<'a> Sightings<'a> {
 /// A fit with a free width has twice the variance of one with a fixed width.
 fn relative_error(frame: &Frame, star: &Star) -> f64 {
     let photons = frame.exposure.detector.gain().map_or(0.0, |gain| 1.0 / (gain * star.flux));
-    (2.0 * (star.snr.powi(-2) + photons) + ERROR_FLOOR.powi(2)).sqrt()
+    (2.0 * (star.snr.powi(-2) + photons) + MIN_FLUX_ERROR.powi(2)).sqrt()
 }
 
 /// The fluxes are those of Gaussians. Where the focus changes, so does the light that they miss.

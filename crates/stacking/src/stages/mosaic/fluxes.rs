@@ -5,7 +5,7 @@ use pixels::stats;
 
 use super::links::Link;
 use super::panel::Panel;
-use crate::sparse_fit::{self, Block};
+use crate::sparse_fit::{self, Block, robust_variance};
 use crate::stages::standards::flux_error;
 
 /// The error of the logarithm of a scale that headers state. It is so wide that it only ties
@@ -19,8 +19,6 @@ const MIN_STARS_IN_OVERLAP: usize = 3;
 const MAX_PRECISE_ERROR: f64 = 0.015;
 /// Rounds of iteratively reweighted least squares. They start from each link's median.
 const REWEIGHTING_ROUNDS: usize = 4;
-/// A star that misses by this many times its error counts half: a Cauchy weight.
-const HALF_WEIGHT_SIGMA: f64 = 3.0;
 /// Two panels disagree if their median precise star misses by this share.
 const MAX_MISS: f64 = 0.04;
 
@@ -59,11 +57,7 @@ pub(super) fn scales(
         let equations = |((pair, ratios), step): (&([usize; 2], Vec<Ratio>), &f64)| {
             let mut block = Block::new(pair.to_vec());
             for Ratio { value, variance } in ratios {
-                block.add(
-                    &[-1.0, 1.0],
-                    *value,
-                    variance + scatter + ((value - step) / HALF_WEIGHT_SIGMA).powi(2),
-                );
+                block.add(&[-1.0, 1.0], *value, robust_variance(variance + scatter, value - step));
             }
             block
         };

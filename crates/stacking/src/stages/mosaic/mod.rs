@@ -26,11 +26,8 @@ use super::project::MAX_WCS_DIFFERENCE_ARCSEC;
 use super::{screen, stated_scale};
 use crate::ensemble::{Ensemble, Island};
 use crate::placement::{Scaled, ScaledBy};
-use crate::star_list::StarList;
+use crate::star_list::{SAME_SOURCE_SLACK_PIXELS, StarList};
 use crate::{AlignMethod, Notices, Options, outline};
-
-/// Two panels show one source if they have it within its sigma and this many pixels.
-const SAME_SOURCE_PIXELS: f64 = 0.75;
 
 /// The frames of all `panels` that belong together, on one plane and one flux scale.
 pub(crate) fn join(mut panels: Vec<Panel>, options: &Options, notices: &mut Notices) -> Ensemble {
@@ -197,7 +194,7 @@ fn merged_stars(
     let (mut list, mut standards, mut homes) = (StarList::default(), Vec::new(), Vec::new());
     for (index, &(number, [star, standard], mut is_whole)) in all.iter().enumerate() {
         let mut is_first = true;
-        places.within(star.position(), star.sigma + SAME_SOURCE_PIXELS, |other, _| {
+        places.within(star.position(), star.sigma + SAME_SOURCE_SLACK_PIXELS, |other, _| {
             is_first &= other >= index || all[other].0 == number;
             is_whole &= all[other].2;
         });

@@ -13,7 +13,7 @@ use super::layout::Base;
 use super::links::Link;
 use super::panel::Panel;
 use crate::outline;
-use crate::sparse_fit::{self, Block};
+use crate::sparse_fit::{self, Block, HALF_WEIGHT_SIGMA, robust_variance};
 use crate::stages::register::to_match;
 
 /// The fields of one panel that make a shift, a similarity, an affine map and a quadratic.
@@ -28,8 +28,6 @@ const SHARED_WIDTHS: [f64; 2] = [1e-2, 1e-3];
 const POINTING_ERROR_LIMITS: [f64; 2] = [0.1, 100.0];
 /// Rounds of iteratively reweighted least squares. The matches have dropped the wild stars.
 const REWEIGHTING_ROUNDS: usize = 3;
-/// A star that misses by this many times its error counts half: a Cauchy weight.
-const HALF_WEIGHT_SIGMA: f64 = 3.0;
 /// More fields are taken if χ² falls by this many standard deviations more than chance gives.
 const MIN_GAIN_SIGMA: f64 = 4.0;
 
@@ -216,7 +214,7 @@ impl<'a> Problem<'a> {
                 let factors = Vec::from_iter(fields.iter().map(|field| field[axis]));
                 let left = last.map_or(0.0, |last| miss[axis] - block.predict(&factors, last));
                 misses.push(left * left / variance);
-                block.add(&factors, miss[axis], variance + (left / HALF_WEIGHT_SIGMA).powi(2));
+                block.add(&factors, miss[axis], robust_variance(*variance, left));
             }
         }
         block

@@ -16,7 +16,7 @@ use rayon::prelude::*;
 use super::lattice::Lattice;
 use crate::components;
 use crate::gridded::GriddedFrame;
-use crate::sparse_fit::{self, Block};
+use crate::sparse_fit::{self, Block, robust_variance};
 
 /// The terms of a frame: its level, and those of its slope and of its curvature.
 const OWN_TERMS: usize = 6;
@@ -38,8 +38,6 @@ const FREE_SIGMA: f64 = 1e3;
 /// by less than this in the rms, in the same units.
 const MAX_ROUNDS: usize = 8;
 const SETTLED_SIGMA: f64 = 0.002;
-/// A node that misses by this many times its error counts half: a Cauchy weight.
-const HALF_WEIGHT_SIGMA: f64 = 3.0;
 /// Nodes of one pair that are used, at most. More would add nothing to so few terms.
 const MAX_NODES_PER_PAIR: usize = 500;
 
@@ -220,8 +218,7 @@ impl Problem<'_> {
         let scatter =
             stats::SIGMA_PER_MAD * median(&mut misses.iter().map(|miss| miss.abs()).collect());
         for ((row, own), miss) in rows().zip(misses) {
-            let variance =
-                f64::from(own.variance).max(scatter * scatter) + (miss / HALF_WEIGHT_SIGMA).powi(2);
+            let variance = robust_variance(f64::from(own.variance).max(scatter * scatter), miss);
             block.add(row, own.value.into(), variance);
         }
         block
