@@ -8,7 +8,7 @@ use crate::cloud::Cloud;
 use crate::conditions::Conditions;
 use crate::placement::Scaled;
 use crate::sky_variance::MIN_RELATIVE_VARIANCE;
-use crate::{Frame, Placement};
+use crate::{Frame, Placement, patch};
 
 /// A frame keeps this share of its weight, however little of it is clear.
 const MIN_DEPTH_SHARE: f64 = 1e-4;
@@ -85,8 +85,7 @@ impl GriddedFrame {
 
     /// Where a `point` of the grid lies in the frame, if it does.
     pub fn locate(&self, point: [f64; 2]) -> Option<[f64; 2]> {
-        let Rect { x, y, .. } = self.footprint();
-        let is_near = self.footprint().size().holds([point[0] - x as f64, point[1] - y as f64]);
+        let is_near = patch::holds(self.footprint(), point);
         is_near.then(|| self.transform.apply(point)).filter(|&at| self.frame.size().holds(at))
     }
 

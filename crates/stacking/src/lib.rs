@@ -79,6 +79,7 @@ mod memory;
 mod notice_list;
 mod options;
 mod outline;
+mod patch;
 mod pattern;
 mod placement;
 mod progress;

@@ -53,9 +53,3 @@ impl Smoothing {
         smooth
     }
 }
-
-/// The pixels of an image that are `margin` or more from its edges. There may be none.
-pub(crate) fn interior(size: Size, margin: usize) -> Rect {
-    let [width, height] = [size.width, size.height].map(|side| side.saturating_sub(2 * margin));
-    if width * height == 0 { Rect::default() } else { Rect::new(margin, margin, width, height) }
-}

@@ -4,6 +4,8 @@ use align::SkyGrid;
 use measure::Star;
 use pixels::Rect;
 
+use crate::patch;
+
 /// A star is isolated if no source of this share of its flux lies within this many FWHM. Fainter or
 /// further neighbours spare its core.
 pub(crate) const NEIGHBOUR_FLUX_SHARE: f64 = 0.1;
@@ -42,8 +44,7 @@ impl StarList {
 
     /// The same within an `area` of the grid.
     pub fn best_in(&self, area: Rect) -> impl Iterator<Item = &Star> {
-        self.best()
-            .filter(move |star| area.size().holds([star.x - area.x as f64, star.y - area.y as f64]))
+        self.best().filter(move |star| patch::holds(area, star.position()))
     }
 
     /// Whether `star`, which is one of the list, has no neighbour that matters at this `fwhm`.

@@ -4,7 +4,8 @@ use measure::detect::{background_cell, background_level};
 use pixels::{FWHM_PER_SIGMA, Mesh, Rect, Size};
 use rayon::prelude::*;
 
-use super::sums::{DetectionSums, read};
+use super::sums::DetectionSums;
+use crate::patch::read;
 use crate::stages::sky::bumps;
 use crate::warp::mean_sigma;
 use crate::{Context, Error};

@@ -7,7 +7,8 @@ use pixels::{Mesh, Rect, Size, SourceError, TileSource};
 use rayon::prelude::*;
 
 use super::background;
-use super::sums::{DetectionSums, read};
+use super::sums::DetectionSums;
+use crate::patch::read;
 use crate::{Canvas, Context, Error};
 
 /// A kernel ends at this many sigma along each axis, and so keeps all but 10⁻⁴ of the S/N.

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use coadd::{Product, Samples, Tile};
 use pixels::simd::vectorised;
-use pixels::{Rect, Size, SourceError, TileSource};
+use pixels::{Rect, Size, SourceError};
 
 use super::ladder::Ladder;
 use crate::{Canvas, Error, Spool, Stack, Warp};
@@ -122,10 +122,4 @@ impl Product for DetectionSums<'_> {
             *self.failure.lock().unwrap_or_else(PoisonError::into_inner) = Some(cause);
         }
     }
-}
-
-pub(super) fn read(plane: &dyn TileSource, rect: Rect) -> Result<Vec<f32>, SourceError> {
-    let mut values = vec![0.0; rect.area()];
-    plane.fill(rect, &mut values, &mut Vec::new())?;
-    Ok(values)
 }

@@ -3,6 +3,7 @@
 use nalgebra::Vector3;
 use pixels::{Rect, Size, SourceError, TileSource, stats};
 
+use crate::patch::read;
 use crate::{Frame, least_squares};
 
 /// Fringes are wider than blocks of this many pixels, whose means have an eighth of the noise.
@@ -50,10 +51,7 @@ pub(super) fn fit(frame: &Frame, pattern: &dyn TileSource) -> Result<f64, Source
 
 /// Those in `patch` of which both `images` have half the pixels or more.
 fn blocks(images: [&dyn TileSource; 2], patch: Rect) -> Result<Vec<Block>, SourceError> {
-    let mut values = [(); 2].map(|()| vec![0.0; patch.area()]);
-    for (image, values) in images.iter().zip(&mut values) {
-        image.fill(patch, values, &mut Vec::new())?;
-    }
+    let values = [read(images[0], patch)?, read(images[1], patch)?];
     let block = |rect: Rect| {
         let (mut sums, mut count) = ([0.0; 2], 0);
         for pair in

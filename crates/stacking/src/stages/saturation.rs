@@ -6,11 +6,10 @@
 use measure::Star;
 use pixels::{FWHM_PER_SIGMA, NeighbourIndex, RayTest, Rect, Size, SourceError, TileSource};
 
-use crate::Frame;
 use crate::gridded::GriddedFrame;
 use crate::holes::{Handover, Hole};
-use crate::smoothing::interior;
 use crate::star_list::StarList;
+use crate::{Frame, patch};
 
 /// Saturated stars that a frame lists, at most.
 const MAX_CORES: usize = 2000;
@@ -130,17 +129,10 @@ fn sound_patch(
     (is_inside && !is_saturated && own.trust_at(at) > 0.5).then(|| size.around(at, reach))
 }
 
-/// The pixels in a `patch` of a frame that Appendix B's discriminator calls rays.
-fn rays(frame: &Frame, patch: Rect) -> Result<Vec<Hole>, SourceError> {
-    let mut values = vec![0.0; patch.area()];
-    frame.fill(patch, &mut values, &mut Vec::new())?;
-    let (measured, centre) = (&frame.measured, patch.centre());
+/// The pixels in a `rect` of a frame that Appendix B's discriminator calls rays.
+fn rays(frame: &Frame, rect: Rect) -> Result<Vec<Hole>, SourceError> {
+    let (values, measured, centre) = (patch::read(frame, rect)?, &frame.measured, rect.centre());
     let test = RayTest::new(frame.least_sigma(), measured.rms_at(centre) as f32);
-    let at = |x: usize, y: usize| values[y * patch.width + x] - measured.sky.mesh.at(centre);
-    let is_ray = |&(x, y): &(usize, usize)| {
-        test.under_ray(at(x, y), [at(x - 1, y), at(x + 1, y)], [at(x, y - 1), at(x, y + 1)])
-            .is_some()
-    };
-    let hole = |(x, y)| Hole { core: Rect::new(patch.x + x, patch.y + y, 1, 1), margin: 0.0 };
-    Ok(interior(patch.size(), 1).pixels().filter(is_ray).map(hole).collect())
+    let hole = |(x, y)| Hole { core: Rect::new(rect.x + x, rect.y + y, 1, 1), margin: 0.0 };
+    Ok(patch::rays(&values, rect.size(), measured.sky.mesh.at(centre), test).map(hole).collect())
 }

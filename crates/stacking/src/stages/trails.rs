@@ -5,7 +5,7 @@
 use pixels::{Rect, Size, SourceError, Strip, stats};
 use rayon::prelude::*;
 
-use crate::{Context, Error, Warp, coverage};
+use crate::{Context, Error, Warp, coverage, patch};
 
 /// The side of a bin, in the stars' sigma and at least in pixels: about a trail's width.
 const BIN_SIGMA: f64 = 2.5;
@@ -99,12 +99,7 @@ fn binned(
     let (source, size) = (warp.pixels(true), area.size());
     let of_band = |band: Rect| -> Result<Vec<f32>, SourceError> {
         context.check_cancelled()?;
-        let mut values = vec![0.0; band.area()];
-        source.fill(
-            Rect { x: area.x, y: area.y + band.y, ..band },
-            &mut values,
-            &mut Vec::new(),
-        )?;
+        let values = patch::read(&*source, Rect { x: area.x, y: area.y + band.y, ..band })?;
         let mean = |bin: Rect| {
             let pixels = bin.rows().flat_map(|y| &values[band.index(bin.x, y)..][..bin.width]);
             let (sum, count) =

@@ -7,7 +7,8 @@ use pixels::{Rect, Size, stats};
 
 use super::patches::{FILTER_WIDTHS, Patch, Plane, Sample};
 use crate::least_squares;
-use crate::smoothing::{Smoothing, interior};
+use crate::patch::interior;
+use crate::smoothing::Smoothing;
 
 /// The noise is measured under a filter of at least this sigma, in pixels. Under a narrower one,
 /// interpolation has moved less of it into the sum than `noise_correlation` says.

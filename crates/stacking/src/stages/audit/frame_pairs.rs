@@ -2,7 +2,7 @@
 
 use pixels::{Levelled, Rect, Size, SourceError, TileSource, stats};
 
-use crate::Warp;
+use crate::{Warp, patch};
 
 /// Pairs of frames that are read, and the squares that are read of each, with their side in pixels.
 const MAX_PAIRS: usize = 6;
@@ -77,13 +77,10 @@ struct Square {
 
 impl Square {
     fn read(warp: &Warp, rect: Rect) -> Result<Self, SourceError> {
-        let (measured, mut values) = (&warp.frame().measured, vec![0.0; rect.area()]);
+        let measured = &warp.frame().measured;
         let per_rms = measured.noise.psf_scale.recip() as f32;
-        Levelled::new(warp.frame(), measured.sky.mesh.clone(), per_rms).fill(
-            rect,
-            &mut values,
-            &mut Vec::new(),
-        )?;
+        let in_rms = Levelled::new(warp.frame(), measured.sky.mesh.clone(), per_rms);
+        let values = patch::read(&in_rms, rect)?;
         let level = stats::sampled_median_and_sigma(&values).unwrap_or_default().0;
         Ok(Self { size: rect.size(), values, level })
     }

@@ -12,7 +12,7 @@ use crate::cutout::Cutout;
 use crate::star_list::StarList;
 use crate::warp::local::weights_at;
 use crate::warp::mean_sigma;
-use crate::{Rule, Warp};
+use crate::{Rule, Warp, patch};
 
 /// The widths of the filters that are tried on a star, in its own. A stack with other weights has
 /// another PSF, and a filter that is 10% off loses 0.5% of the S/N.
@@ -167,7 +167,7 @@ impl Patches {
     pub(super) fn finish(self) -> Sample {
         let finish = |(centre, planes): ([f64; 2], Vec<Cutout>)| {
             let rect = planes[0].rect;
-            let centre = [centre[0] - rect.x as f64, centre[1] - rect.y as f64];
+            let centre = patch::within(rect, centre);
             Patch {
                 size: rect.size(),
                 centre,

@@ -4,7 +4,7 @@
 use pixels::{SourceError, TileSource, stats};
 
 use super::sighting::Sighting;
-use crate::Warp;
+use crate::{Warp, patch};
 
 /// An afterglow is sought in this many frames after the star.
 const FRAMES: usize = 12;
@@ -39,8 +39,7 @@ fn light(warp: &Warp, place: [f64; 2]) -> Result<f64, SourceError> {
     if rect.area() == 0 {
         return Ok(0.0);
     }
-    let mut values = vec![0.0; rect.area()];
-    frame.fill(rect, &mut values, &mut Vec::new())?;
+    let mut values = patch::read(frame, rect)?;
     values.retain(|value| !value.is_nan());
     let sky = f64::from(frame.measured.sky.mesh.at(place));
     Ok(stats::median(&mut values).map_or(0.0, |level| (level - sky) / warp.scale_at(place)))

@@ -5,7 +5,7 @@ use measure::{Seeing, Star, forced};
 use pixels::{InMemory, Mesh, RayTest, Rect, SourceError, TileSource};
 
 use super::stamps::Stamps;
-use crate::smoothing::interior;
+use crate::patch::{self, within};
 use crate::{Frame, Warp, outline};
 
 /// A ray must be this many times the rms to lose a frame more than its own pixels.
@@ -21,11 +21,7 @@ pub(super) fn is_struck(warp: &Warp, part: Rect) -> Result<bool, SourceError> {
     let (sky, rms) =
         (frame.measured.sky.mesh.at(rect.centre()), frame.measured.rms_at(rect.centre()) as f32);
     let test = RayTest::new(frame.least_sigma(), rms).with_floor(MIN_RAY_SIGMA * rms);
-    let at = |x: usize, y: usize| values[y * rect.width + x] - sky;
-    Ok(interior(rect.size(), 1).pixels().any(|(x, y)| {
-        let (row, column) = ([at(x - 1, y), at(x + 1, y)], [at(x, y - 1), at(x, y + 1)]);
-        test.under_ray(at(x, y), row, column).is_some()
-    }))
+    Ok(patch::rays(&values, rect.size(), sky, test).next().is_some())
 }
 
 /// Whether a `warp` has a source at this `place` of the grid that is shaped like its stars.
@@ -68,10 +64,6 @@ fn is_star(
     Ok(fit.is_some_and(|fit| frame.seeing_at(place).is_none_or(|seeing| is_alike(&fit, seeing))))
 }
 
-fn within(rect: Rect, [x, y]: [f64; 2]) -> [f64; 2] {
-    [x - rect.x as f64, y - rect.y as f64]
-}
-
 /// The rectangle of the frame that covers this `part` of the grid, and its pixels.
 fn own_pixels(warp: &Warp, part: Rect) -> Result<Option<(Rect, Vec<f32>)>, SourceError> {
     let (frame, transform) = (warp.frame(), &warp.gridded.transform);
@@ -80,7 +72,5 @@ fn own_pixels(warp: &Warp, part: Rect) -> Result<Option<(Rect, Vec<f32>)>, Sourc
     let Some(rect) = corners.filter(|rect| rect.area() > 0).reduce(Rect::union) else {
         return Ok(None);
     };
-    let mut values = vec![0.0; rect.area()];
-    frame.fill(rect, &mut values, &mut Vec::new())?;
-    Ok(Some((rect, values)))
+    Ok(Some((rect, patch::read(frame, rect)?)))
 }

@@ -9,7 +9,8 @@ use super::rejection_map::Blob;
 use super::shape::{has_new_star, has_star, is_struck};
 use super::stamps::{Stamps, witnesses};
 use crate::Warp;
-use crate::smoothing::{Smoothing, interior};
+use crate::patch::interior;
+use crate::smoothing::Smoothing;
 
 /// A ray makes a blob of at most so many runs: 12×12 pixels.
 const MAX_RAY_RUNS: usize = 108;

@@ -4,11 +4,11 @@
 //! for that is the median of the frames along its path.
 
 use nalgebra::Vector2;
-use pixels::{Rect, SourceError, TileSource, stats};
+use pixels::{Rect, SourceError, stats};
 use rayon::prelude::*;
 
-use crate::Warp;
 use crate::stages::events::witnesses;
+use crate::{Warp, patch};
 
 /// A centroid's window moves with it for so many rounds, and is read out to this many sigma.
 const CENTROID_ROUNDS: usize = 12;
@@ -31,10 +31,8 @@ struct Stamp {
 
 impl Stamp {
     fn read(warp: &Warp, rect: Rect) -> Result<Self, SourceError> {
-        let mut values = vec![0.0; rect.area()];
-        if rect.area() > 0 {
-            warp.pixels(true).fill(rect, &mut values, &mut Vec::new())?;
-        }
+        let values =
+            if rect.area() > 0 { patch::read(&*warp.pixels(true), rect)? } else { Vec::new() };
         Ok(Self { rect, values })
     }
 
@@ -61,7 +59,7 @@ impl Stamp {
             let pixel = corner + Vector2::from(step);
             let weight =
                 ((1.0 - (pixel.x - point.x).abs()) * (1.0 - (pixel.y - point.y).abs())) as f32;
-            match rect.size().holds([pixel.x - rect.x as f64, pixel.y - rect.y as f64]) {
+            match patch::holds(rect, pixel.into()) {
                 _ if weight == 0.0 => 0.0,
                 true => weight * self.values[rect.index(pixel.x as usize, pixel.y as usize)],
                 false => f32::NAN,

@@ -12,11 +12,11 @@ use pixels::{FWHM_PER_SIGMA, InMemory, Rect, Size, SourceError, TileSource, stat
 use rayon::prelude::*;
 use statrs::function::erf::erf;
 
-use crate::Warp;
 use crate::cutout::Cutout;
 use crate::star_list::StarList;
 use crate::warp::local::weights_at;
 use crate::warp::mean_sigma;
+use crate::{Warp, patch};
 use places::{MIN_STARS, Place};
 
 /// Stars in the median, at most. More would be fainter ones, and add little.
@@ -221,8 +221,7 @@ impl Stamp {
         let background = stats::median(&mut outer)? as f32;
         values.iter_mut().for_each(|value| *value -= background);
 
-        let in_stamp = [centre[0] - rect.x as f64, centre[1] - rect.y as f64];
-        let shift = Transform::shift(in_stamp.map(|at| at - radius as f64));
+        let shift = Transform::shift(patch::within(rect, centre).map(|at| at - radius as f64));
         let centring = Resampling::new(shift, square(radius), Kernel::Lanczos3);
         let star = centring.apply(InMemory::new(rect.size(), values), Rays::Ignore);
         let star = InMemory::load(&star).ok()?;

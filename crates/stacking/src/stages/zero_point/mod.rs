@@ -20,7 +20,7 @@ use crate::ensemble::Ensemble;
 use crate::frame::RICH_FIELD_STARS;
 use crate::star_list::StarList;
 use crate::warp::mean_sigma;
-use crate::{Notices, ReferenceStar, Warp};
+use crate::{Notices, ReferenceStar, Warp, patch};
 use fit::{Line, Point};
 
 /// Magnitudes for a relative change of flux: 2.5 / ln 10.
@@ -218,7 +218,7 @@ impl FluxStamps {
     pub fn total(mut self, list: &StarList) -> Option<Scale> {
         for (star, cutout) in self.stamps {
             let (rect, values) = (cutout.rect, cutout.into_values());
-            let centre = [star.x - rect.x as f64, star.y - rect.y as f64];
+            let centre = patch::within(rect, star.position());
             self.curves.add(&InMemory::new(rect.size(), values), centre, &star, &list.sources);
         }
         self.curves.total().filter(|total| total.value > 0.0)
