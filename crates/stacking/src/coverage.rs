@@ -89,6 +89,11 @@ pub(crate) fn area<'a>(frames: impl IntoIterator<Item = &'a GriddedFrame>) -> Re
     frames.into_iter().map(GriddedFrame::footprint).reduce(Rect::union).unwrap_or_default()
 }
 
+/// That of each of the `panels`, which list indices of the `frames`.
+pub(crate) fn panel_areas(frames: &[GriddedFrame], panels: &[Vec<usize>]) -> Vec<Rect> {
+    panels.iter().map(|members| area(members.iter().map(|&k| &frames[k]))).collect()
+}
+
 /// Those of `all` that have these `indices`.
 pub(crate) fn picked<'a, T>(all: &'a [T], indices: &[usize]) -> Vec<&'a T> {
     indices.iter().map(|&index| &all[index]).collect()

@@ -3,12 +3,11 @@
 use align::Wcs;
 use measure::Star;
 use notices::Notice;
-use pixels::TileSource;
 
 use crate::Notices;
 use crate::astrometry::Matches;
-use crate::outline::{self, Bounds};
-use crate::placement::{Scaled, ScaledBy, reference_index};
+use crate::outline::Bounds;
+use crate::placement::{Scaled, ScaledBy, bounds_of, reference_index};
 use crate::star_list::StarList;
 
 pub(crate) struct Ensemble {
@@ -49,10 +48,7 @@ impl Ensemble {
 
     /// The box around all frames.
     pub fn bounds(&self) -> Option<Bounds> {
-        self.frames
-            .iter()
-            .filter_map(|own| own.placement.bounds(own.frame.size()))
-            .reduce(outline::union)
+        bounds_of(&self.frames)
     }
 
     /// Sets aside the frames that are not `kept`, for this `reason`. False if that would leave none.

@@ -1,5 +1,7 @@
 //! An exposure that has been measured.
 
+use std::collections::BTreeMap;
+
 use measure::{Measurement, Seeing, SeeingMap, Star};
 use notices::Notice;
 use pixels::{Rect, Size, SourceError, TileSource};
@@ -64,6 +66,17 @@ pub struct FrameSummary {
 pub(crate) struct Chip {
     name: Option<String>,
     pub size: Size,
+}
+
+/// The number of each frame's chip, in the order that they first come, and how many chips there are.
+pub(crate) fn number_chips<'a>(frames: impl Iterator<Item = &'a Frame>) -> (Vec<usize>, usize) {
+    let mut known = BTreeMap::new();
+    let number = |frame: &Frame| {
+        let next = known.len();
+        *known.entry(frame.chip()).or_insert(next)
+    };
+    let numbers = frames.map(number).collect();
+    (numbers, known.len())
 }
 
 impl Frame {

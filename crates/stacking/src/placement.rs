@@ -2,7 +2,7 @@
 
 use align::Transform;
 use measure::Star;
-use pixels::Size;
+use pixels::{Size, TileSource};
 
 use crate::Frame;
 use crate::cloud::Cloud;
@@ -80,9 +80,9 @@ impl Placement {
         if self.panel != other.panel {
             return f64::INFINITY;
         }
-        let [x, y] = size.rect().centre();
-        let there = self.by_stars.invert_point([x, y]).map(|on_sky| other.by_stars.apply(on_sky));
-        there.map_or(0.0, |there| (there[0] - x).hypot(there[1] - y))
+        let centre = size.rect().centre();
+        let there = self.by_stars.invert_point(centre).map(|on_sky| other.by_stars.apply(on_sky));
+        there.map_or(0.0, |there| outline::distance(there, centre))
     }
 }
 
@@ -125,6 +125,12 @@ pub(crate) struct Scaled {
     pub cloud: Option<Cloud>,
     /// Flux of a star here, over that of the Gaussian that fits it.
     pub aperture_correction: f64,
+}
+
+/// The box around some `frames`, in the reference's pixels.
+pub(crate) fn bounds_of<'a>(frames: impl IntoIterator<Item = &'a Scaled>) -> Option<Bounds> {
+    let each = frames.into_iter().filter_map(|own| own.placement.bounds(own.frame.size()));
+    each.reduce(outline::union)
 }
 
 /// What the frames of a stack were compared by.

@@ -3,7 +3,7 @@
 use crate::gridded::Variance;
 use crate::pattern::Pattern;
 use crate::warp::{Warp, mean_sigma};
-use crate::{Frame, coverage};
+use crate::{Frame, coverage, outline};
 
 /// The sigma, in pixels, of the Gaussian that stands for the overlap of one pixel with a shifted
 /// copy of itself.
@@ -106,7 +106,7 @@ fn mean_correlation(warps: &[Warp], sigma: f64, overlap: fn(&Warp, &Warp) -> f64
             for (second, b) in &places[..index] {
                 sum += f64::from(first.frame().shares_detector(second.frame()))
                     * overlap(first, second)
-                    * (-0.5 * ((a[0] - b[0]).hypot(a[1] - b[1]) / sigma).powi(2)).exp();
+                    * (-0.5 * (outline::distance(*a, *b) / sigma).powi(2)).exp();
                 pairs += 1.0;
             }
         }

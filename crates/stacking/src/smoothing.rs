@@ -6,6 +6,14 @@ use pixels::{Rect, Size};
 /// The kernel ends at this many sigma, where it has 1.2% of its weight left along an axis.
 const RADIUS_SIGMA: f64 = 2.5;
 
+/// A Gaussian of this `sigma` in pixels, sampled out to `radius_sigma` times that. It sums to 1.
+pub(crate) fn gaussian_taps(sigma: f64, radius_sigma: f64) -> Vec<f32> {
+    let radius = (radius_sigma * sigma).ceil() as i32;
+    let tap = |k: i32| (-0.5 * (f64::from(k) / sigma).powi(2)).exp();
+    let total: f64 = (-radius..=radius).map(tap).sum();
+    (-radius..=radius).map(|k| (tap(k) / total) as f32).collect()
+}
+
 /// A separable Gaussian kernel that sums to 1.
 pub(crate) struct Smoothing {
     taps: Vec<f32>,
@@ -14,10 +22,7 @@ pub(crate) struct Smoothing {
 impl Smoothing {
     /// `sigma` is in pixels.
     pub fn new(sigma: f64) -> Self {
-        let radius = (RADIUS_SIGMA * sigma).ceil() as i32;
-        let tap = |k: i32| (-0.5 * (f64::from(k) / sigma).powi(2)).exp();
-        let total: f64 = (-radius..=radius).map(tap).sum();
-        Self { taps: (-radius..=radius).map(|k| (tap(k) / total) as f32).collect() }
+        Self { taps: gaussian_taps(sigma, RADIUS_SIGMA) }
     }
 
     /// The pixels that it reads on each side.

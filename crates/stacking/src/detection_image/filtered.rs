@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::background;
 use super::sums::DetectionSums;
 use crate::patch::read;
+use crate::smoothing::gaussian_taps;
 use crate::{Canvas, Context, Error};
 
 /// A kernel ends at this many sigma along each axis, and so keeps all but 10⁻⁴ of the S/N.
@@ -34,11 +35,7 @@ impl DetectionImage {
     /// From the `sums` of a stack that has been run.
     pub fn new(sums: DetectionSums<'_>, context: &Context<'_>) -> Result<Self, Error> {
         let rung = |(index, planes): (usize, &[Arc<dyn Canvas>])| {
-            let sigma = sums.ladder.sigma(index);
-            let radius = (RADIUS_SIGMA * sigma).ceil() as i32;
-            let tap = |k: i32| (-0.5 * (f64::from(k) / sigma).powi(2)).exp();
-            let total: f64 = (-radius..=radius).map(tap).sum();
-            let taps = (-radius..=radius).map(|k| (tap(k) / total) as f32).collect();
+            let taps = gaussian_taps(sums.ladder.sigma(index), RADIUS_SIGMA);
             Rung { light: planes[0].clone(), weight: planes[1].clone(), taps }
         };
         let rungs = Vec::from_iter(sums.planes.chunks_exact(2).enumerate().map(rung));

@@ -11,7 +11,7 @@ use super::source_mask::{Detections, SourceMask};
 use crate::pattern::Pattern;
 use crate::warp::mean_sigma;
 use crate::{
-    AlignMethod, Context, Error, Exposure, Footprint, Frame, Notices, Options, Stack, Warp,
+    AlignMethod, Context, Error, Exposure, Footprint, Frame, Notices, Options, Stack, Warp, outline,
 };
 
 /// Two frames are at different positions if the stars move by this many FWHM between them.
@@ -98,9 +98,10 @@ impl Survey {
 
     /// True too if that is not known.
     pub fn are_apart(&self, a: usize, b: usize) -> bool {
-        self.places[a].as_ref().zip(self.places[b].as_ref()).is_none_or(|(a, b)| {
-            (a.middle[0] - b.middle[0]).hypot(a.middle[1] - b.middle[1]) >= self.min_dither
-        })
+        self.places[a]
+            .as_ref()
+            .zip(self.places[b].as_ref())
+            .is_none_or(|(a, b)| outline::distance(a.middle, b.middle) >= self.min_dither)
     }
 
     /// The strength of the fringes in the frame at `index`, over that in the median frame.

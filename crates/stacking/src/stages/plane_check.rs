@@ -62,6 +62,7 @@ pub(super) fn apply(
     image: ArrayView2<'_, f32>,
     typical: f32,
 ) -> Result<(), SourceError> {
+    let wide_over_pixel = frame.wide_over_pixel_variance();
     let Frame { exposure, measured, .. } = frame;
     let Some(plane) = &exposure.variance else { return Ok(()) };
     let (noise, seen) = (measured.noise, measured.measure_noise_map(image));
@@ -80,7 +81,6 @@ pub(super) fn apply(
         return Ok(());
     };
 
-    let wide_over_pixel = (noise.psf_scale / noise.pixel).powi(2);
     let tolerance = match seen {
         None => CUTOUT_FACTOR,
         Some(_) if wide_over_pixel > 1.0 => CORRELATED_FACTOR,

@@ -22,7 +22,7 @@ use stamps::Stamps;
 pub(crate) use stamps::witnesses;
 
 use crate::coverage::{self, Coverage};
-use crate::{Context, Error, ExposureId, Notices, Warp};
+use crate::{Context, Error, ExposureId, Notices, Warp, outline};
 
 /// Events that get a picture, at most, and its side in the stars' sigma and at least in pixels.
 const MAX_PICTURES: usize = 24;
@@ -190,12 +190,8 @@ impl Found {
         grid: &SkyGrid,
         has_picture: bool,
     ) -> Result<Event, SourceError> {
-        let middle = |axis: usize| {
-            let along = || self.places.iter().map(|(_, at)| at[axis]);
-            (along().fold(f64::INFINITY, f64::min) + along().fold(f64::NEG_INFINITY, f64::max))
-                / 2.0
-        };
-        let position = [middle(0), middle(1)];
+        let path = outline::around(self.places.iter().map(|&(_, at)| at));
+        let position = outline::centre(path.expect("an event has a place"));
         let mut frames = Vec::from_iter(self.places.iter().map(|&(frame, _)| frame));
         frames.sort_by(|&a, &b| times[a].total_cmp(&times[b]).then(a.cmp(&b)));
         frames.dedup();

@@ -7,8 +7,8 @@ use pixels::TileSource;
 use rayon::prelude::*;
 
 use super::split::Pointing;
-use crate::outline::{self, Bounds};
-use crate::placement::{Scaled, ScaledBy, reference_index};
+use crate::outline::Bounds;
+use crate::placement::{Scaled, ScaledBy, bounds_of, reference_index};
 use crate::stages::hot_pixels::Clumps;
 use crate::stages::scale::{self, Scales};
 use crate::stages::{census, gain_check};
@@ -71,8 +71,7 @@ impl Panel {
 
     /// The box around its frames.
     pub fn bounds(&self) -> Bounds {
-        let each = self.frames.iter().filter_map(|own| own.placement.bounds(own.frame.size()));
-        each.reduce(outline::union).unwrap_or_default()
+        bounds_of(&self.frames).unwrap_or_default()
     }
 
     /// Whether one of its frames shows a `point`.

@@ -12,6 +12,7 @@ use pixels::stats;
 use super::layout::Base;
 use super::links::Link;
 use super::panel::Panel;
+use crate::frame::number_chips;
 use crate::outline;
 use crate::sparse_fit::{self, Block, HALF_WEIGHT_SIGMA, robust_variance};
 use crate::stages::register::to_match;
@@ -152,24 +153,14 @@ impl<'a> Problem<'a> {
             };
             (link.panels, link.stars(panels).filter_map(tie).collect())
         };
-        let mut known = BTreeMap::new();
-        let chip = |panel: &Panel| {
-            let next = known.len();
-            *known.entry(panel.leader().chip()).or_insert(next)
-        };
-        let chips = Vec::from_iter(panels.iter().map(chip));
+        let chips = number_chips(panels.iter().map(Panel::leader));
         let has_wcs = maps.iter().any(|map| matches!(map.base, Base::Stated(_)));
         let pointing = |k: usize| match maps[k].base {
             Base::Stated(_) => Some(stated_shift(&panels[k])),
             Base::Chained(_) => (k == reference && !has_wcs).then(Vector2::zeros),
         };
         let pointings = (0..panels.len()).map(pointing).collect();
-        Self {
-            maps,
-            ties: links.iter().map(ties).collect(),
-            chips: (chips, known.len()),
-            pointings,
-        }
+        Self { maps, ties: links.iter().map(ties).collect(), chips, pointings }
     }
 
     /// The indices of the amplitudes that move a `panel`, in the order of its fields.

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::matcher::{Matcher, Matches};
 use crate::frame::RICH_FIELD_STARS;
-use crate::{AlignMethod, Frame, Notices, Placement};
+use crate::{AlignMethod, Frame, Notices, Placement, outline};
 
 /// A frame this close to the reference, in pixels, is left as it is: resampling cannot do better.
 const REGISTERED_OFFSET_PIXELS: f64 = 0.02;
@@ -193,11 +193,8 @@ fn with_offset(transform: Transform, found: &Registration, size: Size) -> (Trans
     if transform == Transform::identity() && !found.offset_is_significant {
         return (transform, 0.0);
     }
-    let apart = |point| {
-        let (a, b) = (transform.apply(point), found.transform.apply(point));
-        (a[0] - b[0]).hypot(a[1] - b[1])
-    };
-    let offset = crate::outline::of_rect(size.rect()).map(apart).fold(0.0, f64::max);
+    let apart = |point| outline::distance(transform.apply(point), found.transform.apply(point));
+    let offset = outline::of_rect(size.rect()).map(apart).fold(0.0, f64::max);
     (transform, offset)
 }
 

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::lattice::Window;
 use super::trend;
 use crate::gridded::GriddedFrame;
+use crate::outline;
 
 /// Fewer frames give too rough a scatter.
 const MIN_FRAMES: usize = 4;
@@ -72,9 +73,9 @@ pub(super) fn find(
 fn moves_evenly(frames: &[&GriddedFrame], nodes: &Mesh, window: &Window) -> bool {
     let motion = |(point, _)| {
         let point = window.on_grid(point);
-        let [x, y] = frames[0].transform.apply(point);
+        let first = frames[0].transform.apply(point);
         let places = frames.iter().map(|own| own.transform.apply(point));
-        places.map(|at| (at[0] - x).hypot(at[1] - y)).sum::<f64>()
+        places.map(|at| outline::distance(at, first)).sum::<f64>()
     };
     let motions = || nodes.nodes().map(motion);
     motions().fold(f64::INFINITY, f64::min) > MIN_MOTION_SHARE * motions().fold(0.0, f64::max)

@@ -7,7 +7,6 @@
 //! each trend's slope and curvature to zero, the flatter the frame the harder, and lets go of those
 //! that clearly have one. So the stack takes the sky of its flattest frames, and no mosaic tilts.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use pixels::{Mesh, stats};
@@ -15,6 +14,7 @@ use rayon::prelude::*;
 
 use super::lattice::Lattice;
 use crate::components;
+use crate::frame::number_chips;
 use crate::gridded::GriddedFrame;
 use crate::sparse_fit::{self, Block, robust_variance};
 
@@ -88,19 +88,15 @@ pub(super) fn trends(
     pairs: &[[usize; 2]],
     readings: &Readings<'_>,
 ) -> Trends {
-    let (mut known, is_mosaic) = (BTreeMap::new(), panels.len() > 1);
-    let chip = |own: &GriddedFrame| {
-        let next = known.len();
-        *known.entry(own.frame.chip()).or_insert(next)
-    };
-    let chips = Vec::from_iter(frames.iter().filter(|_| is_mosaic).map(chip));
+    let is_mosaic = panels.len() > 1;
+    let chips = number_chips(frames.iter().filter(|_| is_mosaic).map(|own| &own.frame));
     let levels = frames.iter().map(|own| own.sky_level() / readings.rms).collect();
-    let problem = Problem { frames, panels, readings, chips: (chips, known.len()), levels };
+    let problem = Problem { frames, panels, readings, chips, levels };
     let mut seams: Vec<_> =
         pairs.par_iter().map(|&pair| (pair, problem.differences(pair))).collect();
     seams.retain(|(_, differences)| !differences.is_empty());
 
-    let mut solution = vec![0.0; OWN_TERMS * frames.len() + SHARED_TERMS * known.len()];
+    let mut solution = vec![0.0; OWN_TERMS * frames.len() + SHARED_TERMS * problem.chips.1];
     for round in 0..MAX_ROUNDS {
         let last = (round > 0).then_some(&solution[..]);
         let mut blocks: Vec<Block> =
@@ -169,8 +165,7 @@ impl Problem<'_> {
     fn differences(&self, pair: [usize; 2]) -> Vec<Difference> {
         let Readings { lattice, skies, errors, rms, .. } = self.readings;
         let ([first, second], windows) = (pair, pair.map(|frame| lattice.window(frame)));
-        let points =
-            Vec::from_iter(skies[first].nodes().map(|(point, _)| windows[0].on_grid(point)));
+        let points = Vec::from_iter(windows[0].points());
         let step = self.frames[first].sky_level() - self.frames[second].sky_level();
         let difference = |(x, y): (usize, usize)| {
             let [a, b] = windows.map(|window| window.place.index(x, y));

@@ -33,8 +33,7 @@ pub(super) struct Window {
 
 impl Lattice {
     pub fn of(frames: &[GriddedFrame], panels: &[Vec<usize>]) -> Self {
-        let area = |members: &Vec<usize>| coverage::area(members.iter().map(|&k| &frames[k]));
-        let areas = Vec::from_iter(panels.iter().map(area));
+        let areas = coverage::panel_areas(frames, panels);
         let (spacing, windows) = match areas[..] {
             // Frames that have not moved then have their own cells at the nodes.
             [area] => {
@@ -63,7 +62,12 @@ impl Lattice {
     }
 
     pub fn window(&self, frame: usize) -> &Window {
-        &self.windows[self.window_of[frame]]
+        &self.windows[self.panel(frame)]
+    }
+
+    /// The row-major index in the lattice of each node of a `window`.
+    fn indices(&self, window: &Window) -> impl Iterator<Item = usize> {
+        window.place.pixels().map(|(x, y)| self.size.rect().index(x, y))
     }
 
     /// The weighted mean of the frames' `meshes` at each node, over those that have a value there.
@@ -71,12 +75,12 @@ impl Lattice {
     pub fn mean(&self, meshes: &[Mesh], weights: &[f64]) -> Mean<'_> {
         let mut sums = vec![Sum::default(); self.size.area()];
         for (frame, (mesh, &weight)) in meshes.iter().zip(weights).enumerate() {
-            for ((x, y), &value) in self.window(frame).place.pixels().zip(mesh.values()) {
-                sums[self.size.rect().index(x, y)].add(value, weight);
+            for (index, &value) in self.indices(self.window(frame)).zip(mesh.values()) {
+                sums[index].add(value, weight);
             }
         }
         let values = Vec::from_iter(sums.into_iter().map(Sum::mean));
-        let cut = |window: &Window| window.of_nodes(|(x, y)| values[self.size.rect().index(x, y)]);
+        let cut = |window: &Window| window.filled(self.indices(window).map(|index| values[index]));
         Mean { lattice: self, meshes: self.windows.iter().map(cut).collect(), values }
     }
 
@@ -90,9 +94,8 @@ impl Lattice {
                 .zip(mesh.values())
                 .for_each(|(sum, &own)| sum.add(own, weight));
         }
-        let mean = |(window, sums): (&Window, Vec<Sum>)| {
-            window.of_nodes(|(x, y)| sums[window.place.index(x, y)].mean())
-        };
+        let mean =
+            |(window, sums): (&Window, Vec<Sum>)| window.filled(sums.into_iter().map(Sum::mean));
         self.windows.iter().zip(sums).map(mean).collect()
     }
 
@@ -100,9 +103,9 @@ impl Lattice {
     pub fn nodes_of(&self, frames: impl Iterator<Item = usize>, meshes: &[Mesh]) -> Vec<usize> {
         let mut nodes = Vec::new();
         for frame in frames {
-            let values = self.window(frame).place.pixels().zip(meshes[frame].values());
+            let values = self.indices(self.window(frame)).zip(meshes[frame].values());
             let known = values.filter(|(_, value)| value.is_finite());
-            nodes.extend(known.map(|((x, y), _)| self.size.rect().index(x, y)));
+            nodes.extend(known.map(|(index, _)| index));
             // A deep stack would list every node once for each frame.
             if nodes.len() > 2 * self.size.area() {
                 nodes.sort_unstable();
@@ -148,7 +151,7 @@ impl Mean<'_> {
 
     /// On the window of a `frame`.
     pub fn around(&self, frame: usize) -> &Mesh {
-        &self.meshes[self.lattice.window_of[frame]]
+        &self.meshes[self.lattice.panel(frame)]
     }
 }
 
@@ -177,14 +180,18 @@ impl Window {
         [x - self.origin[0], y - self.origin[1]]
     }
 
+    /// Where each node lies on the grid, row by row.
+    pub fn points(&self) -> impl Iterator<Item = [f64; 2]> {
+        self.nodes.nodes().map(|(point, _)| self.on_grid(point))
+    }
+
     /// The mesh of a `value` at each node's point of the grid.
     pub fn sample(&self, mut value: impl FnMut([f64; 2]) -> f32) -> Mesh {
         self.nodes.map(|point, _| value(self.on_grid(point)))
     }
 
-    /// The same for each node's column and row in the lattice.
-    fn of_nodes(&self, value: impl Fn((usize, usize)) -> f32) -> Mesh {
-        let mut places = self.place.pixels();
-        self.nodes.map(|_, _| places.next().map_or(f32::NAN, &value))
+    /// The mesh of these `values`, row by row.
+    pub fn filled(&self, mut values: impl Iterator<Item = f32>) -> Mesh {
+        self.nodes.map(|_, _| values.next().unwrap_or(f32::NAN))
     }
 }

@@ -31,8 +31,7 @@ pub(super) fn choose(
             }
         }
     }
-    let area = |members: &Vec<usize>| coverage::area(members.iter().map(|&k| &frames[k]));
-    let areas = Vec::from_iter(panels.iter().map(area));
+    let areas = coverage::panel_areas(frames, panels);
     for (index, members) in panels.iter().enumerate() {
         for other in (0..index).filter(|&k| areas[k].intersection(areas[index]).area() > 0) {
             let all = members.iter().flat_map(|&a| panels[other].iter().map(move |&b| [a, b]));

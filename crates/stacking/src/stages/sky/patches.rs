@@ -46,11 +46,7 @@ pub(super) fn means(
         (own.frame.size(), own.frame.measured.sky.level, own.brightness_factor());
     let radius =
         (radius * own.transform.scale(own.footprint().centre())).max(MIN_FRAME_RADIUS_PIXELS);
-    let mut centres = Vec::new();
-    let nodes = window.sample(|point| {
-        centres.push(own.locate(point));
-        f32::NAN
-    });
+    let centres = Vec::from_iter(window.points().map(|point| own.locate(point)));
     let rows = BAND_PIXELS.div_ceil(size.width).max(4 * radius as usize);
     let mut bands = vec![Vec::new(); size.height.div_ceil(rows)];
     for (node, centre) in centres.iter().enumerate().filter_map(|(node, own)| Some((node, (*own)?)))
@@ -70,8 +66,7 @@ pub(super) fn means(
             means[node] = ((level + light) * factor) as f32;
         }
     }
-    let mut means = means.into_iter();
-    Ok(nodes.map(|_, _| means.next().unwrap_or(f32::NAN)))
+    Ok(window.filled(means.into_iter()))
 }
 
 /// The mean over `level` of the `part` of some pixels that is around `centre`, with Epanechnikov's

@@ -9,9 +9,9 @@ use super::extrapolation;
 use super::search::Search;
 use crate::astrometry::Pair;
 use crate::ensemble::{Ensemble, Island};
-use crate::outline::{self, Bounds};
+use crate::placement::bounds_of;
 use crate::stages::project;
-use crate::{Context, Hints, Notices, Refcat};
+use crate::{Context, Hints, Notices, Refcat, outline};
 
 /// Moves the islands of the `ensemble`, and gives their stars. None unless it has some that solve.
 /// Those that do not are moved as the others typically are, with a warning.
@@ -26,7 +26,8 @@ pub(super) fn place(
     let (islands, mut outcomes, mut shifts) =
         (std::mem::take(&mut ensemble.islands), Vec::new(), Vec::new());
     for island in &islands {
-        let bounds = bounds(ensemble, island);
+        let bounds =
+            bounds_of(ensemble.frames.iter().filter(|own| island.holds(own))).unwrap_or_default();
         let search = Search::new(ensemble, island.rows.iter().copied(), bounds, refcat);
         let (outcome, middle) = (search.run(&Hints::default(), context)?, outline::centre(bounds));
         let moved = outcome.as_ref().ok().and_then(|solved| solved.wcs.pixel_in(&plane, middle));
@@ -55,12 +56,6 @@ pub(super) fn place(
     }
     doubt.into_iter().for_each(|notice| notices.warn(notice));
     Ok(Some(pairs))
-}
-
-fn bounds(ensemble: &Ensemble, island: &Island) -> Bounds {
-    let frames = ensemble.frames.iter().filter(|own| island.holds(own));
-    let each = frames.filter_map(|own| own.placement.bounds(own.frame.size()));
-    each.reduce(outline::union).unwrap_or_default()
 }
 
 /// Moves the frames and the sources of an `island` to their `place`.
