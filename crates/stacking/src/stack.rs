@@ -1,7 +1,7 @@
 //! The stages from a grid to a finished stack.
 
 use align::SkyGrid;
-use coadd::{Product, Tile};
+use coadd::{Product, Tile, Totals};
 use notices::Notice;
 use pixels::{Size, SourceError};
 
@@ -14,7 +14,7 @@ use crate::stages::audit::{self, Audit, Patches};
 use crate::stages::events::{self, RejectionMap};
 use crate::stages::psf::widths::{StarWidths, WidthMap};
 use crate::stages::psf::{self, PsfStamps};
-use crate::stages::zero_point::Calibrators;
+use crate::stages::zero_point::{Calibrators, FluxStamps};
 use crate::stages::{
     combine, grid, limit, local_weights, measure, review, saturation, sky, trails,
 };
@@ -81,6 +81,20 @@ impl Results {
     pub fn has_better_weights(&self) -> bool {
         self.measured.better.is_some()
     }
+}
+
+/// What the checks have kept of the tiles as they passed.
+struct Combined<'a> {
+    totals: Totals,
+    /// The share with which each warp's stars reached the typical place.
+    response: Vec<f64>,
+    /// The factor by which clipping has raised the rms there.
+    excess_noise: f64,
+    stamps: PsfStamps,
+    patches: Patches,
+    rejections: RejectionMap,
+    widths: Option<WidthMap<'a>>,
+    flux_stamps: Option<FluxStamps>,
 }
 
 /// A product that is not shown the samples.
@@ -189,42 +203,18 @@ impl Stack {
         context: &Context<'_>,
         notices: &mut Notices,
     ) -> Result<Results, Error> {
-        let Self { scene, warps, weighting, clip, shared_noise, options, .. } = self;
+        let Self { scene, warps, weighting, shared_noise, .. } = self;
         let Scene { grid, coverage, stars, tracking, calibrators, .. } = scene;
-        let stacker =
-            |clip: &Clip| clip.stacker(warps, coverage).with_shared_noise(shared_noise.pixel);
-        let (model_stars, main) = (combine::model_stars(stars, warps, coverage), stacker(clip));
-        let (response, excess_noise) = main.response_at(coverage.point.map(|at| at as usize));
-        let response = coverage.shares(&response);
-        let (stamps, patches) = (
-            PsfStamps::new(warps, stars, grid),
-            Patches::new(warps, coverage, stars, options.growth),
-        );
-        // Where the stars trail, each is rejected, is an event, and roughens the sky.
-        let stars_stay = tracking.is_none();
-        let singled_out = clip.singling_out(options.threshold);
-        // Trimming changes the flux of bright stars alone, so they are no measure of the rest.
-        let flux_stamps = calibrators.as_ref().filter(|_| stars_stay && singled_out.is_none());
-        let flux_stamps = flux_stamps.map(|own| own.stamps(warps, stars, grid.size()));
-        let rejections = RejectionMap::new(warps.iter().map(|warp| warp.gridded.footprint()));
-        // This comes first, so that the patches keep its means and the main pass's image.
-        if let Some(clip) = &singled_out {
-            context.combine("checking", stacker(clip), &model_stars, &[&patches, &rejections])?;
-        }
-        let image_only = TilesOnly(&patches);
-        let checks: &[&dyn Product] = match singled_out {
-            Some(_) => &[&stamps, &image_only],
-            None => &[&stamps, &patches, &rejections],
-        };
-        let (mut products, widths) =
-            ([products, checks].concat(), WidthMap::new(warps, grid.size()));
-        products.extend(widths.iter().map(|own| own as &dyn Product));
-        products.extend(flux_stamps.iter().map(|own| own as &dyn Product));
-        let totals = context.combine("stacking", main, &model_stars, &products)?;
-        if totals.covered == 0 {
-            return Err(Notice::EmptyStack.into());
-        }
-
+        let Combined {
+            totals,
+            response,
+            excess_noise,
+            stamps,
+            patches,
+            rejections,
+            widths,
+            flux_stamps,
+        } = self.combine(products, context)?;
         let (psf, psf_mesh) = stamps.into_psfs(warps, &response);
         let share = |(&count, warp): (&u64, &Warp)| {
             count as f64 / (totals.covered as f64).min(warp.gridded.footprint().area() as f64)
@@ -233,6 +223,8 @@ impl Stack {
         let left = shared_noise.snr_left();
         let snr = weighting.snr(coverage, (&response, excess_noise), &rejected_shares, left)?;
         self.review(&rejected_shares, snr, notices);
+        // Where the stars trail, each is rejected, is an event, and roughens the sky.
+        let stars_stay = tracking.is_none();
         let heeded = if stars_stay { &mut *notices } else { &mut Notices::default() };
         let Audit { mut measured, noises, growth } =
             audit::measure(patches, warps, (*shared_noise, excess_noise), heeded)?;
@@ -259,6 +251,58 @@ impl Stack {
             growth,
             zero_point,
             events,
+        })
+    }
+
+    /// Hands each tile to all of `products`, and to those that the checks need.
+    fn combine(
+        &self,
+        products: &[&dyn Product],
+        context: &Context<'_>,
+    ) -> Result<Combined<'_>, Error> {
+        let Self { scene, warps, clip, shared_noise, options, .. } = self;
+        let Scene { grid, coverage, stars, tracking, calibrators, .. } = scene;
+        let stacker =
+            |clip: &Clip| clip.stacker(warps, coverage).with_shared_noise(shared_noise.pixel);
+        let (model_stars, main) = (combine::model_stars(stars, warps, coverage), stacker(clip));
+        let (response, excess_noise) = main.response_at(coverage.point.map(|at| at as usize));
+        let response = coverage.shares(&response);
+        let (stamps, patches) = (
+            PsfStamps::new(warps, stars, grid),
+            Patches::new(warps, coverage, stars, options.growth),
+        );
+        let singled_out = clip.singling_out(options.threshold);
+        // Trimming changes the flux of bright stars alone, so they are no measure of the rest.
+        let flux_stamps =
+            calibrators.as_ref().filter(|_| tracking.is_none() && singled_out.is_none());
+        let flux_stamps = flux_stamps.map(|own| own.stamps(warps, stars, grid.size()));
+        let rejections = RejectionMap::new(warps.iter().map(|warp| warp.gridded.footprint()));
+        // This comes first, so that the patches keep its means and the main pass's image.
+        if let Some(clip) = &singled_out {
+            context.combine("checking", stacker(clip), &model_stars, &[&patches, &rejections])?;
+        }
+        let image_only = TilesOnly(&patches);
+        let checks: &[&dyn Product] = match singled_out {
+            Some(_) => &[&stamps, &image_only],
+            None => &[&stamps, &patches, &rejections],
+        };
+        let (mut products, widths) =
+            ([products, checks].concat(), WidthMap::new(warps, grid.size()));
+        products.extend(widths.iter().map(|own| own as &dyn Product));
+        products.extend(flux_stamps.iter().map(|own| own as &dyn Product));
+        let totals = context.combine("stacking", main, &model_stars, &products)?;
+        if totals.covered == 0 {
+            return Err(Notice::EmptyStack.into());
+        }
+        Ok(Combined {
+            totals,
+            response,
+            excess_noise,
+            stamps,
+            patches,
+            rejections,
+            widths,
+            flux_stamps,
         })
     }
 

@@ -27,7 +27,7 @@ use super::{screen, stated_scale};
 use crate::ensemble::{Ensemble, Island};
 use crate::placement::{Scaled, ScaledBy};
 use crate::star_list::{SAME_SOURCE_SLACK_PIXELS, StarList};
-use crate::{AlignMethod, Notices, Options, outline};
+use crate::{AlignMethod, Frame, Notices, Options, outline};
 
 /// The frames of all `panels` that belong together, on one plane and one flux scale.
 pub(crate) fn join(mut panels: Vec<Panel>, options: &Options, notices: &mut Notices) -> Ensemble {
@@ -49,26 +49,46 @@ pub(crate) fn join(mut panels: Vec<Panel>, options: &Options, notices: &mut Noti
     }
     let groups =
         Vec::from_iter(numbers.iter().zip(groups).filter_map(|(own, group)| own.and(Some(group))));
-    let unlinked = panels.iter().zip(&groups).filter(|&(_, &group)| group != groups[reference]);
-    let unlinked = unlinked.flat_map(|(panel, _)| &panel.frames);
-    notices.warn_of(unlinked.map(|own| &own.frame), Notice::PanelUnlinked);
+    let unlinked = (0..panels.len()).filter(|&k| groups[k] != groups[reference]);
+    notices.warn_of(frames_of(unlinked.map(|k| &panels[k])), Notice::PanelUnlinked);
 
     carry(&mut panels, &maps, reference, notices);
     plane.iter().for_each(|plane| warn_of_headers(&panels, plane, notices));
-    let frames = panels.iter().flat_map(|panel| &panel.frames);
-    let placed = Vec::from_iter(frames.map(|own| (&own.frame, &own.placement)));
-    let stated = stated_scale::of(&placed, true, &mut Notices::default());
-    let scales = fluxes::scales(&panels, &links, &stated, reference);
-    let at_odds = links.iter().filter(|link| fluxes::disagrees(link, &panels, &scales));
-    let at_odds = BTreeSet::from_iter(at_odds.flat_map(|link| link.panels));
-    let frames = at_odds.into_iter().flat_map(|number| &panels[number].frames);
-    notices.warn_of(frames.map(|own| &own.frame), Notice::PanelsDisagree);
+    let scales = flux_scales(&panels, &links, reference, notices);
     let (stars, standards, homes) = merged_stars(&panels, &maps, &scales);
     let islands = islands(&groups, &homes);
 
     let has_seeing = panels.iter().all(|panel| panel.scaled_by == ScaledBy::Stars);
-    let (mut frames, unit_seconds) =
-        (Vec::new(), panels[reference].leader().exposure.seconds_in_values());
+    let scaled_by = if has_seeing { ScaledBy::Stars } else { ScaledBy::Headers };
+    let unit_seconds = panels[reference].leader().exposure.seconds_in_values();
+    let frames = merged_frames(panels, &scales, notices);
+    Ensemble { frames, scaled_by, stars, standards, plane, islands, matches: None, unit_seconds }
+}
+
+fn frames_of<'a>(panels: impl Iterator<Item = &'a Panel>) -> impl Iterator<Item = &'a Frame> {
+    panels.flat_map(|panel| &panel.frames).map(|own| &own.frame)
+}
+
+/// As [`fluxes::scales`], with a warning about the panels whose common stars contradict them.
+fn flux_scales(
+    panels: &[Panel],
+    links: &[Link],
+    reference: usize,
+    notices: &mut Notices,
+) -> Vec<f64> {
+    let frames = panels.iter().flat_map(|panel| &panel.frames);
+    let placed = Vec::from_iter(frames.map(|own| (&own.frame, &own.placement)));
+    let stated = stated_scale::of(&placed, true, &mut Notices::default());
+    let scales = fluxes::scales(panels, links, &stated, reference);
+    let at_odds = links.iter().filter(|link| fluxes::disagrees(link, panels, &scales));
+    let at_odds = BTreeSet::from_iter(at_odds.flat_map(|link| link.panels));
+    notices.warn_of(frames_of(at_odds.into_iter().map(|k| &panels[k])), Notice::PanelsDisagree);
+    scales
+}
+
+/// The frames of all `panels` in order of time, on one flux scale. The panels' notices are given.
+fn merged_frames(panels: Vec<Panel>, scales: &[f64], notices: &mut Notices) -> Vec<Scaled> {
+    let mut frames = Vec::new();
     for (mut panel, scale) in panels.into_iter().zip(scales) {
         panel.frames.iter_mut().for_each(|own| own.scale *= scale);
         frames.append(&mut panel.frames);
@@ -77,8 +97,7 @@ pub(crate) fn join(mut panels: Vec<Panel>, options: &Options, notices: &mut Noti
         notices.absorb(panel.notices);
     }
     frames.sort_by(|a, b| screen::by_time_and_content(&a.frame, &b.frame));
-    let scaled_by = if has_seeing { ScaledBy::Stars } else { ScaledBy::Headers };
-    Ensemble { frames, scaled_by, stars, standards, plane, islands, matches: None, unit_seconds }
+    frames
 }
 
 /// From the group of each panel, and the panel that is the home of each source.
@@ -166,8 +185,7 @@ fn warn_of_headers(panels: &[Panel], plane: &Wcs, notices: &mut Notices) {
         stats::median(&mut Vec::from_iter(errors))
             .is_some_and(|own| own > MAX_WCS_DIFFERENCE_ARCSEC)
     };
-    let frames = panels.iter().filter(is_off).flat_map(|panel| &panel.frames);
-    notices.warn_of(frames.map(|own| &own.frame), Notice::PanelWcsDiffers);
+    notices.warn_of(frames_of(panels.iter().filter(is_off)), Notice::PanelWcsDiffers);
 }
 
 /// The star lists of all `panels` as one, its standards, and the panel that each is from.
