@@ -13,7 +13,7 @@
 //! | [`FrameSet::project`] | only if asked: move on to a given grid, or to another pixel scale |
 //! | [`FrameSet::follow`] | only if asked: move with a comet or an asteroid |
 //! | [`FrameSet::grid`] | the default grid |
-//! | [`Stack::new`] | place on the grid, weigh, match the skies, choose the clipping |
+//! | [`Stack::new`] | place on the grid, weigh, match the skies, hand over saturated stars, weigh locally, choose the clipping |
 //! | [`Stack::run`] | combine, measure the PSF, audit, find the depth, the zero point and events, review |
 //! | [`Stack::with_better_weights`] | weigh again, if the audit has found a simpler rule better |
 //!

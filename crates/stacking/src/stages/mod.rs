@@ -1,6 +1,8 @@
-//! A module for each stage. Each takes values and returns values, and knows no later stage.
+//! A module for each stage. Each takes values and returns values.
 //!
-//! `frame_set.rs` calls those that relate the frames to each other, and `stack.rs` the rest.
+//! `frame_set.rs` calls those that relate the frames to each other, and `stack.rs` those that need
+//! a grid. `mosaic/` calls those that work on one pointing at a time: `register`, `census`,
+//! `gain_check`, and `scale` with its `cloud`.
 
 pub(crate) mod audit;
 pub(crate) mod census;
