@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 
 use pixels::stats;
 
-use crate::scale::{Scale, robust_mean};
+use crate::scale::{RATIO_ERROR_FLOOR, Scale, robust_mean};
 use crate::seeing::Seeing;
 use crate::stars::Star;
 use crate::view::View;
@@ -43,13 +43,16 @@ pub(crate) struct Aperture {
     rings: Vec<Vec<f32>>,
 }
 
-/// The robust mean of `ratios`: each star's aperture flux over its fitted flux, with its S/N.
-pub(crate) fn correction(mut ratios: Vec<(f64, f64)>) -> Option<Scale> {
+/// The robust mean of the aperture flux over the fitted flux, for `stars` that each come with their
+/// [`Aperture::parts`].
+pub(crate) fn correction(stars: impl IntoIterator<Item = (Star, Vec<f64>)>) -> Option<Scale> {
+    let ratio = |(star, parts): (Star, Vec<f64>)| (parts.iter().sum::<f64>() / star.flux, star.snr);
+    let mut ratios = Vec::from_iter(stars.into_iter().map(ratio));
     let median = stats::median(&mut Vec::from_iter(ratios.iter().map(|r| r.0)))?;
     let deviations = ratios.iter().map(|(ratio, snr)| (ratio - median).abs() * snr);
     let median_deviation = stats::median(&mut Vec::from_iter(deviations))?;
     let noise = (stats::SIGMA_PER_MAD * median_deviation).max(APERTURE_NOISE_RATIO);
-    ratios.iter_mut().for_each(|sample| sample.1 = (noise / sample.1).hypot(0.003));
+    ratios.iter_mut().for_each(|sample| sample.1 = (noise / sample.1).hypot(RATIO_ERROR_FLOOR));
     let correction = robust_mean(&ratios)?;
     // A correction that is mostly noise would do more harm than the wings.
     (correction.error < 0.05 && (0.8..2.0).contains(&correction.value)).then_some(correction)
@@ -85,19 +88,8 @@ impl Aperture {
         self.edges[self.rings.len()] * self.fwhm
     }
 
-    /// The sky-subtracted flux of `star`, which is one of `sources`, and lies at `centre` of the
-    /// `image`. None if its neighbours leave no sky.
-    pub fn flux(
-        &mut self,
-        image: View<'_>,
-        centre: [f64; 2],
-        star: &Star,
-        sources: &[Star],
-    ) -> Option<f64> {
-        Some(self.parts(image, centre, star, sources)?.iter().sum())
-    }
-
-    /// The parts of that flux: the core's, and each ring's.
+    /// The sky-subtracted flux of `star` in the core, and in each ring. It is one of `sources`, and
+    /// lies at `centre` of the `image`. None if its neighbours leave no sky.
     ///
     /// The rings leave out the pixels at which a neighbour's wings outshine the star's own. They
     /// would raise the sky, and so lower the correction as the seeing grows.

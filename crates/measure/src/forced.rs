@@ -65,13 +65,13 @@ pub fn aperture_correction(
     seeing: &Seeing,
     sources: &[Star],
 ) -> Result<Option<Scale>, SourceError> {
-    let (mut aperture, mut ratios) = (Aperture::new(seeing), Vec::new());
+    let (mut aperture, mut measured) = (Aperture::new(seeing), Vec::new());
     for star in curve_of_growth::sample(sources) {
         let stamp = Stamp::read(image, star.position(), aperture.reach())?;
-        let flux = aperture.flux(stamp.view(), stamp.locate(star.position()), &star, sources);
-        ratios.extend(flux.map(|flux| (flux / star.flux, star.snr)));
+        let parts = aperture.parts(stamp.view(), stamp.locate(star.position()), &star, sources);
+        measured.extend(parts.map(|parts| (star, parts)));
     }
-    Ok(curve_of_growth::correction(ratios))
+    Ok(curve_of_growth::correction(measured))
 }
 
 struct Stamp {

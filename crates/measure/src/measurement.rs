@@ -104,9 +104,8 @@ pub fn frame_with(
         let wings = seeing.and_then(|seeing| {
             let mut aperture = Aperture::new(&seeing);
             let sample = curve_of_growth::sample(&stars).into_iter();
-            let ratio =
-                |s: Star| Some((aperture.flux(image, s.position(), &s, &stars)? / s.flux, s.snr));
-            curve_of_growth::correction(sample.filter_map(ratio).collect())
+            let measured = |s: Star| Some((s, aperture.parts(image, s.position(), &s, &stars)?));
+            curve_of_growth::correction(sample.filter_map(measured))
         });
         let sigma = seeing.map_or(Seeing::ASSUMED_SIGMA, |seeing| seeing.sigma);
         let cosmic_pixels = scan.count_ray_pixels(&sky.mesh, sigma);

@@ -4,6 +4,9 @@ use pixels::stats;
 
 use crate::stars::Star;
 
+/// No ratio of two fluxes of a star is known to a smaller share than this, however bright it is.
+pub(crate) const RATIO_ERROR_FLOOR: f64 = 0.003;
+
 /// A ratio of fluxes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -42,10 +45,10 @@ pub fn flux_scale(pairs: &[(&Star, &Star)]) -> Option<Scale> {
     ratios.sort_by(|a, b| b.1.total_cmp(&a.1));
     ratios
         .truncate(ratios.partition_point(|&(_, snr)| snr > COMPLETE_SNR).max(MIN_STARS_FOR_SCALE));
-    // The error of ln(ratio), with a floor of 0.3%. A fit with a free width has √2 times the flux
-    // error of one with a fixed width.
+    // The error of ln(ratio). A fit with a free width has √2 times the flux error of one with a
+    // fixed width.
     let noise = (2.0 + 2.0 * snr_ratio.min(snr_ratio.recip()).powi(2)).sqrt();
-    ratios.iter_mut().for_each(|ratio| ratio.1 = (noise / ratio.1).hypot(0.003));
+    ratios.iter_mut().for_each(|ratio| ratio.1 = (noise / ratio.1).hypot(RATIO_ERROR_FLOOR));
     let mean = robust_mean(&ratios)?;
     let value = mean.value.exp();
     Some(Scale { value, error: value * mean.error, scatter: value * mean.scatter, ..mean })
