@@ -5,6 +5,7 @@ use std::ops::Range;
 use ndarray::ArrayView2;
 use pixels::{Rect, Size, SourceError, TileSource};
 
+use crate::read;
 use crate::view::View;
 
 /// The shortest run of equal pixels along an edge that marks a margin. Noise does not make one this
@@ -32,13 +33,9 @@ impl Border {
 
     /// The same for an image that is read a row at a time.
     pub fn of(image: &dyn TileSource) -> Result<Option<Self>, SourceError> {
-        let read = |rect: Rect| {
-            let mut values = vec![0.0; rect.area()];
-            image.fill(rect, &mut values, &mut Vec::new()).map(|()| values)
-        };
         let size @ Size { width, height } = image.size();
-        let (row, column) =
-            (|y| read(Rect::new(0, y, width, 1)), |x| read(Rect::new(x, 0, 1, height)));
+        let row = |y| read::values(image, Rect::new(0, y, width, 1));
+        let column = |x| read::values(image, Rect::new(x, 0, 1, height));
         if size.area() == 0 {
             return Ok(None);
         }

@@ -7,7 +7,7 @@ use pixels::{PIXEL_VARIANCE, Rect, SourceError, TileSource};
 use crate::adaptive_moments::SKY_RADIUS_SIGMA;
 use crate::curve_of_growth::{self, Aperture};
 use crate::view::View;
-use crate::{Scale, Seeing, Star};
+use crate::{Scale, Seeing, Star, read};
 
 /// A stamp has room for the sky ring of a source this many times as wide as expected.
 const MAX_WIDTH_FACTOR: f64 = 2.0;
@@ -84,11 +84,8 @@ struct Stamp {
 impl Stamp {
     fn read(image: &dyn TileSource, centre: [f64; 2], reach: f64) -> Result<Self, SourceError> {
         let rect = image.size().around(centre, reach);
-        let (mut values, mut saturated) = (vec![0.0; rect.area()], Vec::new());
-        if rect.area() > 0 {
-            image.fill(rect, &mut values, &mut saturated)?;
-        }
-        saturated.sort_unstable();
+        let (values, saturated) =
+            if rect.area() > 0 { read::with_saturated(image, rect)? } else { Default::default() };
         Ok(Self { rect, values, saturated })
     }
 

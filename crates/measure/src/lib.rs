@@ -61,6 +61,7 @@ mod highlights;
 mod measurement;
 mod noise;
 mod peaks;
+mod read;
 mod saturation;
 mod scale;
 mod seeing;

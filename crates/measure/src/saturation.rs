@@ -4,6 +4,7 @@ use ndarray::ArrayView2;
 use pixels::{Rect, Size, SourceError, TileSource, stats};
 
 use crate::highlights::{CELL, Highlights};
+use crate::read;
 use crate::view::View;
 
 /// The image is searched for one star top in each block of this size, in pixels. A block is whole
@@ -71,8 +72,7 @@ pub fn flat_top_level(image: &dyn TileSource, sky: (f64, f64)) -> Result<Option<
         size.rect().bands((BAND_PX / size.width.max(1)).max(1).next_multiple_of(BLOCK.height))
     {
         let around = band.grown(BLOCK.height, size);
-        let mut values = vec![0.0; around.area()];
-        image.fill(around, &mut values, &mut Vec::new())?;
+        let values = read::values(image, around)?;
         let (view, part) =
             (View { size: around.size(), values: &values }, Rect { y: band.y - around.y, ..band });
         tops.extend(Highlights::of(view).star_tops(view, part, sky));

@@ -6,6 +6,7 @@ use pixels::{Rect, Size, SourceError, TileSource};
 use super::psf::Psf;
 use super::psf_map::PsfMap;
 use super::source::Source;
+use crate::read;
 
 /// An image in memory, and what is known of it. Whatever is `None` is measured or done without.
 #[derive(Clone, Debug)]
@@ -63,10 +64,8 @@ impl<'a> TiledImage<'a> {
     /// The pixels of a `window`, their variances and the indices of the saturated ones. A pixel
     /// without a positive variance has no data.
     pub(super) fn read(&self, window: Rect) -> Result<Window, SourceError> {
-        let (mut pixels, mut saturated) = (vec![0.0; window.area()], Vec::new());
-        self.pixels.fill(window, &mut pixels, &mut saturated)?;
-        saturated.sort_unstable();
-        let variance = self.variance.as_ref().map(|own| read(own, window)).transpose()?;
+        let (mut pixels, saturated) = read::with_saturated(&self.pixels, window)?;
+        let variance = self.variance.as_ref().map(|own| read::values(own, window)).transpose()?;
         for (index, value) in pixels.iter_mut().enumerate() {
             let has_variance =
                 variance.as_ref().is_none_or(|v| v[index].is_finite() && v[index] > 0.0);
@@ -83,12 +82,6 @@ pub(super) struct Window {
     pub variance: Option<Vec<f32>>,
     /// In rising order.
     pub saturated: Vec<u32>,
-}
-
-pub(super) fn read(plane: &dyn TileSource, window: Rect) -> Result<Vec<f32>, SourceError> {
-    let mut values = vec![0.0; window.area()];
-    plane.fill(window, &mut values, &mut Vec::new())?;
-    Ok(values)
 }
 
 /// Takes the results of a search as they come: from any thread, and in any order.

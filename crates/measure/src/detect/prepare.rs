@@ -4,12 +4,13 @@ use ndarray::ArrayView2;
 use pixels::{Mesh, Rect, Size, stats};
 
 use super::error::{Error, Failure};
-use super::image::{self, Window};
+use super::image::Window;
 use super::photon_noise::PhotonNoise;
 use super::planes::Planes;
 use super::setup::Setup;
 use super::{background, cells};
 use crate::measurement::{self, Measurement};
+use crate::read;
 use crate::view::View;
 
 /// A tile that is ready to be searched.
@@ -49,7 +50,7 @@ pub(super) fn prepare(setup: &Setup<'_>, rect: Rect) -> Result<Prepared, Failure
     indices.into_iter().for_each(|index| saturated[index as usize] = true);
 
     let detection = image.detection.as_ref().filter(|_| options.suits_detection_image());
-    let mut detection = detection.map(|own| image::read(own, rect)).transpose()?;
+    let mut detection = detection.map(|own| read::values(own, rect)).transpose()?;
     for (value, light) in detection.iter_mut().flatten().zip(&residual) {
         *value = if light.is_nan() || value.is_infinite() { f32::NAN } else { *value };
     }
