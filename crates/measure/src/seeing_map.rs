@@ -2,7 +2,7 @@
 
 use pixels::{Mesh, Size};
 
-use crate::surface::{Polynomial, Reading, Surface, varies};
+use crate::surface::{Polynomial, Reading, Surface};
 use crate::{Seeing, Star};
 
 /// More stars than this, the brightest, add little.
@@ -40,8 +40,7 @@ impl SeeingMap {
             error: (noise / star.snr).hypot(ERROR_FLOOR),
         };
         let surface = |readings: Vec<Reading>, least_range: f64| {
-            let surface = varies(&readings, size).then(|| Surface::fit(&readings, size, MAX_NODES));
-            surface.flatten().filter(|surface| surface.range > least_range)
+            Surface::if_varying(&readings, size, MAX_NODES).filter(|own| own.range > least_range)
         };
         let widths = stars().map(|star| reading(star, star.sigma.ln(), 1.0));
         let widths = surface(widths.collect(), MIN_WIDTH_RANGE);

@@ -98,7 +98,7 @@ pub(super) fn annulus_median(planes: &Planes, object: &Object) -> Option<Estimat
     let outer = inner + 1.5 * object.psf.fwhm;
     let share = (PI * (outer * outer - inner * inner) / ANNULUS_SAMPLES).max(1.0);
     let (step, row_step) = (share.sqrt() as usize, (share / share.sqrt().floor()).round() as usize);
-    let window = planes.view().size.around(object.centre, outer);
+    let window = planes.size.around(object.centre, outer);
     let (mut ring, mut variance) = (Vec::with_capacity(3 * ANNULUS_SAMPLES as usize), 0.0);
     for y in window.rows().step_by(row_step) {
         let (dy, first) = (y as f64 - object.centre[1], y * planes.size.width);

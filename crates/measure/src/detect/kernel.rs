@@ -5,12 +5,10 @@ use pixels::{FWHM_PER_SIGMA, Rect};
 
 use super::options::Method;
 use super::planes::{Planes, squared_norm};
-use super::psf::{Psf, without_pixel_width};
+use super::psf::{MIN_FWHM_PX, Psf, without_pixel_width};
 
 /// Pixels that are summed side by side, in vector registers.
 const LANES: usize = 32;
-/// No PSF is narrower.
-const MIN_FWHM_PX: f64 = 0.4;
 
 /// A filter that is centred on a pixel and symmetric about both axes.
 pub(super) struct Kernel {

@@ -86,7 +86,7 @@ impl<'a> Measurer<'a> {
         };
         let mut measurer = Self {
             model,
-            neighbours: Neighbours::of(objects, psf.reach()),
+            neighbours: model.neighbours(),
             apertures: radii.map(|radius| with_noise(Aperture { radius })).collect(),
             filter,
             scales,

@@ -77,6 +77,11 @@ impl<'a> ImageModel<'a> {
         Object { centre, origin: centre, psf, is_stale: true, ..Object::default() }
     }
 
+    /// An index of the objects where they now lie.
+    pub fn neighbours(&self) -> Neighbours {
+        Neighbours::of(&self.objects, self.psf.reach())
+    }
+
     pub fn filter(&self) -> Filter {
         Filter::new(&self.psf, &self.field, self.options)
     }
@@ -114,13 +119,13 @@ impl<'a> ImageModel<'a> {
         if self.drop_false_objects() {
             self.fit_stale_groups();
         }
-        self.objects.retain(|object| object.flux > 0.0 || object.is_forced);
+        self.objects.retain(Object::is_kept);
     }
 
     fn fit_stale_groups(&mut self) {
         /// Bounds the work where adjacent groups keep disturbing each other.
         const MAX_ROUNDS: usize = 6;
-        let neighbours = Neighbours::of(&self.objects, self.psf.reach());
+        let neighbours = self.neighbours();
         let link = |own: &Object| self.fit_radius(own.psf.scale()) + own.psf.fwhm;
         let mut groups = groups::of(&self.objects, &neighbours, link);
         for _ in 0..MAX_ROUNDS {
@@ -141,9 +146,8 @@ impl<'a> ImageModel<'a> {
             member.psf = LocalPsf::new(&self.psf, self.field.at(member.origin));
         }
         region.fit(&mut members, self.tolerance);
-        let is_kept = |own: &Object| own.flux > 0.0 || own.is_forced;
         let blended =
-            if members.iter().filter(|own| is_kept(own)).count() > 1 { flags::BLENDED } else { 0 };
+            if members.iter().filter(|own| own.is_kept()).count() > 1 { flags::BLENDED } else { 0 };
         for (&index, member) in group.iter().zip(members) {
             self.disturb_around(self.objects[index], &member, neighbours);
             self.replace(
@@ -152,7 +156,7 @@ impl<'a> ImageModel<'a> {
             );
         }
         group.iter().for_each(|&index| self.objects[index].is_stale = false);
-        group.retain(|&index| is_kept(&self.objects[index]));
+        group.retain(|&index| self.objects[index].is_kept());
     }
 
     /// Marks the objects that feel the change of one from `old` to `new`.
@@ -176,7 +180,7 @@ impl<'a> ImageModel<'a> {
     /// Drops objects without positive flux, or within `MIN_SEPARATION_FWHM` of a brighter or a
     /// forced one. Tells whether any of them had light.
     fn drop_false_objects(&mut self) -> bool {
-        let neighbours = Neighbours::of(&self.objects, self.psf.reach());
+        let neighbours = self.neighbours();
         let rank = |index: usize| (self.objects[index].is_forced, self.objects[index].flux, index);
         let is_false = |&index: &usize| {
             let Object { centre, psf, flux, is_forced, .. } = self.objects[index];
@@ -189,7 +193,7 @@ impl<'a> ImageModel<'a> {
             self.disturb_around(self.objects[index], &gone, &neighbours);
             self.replace(index, gone);
         }
-        self.objects.retain(|object| object.flux > 0.0 || object.is_forced);
+        self.objects.retain(Object::is_kept);
         !dropped.is_empty()
     }
 }

@@ -6,7 +6,6 @@ use pixels::stats;
 use super::companions::{self, Singles, Verdict};
 use super::kernel::Kernel;
 use super::model::ImageModel;
-use super::neighbours::Neighbours;
 use super::planes::{Object, Planes};
 use super::profile_fit::Tolerance;
 use super::{background, peaks, psf_stars};
@@ -73,8 +72,7 @@ fn fill_snr(model: &mut ImageModel<'_>, is_first: bool, snr: &mut [f32]) {
 
 /// Fits the sources at the peaks of `snr`, and returns the net number of objects added.
 fn add_objects(model: &mut ImageModel<'_>, snr: View<'_>, singles: &mut Singles) -> usize {
-    let (neighbours, fwhm) =
-        (Neighbours::of(&model.objects, model.psf.reach()), model.psf.observed_fwhm());
+    let (neighbours, fwhm) = (model.neighbours(), model.psf.observed_fwhm());
     let stars = psf_stars::candidates(model, &neighbours);
     let (mut found, mut pairs) = (Vec::new(), Vec::new());
     for peak in peaks::find(snr, model.options.threshold, fwhm).take_while(|_| model.goes_on()) {

@@ -44,12 +44,8 @@ pub(super) fn locate(planes: &Planes, peak: [usize; 2], fwhm: f64) -> ([f64; 2],
     if !is_saturated(peak) {
         return (position, 0.0);
     }
-    let top: Vec<_> = flood_fill(
-        peak,
-        planes.view().size.around(position, SEARCH_RADIUS_FWHM * fwhm),
-        is_saturated,
-    )
-    .collect();
+    let window = planes.size.around(position, SEARCH_RADIUS_FWHM * fwhm);
+    let top = Vec::from_iter(flood_fill(peak, window, is_saturated));
     let mean = |axis: usize| top.iter().map(|at| at[axis] as f64).sum::<f64>() / top.len() as f64;
     ([mean(0), mean(1)], (top.len() as f64 / PI).sqrt())
 }

@@ -71,6 +71,11 @@ impl Object {
         (self.flux - old.flux).abs() + 4.0 * (shift + reshaping) * self.flux.abs()
     }
 
+    /// Whether it stays in the model. A fit drops an object by leaving it no positive flux.
+    pub fn is_kept(&self) -> bool {
+        self.flux > 0.0 || self.is_forced
+    }
+
     /// The object that cancels this one.
     pub fn negated(&self) -> Self {
         Self { flux: -self.flux, ..*self }

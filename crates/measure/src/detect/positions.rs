@@ -57,7 +57,7 @@ pub(super) fn offsets(model: &ImageModel<'_>, places: &[[f64; 2]]) -> Vec<[f64; 
     const REACH_FWHM: f64 = 2.0;
     const MIN_SNR: f64 = 10.0;
     const MOST_OFFSETS: usize = 100;
-    let found = Neighbours::of(&model.objects, model.psf.reach());
+    let found = model.neighbours();
     let offset = |&place: &[f64; 2]| {
         let near = found.within(place, REACH_FWHM * model.psf.observed_fwhm());
         let away = |own: &Object| distance(own.centre, place);

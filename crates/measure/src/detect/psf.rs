@@ -12,6 +12,8 @@ use super::error::{Error, require};
 /// The radius at which the profile is cut off, in observed FWHM. A total flux is the light within
 /// it.
 pub(super) const REACH_FWHM: f64 = 4.0;
+/// No PSF is narrower, before integration over the pixel.
+pub(super) const MIN_FWHM_PX: f64 = 0.4;
 /// Steps of the profile's look-up table, evenly spaced in r². Linear interpolation is then good to
 /// 10⁻⁴ of the peak.
 const TABLE_STEPS: usize = 2048;
@@ -186,12 +188,12 @@ fn profile(components: &[Component], r2: f64) -> f64 {
 }
 
 /// The FWHM before integration over the pixel. None unless the peak is positive and the FWHM is
-/// over 0.4 px.
+/// over [`MIN_FWHM_PX`].
 fn intrinsic_fwhm(components: &[Component]) -> Option<f64> {
     let half = profile(components, 0.0) / 2.0;
     let widest = components.iter().map(|part| part.variance).fold(0.0, f64::max);
     let r2 = bisect(4.0 * widest, |r2| profile(components, r2) > half);
-    Some(without_pixel_width(2.0 * r2.sqrt())).filter(|&fwhm| half > 0.0 && fwhm > 0.4)
+    Some(without_pixel_width(2.0 * r2.sqrt())).filter(|&fwhm| half > 0.0 && fwhm > MIN_FWHM_PX)
 }
 
 /// The point from 0 to `high` at which `is_below` turns false.

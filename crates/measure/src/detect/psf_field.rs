@@ -6,7 +6,7 @@ use super::local_psf::{Departure, SPREAD, WIDTH};
 use super::planes::distance;
 use super::psf_map::PsfMap;
 use super::star_shape::StarShape;
-use crate::surface::{Polynomial, Reading, Surface, varies};
+use crate::surface::{Polynomial, Reading, Surface};
 
 /// The corrections are kept at nodes this far apart, in pixels.
 const NODE_SPACING_PX: usize = 24;
@@ -120,10 +120,9 @@ impl<'a> PsfField<'a> {
             |own: &Reading| own.value.abs() < MAX_EXCESS_WIDTH && own.error < MAX_ERROR_FOR_STEPS;
         let readings = Vec::from_iter(excesses.filter(serves));
         let nodes = size.width.max(size.height).div_ceil(NODE_SPACING_PX);
-        let surface = varies(&readings, size).then(|| Surface::fit(&readings, size, nodes));
-        if let Some(Surface { values, misfits, scatter, .. }) =
-            surface.flatten().filter(|own| own.range > MIN_STEP)
-        {
+        let surface =
+            Surface::if_varying(&readings, size, nodes).filter(|own| own.range > MIN_STEP);
+        if let Some(Surface { values, misfits, scatter, .. }) = surface {
             self.corrections[WIDTH] =
                 self.corrections[WIDTH].map(|place, own| own + values.within(place));
             self.width_errors = self.mesh(|place| scatter.hypot(misfits.within(place).into()));

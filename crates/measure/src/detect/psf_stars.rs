@@ -35,7 +35,7 @@ const CAUCHY_SCALE_SIGMA: f64 = 3.0;
 
 /// The field that the stars show about the model's profile, and those stars, brightest first.
 pub(super) fn fit_field<'a>(model: &ImageModel<'a>) -> (PsfField<'a>, Vec<Object>) {
-    let neighbours = Neighbours::of(&model.objects, model.psf.reach());
+    let neighbours = model.neighbours();
     let with_shape = |index: usize| {
         let star = model.objects[index];
         Some((star, shape_fit::fit(model, &neighbours, &star)?))

@@ -156,7 +156,7 @@ pub struct Source {
 
 impl Source {
     /// One at a `centre` where nothing could be measured, for the reason that its `flags` give.
-    pub fn unmeasured(centre: [f64; 2], flags: u8) -> Self {
+    pub(super) fn unmeasured(centre: [f64; 2], flags: u8) -> Self {
         let [x, y] = centre.map(|value| Estimate { value, error: f64::NAN });
         let unknown = Estimate::UNKNOWN;
         Self {

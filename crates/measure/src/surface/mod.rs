@@ -52,6 +52,11 @@ impl Surface {
     /// Fewer readings give no surface.
     pub const LEAST_READINGS: usize = reading::LEAST_READINGS;
 
+    /// [`Self::fit`], or None unless the `readings` [differ from place to place](varies).
+    pub fn if_varying(readings: &[Reading], size: Size, most_nodes: usize) -> Option<Self> {
+        varies(readings, size).then(|| Self::fit(readings, size, most_nodes)).flatten()
+    }
+
     /// Fits the `readings` of an image of this `size`, with up to `most_nodes` along each side.
     /// Lone outliers are left out.
     pub fn fit(readings: &[Reading], size: Size, most_nodes: usize) -> Option<Self> {
