@@ -1,8 +1,7 @@
 //! Chooses the star's brightness from the S/N that it should have in the stack.
 
-use std::f64::consts::PI;
-
 use crate::model::validate;
+use crate::psf::noise_area;
 use crate::{Error, Frame, Limit, Optimiser, Options, optimise};
 
 /// The search stops when |ln(S/N ÷ target)| is under this, that is, within 0.1%.
@@ -57,5 +56,5 @@ fn first_guess(frames: &[Frame], limit: Limit, snr: f64) -> f64 {
     if limit == Limit::ZeroSky {
         return snr * snr / total(|f| f.flux * f.gain.unwrap_or(0.0));
     }
-    snr / total(|f| f.flux / f.sky_variance * f.flux / (4.0 * PI * f.sigma * f.sigma + 1.0)).sqrt()
+    snr / total(|f| f.flux / f.sky_variance * f.flux / noise_area(f.sigma)).sqrt()
 }

@@ -3,10 +3,9 @@
 //! That removes their units, and makes the weights those of a common flux scale, `u`.
 
 use std::cmp::Ordering;
-use std::f64::consts::PI;
 
 use crate::per_frame::PerFrame;
-use crate::psf::Profiles;
+use crate::psf::{Profiles, noise_area};
 use crate::{Error, Frame, Limit, Options};
 
 /// The variance of a pixel that holds a fraction P of the star's flux: constant + linear·P +
@@ -56,7 +55,7 @@ impl Model {
 
     /// The variance in each frame of a pixel at about half the star's peak, P = 1/(4πσ² + 1).
     pub fn typical_variance(&self) -> PerFrame {
-        let light = self.profiles.core_sigma().mapv(|sigma| 1.0 / (4.0 * PI * sigma * sigma + 1.0));
+        let light = self.profiles.core_sigma().mapv(|sigma| 1.0 / noise_area(sigma));
         light * &self.noise.linear + &self.noise.constant
     }
 }

@@ -1,5 +1,7 @@
 //! The source's continuous profile in each frame, as a sum of Gaussians.
 
+use std::f64::consts::PI;
+
 use ndarray::Zip;
 use pixels::FWHM_PER_SIGMA;
 
@@ -10,6 +12,12 @@ use crate::{Options, PsfShape};
 const WING_SIGMA_RATIO: f64 = 2.45;
 /// Peak of the wings over peak of the core, in the same PSF.
 const WING_PEAK_RATIO: f64 = 0.1;
+
+/// About how many pixels' noise a matched filter takes in with a star of width `sigma`: 4πσ², and
+/// one more so that the sharpest star still has a pixel.
+pub fn noise_area(sigma: f64) -> f64 {
+    4.0 * PI * sigma * sigma + 1.0
+}
 
 /// One component of the profile.
 pub struct Gaussian {

@@ -3,7 +3,7 @@
 use pixels::{Size, stats};
 
 use crate::transform::Transform;
-use crate::wcs::Wcs;
+use crate::wcs::{self, Wcs};
 
 /// A WCS within this many pixels of the others is as good as they are: plate solutions differ so.
 const MIN_OUTLIER_PIXELS: f64 = 2.0;
@@ -58,8 +58,7 @@ pub fn wcs_outliers(
 }
 
 fn direction(wcs: &Wcs, pixel: [f64; 2]) -> Direction {
-    let [ra, dec] = wcs.pixel_to_sky(pixel).map(f64::to_radians);
-    [dec.cos() * ra.cos(), dec.cos() * ra.sin(), dec.sin()]
+    wcs::direction(wcs.pixel_to_sky(pixel)).into()
 }
 
 /// In radians, while it is small.

@@ -7,7 +7,7 @@ use super::distortion::{PlaneDistortion, TPV_TERMS};
 use super::error::WcsError;
 use super::iraf::Wat;
 use super::map::Wcs;
-use super::projection::Projection;
+use super::projection::{Projection, ZPN_TERMS};
 use super::sphere::{equatorial_orientation, orientation};
 use super::system::{CoordinateSystem, galactic_to_icrs};
 use crate::polynomial::Polynomial;
@@ -18,8 +18,6 @@ const MAX_PIXEL_SCALE_DEG: f64 = 0.5;
 
 /// A larger A_ORDER or B_ORDER is invalid. This bounds the table of coefficients.
 const MAX_SIP_ORDER: f64 = 20.0;
-/// PVi_0 to PVi_29.
-const ZPN_TERMS: usize = 30;
 
 impl Wcs {
     /// Reads the primary WCS from a header, given ways to look up its numbers and its strings.

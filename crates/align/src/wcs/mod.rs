@@ -20,5 +20,6 @@ mod whole;
 pub use error::WcsError;
 pub use keywords::{is_plate_keyword, is_wcs_keyword};
 pub use map::{Tangent, Wcs};
+pub(crate) use sphere::direction;
 pub use system::CoordinateSystem;
 pub use whole::check_wcs_keywords;

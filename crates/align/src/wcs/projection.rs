@@ -7,6 +7,9 @@ use std::f64::consts::PI;
 
 use nalgebra::Vector3;
 
+/// PVi_0 to PVi_29.
+pub(super) const ZPN_TERMS: usize = 30;
+
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Projection {
     /// TAN.

@@ -3,7 +3,7 @@
 use nalgebra::{Rotation3, Vector3};
 
 /// The unit vector at this longitude and latitude.
-pub(super) fn direction(angles: [f64; 2]) -> Vector3<f64> {
+pub(crate) fn direction(angles: [f64; 2]) -> Vector3<f64> {
     let [longitude, latitude] = angles.map(f64::to_radians);
     Vector3::new(longitude.cos(), longitude.sin(), 0.0) * latitude.cos()
         + Vector3::z() * latitude.sin()

@@ -4,6 +4,7 @@ use super::axes::Axes;
 use super::error::WcsError;
 use super::iraf::Wat;
 use super::map::Wcs;
+use super::projection::ZPN_TERMS;
 
 /// The projections of the FITS standard, and those of its registry that need no more than cards.
 const PROJECTIONS: &str = "AZP SZP TAN STG SIN ARC ZPN ZEA AIR CYP CEA CAR MER SFL PAR MOL AIT COP \
@@ -22,7 +23,7 @@ pub fn check_wcs_keywords(
     if PROJECTIONS.split(' ').all(|own| own != projection) {
         return Err(axes.unsupported());
     }
-    let has_terms = |root: &str| (0..30).any(|m| number(&format!("{root}{m}")).is_some());
+    let has_terms = |root: &str| (0..ZPN_TERMS).any(|m| number(&format!("{root}{m}")).is_some());
     match projection {
         "ZPN" if !has_terms(&format!("PV{latitude}_")) && !has_terms("PROJP") => {
             return Err(WcsError::Missing(format!("PV{latitude}_1")));
