@@ -39,6 +39,7 @@ impl Transform {
         let mut best = (MAX_ERROR_PX, None);
         for model in rigid.chain(curved.map(|fit| fit.transform)) {
             let misses = ties.iter().map(|tie| distance(model.apply(tie.from), tie.to));
+            // `abs` clears the sign of a NaN, which then sorts as the largest error.
             let error = misses.map(f64::abs).max_by(f64::total_cmp)?;
             if error <= TARGET_ERROR_PX {
                 return Some(model);

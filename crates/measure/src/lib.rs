@@ -1,6 +1,7 @@
 //! Sky, noise, stars, seeing and flux scale, measured from pixels.
 //!
-//! The crate works on arrays in memory, and reads no files or headers.
+//! The crate works on arrays in memory and on a [`pixels::TileSource`]. It reads no files or
+//! headers.
 //!
 //! | to | use |
 //! |---|---|
@@ -8,6 +9,8 @@
 //! | find its saturation level and saturated pixels | [`Highlights`] |
 //! | mask the constant margin that another program's registration left | [`Border`] |
 //! | find the constant that fills a gap | [`gap_value`] |
+//! | see whether negative values were set to zero | [`is_clipped_at_zero`] |
+//! | find steps in the sky between amplifiers | [`amplifier_levels`] |
 //! | tell stars from galaxies in any list | [`mark_stars`] |
 //! | measure stars at known places, reading only their stamps | [`forced`] |
 //! | follow the stars' shapes, or any other reading, over the field | [`SeeingMap`], [`surface`] |
@@ -15,6 +18,7 @@
 //! | find trails in a coarse map | [`take_streaks`] |
 //! | find the flux ratio of two frames from matched stars | [`flux_scale`] |
 //! | find each frame's aperture correction, from fitted to total flux | [`wing_corrections`] |
+//! | find the total flux of stars, wings and all | [`CurvesOfGrowth`] |
 //! | make a catalogue with photometry and shapes | [`detect::sources`], [`detect::search`] |
 //!
 //! NaN marks a pixel without data. Arrays are indexed `[y, x]`. Positions count from 0 and name

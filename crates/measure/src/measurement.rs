@@ -38,8 +38,8 @@ pub struct Measurement {
     pub wings: Option<Scale>,
     /// Pixels that Appendix B's discriminator calls cosmic rays or hot pixels.
     pub cosmic_pixels: usize,
-    /// The row-major indices of the first few thousand sharp pixels 5σ over the sky, in rising
-    /// order. Those that other frames have too are hot.
+    /// The row-major indices of the first 2,048 sharp pixels 5σ over the sky, in rising order.
+    /// Those that other frames have too are hot.
     pub sharp_pixels: Vec<u32>,
 }
 

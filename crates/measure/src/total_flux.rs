@@ -12,8 +12,8 @@ use crate::scale::robust_mean;
 use crate::view::View;
 use crate::{Scale, Seeing, Star, adaptive_moments};
 
-/// Of the core, the rings and the sky, in FWHM along the major axis. A Moffat profile of β = 3 has 0.15% of its light
-/// beyond 5.
+/// Of the core, the rings and the sky, in FWHM along the major axis. A Moffat profile of β = 3 has
+/// 0.15% of its light beyond 5.
 const EDGES_FWHM: [f64; 9] = [0.8, 1.2, 1.6, 2.1, 2.6, 3.3, 4.1, 5.0, 7.0];
 /// So many rings are within the body of any star, and are counted with its core.
 const INNER_RINGS: usize = 2;

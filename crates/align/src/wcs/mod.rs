@@ -1,4 +1,4 @@
-//! Celestial coordinates from header cards.
+//! Celestial coordinates, from header cards or from a match to a catalogue.
 //!
 //! The steps are those of the FITS standard: pixel offsets from CRPIX, SIP, the linear matrix, any
 //! distortion of the plane, the projection, and the rotation to CRVAL.

@@ -56,7 +56,8 @@ pub struct Options {
     pub fit_radius: Option<f64>,
     /// The FWHM of the galaxy that stars are told from, over that of a star.
     pub galaxy_size: f64,
-    /// The side of the cells in which the background is measured. By default 16 FWHM, or 64.
+    /// The side of the cells in which the background is measured. By default 16 times the whole
+    /// pixels of the FWHM, and at least 64.
     pub background_cell: Option<usize>,
     /// The FWHM of a Gaussian to start from, in place of the image's PSF.
     pub fwhm: Option<f64>,

@@ -87,7 +87,8 @@ pub(super) fn refit_profile(
     Some((Psf::normalised(components, stretch)?, stars.len()))
 }
 
-/// The indices of the brightest isolated objects without saturated or missing pixels that are no cosmic rays.
+/// The indices of the brightest isolated objects without saturated or missing pixels that are no
+/// cosmic rays.
 pub(super) fn candidates(model: &ImageModel<'_>, neighbours: &Neighbours) -> Vec<usize> {
     let ImageModel { planes, psf, objects, .. } = model;
     let shapes = Discriminators::new(psf, 1.5);
