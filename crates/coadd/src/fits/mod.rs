@@ -1,7 +1,7 @@
 //! The products that are FITS files. docs/outputs.md gives their layouts.
 //!
 //! Each is written under a hidden name, and takes its own when the caller commits the
-//! [`Staged`](fits_io::Staged) file that `finish` returns.
+//! [`Staged`](fits_io::Staged) file that it gives once it is finished.
 
 mod layout;
 mod rejection_masks;

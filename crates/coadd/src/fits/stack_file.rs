@@ -26,53 +26,23 @@ struct File {
 }
 
 impl StackFile {
-    /// Lays out a stack of `size` with a PSF of `psf_size`, as [`Layout::Coadd`].
+    /// Lays out a stack of `size` with a PSF of `psf_size`. End with [`Self::finish_all`].
     ///
-    /// `primary` is the image's header, and gives its BUNIT to VAR. The other planes get `wcs`.
+    /// If it `has_exposure`, EXPOSURE is the last HDU of the file that has NUSED. `primary` is the
+    /// image's header, and gives its BUNIT to VAR. The other planes get `wcs`.
     pub fn create(
         path: &Path,
-        sizes: (Size, Size),
-        primary: Header,
-        wcs: &Header,
-    ) -> Result<Self, Error> {
-        Self::create_as(Layout::Coadd, path, sizes, primary, wcs)
-    }
-
-    /// The same in any `layout`. End with [`Self::finish_all`].
-    pub fn create_as(
-        layout: Layout,
-        path: &Path,
-        sizes: (Size, Size),
-        primary: Header,
-        wcs: &Header,
-    ) -> Result<Self, Error> {
-        Self::with_planes((layout, None), path, sizes, primary, wcs)
-    }
-
-    /// The same with an EXPOSURE plane, as the last HDU of the file that has NUSED.
-    pub fn create_with_exposure(
-        layout: Layout,
-        path: &Path,
-        sizes: (Size, Size),
-        primary: Header,
-        wcs: &Header,
-    ) -> Result<Self, Error> {
-        let exposure = Some((Some("EXPOSURE"), Content::Exposure));
-        Self::with_planes((layout, exposure), path, sizes, primary, wcs)
-    }
-
-    fn with_planes(
-        (layout, last): (Layout, Option<(Option<&str>, Content)>),
-        path: &Path,
+        (layout, has_exposure): (Layout, bool),
         (size, psf_size): (Size, Size),
-        primary: Header,
+        primary: &Header,
         wcs: &Header,
     ) -> Result<Self, Error> {
+        let last = has_exposure.then_some((Some("EXPOSURE"), Content::Exposure));
         let file = |(path, hdus): (PathBuf, &&[(Option<&str>, Content)])| {
             let last = last.filter(|_| hdus.iter().any(|&(_, content)| content == Content::Used));
             let hdus = Vec::from_iter(hdus.iter().copied().chain(last));
             let contents = Vec::from_iter(hdus.iter().map(|&(_, content)| content));
-            let headers = Vec::from_iter(contents.iter().map(|&own| header(own, &primary, wcs)));
+            let headers = Vec::from_iter(contents.iter().map(|&own| header(own, primary, wcs)));
             let planes = hdus.iter().zip(&headers).map(|(&(extname, content), header)| Plane {
                 extname,
                 size: if content == Content::Psf { psf_size } else { size },
@@ -90,7 +60,30 @@ impl StackFile {
         Ok(Self { size, files })
     }
 
-    /// The image's header, for up to 16 cards that are known only once the stack is made.
+    /// [`Self::create`] without an EXPOSURE plane.
+    pub fn create_as(
+        layout: Layout,
+        path: &Path,
+        sizes: (Size, Size),
+        primary: Header,
+        wcs: &Header,
+    ) -> Result<Self, Error> {
+        Self::create(path, (layout, false), sizes, &primary, wcs)
+    }
+
+    /// [`Self::create`] with one.
+    pub fn create_with_exposure(
+        layout: Layout,
+        path: &Path,
+        sizes: (Size, Size),
+        primary: Header,
+        wcs: &Header,
+    ) -> Result<Self, Error> {
+        Self::create(path, (layout, true), sizes, &primary, wcs)
+    }
+
+    /// The image's header, for cards that are known only once the stack is made. More than 16 may
+    /// cost a move of the data.
     pub fn primary_header(&mut self) -> &mut Header {
         self.header_of(Content::Image)
     }
@@ -100,12 +93,7 @@ impl StackFile {
         self.header_of(Content::Psf)
     }
 
-    /// Writes the `psf`, the headers and the `tables` of a layout that has one file.
-    pub fn finish(self, psf: &InMemory, tables: &[Table]) -> Result<Staged, Error> {
-        Ok(self.finish_all(psf, tables)?.remove(0))
-    }
-
-    /// The same for any layout. The file of the image comes first.
+    /// Writes the `psf`, the headers and the `tables`. The file of the image comes first.
     pub fn finish_all(self, psf: &InMemory, tables: &[Table]) -> Result<Vec<Staged>, Error> {
         let finish = |File { writer, contents, headers }| {
             if let Some(index) = contents.iter().position(|&own| own == Content::Psf) {

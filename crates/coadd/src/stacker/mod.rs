@@ -80,11 +80,6 @@ impl<'a> Stacker<'a> {
         Self { shared_noise: factor as f32, ..self }
     }
 
-    /// The extent of the stack.
-    pub fn size(&self) -> Size {
-        self.size
-    }
-
     /// How much of each frame's light reaches a faint source in the stack, summing to 1, and the
     /// factor by which the stack is noisier than the mean with those weights.
     ///

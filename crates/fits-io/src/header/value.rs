@@ -27,9 +27,8 @@ impl Value {
         }
     }
 
-    /// The number, or each of a list such as `'2.1 2.3'` or `'[2.1, 2.3]'`, as cameras give one
-    /// for each amplifier. Empty unless they agree within a factor of 2, since `'1,39'` is no list.
-    pub fn numbers(&self) -> Vec<f64> {
+    /// The numbers that [`Self::mean`] averages.
+    pub(crate) fn numbers(&self) -> Vec<f64> {
         let Self::Text(text) = self else { return Vec::from_iter(self.number()) };
         let items = text.split([' ', ',', ';', '[', ']', '(', ')']).filter(|item| !item.is_empty());
         let numbers: Vec<f64> = items.map(parse_number).collect::<Option<_>>().unwrap_or_default();
@@ -38,7 +37,8 @@ impl Value {
         if agree { numbers } else { Vec::new() }
     }
 
-    /// The mean of the [numbers](Self::numbers).
+    /// The number, or the mean of a list such as `'2.1 2.3'` or `'[2.1, 2.3]'`, as cameras give one
+    /// for each amplifier. None unless they agree within a factor of 2, since `'1,39'` is no list.
     pub fn mean(&self) -> Option<f64> {
         let numbers = self.numbers();
         Some(numbers.iter().sum::<f64>() / numbers.len() as f64).filter(|mean| mean.is_finite())
