@@ -81,7 +81,7 @@ impl Tiling {
         margin: Size,
         fit_stamp: Size,
     ) -> Result<Self, TooLittleMemory> {
-        // A `ToleranceFitter` allocates no rejection flags, trail search or output tile, so it is
+        // The fit on a star allocates no rejection flags, trail search or output tile, so it is
         // counted at 90% of a worker of the same size.
         let fitter_bytes = bytes(fit_stamp, frames) * 9 / 10;
         let bytes = |tile: Size| {

@@ -26,4 +26,4 @@ mod zones;
 
 pub(crate) use model::{FLAG_REACH_PX, RejectionModel};
 pub(crate) use restorer::Restorer;
-pub(crate) use tolerance_fit::{Shortfall, ToleranceFitter, usual_shortfall};
+pub(crate) use tolerance_fit::{Shortfall, shortfalls_on, usual_shortfall};

@@ -25,9 +25,9 @@ const DETAIL_ROWS: usize = BOX_SIDE_PX;
 
 /// Flags outliers on one thread, reusing its buffers.
 pub(crate) struct Restorer<'r> {
-    pub(super) model: &'r RejectionModel,
-    pub(super) estimate: RobustEstimate<'r>,
-    pub(super) details: WaveletDetails,
+    model: &'r RejectionModel,
+    estimate: RobustEstimate<'r>,
+    details: WaveletDetails,
     frames: usize,
     trails: TrailSearch,
     rays: CosmicRaySearch,

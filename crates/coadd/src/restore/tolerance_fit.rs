@@ -8,10 +8,10 @@ use fearless_simd::prelude::*;
 use pixels::simd::level;
 use pixels::{Rect, Size, SourceError, stats};
 
+use super::estimate::RobustEstimate;
 use super::model::RejectionModel;
 use super::residuals::Residuals;
-use super::restorer::Restorer;
-use super::wavelets;
+use super::wavelets::{self, WaveletDetails};
 use crate::blocks::BLOCK;
 use crate::frame::Frame;
 use crate::lanes::{Run, runs};
@@ -55,56 +55,42 @@ impl RejectionModel {
     }
 }
 
-/// Measures the shortfalls on one star after another, reusing one thread's buffers.
-pub(crate) struct ToleranceFitter<'r> {
-    restorer: Restorer<'r>,
-    ring: SampleRing,
-    weights: &'r Weights,
-    mean: Mean,
-}
+/// Each frame's shortfall on the star at `[x, y]`; None where it is missing or saturated. `unit` is
+/// a typical sky rms.
+pub(crate) fn shortfalls_on(
+    model: &RejectionModel,
+    frames: &[&Frame<'_>],
+    weights: &Weights,
+    unit: f32,
+    [x, y]: [usize; 2],
+) -> Result<Vec<Option<Shortfall>>, SourceError> {
+    let (size, reach) = (frames[0].source.size(), wavelets::REACH_IN_SPACINGS * model.spacing);
+    let star = Rect::new(x, y, 1, 1).grown(reach, size);
+    let rect = aligned_to_block(star.grown(reach, size));
+    let mut ring = SampleRing::new(weights, unit);
+    ring.start(rect, rect.height);
+    let rows = ring.read_to(frames, weights, rect.rows().end)?;
+    let mut mean = Mean::new(weights, model.suspect_sigma(), 1.0);
+    mean.start(rect, rect.height, 0);
+    let mut estimate = RobustEstimate::new(model, frames.len());
+    estimate.start(rect, rect.height);
+    estimate.make(&ring, &mut mean, rows);
+    let mut details = WaveletDetails::default();
+    details.start(rect, star.y, star.height, model.spacing);
+    estimate.split_to(&mut details, star.rows().end);
 
-impl<'r> ToleranceFitter<'r> {
-    pub fn new(model: &'r RejectionModel, weights: &'r Weights, unit: f32) -> Self {
-        let mean = Mean::new(weights, model.suspect_sigma(), 1.0);
-        Self {
-            restorer: Restorer::new(model, weights.typical.len()),
-            ring: SampleRing::new(weights, unit),
-            weights,
-            mean,
-        }
-    }
-
-    /// Each frame's shortfall on the star at `[x, y]`; None where it is missing or saturated.
-    pub fn shortfalls_on(
-        &mut self,
-        frames: &[&Frame<'_>],
-        [x, y]: [usize; 2],
-    ) -> Result<Vec<Option<Shortfall>>, SourceError> {
-        let Restorer { model, estimate, details, .. } = &mut self.restorer;
-        let (size, reach) = (frames[0].source.size(), wavelets::REACH_IN_SPACINGS * model.spacing);
-        let star = Rect::new(x, y, 1, 1).grown(reach, size);
-        let rect = aligned_to_block(star.grown(reach, size));
-        self.ring.start(rect, rect.height);
-        let (rows, ring) = (self.ring.read_to(frames, self.weights, rect.rows().end)?, &self.ring);
-        self.mean.start(rect, rect.height, 0);
-        estimate.start(rect, rect.height);
-        estimate.make(ring, &mut self.mean, rows);
-        details.start(rect, star.y, star.height, model.spacing);
-        estimate.split_to(details, star.rows().end);
-
-        let residuals = Residuals { model, ring, estimate, details };
-        let (min_detail, mut misses) =
-            (MIN_DETAIL_SHARE_OF_PEAK * details.cores.at(x, y), Ring::default());
-        let shortfall = |frame: usize| {
-            ring.at(frame, x, y).is_finite().then(|| {
-                measure_misses(&residuals, frame, &mut misses, star);
-                shortfall(&residuals, frame, &misses, star, min_detail)
-            })
-        };
-        let mut shortfalls: Vec<_> = (0..frames.len()).map(shortfall).collect();
-        ring.saturated_in(star).for_each(|(frame, ..)| shortfalls[frame] = None);
-        Ok(shortfalls)
-    }
+    let residuals = Residuals { model, ring: &ring, estimate: &estimate, details: &details };
+    let (min_detail, mut misses) =
+        (MIN_DETAIL_SHARE_OF_PEAK * details.cores.at(x, y), Ring::default());
+    let shortfall = |frame: usize| {
+        ring.at(frame, x, y).is_finite().then(|| {
+            measure_misses(&residuals, frame, &mut misses, star);
+            shortfall(&residuals, frame, &misses, star, min_detail)
+        })
+    };
+    let mut shortfalls: Vec<_> = (0..frames.len()).map(shortfall).collect();
+    ring.saturated_in(star).for_each(|(frame, ..)| shortfalls[frame] = None);
+    Ok(shortfalls)
 }
 
 /// Fills `misses` with max(|excess| − [`NOISE_ALLOWANCE_SIGMA`], 0) for one frame, in sigma.

@@ -158,7 +158,7 @@ impl<'a> Stacker<'a> {
     fn fit_tolerances(&mut self, stars: &[[f64; 2]], tiling: Tiling) -> Result<(), SourceError> {
         let on_grid = stars.iter().filter(|&&star| self.size.holds(star));
         let stars = Vec::from_iter(on_grid.map(|star| star.map(|at| at.round() as usize)));
-        tolerances::fit(&mut self.sections, &self.frames, &stars, (self.unit, tiling.fitters))
+        tolerances::fit(&mut self.sections, &self.frames, &stars, self.unit, tiling.fitters)
     }
 
     /// Each with the index of its section. They go down one column after another, since a worker

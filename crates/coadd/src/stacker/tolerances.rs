@@ -6,22 +6,23 @@ use rayon::prelude::*;
 use super::plan::Plan;
 use super::section::Section;
 use crate::frame::Frame;
-use crate::restore::{Shortfall, ToleranceFitter, usual_shortfall};
+use crate::restore::{Shortfall, shortfalls_on, usual_shortfall};
 
 /// `unit` is a typical sky rms. No more than `fitters` stars are in hand at once.
 pub(super) fn fit(
     sections: &mut [Section],
     frames: &[Frame<'_>],
     stars: &[[usize; 2]],
-    (unit, fitters): (f32, usize),
+    unit: f32,
+    fitters: usize,
 ) -> Result<(), SourceError> {
     let on_star = |&star: &[usize; 2]| -> Result<Vec<(usize, Shortfall)>, SourceError> {
         let section = sections.iter().find(|section| section.holds(star));
         let Some((section, model)) = section.and_then(|own| Some((own, own.model()?))) else {
             return Ok(Vec::new());
         };
-        let mut fitter = ToleranceFitter::new(model, &section.weights, unit);
-        let shortfalls = fitter.shortfalls_on(&section.frames(frames), star)?;
+        let shortfalls =
+            shortfalls_on(model, &section.frames(frames), &section.weights, unit, star)?;
         Ok(section.members.iter().zip(shortfalls).filter_map(|(&k, own)| Some((k, own?))).collect())
     };
     let share = |stars: &[[usize; 2]]| stars.iter().map(on_star).collect::<Result<Vec<_>, _>>();
