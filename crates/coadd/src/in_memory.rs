@@ -1,6 +1,6 @@
 //! A whole stack in memory.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use pixels::{Size, SourceError, zeroed_plane};
 
@@ -29,14 +29,15 @@ pub struct Planes {
 }
 
 impl InMemoryStack {
-    /// The memory that it takes for each pixel.
+    /// The memory that it takes for each pixel, without a plane of exposure.
     pub const BYTES_PER_PIXEL: u64 = 11;
 
     /// For a stack of this `size`.
+    ///
+    /// # Panics
+    /// If the system refuses the memory.
     pub fn new(size: Size) -> Self {
-        let (image, variance) = (vec![0.0; size.area()], vec![0.0; size.area()]);
-        let (used, mask) = (vec![0; size.area()], vec![0; size.area()]);
-        Self(Mutex::new(Planes { size, image, variance, used, mask, exposure: None }))
+        Self::try_new(size, false).expect("there is no memory for the stack")
     }
 
     /// The same, with a plane of exposure if it `has_exposure`. None if the system refuses the memory.
@@ -52,19 +53,23 @@ impl InMemoryStack {
     pub fn into_planes(self) -> Planes {
         self.0.into_inner().unwrap_or_else(PoisonError::into_inner)
     }
+
+    fn lock(&self) -> MutexGuard<'_, Planes> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl Product for InMemoryStack {
     fn check(&self, size: Size, _frames: usize) -> Result<(), SourceError> {
-        check_size(self.0.lock().unwrap_or_else(PoisonError::into_inner).size, size)
+        check_size(self.lock().size, size)
     }
 
     fn needs_exposure(&self) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).exposure.is_some()
+        self.lock().exposure.is_some()
     }
 
     fn accept(&self, tile: &Tile) -> Result<(), SourceError> {
-        let mut planes = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut planes = self.lock();
         let (whole, rect) = (planes.size.rect(), tile.rect());
         for y in rect.rows() {
             let first = whole.index(rect.x, y);

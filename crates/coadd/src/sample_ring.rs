@@ -195,8 +195,7 @@ impl SampleRing {
     /// The column and row of each pixel in the 3x3 around (`x`, `y`), clipped to `rect`.
     pub fn around(&self, x: usize, y: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
         let unbounded = Size::new(usize::MAX, usize::MAX);
-        let around = Rect::new(x, y, 1, 1).grown(1, unbounded).intersection(self.rect);
-        around.rows().flat_map(move |y| around.columns().map(move |x| (x, y)))
+        Rect::new(x, y, 1, 1).grown(1, unbounded).intersection(self.rect).pixels()
     }
 
     /// The frame and position of each saturated sample in `rect`.

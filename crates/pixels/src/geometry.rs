@@ -98,6 +98,12 @@ impl Rect {
         self.y..self.y + self.height
     }
 
+    /// Whether it covers pixel (`x`, `y`).
+    #[inline]
+    pub fn contains(self, x: usize, y: usize) -> bool {
+        self.columns().contains(&x) && self.rows().contains(&y)
+    }
+
     /// The column and the row of each pixel, row by row.
     pub fn pixels(self) -> impl Iterator<Item = (usize, usize)> {
         self.rows().flat_map(move |y| self.columns().map(move |x| (x, y)))

@@ -117,7 +117,7 @@ fn shortfall(
 ) -> Shortfall {
     let Residuals { ring, estimate, details, .. } = *residuals;
     let mut shortfall = [0.0f32; 2];
-    for (x, y) in star.rows().flat_map(|y| star.columns().map(move |x| (x, y))) {
+    for (x, y) in star.pixels() {
         let (cores, wings) = (details.cores.at(x, y), details.wings.at(x, y));
         if misses.at(x, y) == 0.0 || cores.max(wings) <= min_detail {
             continue;

@@ -28,8 +28,7 @@ pub(super) fn flag(
         }
         let at = |frame: usize, dx: isize, dy: isize| {
             let (x, y) = (x.wrapping_add_signed(dx), y.wrapping_add_signed(dy));
-            let inside = ring.rect.columns().contains(&x) && ring.rect.rows().contains(&y);
-            if inside { ring.at(frame, x, y) } else { f32::NAN }
+            if ring.rect.contains(x, y) { ring.at(frame, x, y) } else { f32::NAN }
         };
         // Light that both frames show all round the pixel, as on a galaxy, counts as sky.
         let sides = [(-1, 0), (1, 0), (0, -1), (0, 1)];

@@ -49,7 +49,7 @@ impl Section {
     }
 
     pub fn holds(&self, [x, y]: [usize; 2]) -> bool {
-        self.rect.columns().contains(&x) && self.rect.rows().contains(&y)
+        self.rect.contains(x, y)
     }
 
     pub fn model(&self) -> Option<&RejectionModel> {

@@ -7,9 +7,7 @@ use super::render::mandatory_cards;
 use crate::Header;
 use crate::error::Cause;
 use crate::header::printable;
-
-/// The standard's limit on TFIELDS.
-const MAX_COLUMNS: usize = 999;
+use crate::table_field::MAX_COLUMNS;
 
 /// A binary table, to be written after the images of a file.
 #[derive(Clone, Debug, Default)]
@@ -151,7 +149,9 @@ impl Table {
         let stored: Vec<StoredColumn> =
             self.columns.iter().map(|c| c.values.stored(c.least_letters)).collect();
         let rows = stored.first().map_or(0, |column| column.cells.len() / column.width);
-        if stored.len() > MAX_COLUMNS || stored.iter().any(|c| c.cells.len() != rows * c.width) {
+        if stored.len() as u64 > MAX_COLUMNS
+            || stored.iter().any(|c| c.cells.len() != rows * c.width)
+        {
             let name = &self.name;
             return Err(Cause::new(
                 Notice::InternalFault,

@@ -88,7 +88,7 @@ impl Mesh {
     pub fn filtered(&self, pick: impl Fn(f32, f32) -> f32) -> Self {
         let width = self.cells.width;
         let values = self.values.iter().enumerate().map(|(node, &own)| {
-            let near = Rect::new(node % width, node / width, 1, 1).grown(1, self.cells);
+            let near = neighbourhood(node, self.cells);
             near.pixels().map(|(i, j)| self.values[j * width + i]).fold(own, &pick)
         });
         Self { values: values.collect(), ..*self }
@@ -134,8 +134,7 @@ impl Mesh {
             let known = self.values.clone();
             for (node, value) in self.values.iter_mut().enumerate().filter(|(_, v)| !v.is_finite())
             {
-                let width = self.cells.width;
-                let near = Rect::new(node % width, node / width, 1, 1).grown(1, self.cells);
+                let (width, near) = (self.cells.width, neighbourhood(node, self.cells));
                 let around = near.rows().flat_map(|j| &known[j * width..][near.columns()]);
                 let (sum, count) = around
                     .filter(|v| v.is_finite())
@@ -159,6 +158,11 @@ impl Mesh {
     pub(super) fn down(&self) -> Axis {
         self.axes[1]
     }
+}
+
+/// The 3x3 nodes around `node`, as far as the `cells` go.
+fn neighbourhood(node: usize, cells: Size) -> Rect {
+    Rect::new(node % cells.width, node / cells.width, 1, 1).grown(1, cells)
 }
 
 /// The spacing of the nodes along one axis.
