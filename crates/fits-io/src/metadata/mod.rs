@@ -5,6 +5,7 @@ mod camera;
 mod detector;
 mod filter;
 mod lookup;
+mod pixel_unit;
 mod pointing;
 mod processing;
 mod start_time;
@@ -18,8 +19,8 @@ pub use zero_point::ZeroPoint;
 use crate::read::Image;
 use crate::time::SECONDS_PER_DAY;
 use crate::{Header, Unit};
-use detector::PixelUnit;
 use lookup::KeywordLookup;
+use pixel_unit::PixelUnit;
 
 /// What the header says of a frame. Values that cannot be true count as missing.
 #[derive(Clone, Debug, Default, PartialEq)]

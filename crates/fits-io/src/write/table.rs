@@ -95,21 +95,21 @@ impl Column {
 }
 
 /// A column as it is stored: TFORM, and cells of `width` bytes.
-struct StoredColumn {
+struct EncodedColumn {
     form: String,
     width: usize,
     cells: Vec<u8>,
 }
 
 impl ColumnValues {
-    fn stored(&self, least_letters: usize) -> StoredColumn {
+    fn stored(&self, least_letters: usize) -> EncodedColumn {
         fn fixed<T: Copy, const N: usize>(
             form: &str,
             all: &[T],
             to: fn(T) -> [u8; N],
-        ) -> StoredColumn {
+        ) -> EncodedColumn {
             let cells = all.iter().flat_map(|&value| to(value)).collect();
-            StoredColumn { form: form.to_owned(), width: N, cells }
+            EncodedColumn { form: form.to_owned(), width: N, cells }
         }
         match self {
             Self::F64(values) => fixed("D", values, f64::to_be_bytes),
@@ -121,7 +121,7 @@ impl ColumnValues {
                 let pixels = images.first().map_or(1, |image| image.size().area().max(1));
                 let cells =
                     images.iter().flat_map(InMemory::values).flat_map(|own| own.to_be_bytes());
-                StoredColumn {
+                EncodedColumn {
                     form: format!("{pixels}E"),
                     width: 4 * pixels,
                     cells: cells.collect(),
@@ -132,7 +132,7 @@ impl ColumnValues {
                 let width = texts.iter().map(String::len).max().unwrap_or(0).max(least_letters);
                 let padded = |text: String| text.into_bytes().into_iter().chain([0].repeat(width));
                 let cells = texts.into_iter().flat_map(|text| padded(text).take(width)).collect();
-                StoredColumn { form: format!("{width}A"), width, cells }
+                EncodedColumn { form: format!("{width}A"), width, cells }
             }
         }
     }
@@ -146,7 +146,7 @@ impl Table {
 
     /// The cards that describe the table, and its rows.
     pub(crate) fn encode(&self) -> Result<(Header, Vec<u8>), Cause> {
-        let stored: Vec<StoredColumn> =
+        let stored: Vec<EncodedColumn> =
             self.columns.iter().map(|c| c.values.stored(c.least_letters)).collect();
         let rows = stored.first().map_or(0, |column| column.cells.len() / column.width);
         if stored.len() as u64 > MAX_COLUMNS
@@ -180,7 +180,7 @@ impl Table {
         header.set("EXTNAME", &self.name, "");
         let mut data = Vec::with_capacity(rows * row_bytes);
         for row in 0..rows {
-            for StoredColumn { width, cells, .. } in &stored {
+            for EncodedColumn { width, cells, .. } in &stored {
                 data.extend_from_slice(&cells[row * width..][..*width]);
             }
         }
