@@ -1,6 +1,6 @@
 //! Overscan, bias, dark and flat as a layer of the tile source.
 //!
-//! calibrated = (raw − overscan − bias − scale × dark) / flat
+//! calibrated = (linearised(raw + offset − overscan − bias) − scale × dark) / flat
 //!
 //! A [`Calibration`] holds the steps for one frame, each of them optional. [`Calibrated`] applies
 //! them to a [`pixels::TileSource`] as it is read, so no calibrated copy is stored.

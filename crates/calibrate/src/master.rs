@@ -36,8 +36,8 @@ impl MasterKind {
     }
 }
 
-/// A bias, a dark with NaN for its hot pixels, or a normalised flat with NaN for its dead ones.
-/// Cloning shares the pixels.
+/// A bias, a fringe pattern, a dark with NaN for its hot pixels, or a normalised flat with NaN for
+/// its dead ones. Cloning shares the pixels.
 #[derive(Clone)]
 pub struct Master {
     pixels: Arc<dyn TileSource>,

@@ -53,8 +53,8 @@ pub struct Frame<'a> {
     /// Whether its rows cross the grid's at such an angle that it fills a long, low rectangle
     /// slowly. This has no effect on the result either.
     pub is_turned: bool,
-    /// Trails that are known already. They are rejected wherever another frame has data, unless
-    /// the method is one that rejects nothing.
+    /// Trails that are known already. Only [`Method::Restored`](crate::Method::Restored) rejects
+    /// them, wherever another frame has data.
     pub trails: Vec<Strip>,
     /// The cores of the stars that it leaves to other frames. They are only marked in the mask.
     pub given_way: Vec<Rect>,

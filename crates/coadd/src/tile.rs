@@ -110,8 +110,8 @@ impl Tile {
         &self.mask
     }
 
-    /// The summed [`Frame::seconds`](crate::Frame::seconds) of those frames. It is empty unless a
-    /// product [needs it](crate::Product::needs_exposure).
+    /// The summed [`Frame::seconds`](crate::Frame::seconds) of the frames that went into each pixel.
+    /// It is empty unless a product [needs it](crate::Product::needs_exposure).
     pub fn exposure(&self) -> &[f32] {
         self.exposure.as_deref().unwrap_or_default()
     }

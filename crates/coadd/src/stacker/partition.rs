@@ -9,7 +9,7 @@ use pixels::{Rect, Size};
 
 use crate::blocks::BLOCK;
 
-/// The margin that is read around a section, in pixels, for stars of the usual width.
+/// The margin that a section is charged for, in pixels. The one that is read follows the seeing.
 const USUAL_MARGIN: Size = Size::new(BLOCK.width, 12);
 /// Costs, in units of one sample that is missing: a sample with data, a pixel of the result, and
 /// the setting up of one frame's rejection in one section.

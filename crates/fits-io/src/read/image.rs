@@ -173,8 +173,8 @@ impl Image {
         self.0.shared.directory.mask_of(self.hdu())
     }
 
-    /// The HDU of its plane, of any size, whose EXTNAME or EXTTYPE has one of these `words`, such
-    /// as `"ERR RMS"`.
+    /// The HDU of its plane, of any size, whose EXTNAME, EXTTYPE or HDUCLAS2 has one of these
+    /// `words`, such as `"ERR RMS"`.
     pub fn plane_labelled(&self, words: &str) -> Option<usize> {
         self.0.shared.directory.labelled_plane_of(self.hdu(), words)
     }
