@@ -25,7 +25,9 @@ const LEVEL_SHARE: f32 = 0.005;
 pub(crate) struct Cloud {
     /// The flux of a star over that in the frame's clearest part.
     transparency: Mesh,
-    /// 1 where the frame can be corrected, and 0 where it cannot.
+    /// 1 where its stars show that the frame can be corrected, and 0 where it cannot.
+    fit_to_stars: Mesh,
+    /// The same where its sky can be taken off too.
     fit: Mesh,
     /// The factor on the frame's weight. It ends a node before `fit` does, so that no weight
     /// reaches a wrong pixel.
@@ -48,14 +50,20 @@ impl Cloud {
         let least = CLOUDED_DEPTH_SHARE.sqrt() as f32;
         let transparency = surface.values.map(|_, value| (value / clear as f32).max(least));
         let fit = fit.zip(&transparency, |fit, own| if own > least { fit } else { 0.0 });
-        let cloud = Self { transparency, trust: fit.filtered(f32::min), fit };
+        let cloud =
+            Self { transparency, trust: fit.filtered(f32::min), fit_to_stars: fit.clone(), fit };
         (cloud.trust.mean() > 0.0).then_some((cloud, clear))
     }
 
     /// Over a frame of this `size`, of which no part has weight.
     pub fn broken(size: Size) -> Self {
         let none = Mesh::constant(size, 0.0);
-        Self { transparency: Mesh::constant(size, 1.0), fit: none.clone(), trust: none }
+        Self {
+            transparency: Mesh::constant(size, 1.0),
+            fit_to_stars: none.clone(),
+            fit: none.clone(),
+            trust: none,
+        }
     }
 
     /// Whether a part of the frame is evenly at its clearest, and so is free of the cloud.
@@ -66,11 +74,11 @@ impl Cloud {
     }
 
     /// Takes the weight from the places where the frame's `background` is too uneven to be taken
-    /// off, on a sky of this `rms`.
+    /// off, on a sky of this `rms`. It replaces what an earlier background took.
     pub fn distrust_bends(&mut self, background: &Mesh, rms: f64) {
         let bends = background.curvature();
         let limit = MAX_SKY_BEND_SIGMA * rms as f32;
-        self.fit = self.fit.map(|point, own| own * biweight(bends.within(point) / limit));
+        self.fit = self.fit_to_stars.map(|point, own| own * biweight(bends.within(point) / limit));
         self.trust = self.fit.filtered(f32::min);
     }
 
@@ -111,4 +119,24 @@ fn without_dim_stars(fit: Mesh, surface: &Surface, readings: &[Reading]) -> Mesh
 /// Tukey's: it falls smoothly from 1 at 0, to 0 at 1 and for NaN.
 fn biweight(x: f32) -> f32 {
     (1.0 - x * x).max(0.0).powi(2)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_second_stack_does_not_distrust_the_same_bends_again() {
+        let (size, nodes) = (Size::new(400, 400), Size::new(8, 8));
+        let whole = Mesh::from_cells(size, nodes, |_| 1.0);
+        let mut cloud = Cloud { fit_to_stars: whole.clone(), ..Cloud::broken(size) };
+        let background = whole.map(|[x, _], _| (x / 50.0).powi(2) as f32);
+        let mut trust = || {
+            cloud.distrust_bends(&background, 2.0);
+            cloud.trust_at([200.0, 200.0])
+        };
+        let (first, second) = (trust(), trust());
+        assert!(first > 0.1 && first < 0.99, "{first}");
+        assert_eq!(first, second);
+    }
 }
