@@ -62,7 +62,7 @@ impl FrameSet {
         let clumps = hot_pixels::Clumps::find(pointings.iter().flat_map(|own| &own.frames));
         let panels = Panel::of_all(pointings, &clumps, options.local)?;
         context.check_cancelled()?;
-        let mut ensemble = mosaic::join(panels, options, notices);
+        let mut ensemble = mosaic::join(panels, options, notices)?;
         ensemble.frames = hot_pixels::masked(
             ensemble.frames,
             &clumps,

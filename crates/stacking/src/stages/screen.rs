@@ -154,7 +154,7 @@ fn without_starless(mut frames: Vec<Frame>, notices: &mut Notices) -> Vec<Frame>
 
 /// The failure of a stack that has no frame left. It takes the code that all the reasons share,
 /// and quotes them if they read alike too.
-fn nothing_left(notices: &Notices) -> Notice {
+pub(super) fn nothing_left(notices: &Notices) -> Notice {
     let failure = Notice::NoUsableFrames;
     let Some((first, rest)) = notices.frames_set_aside().split_first() else { return failure };
     if rest.iter().all(|other| other.reason.to_string() == first.reason.to_string()) {

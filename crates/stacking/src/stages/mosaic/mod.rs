@@ -30,15 +30,21 @@ use crate::star_list::{SAME_SOURCE_SLACK_PIXELS, StarList};
 use crate::{AlignMethod, Frame, Notices, Options, outline};
 
 /// The frames of all `panels` that belong together, on one plane and one flux scale.
-pub(crate) fn join(mut panels: Vec<Panel>, options: &Options, notices: &mut Notices) -> Ensemble {
-    if panels.len() == 1 {
-        return alone(panels.swap_remove(0), notices);
+pub(crate) fn join(
+    mut panels: Vec<Panel>,
+    options: &Options,
+    notices: &mut Notices,
+) -> Result<Ensemble, Notice> {
+    if panels.len() <= 1 {
+        let panel = panels.pop().ok_or_else(|| screen::nothing_left(notices))?;
+        return Ok(alone(panel, notices));
     }
     let overlaps = links::find(&panels);
     let Layout { reference, plane, bases, groups } = Layout::of(&panels, &overlaps, options);
     let (mut panels, mut maps, numbers) = sift(panels, bases, notices);
     let Some(reference) = numbers[reference].filter(|_| panels.len() > 1) else {
-        return alone(panels.swap_remove(0), notices);
+        // Those that are left need another layout.
+        return join(panels, options, notices);
     };
     let renumbered = |link: Link| {
         Some(Link { panels: [numbers[link.panels[0]]?, numbers[link.panels[1]]?], ..link })
@@ -62,7 +68,16 @@ pub(crate) fn join(mut panels: Vec<Panel>, options: &Options, notices: &mut Noti
     let scaled_by = if has_seeing { ScaledBy::Stars } else { ScaledBy::Headers };
     let unit_seconds = panels[reference].leader().exposure.seconds_in_values();
     let frames = merged_frames(panels, &scales, notices);
-    Ensemble { frames, scaled_by, stars, standards, plane, islands, matches: None, unit_seconds }
+    Ok(Ensemble {
+        frames,
+        scaled_by,
+        stars,
+        standards,
+        plane,
+        islands,
+        matches: None,
+        unit_seconds,
+    })
 }
 
 fn frames_of<'a>(panels: impl Iterator<Item = &'a Panel>) -> impl Iterator<Item = &'a Frame> {
