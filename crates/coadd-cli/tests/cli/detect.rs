@@ -69,6 +69,22 @@ fn a_plain_image_gives_its_stars() {
 }
 
 #[test]
+fn iraf_coefficients_that_are_parted_by_the_end_of_a_card_stay_apart() {
+    let (sandbox, night) = (Sandbox::new(), night());
+    let mut header = night.header(0);
+    for (axis, kind, name) in [(1, "RA---TNX", "lngcor"), (2, "DEC--TNX", "latcor")] {
+        header.set(&format!("CTYPE{axis}"), kind, "");
+        // A correction of 0. The first card is full, and the second starts with a blank.
+        let start = format!("wtype=tnx {name} = \"3. 1. 1. 0. -1. 1. -1. 1.");
+        header.set(&format!("WAT{axis}_001"), format!("{start:0<68}"), "");
+        header.set(&format!("WAT{axis}_002"), " 0.\"", "");
+    }
+    fits_io::write_image(sandbox.path("tnx.fits"), &header, night.size, &night.render(0)).unwrap();
+    sandbox.run("detect tnx.fits -o tnx.csv").succeeds();
+    assert_true_to_the_night(&sandbox.csv("tnx.csv"));
+}
+
+#[test]
 fn regions_and_the_snr_image_are_written_on_request() {
     let (sandbox, stars) = (with_frames(), night().stars);
     let command = "detect raw/frame-001.fits -o c.fits --regions c.reg --snr-image snr.fits";

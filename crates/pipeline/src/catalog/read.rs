@@ -14,6 +14,7 @@ use super::error::Error;
 use super::planes::{self, Beside, Planes};
 use super::width_table;
 use crate::values::{Origin, Values};
+use crate::wcs_cards;
 use crate::{Settings, datasums, figures, resources};
 
 /// An image that has been opened.
@@ -40,7 +41,7 @@ impl Input {
 
     pub fn new(planes: Planes, image: Image) -> Self {
         let header = image.header();
-        let wcs = match Wcs::from_cards(|key| header.number(key), |key| header.text(key)) {
+        let wcs = match wcs_cards::read(header) {
             Ok(None) if header.contains("PLTRAH") => {
                 Err(WcsError::Unsupported("a plate solution".into()))
             }
