@@ -45,7 +45,7 @@ impl Field {
 
     fn parse(form: &str, offset: usize) -> Option<Self> {
         let (repeat, letters) = form.split_at(form.find(|c: char| !c.is_ascii_digit())?);
-        let repeat = if repeat.is_empty() { 1 } else { usize::from(repeat.parse::<u16>().ok()?) };
+        let repeat = if repeat.is_empty() { 1 } else { repeat.parse::<u32>().ok()? as usize };
         let mut letters = letters.chars();
         let code = letters.next()?;
         let element = if matches!(code, 'P' | 'Q') { Some(letters.next()?) } else { None };
@@ -60,7 +60,7 @@ impl Field {
 
     /// The number in this cell of `row`.
     pub fn number(self, row: &[u8]) -> Option<f64> {
-        let cell = row.get(self.offset..)?;
+        let cell = row.get(self.offset..self.end())?;
         match self.code {
             'B' => Some((*cell.first()?).into()),
             'I' => Some(i16::from_be_bytes(*cell.first_chunk()?).into()),
@@ -99,5 +99,17 @@ fn width(code: char) -> Option<usize> {
         'K' | 'D' | 'C' | 'P' => Some(8),
         'M' | 'Q' => Some(16),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_column_may_be_empty_or_very_wide() {
+        let (row, field) = (2.5f32.to_be_bytes(), |form| Field::parse(form, 0).unwrap());
+        assert_eq!((field("0E").number(&row), field("E").number(&row)), (None, Some(2.5)));
+        assert_eq!(field("65536E").end(), 262_144);
     }
 }
