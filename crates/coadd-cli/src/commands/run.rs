@@ -81,7 +81,7 @@ impl Args {
     /// Stacks are dealt out in order of first exposure, so later frames move none to another shard.
     /// One that needs another's catalogue goes with that.
     fn select<'a>(&self, plan: &'a Plan) -> Result<Vec<&'a PlannedStack>, Error> {
-        let only = Vec::from_iter(self.only.iter().map(|n| n.strip_suffix(".fits").unwrap_or(n)));
+        let only = Vec::from_iter(self.only.iter().map(String::as_str));
         let mut stacks =
             plan.stacks_named(&only, |name| format!("--only {name}:")).map_err(Error::usage)?;
         let leads = plan.stacks().iter().filter(|stack| stack.lead().is_none());

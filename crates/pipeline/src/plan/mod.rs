@@ -179,6 +179,7 @@ impl Plan {
         names: &[&str],
         refusal: impl FnOnce(&str) -> String,
     ) -> Result<Vec<&PlannedStack>, Notice> {
+        let names = Vec::from_iter(names.iter().map(|n| n.strip_suffix(".fits").unwrap_or(n)));
         let known = Vec::from_iter(self.stacks.iter().map(PlannedStack::name));
         if let Some(unknown) = names.iter().find(|name| !known.contains(name)) {
             let (start, known) = (refusal(unknown), known.join(", "));
@@ -233,7 +234,7 @@ pub(crate) fn split_output(output: &Path) -> Result<(String, String), Notice> {
     };
     let ending = output.extension().map_or("fits".into(), |ending| ending.to_string_lossy());
     match ending.to_lowercase().as_str() {
-        "gz" | "fz" => refuse("stacks are not compressed; give a name that ends in .fits"),
+        "gz" | "fz" | "bz2" => refuse("stacks are not compressed; give a name that ends in .fits"),
         "json" | "html" => refuse("that is the report's name; give a name that ends in .fits"),
         _ => Ok((stem.to_string_lossy().into_owned(), ending.into_owned())),
     }

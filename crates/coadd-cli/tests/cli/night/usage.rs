@@ -33,6 +33,7 @@ fn bad_usage_or_settings_exit_with_2_and_do_nothing() {
         ("stack raw -o raw", "this is a folder"),
         ("stack raw -o a.json", "ends in .fits"),
         ("stack raw -o a.fits.gz", "not compressed"),
+        ("stack raw -o a.fits.bz2", "not compressed"),
         ("stack lost.fits -o a.fits", "lost.fits"),
         ("measure lost/*.fits", "lost/*.fits"),
     ] {
