@@ -8,7 +8,7 @@ use crate::lanes::LANES;
 
 /// The pixels over which a frame's noise is taken to be constant. Blocks are fixed on the output
 /// grid, so that the result does not depend on the tiling.
-pub(crate) const BLOCK: Size = Size::new(2 * LANES, 32);
+pub const BLOCK: Size = Size::new(2 * LANES, 32);
 
 /// A few values for each block, over the latest rows.
 pub(crate) struct Blocks<T> {

@@ -56,6 +56,7 @@ mod trimmer;
 mod weights;
 
 pub use appendix_a::{Clipping, coincident_rays};
+pub use blocks::BLOCK;
 pub use frame::{BlockNoise, Frame, StarShape, VariancePlane};
 pub use in_memory::{InMemoryStack, Planes};
 pub use product::Product;

@@ -65,7 +65,7 @@ pub use read::{
     Cell, FitsFile, HduChoice, HeldHdu, Image, Reader, Rows, Samples, StoredColumn, StoredTable,
     Verdict, open, open_tables,
 };
-pub use time::{mjd_to_iso, sexagesimal};
+pub use time::{J2000_MJD, JD_OF_MJD_ZERO, SECONDS_PER_DAY, mjd_to_iso, sexagesimal};
 pub use unit::Unit;
 pub use wrapping::open_unwrapped;
 pub use write::{

@@ -4,7 +4,12 @@ use jiff::SignedDuration;
 use jiff::civil::{Date, date};
 
 const MJD_ZERO: Date = date(1858, 11, 17);
-pub(crate) const SECONDS_PER_DAY: f64 = 86_400.0;
+/// The Julian date from which modified ones count.
+pub const JD_OF_MJD_ZERO: f64 = 2_400_000.5;
+/// The epoch J2000.0 as a modified Julian date.
+pub const J2000_MJD: f64 = 51_544.5;
+/// In a day of such dates, which has no leap second.
+pub const SECONDS_PER_DAY: f64 = 86_400.0;
 
 /// A modified Julian date as `YYYY-MM-DDThh:mm:ss.sss`. Empty if there is no such date.
 pub fn mjd_to_iso(mjd: f64) -> String {

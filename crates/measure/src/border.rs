@@ -3,9 +3,8 @@
 use std::ops::Range;
 
 use ndarray::ArrayView2;
-use pixels::{Rect, Size, SourceError, TileSource};
+use pixels::{Rect, Size, SourceError, TileSource, read};
 
-use crate::read;
 use crate::view::View;
 
 /// The shortest run of equal pixels along an edge that marks a margin. Noise does not make one this

@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
-use pixels::{PIXEL_VARIANCE, Rect, SourceError, TileSource};
+use pixels::{PIXEL_VARIANCE, Rect, SourceError, TileSource, read};
 
 use crate::adaptive_moments::SKY_RADIUS_SIGMA;
 use crate::curve_of_growth::{self, Aperture};
 use crate::view::View;
-use crate::{Scale, Seeing, Star, read};
+use crate::{Scale, Seeing, Star};
 
 /// A stamp has room for the sky ring of a source this many times as wide as expected.
 const MAX_WIDTH_FACTOR: f64 = 2.0;

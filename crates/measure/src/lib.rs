@@ -65,7 +65,6 @@ mod highlights;
 mod measurement;
 mod noise;
 mod peaks;
-mod read;
 mod saturation;
 mod scale;
 mod seeing;

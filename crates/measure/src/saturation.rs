@@ -1,10 +1,9 @@
 //! The saturation level, found from flat-topped stars.
 
 use ndarray::ArrayView2;
-use pixels::{Rect, Size, SourceError, TileSource, stats};
+use pixels::{Rect, Size, SourceError, TileSource, read, stats};
 
 use crate::highlights::{CELL, Highlights};
-use crate::read;
 use crate::view::View;
 
 /// The image is searched for one star top in each block of this size, in pixels. A block is whole

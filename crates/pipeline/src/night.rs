@@ -1,11 +1,11 @@
 //! Which night a moment belongs to. A night is named by the local date on which it began.
 
+use fits_io::SECONDS_PER_DAY;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, Zoned};
 
 const UNIX_EPOCH_MJD: f64 = 40_587.0;
-const SECONDS_PER_DAY: f64 = 86_400.0;
 
 /// The date on which the last night began. Until 18:00 that is yesterday.
 pub fn last_night(now: &Zoned) -> Date {

@@ -43,6 +43,7 @@ mod levelled;
 mod mesh;
 mod neighbour_index;
 mod profile;
+pub mod read;
 pub mod simd;
 mod sorting_network;
 mod source;

@@ -64,6 +64,11 @@ pub fn median<T: Copy + Into<f64>>(values: &mut [T]) -> Option<f64> {
     Some((lower + upper) / 2.0)
 }
 
+/// The median of those `values` that are finite.
+pub fn finite_median<T: Copy + Into<f64>>(values: impl IntoIterator<Item = T>) -> Option<f64> {
+    median(&mut Vec::from_iter(values.into_iter().filter(|&own| own.into().is_finite())))
+}
+
 /// The median, and the standard deviation that the median absolute deviation implies.
 pub fn median_and_sigma<T: Copy + Into<f64>>(values: &mut [T]) -> Option<(f64, f64)> {
     let centre = median(values)?;

@@ -60,7 +60,7 @@ impl Recipe {
         }
         let in_r = nights.iter().find(|(_, night)| night.filter == "r");
         let table = star_table(in_r.map_or(&[], |(_, night)| &night.stars));
-        Staged::bytes(&dir.join("stars.csv"), table.as_bytes())?.commit()?;
+        Staged::bytes(dir.join("stars.csv"), table.as_bytes())?.commit()?;
         Ok(nights.iter().map(|(_, night)| night.frames.len()).sum())
     }
 }

@@ -1,13 +1,11 @@
 //! A frame's variance plane, carried on to the grid.
 
 use align::{Kernel, Rays, Resampling};
+use coadd::BLOCK;
 use pixels::{Levelled, Rect, Size, SourceError, TileSource};
 
 use crate::gridded::{GriddedFrame, Motion};
 use crate::variance_plane::Variances;
-
-/// What interpolation does to the noise is taken as constant over blocks of this size.
-const BLOCK: Size = Size::new(32, 32);
 
 struct GridVariance<'a> {
     gridded: &'a GriddedFrame,

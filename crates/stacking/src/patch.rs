@@ -1,13 +1,6 @@
-//! A small rectangle of an image: its pixels, the points in it, and its cosmic rays.
+//! A small rectangle of an image: the points in it, and its cosmic rays.
 
-use pixels::{RayTest, Rect, Size, SourceError, TileSource};
-
-/// The pixels of `rect`, row by row.
-pub(crate) fn read(source: &dyn TileSource, rect: Rect) -> Result<Vec<f32>, SourceError> {
-    let mut values = vec![0.0; rect.area()];
-    source.fill(rect, &mut values, &mut Vec::new())?;
-    Ok(values)
-}
+use pixels::{RayTest, Rect, Size};
 
 /// A point of the image, counted from the first pixel of `rect`.
 pub(crate) fn within(rect: Rect, [x, y]: [f64; 2]) -> [f64; 2] {

@@ -3,7 +3,7 @@
 //! The output is cut into small cells, over each of which the transform is taken as affine
 //! (`cell`). The frame's pixels under them are read and their defects set aside (`window`). Runs of
 //! output pixels are then interpolated (`points`) with a tabulated separable kernel (`kernel`), and
-//! multiplied by the ratio of the pixel areas.
+//! multiplied by the ratio of the pixel areas. A frame of much finer pixels is binned first (`binned`).
 
 mod binned;
 mod cell;

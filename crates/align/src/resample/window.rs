@@ -216,8 +216,10 @@ impl Window {
                     self.deep_runs.push(first);
                     continue;
                 }
-                let row = f32x16::from_slice(simd, &around[width - 1..][..LANES]) + f32x16::from_slice(simd, &around[width + 1..][..LANES]);
-                let column = f32x16::from_slice(simd, &around[..LANES]) + f32x16::from_slice(simd, &around[2 * width..]);
+                let row = f32x16::from_slice(simd, &around[width - 1..][..LANES])
+                    + f32x16::from_slice(simd, &around[width + 1..][..LANES]);
+                let column = f32x16::from_slice(simd, &around[..LANES])
+                    + f32x16::from_slice(simd, &around[2 * width..]);
                 // Fast rejection: a pixel is no ray if its neighbours' mean is at least half its
                 // value along both the row and the column.
                 let is_soft = row.simd_ge(value) & column.simd_ge(value);

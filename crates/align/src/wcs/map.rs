@@ -49,6 +49,12 @@ impl Tangent {
 }
 
 impl Wcs {
+    /// The tangent projection that touches it at `pixel`. It has no distortion, and so holds far
+    /// outside the image too.
+    pub fn plane_at(&self, pixel: [f64; 2]) -> Self {
+        Self::tangent(self.tangent_at(pixel), self.system())
+    }
+
     /// A `tangent` projection in these coordinates.
     pub fn tangent(Tangent { sky, pixel, matrix }: Tangent, system: CoordinateSystem) -> Self {
         Self {

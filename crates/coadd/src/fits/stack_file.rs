@@ -60,28 +60,6 @@ impl StackFile {
         Ok(Self { size, files })
     }
 
-    /// [`Self::create`] without an EXPOSURE plane.
-    pub fn create_as(
-        layout: Layout,
-        path: &Path,
-        sizes: (Size, Size),
-        primary: Header,
-        wcs: &Header,
-    ) -> Result<Self, Error> {
-        Self::create(path, (layout, false), sizes, &primary, wcs)
-    }
-
-    /// [`Self::create`] with one.
-    pub fn create_with_exposure(
-        layout: Layout,
-        path: &Path,
-        sizes: (Size, Size),
-        primary: Header,
-        wcs: &Header,
-    ) -> Result<Self, Error> {
-        Self::create(path, (layout, true), sizes, &primary, wcs)
-    }
-
     /// The image's header, for cards that are known only once the stack is made. More than 16 may
     /// cost a move of the data.
     pub fn primary_header(&mut self) -> &mut Header {

@@ -1,12 +1,12 @@
 //! The airmass of an exposure: as its header states it, or from where and when it was taken.
 
 use super::lookup::KeywordLookup;
+use crate::J2000_MJD;
 use crate::time::sexagesimal;
 
 /// The airmass at the horizon.
 const MAX_AIRMASS: f64 = 38.0;
-/// J2000.0 as a modified Julian date, Greenwich's sidereal time then, and its daily gain, in degrees.
-const J2000_MJD: f64 = 51_544.5;
+/// Greenwich's sidereal time at J2000.0, and its daily gain, in degrees.
 const SIDEREAL_DEGREES: [f64; 2] = [280.460_618_37, 360.985_647_366_29];
 
 /// `middle_mjd` is the middle of the exposure.

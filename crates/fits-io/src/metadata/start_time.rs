@@ -1,9 +1,9 @@
 //! When the exposure began.
 
 use super::lookup::{KeywordLookup, Sourced};
+use crate::JD_OF_MJD_ZERO;
 use crate::time::{Timestamp, ut_hours};
 
-const JD_OF_MJD_ZERO: f64 = 2_400_000.5;
 /// The years 1861 to 2132. Any other value is a placeholder, or counts from another epoch.
 const PLAUSIBLE_MJD: std::ops::Range<f64> = 1_000.0..100_000.0;
 

@@ -1,12 +1,11 @@
 //! What is searched, and what takes the results.
 
 use ndarray::Array2;
-use pixels::{Rect, Size, SourceError, TileSource};
+use pixels::{Rect, Size, SourceError, TileSource, read};
 
 use super::psf::Psf;
 use super::psf_map::PsfMap;
 use super::source::Source;
-use crate::read;
 
 /// An image in memory, and what is known of it. Whatever is `None` is measured or done without.
 #[derive(Clone, Debug)]

@@ -1,7 +1,7 @@
 //! Takes the background off a tile, and measures its variance and noise scale if they are not given.
 
 use ndarray::ArrayView2;
-use pixels::{Mesh, Rect, Size, stats};
+use pixels::{Mesh, Rect, Size, read, stats};
 
 use super::error::{Error, Failure};
 use super::image::Window;
@@ -10,7 +10,6 @@ use super::planes::Planes;
 use super::setup::Setup;
 use super::{background, cells};
 use crate::measurement::{self, Measurement};
-use crate::read;
 use crate::view::View;
 
 /// A tile that is ready to be searched.
@@ -79,8 +78,7 @@ fn measure_variance(image: View<'_>, photon_variance: f64) -> (Vec<f32>, Mesh) {
     const COVERAGE_STEP_RATIO: f32 = 1.3;
     let mesh = cells::mesh(image.size, CELL_PX, |cell| differenced_variance(image, cell))
         .median_filtered();
-    let mut known: Vec<f32> = mesh.values().iter().copied().filter(|v| v.is_finite()).collect();
-    let typical = stats::median(&mut known).unwrap_or(1.0) as f32;
+    let typical = stats::finite_median(mesh.values().iter().copied()).unwrap_or(1.0) as f32;
     let cells: Vec<f32> = (mesh.values().iter())
         .map(|cell| if cell.is_finite() { cell / typical } else { 1.0 })
         .collect();
@@ -102,8 +100,8 @@ fn measure_variance(image: View<'_>, photon_variance: f64) -> (Vec<f32>, Mesh) {
             *variance = sky[x * counts.width / width] + light.max(0.0) * photon_variance as f32;
         }
     });
-    let mut raised = sky.iter().zip(&cells).map(|(sky, own)| sky - own);
-    (variance, mesh.map(|_, _| raised.next().unwrap_or_default()))
+    let raised = sky.iter().zip(&cells).map(|(sky, own)| sky - own);
+    (variance, mesh.with_values(raised))
 }
 
 /// The clipped mean square of the mixed difference `I(x,y) − I(x+1,y) − I(x,y+1) + I(x+1,y+1)`,

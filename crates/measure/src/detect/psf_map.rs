@@ -14,6 +14,9 @@ pub struct PsfMap {
 }
 
 impl PsfMap {
+    /// A stack's nodes lie this far apart, or further if there would be too many.
+    pub const NODE_SPACING_PX: usize = 16;
+
     /// For a stack whose frames have stars of Gaussian width σ after integration over the pixel:
     /// the weighted mean of ln σ at each node, and its variance. Both are NaN where there is no data.
     pub fn of_frames(mean: &Mesh, variance: &Mesh) -> Self {
@@ -35,9 +38,8 @@ impl PsfMap {
     /// The error of the ln width at `place`. It is large only at a step, which may lie anywhere
     /// between two nodes.
     pub(super) fn error_at(&self, [x, y]: [f64; 2]) -> f64 {
-        /// The spacing of a stack's nodes.
-        const REACH_PX: f64 = 16.0;
-        /// A star feels a step from this share of that spacing away.
+        const REACH_PX: f64 = PsfMap::NODE_SPACING_PX as f64;
+        /// A star feels a step from this share of the nodes' spacing away.
         const STAR_SHARE: f64 = 0.4;
         // A plane or a bowl has no third difference.
         let step = |dx: f64, dy: f64| {

@@ -230,8 +230,7 @@ impl<'a> Stamp<'a> {
             let own = [rect.x + index % rect.width, rect.y + index / rect.width];
             let [x, y] =
                 [0, 1].map(|k| (2.0 * centre[k] - own[k] as f64).round() as isize as usize);
-            let opposite =
-                (rect.columns().contains(&x) && rect.rows().contains(&y)).then(|| rect.index(x, y));
+            let opposite = rect.contains(x, y).then(|| rect.index(x, y));
             self.light[index] =
                 opposite.filter(|&own| !self.is_patched[own]).map_or(0.0, |own| self.light[own]);
         }

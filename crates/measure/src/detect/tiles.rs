@@ -89,7 +89,7 @@ impl Tiles {
     /// Whether the pixel at a `place` is one of the core's.
     pub fn owns(&self, index: usize, place: [f64; 2]) -> bool {
         let (core, [x, y]) = (self.core(index), place.map(|at| (at + 0.5) as usize));
-        self.size.holds(place) && core.columns().contains(&x) && core.rows().contains(&y)
+        self.size.holds(place) && core.contains(x, y)
     }
 }
 

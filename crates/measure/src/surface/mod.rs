@@ -85,9 +85,8 @@ impl Surface {
             misfits.push(fit.misfit as f32);
             fit.value as f32
         });
-        let mut misfits = misfits.into_iter();
         Some(Self {
-            misfits: values.map(|_, _| misfits.next().unwrap_or(0.0)),
+            misfits: values.with_values(misfits),
             values,
             scatter,
             range: high - low - scatter,

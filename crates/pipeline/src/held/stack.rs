@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use coadd::fits::StackFile;
 use coadd::{Product, Tile};
 use fits_io::{Image, Reader, Scratch, Staged, StoredTable, Table, folder_of};
 use notices::Notice;
@@ -14,7 +15,7 @@ use crate::plan::split_output;
 use crate::product::CREATOR;
 use crate::report::Report;
 use crate::run::publish::{check_places, publish_alone};
-use crate::stack::{Preview, catalogs, detection_file, stack_file};
+use crate::stack::{Preview, catalogs, detection_file};
 use crate::stamp::FileId;
 use crate::{Progress, Settings, plane_io, wcs_cards};
 
@@ -101,7 +102,8 @@ impl Stack {
         primary.set("CREATOR", CREATOR, "");
         primary.set("LAYOUT", layout.name(), "output.layout");
         let (wcs, sizes) = (wcs_cards::moved(&primary, [0.0; 2]), (image.size(), self.psf.size()));
-        let mut file = stack_file(path, (layout, self.exposure.is_some()), sizes, &primary, &wcs)?;
+        let mut file =
+            StackFile::create(path, (layout, self.exposure.is_some()), sizes, &primary, &wcs)?;
         *file.psf_header() = self.psf.header().clone();
 
         let planes = self.planes.iter().map(reader).collect::<Result<Vec<_>, _>>()?;

@@ -4,6 +4,7 @@ use super::record::{Entry, year_of};
 use crate::settings::Refcat;
 use crate::tables::Table;
 use crate::tables::headings::{Heading, error_of, keyed, listed, pair};
+use fits_io::JD_OF_MJD_ZERO;
 
 /// Like all keys, these are without case or punctuation.
 const MOTIONS: &str = "pmra:pmdec pmra:pmde pmracosdec:pmdec";
@@ -16,7 +17,6 @@ const MAX_MAGNITUDE: f64 = 50.0;
 const GAIA_EPOCH: f64 = 2016.0;
 /// A larger epoch is a modified Julian date, and one past the second a Julian date.
 const MAX_YEAR: f64 = 3000.0;
-const MJD_ZERO: f64 = 2_400_000.5;
 
 /// What the settings ask of every table.
 #[derive(Debug)]
@@ -123,7 +123,7 @@ impl Columns {
         };
         // An epoch that is written as a date is as good as none.
         entry.epoch = match self.epoch.and_then(|column| number(column).ok()) {
-            Some(date @ MJD_ZERO..) => year_of(date - MJD_ZERO),
+            Some(date @ JD_OF_MJD_ZERO..) => year_of(date - JD_OF_MJD_ZERO),
             Some(date @ MAX_YEAR..) => year_of(date),
             Some(year) if year > 0.0 => year,
             _ => self.usual_epoch,

@@ -1,6 +1,7 @@
 //! One star as the index holds it: a few 32-bit words, which sort by cell and then by brightness.
 
 use super::cells;
+use fits_io::J2000_MJD;
 
 /// The words that come before the magnitudes and their errors.
 const FIXED_WORDS: usize = 8;
@@ -10,7 +11,6 @@ const STEPS_PER_DEGREE: f64 = (1u64 << 32) as f64 / 360.0;
 const STEPS_PER_MAGNITUDE: f64 = 1e4;
 const BRIGHTEST_MAGNITUDE: f64 = -100.0;
 const DAYS_PER_YEAR: f64 = 365.25;
-const J2000_MJD: f64 = 51_544.5;
 
 /// A row of a catalogue. What it lacks is NaN.
 #[derive(Clone, Debug, Default)]

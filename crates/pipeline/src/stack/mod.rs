@@ -20,6 +20,6 @@ mod zero_points;
 
 pub(crate) use job::{Job, Pictures, Products};
 pub(crate) use preview::Preview;
-pub(crate) use to_files::{detection_file, stack_file, to_files};
+pub(crate) use to_files::{detection_file, to_files};
 pub use to_memory::Made;
 pub(crate) use to_memory::to_memory;

@@ -1,11 +1,8 @@
 //! A stack that goes to its files.
 
-use std::path::Path;
-
 use coadd::Product;
-use coadd::fits::{Layout, RejectionMasks, StackFile};
+use coadd::fits::{RejectionMasks, StackFile};
 use fits_io::{FitsFile, Header, Staged, Writer};
-use pixels::Size;
 
 use super::job::{Job, Pictures, Products};
 use super::make::{Combined, Destination, make};
@@ -45,7 +42,7 @@ impl Destination for Files {
         let PreparedStack { job, stack, .. } = prepared;
         let (size, output) = (stack.grid().size(), &job.settings.output);
         let planes = (output.layout, prepared.has_exposure_plane());
-        let stack = stack_file(job.output, planes, (size, stack.psf_size()), primary, wcs)?;
+        let stack = StackFile::create(job.output, planes, (size, stack.psf_size()), primary, wcs)?;
         let masks = output.rejection_masks.then(|| {
             let (primary, frames) = header::of_rejection_masks(prepared, wcs);
             let path = job.output.with_extension(REJECTED);
@@ -91,18 +88,6 @@ impl Destination for Files {
         });
         Ok(Products { report, files, pictures, field_files: prepared.adopted.field_files.clone() })
     }
-}
-
-/// As [`StackFile::create`].
-pub(crate) fn stack_file(
-    path: &Path,
-    (layout, has_exposure): (Layout, bool),
-    sizes: (Size, Size),
-    primary: &Header,
-    wcs: &Header,
-) -> Result<StackFile, fits_io::Error> {
-    let create = if has_exposure { StackFile::create_with_exposure } else { StackFile::create_as };
-    create(layout, path, sizes, primary.clone(), wcs)
 }
 
 /// The detection image that goes beside the finished `stack`. `fill` writes its pixels.

@@ -36,6 +36,12 @@ impl Mesh {
         Self { values, ..*self }
     }
 
+    /// The same nodes with other `values`, row by row. Any that are left over are NaN.
+    pub fn with_values(&self, values: impl IntoIterator<Item = f32>) -> Self {
+        let mut values = values.into_iter();
+        self.map(|_, _| values.next().unwrap_or(f32::NAN))
+    }
+
     /// A mesh whose nodes are `combine` of this one's and those of `other`, which has the same.
     pub fn zip(&self, other: &Self, combine: impl Fn(f32, f32) -> f32) -> Self {
         let values = self.values.iter().zip(&other.values).map(|(&a, &b)| combine(a, b)).collect();

@@ -1,11 +1,10 @@
 //! The smooth light that is taken off a detection image: nebulae, and what cloud leaves of the sky.
 
 use measure::detect::{background_cell, background_level};
-use pixels::{FWHM_PER_SIGMA, Mesh, Rect, Size};
+use pixels::{FWHM_PER_SIGMA, Mesh, Rect, Size, read};
 use rayon::prelude::*;
 
 use super::sums::DetectionSums;
-use crate::patch::read;
 use crate::stages::sky::bumps;
 use crate::warp::mean_sigma;
 use crate::{Context, Error};
@@ -50,10 +49,7 @@ fn in_cells(
         .map(measure)
         .collect::<Result<Vec<_>, _>>()?
         .concat();
-    Ok([0, 1].map(|part| {
-        let mut values = measured.iter().map(|own| own[part]);
-        nodes.map(|_, none| values.next().unwrap_or(none))
-    }))
+    Ok([0, 1].map(|part| nodes.with_values(measured.iter().map(|own| own[part]))))
 }
 
 /// The level of each of a row of `cells`, and its error.
@@ -61,7 +57,10 @@ fn levels(sums: &DetectionSums<'_>, cells: &[Rect]) -> Result<Vec<[f32; 2]>, Err
     let piece = cells[0].union(cells[cells.len() - 1]);
     let mut totals = [(); 2].map(|()| vec![0.0; piece.area()]);
     for (index, plane) in sums.planes.iter().enumerate() {
-        totals[index % 2].iter_mut().zip(read(plane, piece)?).for_each(|(sum, own)| *sum += own);
+        totals[index % 2]
+            .iter_mut()
+            .zip(read::values(plane, piece)?)
+            .for_each(|(sum, own)| *sum += own);
     }
     let [light, weight] = totals;
     let level = |cell: &Rect| {

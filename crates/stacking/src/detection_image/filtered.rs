@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use pixels::simd::vectorised;
-use pixels::{Mesh, Rect, Size, SourceError, TileSource};
+use pixels::{Mesh, Rect, Size, SourceError, TileSource, read};
 use rayon::prelude::*;
 
 use super::background;
 use super::sums::DetectionSums;
-use crate::patch::read;
 use crate::smoothing::gaussian_taps;
 use crate::{Canvas, Context, Error};
 
@@ -61,7 +60,7 @@ impl DetectionImage {
         context.progress.stage("filtering", pieces.len() as u64);
         let write = |&piece: &Rect| -> Result<(), Error> {
             context.check_cancelled()?;
-            sink(piece, &read(self, piece)?)?;
+            sink(piece, &read::values(self, piece)?)?;
             context.progress.advance();
             Ok(())
         };
@@ -80,7 +79,7 @@ impl TileSource for DetectionImage {
         tile.fill(0.0);
         for Rung { light, weight, taps } in &self.rungs {
             let around = rect.grown(taps.len() / 2, self.size());
-            let (mut light, weight) = (read(light, around)?, read(weight, around)?);
+            let (mut light, weight) = (read::values(light, around)?, read::values(weight, around)?);
             let mut less_background = vec![0.0; around.area()];
             self.background.subtract_from(around, &mut less_background);
             for ((light, weight), change) in light.iter_mut().zip(&weight).zip(less_background) {

@@ -3,15 +3,13 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use coadd::BLOCK;
 use coadd::{Product, Samples, Tile};
 use pixels::simd::vectorised;
-use pixels::{Rect, Size, SourceError};
+use pixels::{Rect, SourceError};
 
 use super::ladder::Ladder;
 use crate::{Canvas, Error, Spool, Stack, Warp};
-
-/// A frame's weight and seeing are read once in each block of this size, which is fixed on the grid.
-const BLOCK: Size = Size::new(32, 32);
 
 /// The product from which a [`DetectionImage`](super::DetectionImage) is made.
 pub struct DetectionSums<'a> {

@@ -1,9 +1,8 @@
 //! How strong a pattern of fringes is in a frame.
 
 use nalgebra::Vector3;
-use pixels::{Rect, Size, SourceError, TileSource, stats};
+use pixels::{Rect, Size, SourceError, TileSource, read, stats};
 
-use crate::patch::read;
 use crate::{Frame, least_squares};
 
 /// Fringes are wider than blocks of this many pixels, whose means have an eighth of the noise.
@@ -51,7 +50,7 @@ pub(super) fn fit(frame: &Frame, pattern: &dyn TileSource) -> Result<f64, Source
 
 /// Those in `patch` of which both `images` have half the pixels or more.
 fn blocks(images: [&dyn TileSource; 2], patch: Rect) -> Result<Vec<Block>, SourceError> {
-    let values = [read(images[0], patch)?, read(images[1], patch)?];
+    let values = [read::values(images[0], patch)?, read::values(images[1], patch)?];
     let block = |rect: Rect| {
         let (mut sums, mut count) = ([0.0; 2], 0);
         for pair in

@@ -91,12 +91,8 @@ fn of_panel(
     let factors: Vec<Vec<f32>> =
         Vec::from_iter(nodes.nodes()).par_iter().map(factors_at).collect::<Result<_, Notice>>()?;
     let of_frame = |frame: usize| {
-        let mut own = factors.iter().map(|node| node[frame]);
-        LocalWeight {
-            star: Some(star),
-            origin,
-            ln_factor: nodes.map(|_, _| own.next().unwrap_or(0.0)),
-        }
+        let own = factors.iter().map(|node| node[frame]);
+        LocalWeight { star: Some(star), origin, ln_factor: nodes.with_values(own) }
     };
     Ok((0..warps.len()).map(of_frame).collect())
 }

@@ -129,7 +129,7 @@ fn is_within(ratio: f64, factor: f64) -> bool {
 }
 
 fn median(values: impl Iterator<Item = f64>) -> f64 {
-    stats::median(&mut Vec::from_iter(values.filter(|own| own.is_finite()))).unwrap_or(f64::NAN)
+    stats::finite_median(values).unwrap_or(f64::NAN)
 }
 
 /// A plane as `sky` + `slope` × the light of the sources.

@@ -40,7 +40,7 @@ impl GivenGrid {
         let Some((own, extent)) = self.wcs.as_ref().zip(self.size) else { return false };
         // Distortion does not hold far outside an image, so each is drawn on the other's tangent.
         let reaches = |(from, part): (&Wcs, Size), (to, whole): (&Wcs, Size)| {
-            let plane = Wcs::tangent(to.tangent_at(whole.rect().centre()), to.system());
+            let plane = to.plane_at(whole.rect().centre());
             let points =
                 outline::of_rect(part.rect()).filter_map(|point| from.pixel_in(&plane, point));
             let reach =
@@ -73,9 +73,7 @@ pub(crate) fn field(
     let middle = reference.placement.middle(reference.frame.size());
     let wcs = match pixel_scale {
         Some(arcseconds) => Some(north_up(ensemble, arcseconds)?),
-        None => {
-            ensemble.plane.as_ref().map(|own| Wcs::tangent(own.tangent_at(middle), own.system()))
-        }
+        None => ensemble.plane.as_ref().map(|own| own.plane_at(middle)),
     };
     let both = ensemble.plane.as_ref().zip(wcs.as_ref());
     let place = |point| both.map_or(Some(point), |(plane, wcs)| plane.pixel_in(wcs, point));

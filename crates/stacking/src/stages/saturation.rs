@@ -4,7 +4,7 @@
 //! in its profile, and the wrong flux.
 
 use measure::Star;
-use pixels::{FWHM_PER_SIGMA, NeighbourIndex, RayTest, Rect, Size, SourceError, TileSource};
+use pixels::{FWHM_PER_SIGMA, NeighbourIndex, RayTest, Rect, Size, SourceError, TileSource, read};
 
 use crate::gridded::GriddedFrame;
 use crate::holes::{Handover, Hole};
@@ -131,7 +131,7 @@ fn sound_patch(
 
 /// The pixels in a `rect` of a frame that Appendix B's discriminator calls rays.
 fn rays(frame: &Frame, rect: Rect) -> Result<Vec<Hole>, SourceError> {
-    let (values, measured, centre) = (patch::read(frame, rect)?, &frame.measured, rect.centre());
+    let (values, measured, centre) = (read::values(frame, rect)?, &frame.measured, rect.centre());
     let test = RayTest::new(frame.least_sigma(), measured.rms_at(centre) as f32);
     let hole = |(x, y)| Hole { core: Rect::new(rect.x + x, rect.y + y, 1, 1), margin: 0.0 };
     Ok(patch::rays(&values, rect.size(), measured.sky.mesh.at(centre), test).map(hole).collect())

@@ -2,10 +2,10 @@
 //!
 //! Whatever is long, straight and in one frame only is a trail.
 
-use pixels::{Rect, Size, SourceError, Strip, stats};
+use pixels::{Rect, Size, SourceError, Strip, read, stats};
 use rayon::prelude::*;
 
-use crate::{Context, Error, Warp, coverage, patch};
+use crate::{Context, Error, Warp, coverage};
 
 /// The side of a bin, in the stars' sigma and at least in pixels: about a trail's width.
 const BIN_SIGMA: f64 = 2.5;
@@ -99,7 +99,7 @@ fn binned(
     let (source, size) = (warp.pixels(true), area.size());
     let of_band = |band: Rect| -> Result<Vec<f32>, SourceError> {
         context.check_cancelled()?;
-        let values = patch::read(&*source, Rect { x: area.x, y: area.y + band.y, ..band })?;
+        let values = read::values(&*source, Rect { x: area.x, y: area.y + band.y, ..band })?;
         let mean = |bin: Rect| {
             let pixels = bin.rows().flat_map(|y| &values[band.index(bin.x, y)..][..bin.width]);
             let (sum, count) =

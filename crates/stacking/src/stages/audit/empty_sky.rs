@@ -133,8 +133,7 @@ impl<'a> EmptySky<'a> {
                 .iter()
                 .zip(&levelled)
                 .flat_map(|(own, values)| own.empty.iter().map(|&i| values[i].abs()));
-            let scatter = stats::SIGMA_PER_MAD
-                * stats::median(&mut Vec::from_iter(sizes.filter(|size| size.is_finite())))?;
+            let scatter = stats::SIGMA_PER_MAD * stats::finite_median(sizes)?;
             for (own, values) in self.patches.iter_mut().zip(levelled) {
                 own.leave_out_around(|index| values[index] > SOURCE_SIGMA * scatter);
             }

@@ -1,8 +1,8 @@
 //! What two frames have in common at one place on the detector.
 
-use pixels::{Levelled, Rect, Size, SourceError, TileSource, stats};
+use pixels::{Levelled, Rect, Size, SourceError, TileSource, read, stats};
 
-use crate::{Warp, patch};
+use crate::Warp;
 
 /// Pairs of frames that are read, and the squares that are read of each, with their side in pixels.
 const MAX_PAIRS: usize = 6;
@@ -80,7 +80,7 @@ impl Square {
         let measured = &warp.frame().measured;
         let per_rms = measured.noise.psf_scale.recip() as f32;
         let in_rms = Levelled::new(warp.frame(), measured.sky.mesh.clone(), per_rms);
-        let values = patch::read(&in_rms, rect)?;
+        let values = read::values(&in_rms, rect)?;
         let level = stats::sampled_median_and_sigma(&values).unwrap_or_default().0;
         Ok(Self { size: rect.size(), values, level })
     }

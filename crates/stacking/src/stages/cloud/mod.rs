@@ -120,8 +120,9 @@ fn serving(frames: &[Listed], list: &StarList) -> Vec<bool> {
 
 fn weather(own: &Sightings<'_>, readings: &[Reading]) -> Weather {
     let size = own.frame.size();
-    let surface = varies(readings, size).then(|| Surface::fit(readings, size, MAX_NODES)).flatten();
-    let Some(surface) = surface else { return Weather::Even };
+    let Some(surface) = Surface::if_varying(readings, size, MAX_NODES) else {
+        return Weather::Even;
+    };
     if surface.range < own.tolerance && !are_at_odds(readings) {
         return Weather::Even;
     }

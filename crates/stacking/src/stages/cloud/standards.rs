@@ -88,7 +88,7 @@ impl Standards {
 /// What brings the values of a frame to those of the `standard`, which has the same shape.
 fn level(standard: &Sightings<'_>, own: &Sightings<'_>) -> f64 {
     let ratios = standard.shared_with(own).map(|(standard, own)| standard.value / own.value);
-    stats::median(&mut Vec::from_iter(ratios.filter(|ratio| ratio.is_finite()))).unwrap_or(1.0)
+    stats::finite_median(ratios).unwrap_or(1.0)
 }
 
 fn keep_brightest(fluxes: &mut Vec<[f64; 2]>) {

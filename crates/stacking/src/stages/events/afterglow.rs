@@ -1,10 +1,10 @@
 //! Tells the afterglow of a bright star from a source. Infrared arrays, and some CCDs, go on
 //! releasing charge for minutes where a bright star fell.
 
-use pixels::{SourceError, TileSource, stats};
+use pixels::{SourceError, TileSource, read, stats};
 
 use super::sighting::Sighting;
-use crate::{Warp, patch};
+use crate::Warp;
 
 /// An afterglow is sought in this many frames after the star.
 const FRAMES: usize = 12;
@@ -39,7 +39,7 @@ fn light(warp: &Warp, place: [f64; 2]) -> Result<f64, SourceError> {
     if rect.area() == 0 {
         return Ok(0.0);
     }
-    let mut values = patch::read(frame, rect)?;
+    let mut values = read::values(frame, rect)?;
     values.retain(|value| !value.is_nan());
     let sky = f64::from(frame.measured.sky.mesh.at(place));
     Ok(stats::median(&mut values).map_or(0.0, |level| (level - sky) / warp.scale_at(place)))

@@ -2,7 +2,7 @@
 //! a ray look like a star.
 
 use measure::{Seeing, Star, forced};
-use pixels::{InMemory, Mesh, RayTest, Rect, SourceError, TileSource};
+use pixels::{InMemory, Mesh, RayTest, Rect, SourceError, TileSource, read};
 
 use super::stamps::Stamps;
 use crate::patch::{self, within};
@@ -72,5 +72,5 @@ fn own_pixels(warp: &Warp, part: Rect) -> Result<Option<(Rect, Vec<f32>)>, Sourc
     let Some(rect) = corners.filter(|rect| rect.area() > 0).reduce(Rect::union) else {
         return Ok(None);
     };
-    Ok(Some((rect, patch::read(frame, rect)?)))
+    Ok(Some((rect, read::values(frame, rect)?)))
 }

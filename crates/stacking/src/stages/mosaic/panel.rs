@@ -66,7 +66,7 @@ impl Panel {
 
     /// The leader's WCS without its distortion, which holds far outside it too.
     pub fn tangent(&self) -> Option<Wcs> {
-        self.wcs().map(|wcs| Wcs::tangent(wcs.tangent_at(self.leader().centre()), wcs.system()))
+        self.wcs().map(|wcs| wcs.plane_at(self.leader().centre()))
     }
 
     /// The box around its frames.

@@ -4,7 +4,7 @@
 //! for that is the median of the frames along its path.
 
 use nalgebra::Vector2;
-use pixels::{Rect, SourceError, stats};
+use pixels::{Rect, SourceError, read, stats};
 use rayon::prelude::*;
 
 use crate::stages::events::witnesses;
@@ -32,7 +32,7 @@ struct Stamp {
 impl Stamp {
     fn read(warp: &Warp, rect: Rect) -> Result<Self, SourceError> {
         let values =
-            if rect.area() > 0 { patch::read(&*warp.pixels(true), rect)? } else { Vec::new() };
+            if rect.area() > 0 { read::values(&*warp.pixels(true), rect)? } else { Vec::new() };
         Ok(Self { rect, values })
     }
 
@@ -40,8 +40,7 @@ impl Stamp {
     fn median<T>(rect: Rect, layers: &[T], value: impl Fn(&T, Vector2<f64>) -> f32) -> Self {
         let median = |(x, y): (usize, usize)| {
             let column = layers.iter().map(|layer| value(layer, Vector2::new(x as f64, y as f64)));
-            stats::median(&mut Vec::from_iter(column.filter(|own| own.is_finite())))
-                .unwrap_or(f64::NAN) as f32
+            stats::finite_median(column).unwrap_or(f64::NAN) as f32
         };
         Self { rect, values: rect.pixels().map(median).collect() }.levelled()
     }

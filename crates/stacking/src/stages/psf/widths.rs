@@ -5,12 +5,11 @@
 use std::sync::{Mutex, PoisonError};
 
 use coadd::{Product, Samples, Tile};
+use measure::detect::PsfMap;
 use pixels::{InMemory, Mesh, PIXEL_VARIANCE, Size, SourceError, TileSource};
 
 use crate::Warp;
 
-/// Nodes lie this far apart, in pixels, or further if there would be too many.
-const NODE_SPACING_PX: usize = 16;
 const MAX_NODES: usize = 1 << 20;
 /// A frame is present at a node if it has a sample in the run of so many pixels that holds it. So a
 /// cosmic ray does not count as a gap. Every tiling keeps such a run whole.
@@ -49,7 +48,7 @@ impl<'a> WidthMap<'a> {
         if range(typical) < MIN_RANGE && sigmas.iter().all(Option::is_none) {
             return None;
         }
-        let spacing = NODE_SPACING_PX.max((grid.area() / MAX_NODES).isqrt() + 1);
+        let spacing = PsfMap::NODE_SPACING_PX.max((grid.area() / MAX_NODES).isqrt() + 1);
         let nodes = [grid.width, grid.height].map(|side| {
             let count = side.div_ceil(spacing);
             Vec::from_iter((0..count).map(|node| (2 * node + 1) * side / (2 * count)))

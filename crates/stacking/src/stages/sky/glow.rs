@@ -89,10 +89,10 @@ fn scatter(skies: &[Mesh], size: Size) -> Option<Mesh> {
         Some(own.zip(&trend, |own, trend| own - trend))
     };
     let skies: Vec<Mesh> = skies.par_iter().map(detrended).collect::<Option<_>>()?;
-    let mut scatters = (0..skies[0].values().len()).map(|node| {
+    let scatters = (0..skies[0].values().len()).map(|node| {
         let levels = skies.iter().map(|sky| sky.values()[node]);
         let mut levels = Vec::from_iter(levels.filter(|level| level.is_finite()));
         stats::median_and_sigma(&mut levels).filter(|_| 2 * levels.len() > skies.len())
     });
-    Some(skies[0].map(|_, _| scatters.next().flatten().map_or(f32::NAN, |(_, rms)| rms as f32)))
+    Some(skies[0].with_values(scatters.map(|own| own.map_or(f32::NAN, |(_, rms)| rms as f32))))
 }

@@ -191,7 +191,7 @@ impl Window {
     }
 
     /// The mesh of these `values`, row by row.
-    pub fn filled(&self, mut values: impl Iterator<Item = f32>) -> Mesh {
-        self.nodes.map(|_, _| values.next().unwrap_or(f32::NAN))
+    pub fn filled(&self, values: impl Iterator<Item = f32>) -> Mesh {
+        self.nodes.with_values(values)
     }
 }
