@@ -51,8 +51,8 @@ impl<'a> Masks<'a> {
         let flags = given.iter().flat_map(|own| &own.flags).map(|own| (own, true));
         let plain = given.iter().flat_map(|own| &own.masks).map(|own| (own, false));
         for (mask, has_bits) in flags.chain(plain) {
-            let source =
-                trimmed(self.resources.reader(mask)?, chip, kept, "give one of its shape")?;
+            let part = fitting_part(mask, chip, kept, "give one of its shape")?;
+            let source = Trim::new(self.resources.reader(mask)?, part)?;
             masks.push(Selected {
                 source,
                 bits: if has_bits { self.bits(mask)? } else { u64::MAX },
@@ -79,9 +79,10 @@ impl<'a> Masks<'a> {
                 (image.file().image(hdu)?, &own)
             }
         };
+        let part = fitting_part(&mask, chip, kept, "check input.mask")?;
+        let bits = self.bits(&mask)?;
         let (reader, warning) = decoded.get_or_init(|| self.decode(&mask)).clone()?;
-        let source = trimmed(reader, chip, kept, "check input.mask")?;
-        Ok(Some((Selected { source, bits: self.bits(&mask)? }, warning)))
+        Ok(Some((Selected { source: Trim::new(reader, part)?, bits }, warning)))
     }
 
     fn bits(&self, mask: &Image) -> Result<u64, Notice> {
@@ -114,11 +115,11 @@ pub(super) fn part_of(size: Size, chip: &Chip, kept: Rect) -> Option<Rect> {
     if size == chip.size() { Some(kept) } else { (size == kept.size()).then(|| size.rect()) }
 }
 
-fn trimmed(mask: Reader, chip: &Chip, kept: Rect, remedy: &str) -> Result<Trim<Reader>, Fault> {
-    let part = part_of(mask.size(), chip, kept).ok_or_else(|| {
+/// Asked before the `mask` is decoded, since a wrong one may be vast.
+fn fitting_part(mask: &Image, chip: &Chip, kept: Rect, remedy: &str) -> Result<Rect, Notice> {
+    part_of(mask.size(), chip, kept).ok_or_else(|| {
         Notice::BadMask(format!("it is {} and its mask {}; {remedy}", chip.size(), mask.size()))
-    })?;
-    Ok(Trim::new(mask, part)?)
+    })
 }
 
 /// A mask that is non-zero where any of these is. There is at least one.
