@@ -132,7 +132,7 @@ fn over_r(star: usize) -> [f64; 3] {
 fn panel(number: u8) -> (String, Night) {
     const STEP_PX: usize = 320;
     let sky = Size::new(SIZE.width + 2 * STEP_PX, SIZE.height + STEP_PX);
-    let mut night = field("wide", 3, 1 + u64::from(number));
+    let mut night = field("wide", 4, 1 + u64::from(number));
     night.stars = random_stars(sky, sky.area() / PIXELS_PER_STAR, STAR_ADU, 1);
     let [x, y] = sky.rect().centre();
     night.galaxies = vec![diffuse([x, y], 3e6, 40.0, 0.5)];

@@ -43,6 +43,8 @@ pub struct TiledImage<'a> {
     /// The same sky under a better filter than the image allows, in units of its noise. Sources are
     /// first sought in it.
     pub detection: Option<Box<dyn TileSource + 'a>>,
+    /// Of a stack, the frames in each pixel.
+    pub frames: Option<Box<dyn TileSource + 'a>>,
     /// The typical PSF.
     pub psf: Option<Psf>,
     /// How it varies.
@@ -56,8 +58,17 @@ pub struct TiledImage<'a> {
 impl<'a> TiledImage<'a> {
     /// An image of which nothing else is known.
     pub fn new(pixels: impl TileSource + 'a) -> Self {
-        let (variance, detection, psf, psf_map, gain, noise_scale) = Default::default();
-        Self { pixels: Box::new(pixels), variance, detection, psf, psf_map, gain, noise_scale }
+        let (variance, detection, frames, psf, psf_map, gain, noise_scale) = Default::default();
+        Self {
+            pixels: Box::new(pixels),
+            variance,
+            detection,
+            frames,
+            psf,
+            psf_map,
+            gain,
+            noise_scale,
+        }
     }
 
     /// The pixels of a `window`, their variances and the indices of the saturated ones. A pixel

@@ -6,6 +6,7 @@ use super::aperture::{Aperture, Photometry};
 use super::catalog::Catalog;
 use super::classes::{self, Discriminators};
 use super::corrections::{Correction, Standards};
+use super::depth_map::DepthMap;
 use super::ellipse::Ellipse;
 use super::filter::Filter;
 use super::kernel::Kernel;
@@ -33,6 +34,7 @@ const AGREEMENT_SHARE: f64 = 0.2;
 pub(super) struct Measurer<'a> {
     model: &'a ImageModel<'a>,
     neighbours: Neighbours,
+    depths: Option<DepthMap>,
     pub filter: Filter,
     /// The main one first, each with its noise.
     apertures: Vec<(Aperture, NoiseScale)>,
@@ -69,7 +71,7 @@ struct FitQuality {
 }
 
 impl<'a> Measurer<'a> {
-    pub fn new(model: &'a ImageModel<'a>) -> Self {
+    pub fn new(model: &'a ImageModel<'a>, depths: Option<DepthMap>) -> Self {
         let ImageModel { options, planes, psf, objects, setup, .. } = model;
         let (filter, sky) = (model.filter(), model.empty_sky());
         let with_noise = |own: Aperture| (own, sky.noise_scale(&own.kernel()));
@@ -87,6 +89,7 @@ impl<'a> Measurer<'a> {
         let mut measurer = Self {
             model,
             neighbours: model.neighbours(),
+            depths,
             apertures: radii.map(|radius| with_noise(Aperture { radius })).collect(),
             filter,
             scales,
@@ -287,8 +290,10 @@ impl<'a> Measurer<'a> {
         let radius = self.apertures[0].0.reach().max(self.model.fit_radius(object.psf.scale()));
         let is_cut = (object.centre.into_iter().zip([planes.size.width, planes.size.height]))
             .any(|(centre, length)| centre - radius <= -1.0 || centre + radius >= length as f64);
+        let is_on_step =
+            self.depths.as_ref().is_some_and(|own| own.steps_near(object.centre, object.psf.fwhm));
         planes.disc(object.centre, radius).fold(
-            if is_cut { flags::EDGE } else { 0 },
+            if is_cut { flags::EDGE } else { 0 } | if is_on_step { flags::STEP } else { 0 },
             |bits, pixel| {
                 let masked = if pixel.residual.is_nan() { flags::MASKED } else { 0 };
                 bits | masked | if pixel.is_saturated { flags::SATURATED } else { 0 }

@@ -13,6 +13,7 @@ mod cells;
 mod classes;
 mod companions;
 mod corrections;
+mod depth_map;
 mod ellipse;
 mod error;
 mod extent;

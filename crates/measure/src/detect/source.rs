@@ -15,6 +15,8 @@ pub mod flags {
     pub const MASKED: u8 = 8;
     /// The profile fit did not converge.
     pub const UNSETTLED: u8 = 16;
+    /// A tenth or more of a stack's frames end within a FWHM of it.
+    pub const STEP: u8 = 32;
 }
 
 /// The bits of [`Extent::flags`].

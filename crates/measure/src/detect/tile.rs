@@ -3,6 +3,7 @@
 use pixels::Rect;
 
 use super::catalog::Catalog;
+use super::depth_map::DepthMap;
 use super::error::{Error, Failure};
 use super::measurer::Measurer;
 use super::model::ImageModel;
@@ -50,7 +51,8 @@ pub(super) fn search(setup: &Setup<'_>, tiles: &Tiles, index: usize) -> Result<S
         None => (None, Vec::new()),
     };
 
-    let (measurer, mut rim) = (Measurer::new(&model), Rim::default());
+    let depths = setup.image.frames.as_ref().map(|own| DepthMap::read(own, window)).transpose()?;
+    let (measurer, mut rim) = (Measurer::new(&model, depths), Rim::default());
     if let Some(objects) = forced {
         let own =
             listed.into_iter().zip(objects).filter(|((_, own), _)| tiles.owns(index, own.centre));

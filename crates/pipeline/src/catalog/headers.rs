@@ -42,6 +42,7 @@ pub(super) fn of_table(input: &Input, options: &Options, catalog: &Catalog) -> H
         ("FLAGBLND", flags::BLENDED, "bit: blended"),
         ("FLAGMASK", flags::MASKED, "bit: a pixel has no data"),
         ("FLAGFIT", flags::UNSETTLED, "bit: the profile fit did not settle"),
+        ("FLAGSTEP", flags::STEP, "bit: frames of the stack end here"),
     ] {
         header.set(key, bit, meaning);
     }

@@ -37,6 +37,8 @@ pub(crate) struct Planes {
     pub is_stack: bool,
     /// Those of [`coadd::mask`].
     pub bits: Option<Image>,
+    /// The frames in each pixel.
+    pub used: Option<Image>,
     pub psf: Option<Image>,
     pub detection: Option<Image>,
     pub tables: Vec<StoredTable>,
@@ -58,6 +60,7 @@ impl Planes {
             None => None,
         };
         let psf = own("PSF").filter(|psf| psf.size().area() <= MAX_PSF_AREA);
+        let used = own("NUSED").filter(|used| used.size() == image.size());
         let (bits, is_weight) = (own(bits), layout == Some(&Layout::Astromatic));
         if let Some(plane) = noise.iter().chain(&bits).find(|plane| plane.size() != image.size()) {
             let (name, sizes) = (plane.extname().unwrap_or_default(), [image.size(), plane.size()]);
@@ -68,7 +71,7 @@ impl Planes {
             beside.detection.as_ref().filter(|_| is_stack).and_then(|path| detection(image, path));
         let tables = is_stack.then(|| fits_io::open_tables(image.path()).ok()).flatten();
         let tables = tables.unwrap_or_default();
-        Ok(Self { noise, is_weight, is_stack, bits, psf, detection, tables })
+        Ok(Self { noise, is_weight, is_stack, bits, used, psf, detection, tables })
     }
 }
 

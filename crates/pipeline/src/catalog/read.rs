@@ -154,13 +154,14 @@ impl Input {
         values: Values,
         mut reader: impl FnMut(&Image) -> Result<Reader, Error>,
     ) -> Result<TiledImage<'static>, Error> {
-        let Planes { bits, psf, detection, .. } = &self.planes;
+        let Planes { bits, used, psf, detection, .. } = &self.planes;
         let mut image = TiledImage::new(Searchable::of_stack(
             values.pixels,
             bits.as_ref().map(&mut reader).transpose()?,
         ));
         image.detection =
             detection.as_ref().map(&mut reader).transpose()?.map(|own| Box::new(own) as _);
+        image.frames = used.as_ref().map(&mut reader).transpose()?.map(|own| Box::new(own) as _);
         if let Some((stamp, fwhm)) = psf.as_ref().zip(self.header().number("FWHM")) {
             let (size, mut values) = (stamp.size(), vec![0.0; stamp.size().area()]);
             reader(stamp)?

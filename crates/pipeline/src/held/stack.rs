@@ -75,7 +75,7 @@ impl Stack {
         settings: &Settings,
         adjust: impl FnOnce(&mut Options) -> Result<(), Notice>,
     ) -> Result<Search, catalog::Error> {
-        let [image, variance, _, mask] = self.planes.clone();
+        let [image, variance, used, mask] = self.planes.clone();
         let mut options = catalog::options_for(image.header(), settings);
         adjust(&mut options)?;
         let tables = self.tables.iter().map(|own| StoredTable::held(image.path(), own));
@@ -84,6 +84,7 @@ impl Stack {
             is_weight: false,
             is_stack: true,
             bits: Some(mask),
+            used: Some(used),
             psf: Some(self.psf.clone()),
             detection: self.detection.clone(),
             tables: tables.collect::<Result<_, _>>()?,

@@ -6,7 +6,7 @@ use std::{env, fs};
 use super::{Stack, assert_within, largest, median};
 use crate::harness::{PROGRAM, Ran, Row, Sandbox};
 
-/// Runs the `sh` blocks of a page, and saves each other block under the last name before it.
+/// Runs the `sh` blocks of a page, and saves each other block under the name that it gives.
 fn follow(page: &str) -> (Sandbox, Ran) {
     let pages = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/recipes");
     let text = fs::read_to_string(pages.join(page)).unwrap();
@@ -15,7 +15,8 @@ fn follow(page: &str) -> (Sandbox, Ran) {
         script += &match part[1].split_once('\n').unwrap() {
             ("sh", commands) => commands.to_owned(),
             (_, lines) => {
-                format!("cat >{} <<'EOF'\n{lines}EOF\n", part[0].rsplit('`').nth(1).unwrap())
+                let name = part[0].rsplit_once("Save this as `").unwrap().1.split('`').next();
+                format!("cat >{} <<'EOF'\n{lines}EOF\n", name.unwrap())
             }
         };
     }
@@ -110,7 +111,7 @@ fn a_mosaic() {
     assert_true_stars(&sandbox, "wide", "out/wide_r.cat.fits", "rmag");
     for name in ["wide/wide", "wide/out/wide_r"] {
         let stack = sandbox.read_stack(name);
-        assert_eq!(stack.card("NCOMBINE"), 18.0);
+        assert_eq!(stack.card("NCOMBINE"), 24.0);
         assert!(stack.card("NAXIS1") >= 1040.0 && stack.card("NAXIS2") >= 720.0);
     }
 }
