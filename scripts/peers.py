@@ -43,8 +43,17 @@ ccdproc.combine(files, "stack.fits", unit="adu", sigma_clip=True, dtype="f4", me
 
 
 def seiza(
-    files: list[Path], _: Path, registers: bool = False, masters: Masters = NONE
+    files: list[Path], folder: Path, registers: bool = False, masters: Masters = NONE
 ) -> list[str]:
+    if masters:
+        # It takes the bias off a flat too.
+        flat = folder / "flat.fits"
+        script = """
+(flat, header), bias = fits.getdata(files[0], header=True), fits.getdata(files[1])
+fits.writeto(files[2], 20000 * flat + bias, header)
+"""
+        subprocess.run(python(script, [masters["flat"], masters["bias"], flat]), check=True)
+        masters = {**masters, "flat": flat}
     # By default it refuses frames that are turned by over 10 degrees, or moved by 256 pixels.
     options = "seiza.StackOptions(maximum_rotation_degrees=180, maximum_drift_fraction=1)"
     more = "".join(f", {kind}={str(path)!r}" for kind, path in masters.items())

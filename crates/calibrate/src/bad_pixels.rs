@@ -77,7 +77,7 @@ impl<S: TileSource> TileSource for NormalisedFlat<S> {
         self.dead_below.apply(
             rect,
             tile,
-            move |v, dead_below| if v < dead_below { f32::NAN } else { v / level },
+            |v, dead_below| if v < dead_below { f32::NAN } else { v / level },
         );
         Ok(())
     }
@@ -161,21 +161,14 @@ impl Cells<f32> {
         let first_length = (CELL_SIDE_PX - rect.x % CELL_SIDE_PX).min(rect.width);
         vectorised(
             #[inline(always)]
-            move || {
+            || {
                 for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
                     let limits =
                         &self.values[y / CELL_SIDE_PX * self.columns + rect.x / CELL_SIDE_PX..];
                     let (first, rest) = row.split_at_mut(first_length);
-                    let (cells, last) = rest.as_chunks_mut::<CELL_SIDE_PX>();
-                    let ends = [(first, limits.first()), (last, limits.get(cells.len() + 1))];
-                    // Whole cells have a fixed length, so each is one vector.
-                    for (pixels, &limit) in cells.iter_mut().zip(&limits[1..]) {
-                        for value in pixels {
-                            *value = mask(*value, limit);
-                        }
-                    }
-                    for (pixels, limit) in ends {
-                        let Some(&limit) = limit else { continue };
+                    for (pixels, &limit) in
+                        [first].into_iter().chain(rest.chunks_mut(CELL_SIDE_PX)).zip(limits)
+                    {
                         pixels.iter_mut().for_each(|value| *value = mask(*value, limit));
                     }
                 }

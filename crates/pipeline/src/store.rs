@@ -8,7 +8,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use coadd::{Product, Tile};
 use notices::Notice;
-use pixels::{Rect, Size, SourceError, TileSource};
+use pixels::{Rect, Size, SourceError, TileSource, read};
+use rayon::prelude::*;
 use stacking::Canvas;
 
 /// One nameless file for any number of images, since a process may have only so many open.
@@ -39,11 +40,25 @@ impl Store {
 
 impl Stored {
     pub fn write(&self, rect: Rect, values: &[f32]) -> Result<(), Notice> {
-        for (y, row) in rect.rows().zip(values.chunks_exact(rect.width)) {
+        for (y, row) in rect.rows().zip(values.chunks_exact(self.run(rect))) {
             let written = self.file.write_all_at(bytemuck::cast_slice(row), self.offset(rect.x, y));
             written.map_err(cannot_store)?;
         }
         Ok(())
+    }
+
+    /// Fills it with `pixels` of its size.
+    pub fn copy_from(&self, pixels: &dyn TileSource) -> Result<(), SourceError> {
+        const BAND_ROWS: usize = 32;
+        let bands = Vec::from_iter(self.size.rect().bands(BAND_ROWS));
+        bands
+            .into_par_iter()
+            .try_for_each(|band| Ok(self.write(band, &read::values(pixels, band)?)?))
+    }
+
+    /// The pixels of `rect` that lie one after another: all of them, if it has whole rows.
+    fn run(&self, rect: Rect) -> usize {
+        if rect.width == self.size.width { rect.area() } else { rect.width }.max(1)
     }
 
     fn offset(&self, x: usize, y: usize) -> u64 {
@@ -63,9 +78,7 @@ impl TileSource for Stored {
     }
 
     fn fill(&self, rect: Rect, tile: &mut [f32], _: &mut Vec<u32>) -> Result<(), SourceError> {
-        // Whole rows lie one after another, and take one read.
-        let run = if rect.width == self.size.width { rect.area() } else { rect.width };
-        for (y, row) in rect.rows().zip(tile.chunks_exact_mut(run.max(1))) {
+        for (y, row) in rect.rows().zip(tile.chunks_exact_mut(self.run(rect))) {
             self.file.read_exact_at(bytemuck::cast_slice_mut(row), self.offset(rect.x, y))?;
         }
         Ok(())

@@ -1,5 +1,7 @@
 //! Has one master made from its frames.
 
+use std::sync::Arc;
+
 use calibrate::{Master, MasterKind, disagreeing, master_stacker};
 use coadd::Stacker;
 use fits_io::is_same_unit;
@@ -69,11 +71,12 @@ pub(super) fn master(
         Ok([only]) => {
             let noise = image.header().number(NOISE_CARD).unwrap_or(lone_noise);
             let name = image.path().file_name().unwrap_or_default().display().to_string();
-            (Master::new(kind, only.into_pixels(), noise)?, name)
+            (settled(&Master::new(kind, only.into_pixels(), noise)?, Arc::new(room()?))?, name)
         }
         Err(several) => {
             let (stored, noise) = combine(kind, &several, room, resources)?;
-            (Master::new(kind, stored, noise)?, label(&recipe.name, count))
+            let master = Master::new(kind, stored.clone(), noise)?;
+            (settled(&master, stored)?, label(&recipe.name, count))
         }
     };
     let (unit, temperature) = (header.text("BUNIT"), recipe.temperature);
@@ -93,6 +96,13 @@ pub(super) fn master(
         published.write(&master, header)?;
     }
     Ok(master)
+}
+
+/// The `master` with its pixels in `stored`, from which they may also come. Each light reads them
+/// twice, and should not have to calibrate, mask and normalise them again.
+fn settled(master: &Master, stored: Arc<Stored>) -> Result<Master, Fault> {
+    stored.copy_from(master.pixels())?;
+    Ok(Master::ready(stored, master.noise())?)
 }
 
 /// Refuses frames whose mean would be neither one thing nor the other.
@@ -119,7 +129,7 @@ fn combine(
     frames: &[Pixels],
     room: Room<'_>,
     resources: &Resources<'_>,
-) -> Result<(Stored, f64), Fault> {
+) -> Result<(Arc<Stored>, f64), Fault> {
     if frames.len() > Stacker::MOST_FRAMES {
         let message = format!("at most {} frames can be combined", Stacker::MOST_FRAMES);
         return Err(Notice::BadCalibrationFrame(message).into());
@@ -128,5 +138,5 @@ fn combine(
     let stored = room()?;
     resources.context.combine(&format!("master {}", kind.name()), stacker, &[], &[&stored])?;
     // So few digits come back from a header card as they went in.
-    Ok((stored, format!("{noise:.6e}").parse().unwrap_or(noise)))
+    Ok((Arc::new(stored), format!("{noise:.6e}").parse().unwrap_or(noise)))
 }
