@@ -1,10 +1,11 @@
 //! Makes masters fit for use: flats normalised, and dead and hot pixels turned into NaN.
 
-use pixels::simd::vectorised;
 use pixels::stats::{median, quantile};
-use pixels::{Rect, Size, SourceError, TileSource};
+use pixels::{Rect, Size, SourceError, TileSource, read};
+use rayon::prelude::*;
 
 use crate::error::Error;
+use crate::pairwise::combine;
 use crate::robust::{clipped_mean, level_and_noise};
 
 /// A pixel is compared with the median of a square cell of this side: far wider than a bad column,
@@ -77,7 +78,7 @@ impl<S: TileSource> TileSource for NormalisedFlat<S> {
         self.dead_below.apply(
             rect,
             tile,
-            |v, dead_below| if v < dead_below { f32::NAN } else { v / level },
+            move |v, dead_below| if v < dead_below { f32::NAN } else { v / level },
         );
         Ok(())
     }
@@ -129,24 +130,26 @@ impl Cells<Option<(f64, f64)>> {
     /// The median and the noise of each cell that has data, reading one row of cells at a time.
     fn measure(source: &dyn TileSource) -> Result<Self, SourceError> {
         let size = source.size();
-        let (mut pixels, mut samples, mut values) = (Vec::new(), Vec::new(), Vec::new());
         // Cells at the far edges overlap their neighbours, so that each has a full set of samples.
         let span = |start: usize, length: usize| {
             let end = (start + CELL_SIDE_PX).min(length);
             end.saturating_sub(CELL_SIDE_PX)..end
         };
-        for rows in (0..size.height).step_by(CELL_SIDE_PX).map(|y| span(y, size.height)) {
-            let band = Rect::new(0, rows.start, size.width, rows.len());
-            pixels.resize(band.area(), 0.0);
-            source.fill(band, &mut pixels, &mut Vec::new())?;
-            for columns in (0..size.width).step_by(CELL_SIDE_PX).map(|x| span(x, size.width)) {
+        let of_band = |y: usize| {
+            let rows = span(y, size.height);
+            let pixels = read::values(source, Rect::new(0, rows.start, size.width, rows.len()))?;
+            let mut samples = Vec::new();
+            let of_cell = |x: usize| {
                 samples.clear();
                 for row in pixels.chunks_exact(size.width).step_by(SAMPLE_STEP_PX) {
-                    samples.extend(row[columns.clone()].iter().step_by(SAMPLE_STEP_PX));
+                    samples.extend(row[span(x, size.width)].iter().step_by(SAMPLE_STEP_PX));
                 }
-                values.push(level_and_noise(&mut samples));
-            }
-        }
+                level_and_noise(&mut samples)
+            };
+            Ok(Vec::from_iter((0..size.width).step_by(CELL_SIDE_PX).map(of_cell)))
+        };
+        let bands = (0..size.height).into_par_iter().step_by(CELL_SIDE_PX).map(of_band);
+        let values = bands.collect::<Result<Vec<_>, SourceError>>()?.concat();
         Ok(Self { columns: size.width.div_ceil(CELL_SIDE_PX), values })
     }
 
@@ -156,23 +159,17 @@ impl Cells<Option<(f64, f64)>> {
 }
 
 impl Cells<f32> {
-    /// Replaces each pixel by `mask(pixel, its cell's value)`.
-    fn apply(&self, rect: Rect, tile: &mut [f32], mask: impl Fn(f32, f32) -> f32) {
-        let first_length = (CELL_SIDE_PX - rect.x % CELL_SIDE_PX).min(rect.width);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
-                    let limits =
-                        &self.values[y / CELL_SIDE_PX * self.columns + rect.x / CELL_SIDE_PX..];
-                    let (first, rest) = row.split_at_mut(first_length);
-                    for (pixels, &limit) in
-                        [first].into_iter().chain(rest.chunks_mut(CELL_SIDE_PX)).zip(limits)
-                    {
-                        pixels.iter_mut().for_each(|value| *value = mask(*value, limit));
-                    }
-                }
-            },
-        );
+    /// Replaces each pixel by `mask(pixel, its cell's value)`. The `mask` must own what it captures,
+    /// or the loop is not vectorised.
+    fn apply(&self, rect: Rect, tile: &mut [f32], mask: impl Fn(f32, f32) -> f32 + Copy) {
+        let cells = rect.x / CELL_SIDE_PX..rect.columns().end.div_ceil(CELL_SIDE_PX);
+        let mut limits = Vec::new();
+        for (y, row) in rect.rows().zip(tile.chunks_exact_mut(rect.width.max(1))) {
+            if y == rect.y || y % CELL_SIDE_PX == 0 {
+                let values = &self.values[y / CELL_SIDE_PX * self.columns..][cells.clone()];
+                limits = Vec::from_iter(values.iter().map(|&own| [own; CELL_SIDE_PX]));
+            }
+            combine(row, &limits.as_flattened()[rect.x % CELL_SIDE_PX..], mask);
+        }
     }
 }

@@ -9,6 +9,7 @@ use crate::amplifiers::Patchwork;
 use crate::error::Error;
 use crate::master::Masters;
 use crate::overscan::Overscan;
+use crate::pairwise::apply_master;
 
 /// Pixels calibrated at a time (64 KiB), so that they and a master's stay in the L2 cache.
 const PIECE_PIXELS: usize = 16 << 10;
@@ -146,10 +147,10 @@ impl Calibration {
         if self.is_offset_alone() {
             return Ok(());
         }
-        let mut buffer = [0.0; PIECE_PIXELS];
+        let mut buffer = Vec::new();
         for piece in pieces(rect) {
             let (values, rest) = tile.split_at_mut(piece.area());
-            self.apply_to_piece(piece, values, &mut buffer[..piece.area()])?;
+            self.apply_to_piece(piece, values, &mut buffer)?;
             tile = rest;
         }
         Ok(())
@@ -159,7 +160,7 @@ impl Calibration {
         &self,
         piece: Rect,
         values: &mut [f32],
-        master: &mut [f32],
+        buffer: &mut Vec<f32>,
     ) -> Result<(), SourceError> {
         if let Some(overscan) = &self.overscan {
             vectorised(
@@ -168,8 +169,7 @@ impl Calibration {
             );
         }
         if let Some(bias) = &self.bias {
-            bias.fill(piece, master, &mut Vec::new())?;
-            combine(values, master, |value, bias| value - bias);
+            apply_master(bias, piece, values, buffer, |value, bias| value - bias)?;
         }
         self.linearity.apply(piece, values, |row, terms| {
             for value in row {
@@ -177,12 +177,11 @@ impl Calibration {
             }
         });
         if let Some((ref dark, scale)) = self.dark {
-            dark.fill(piece, master, &mut Vec::new())?;
-            combine(values, master, move |value, dark| value - scale * dark);
+            apply_master(dark, piece, values, buffer, move |value, dark| value - scale * dark)?;
         }
         if let Some(flat) = &self.flat {
-            flat.fill(piece, master, &mut Vec::new())?;
-            combine(values, master, |value, flat| value / if flat > 0.0 { flat } else { f32::NAN });
+            let divided = |value, flat: f32| value / if flat > 0.0 { flat } else { f32::NAN };
+            apply_master(flat, piece, values, buffer, divided)?;
         }
         Ok(())
     }
@@ -200,18 +199,6 @@ fn pieces(rect: Rect) -> impl Iterator<Item = Rect> {
     let cell = Size::new(PIECE_PIXELS, (PIECE_PIXELS / rect.width.max(1)).max(1));
     let pieces = rect.size().rect().split(cell);
     pieces.map(move |piece| Rect { x: rect.x + piece.x, y: rect.y + piece.y, ..piece })
-}
-
-/// The `operation` must own what it captures, or the loop is not vectorised.
-fn combine(values: &mut [f32], master: &[f32], operation: impl Fn(f32, f32) -> f32 + Copy) {
-    vectorised(
-        #[inline(always)]
-        move || {
-            for (value, &master) in values.iter_mut().zip(master) {
-                *value = operation(*value, master);
-            }
-        },
-    );
 }
 
 /// A source with a [`Calibration`] applied. Saturation is still that of the raw values.

@@ -53,6 +53,7 @@ mod level_checks;
 mod levels;
 mod master;
 mod overscan;
+mod pairwise;
 mod pixel_scales;
 mod robust;
 mod screen;

@@ -91,6 +91,12 @@ impl InMemory {
     }
 }
 
+impl AsRef<[f32]> for InMemory {
+    fn as_ref(&self) -> &[f32] {
+        &self.values
+    }
+}
+
 impl TileSource for InMemory {
     fn size(&self) -> Size {
         self.size

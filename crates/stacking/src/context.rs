@@ -31,6 +31,11 @@ impl<'a> Context<'a> {
         Self { budget: self.budget.reserving(bytes), ..self }
     }
 
+    /// The bytes that the caller can [reserve](Self::reserving) without slowing the stack.
+    pub fn spare_bytes(&self) -> u64 {
+        self.budget.spare()
+    }
+
     /// Allows `bytes` for opening each exposure that is being measured, as for decoding it.
     pub fn opening(self, bytes: u64) -> Self {
         Self { budget: self.budget.opening(bytes), ..self }

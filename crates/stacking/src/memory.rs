@@ -64,8 +64,7 @@ impl Budget {
 
     /// How many frames can be measured at once.
     pub fn measuring_workers(self) -> Result<usize, Notice> {
-        let pixels = (MEASURING_BYTES_PER_PIXEL * self.largest_area as f64) as u64;
-        let each = pixels + MEASURING_FIXED_BYTES + self.opening;
+        let each = self.measuring_bytes();
         match self.free() / each {
             0 => Err(self.shortfall(each.max(Tiling::usual_least_memory(self.frames)))),
             workers => Ok(rayon::current_num_threads().min(workers as usize)),
@@ -80,6 +79,17 @@ impl Budget {
     /// The fastest tiling that fits.
     pub fn tiling(self, stacker: &Stacker<'_>) -> Result<Tiling, Notice> {
         stacker.tiling_within(self.free()).map_err(|short| self.shortfall(short.needed))
+    }
+
+    /// What may be reserved without idling a thread, or leaving the tiles much smaller.
+    pub fn spare(self) -> u64 {
+        let measuring = rayon::current_num_threads() as u64 * self.measuring_bytes();
+        self.free().saturating_sub(measuring).min(self.free() / 3)
+    }
+
+    fn measuring_bytes(self) -> u64 {
+        let pixels = (MEASURING_BYTES_PER_PIXEL * self.largest_area as f64) as u64;
+        pixels + MEASURING_FIXED_BYTES + self.opening
     }
 
     fn free(self) -> u64 {

@@ -15,7 +15,7 @@ use super::{exposure, report, variance};
 use crate::chip::Chip;
 use crate::fault::Fault;
 use crate::library::{Library, Setup};
-use crate::masters::{CalibrationSteps, MasterCache};
+use crate::masters::{CalibrationSteps, MasterCache, hold};
 use crate::plan::Companions;
 use crate::report::FrameReport;
 use crate::resources::Resources;
@@ -32,18 +32,21 @@ pub(crate) struct Measured {
 pub(crate) fn measure(
     inputs: &Inputs,
     masters: &MasterCache,
-    resources: &Resources<'_>,
+    resources: &mut Resources<'_>,
     notices: &mut Notices,
 ) -> Result<Measured, Fault> {
     resources.check_memory(&inputs.chips)?;
-    let masks = Masks::open(resources)?;
     // Making a master takes the whole pool and all the memory, so these come first.
     let steps = inputs.chips.iter().zip(&inputs.choices).zip(&resources.too_large).map(
         |((chip, choice), too_large)| {
             too_large.clone().map_or_else(|| masters.steps(chip, choice, resources), Err)
         },
     );
-    let steps: Vec<Result<CalibrationSteps, Notice>> = steps.collect();
+    let mut steps: Vec<Result<CalibrationSteps, Notice>> = steps.collect();
+    let held = hold(steps.iter_mut().flatten(), resources.context.spare_bytes())?;
+    resources.context = resources.context.reserving(held);
+    let resources = &*resources;
+    let masks = Masks::open(resources)?;
 
     let readers = Vec::from_iter(inputs.chips.iter().map(|_| OnceLock::new()));
     let has_head = |chip: &Chip| head_file::beside(chip.path()).exists();
@@ -131,9 +134,9 @@ fn measure_alone(
     progress: &dyn Progress,
 ) -> BTreeMap<usize, FrameReport> {
     let (folder, mut notices) = (std::env::temp_dir(), Notices::default());
-    let resources = Resources::new(settings, &inputs.chips, &folder, progress);
-    let measured =
-        measure(inputs, &MasterCache::new(None), &resources, &mut notices).map_err(Notice::from);
+    let mut resources = Resources::new(settings, &inputs.chips, &folder, progress);
+    let measured = measure(inputs, &MasterCache::new(None), &mut resources, &mut notices)
+        .map_err(Notice::from);
     let frames = measured.map(|measured| measured.frames).unwrap_or_else(|cause| {
         inputs.ids().for_each(|id| notices.refuse(id, cause.clone()));
         Vec::new()

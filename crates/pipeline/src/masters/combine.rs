@@ -71,12 +71,13 @@ pub(super) fn master(
         Ok([only]) => {
             let noise = image.header().number(NOISE_CARD).unwrap_or(lone_noise);
             let name = image.path().file_name().unwrap_or_default().display().to_string();
-            (settled(&Master::new(kind, only.into_pixels(), noise)?, Arc::new(room()?))?, name)
+            (Master::new(kind, only.into_pixels(), noise)?, name)
         }
         Err(several) => {
             let (stored, noise) = combine(kind, &several, room, resources)?;
-            let master = Master::new(kind, stored.clone(), noise)?;
-            (settled(&master, stored)?, label(&recipe.name, count))
+            // It is masked and normalised where it lies, and not at every read.
+            stored.copy_from(Master::new(kind, stored.clone(), noise)?.pixels())?;
+            (Master::ready(stored, noise)?, label(&recipe.name, count))
         }
     };
     let (unit, temperature) = (header.text("BUNIT"), recipe.temperature);
@@ -96,13 +97,6 @@ pub(super) fn master(
         published.write(&master, header)?;
     }
     Ok(master)
-}
-
-/// The `master` with its pixels in `stored`, from which they may also come. Each light reads them
-/// twice, and should not have to calibrate, mask and normalise them again.
-fn settled(master: &Master, stored: Arc<Stored>) -> Result<Master, Fault> {
-    stored.copy_from(master.pixels())?;
-    Ok(Master::ready(stored, master.noise())?)
 }
 
 /// Refuses frames whose mean would be neither one thing nor the other.

@@ -6,10 +6,12 @@ mod cache;
 mod checks;
 mod combine;
 mod dark_scale;
+mod hold;
 mod master;
 mod prepared;
 mod publish;
 mod steps;
 
 pub(crate) use cache::MasterCache;
+pub(crate) use hold::hold;
 pub(crate) use steps::{CalibrationSteps, Step};

@@ -177,6 +177,12 @@ impl CalibrationSteps {
         self.bias.as_deref().into_iter().chain(self.dark.iter().map(|(dark, _)| &**dark))
     }
 
+    /// Those that every pixel is calibrated with.
+    pub(super) fn masters_mut(&mut self) -> impl Iterator<Item = &mut Arc<LabelledMaster>> {
+        let dark = self.dark.as_mut().map(|(dark, _)| dark);
+        [dark, self.flat.as_mut(), self.bias.as_mut()].into_iter().flatten()
+    }
+
     pub(super) fn masters(&self) -> impl Iterator<Item = &LabelledMaster> {
         self.subtracted().chain(self.flat.as_deref()).chain(self.fringe.as_deref())
     }

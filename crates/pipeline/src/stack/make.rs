@@ -52,9 +52,9 @@ pub(super) fn make<D: Destination>(job: &Job<'_>) -> Result<D::Made, Vec<NoticeR
 }
 
 fn try_make<D: Destination>(job: &Job<'_>, notices: &mut Notices) -> Result<D::Made, Fault> {
-    let resources =
+    let mut resources =
         Resources::new(job.settings, &job.inputs.chips, folder_of(job.output), job.progress);
-    let mut prepared = PreparedStack::new(job, &resources, notices)?;
+    let mut prepared = PreparedStack::new(job, &mut resources, notices)?;
     loop {
         match combine::<D>(&prepared, &resources, notices)? {
             Attempt::Finished(made) => return Ok(made),

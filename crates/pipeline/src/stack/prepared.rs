@@ -32,16 +32,17 @@ impl<'a> PreparedStack<'a> {
     /// Takes the inputs of `job` through every stage before the combining.
     pub fn new(
         job: &'a Job<'a>,
-        resources: &Resources<'_>,
+        resources: &mut Resources<'_>,
         notices: &mut Notices,
     ) -> Result<Self, Fault> {
-        let (mut options, context) = (options::of(job.settings, &job.inputs)?, &resources.context);
+        let mut options = options::of(job.settings, &job.inputs)?;
         let wanted = Wanted::of(job)?;
         (options.grid, options.growth) = (wanted.grid(), job.needs_preview);
         let catalogue =
             Catalogue::open(job.refcat, job.settings, resources.scratch_folder, job.progress)?;
         let Measured { frames, steps } =
             frame::measure(&job.inputs, job.masters, resources, notices)?;
+        let context = &resources.context;
         let frames = patterns::remove(frames, &options, resources, notices)?;
         let mut frames = FrameSet::register(frames, &options, context, notices)?;
         let stated = frames.wcs().cloned();

@@ -1,7 +1,7 @@
 //! The machine sets the pace, and never the pixels.
 
 use pixels::Size;
-use simulate::{Night, Trail};
+use simulate::{Detector, Night, Trail};
 
 use super::Stack;
 use crate::harness::{PROGRAM, Ran, Sandbox};
@@ -38,6 +38,26 @@ fn turned_frames_have_the_same_bits_in_tiles_of_any_shape() {
     let usual = sandbox.stack("raw", &["run.threads=1"]).bits();
     for settings in [["run.threads=1", "run.memory=44MiB"], ["run.threads=7", "run.memory=1GiB"]] {
         assert!(sandbox.stack("raw", &settings).bits() == usual, "{settings:?}");
+    }
+}
+
+#[test]
+fn masters_give_the_same_bits_from_memory_and_from_disk() {
+    let (sandbox, mut night) = (Sandbox::new(), Night::field(Size::new(500, 300), 4, 2));
+    night.detector = Some(Detector::default());
+    sandbox.write_night("raw", &night.dithered(10.0, 0.5));
+    let calibration =
+        ["calibration.overscan=BIASSEC", "calibration.trim=TRIMSEC", "calibration.bias=raw/bias"];
+    // Combined masters, and lone frames that serve as such.
+    for masters in [
+        ["calibration.dark=raw/dark", "calibration.flat=raw/flat"],
+        ["calibration.dark=raw/dark/dark-001.fits", "calibration.flat=raw/flat/flat-001.fits"],
+    ] {
+        let bits = |memory| {
+            let settings = [&calibration[..], &masters, &["run.threads=4", memory]].concat();
+            sandbox.stack("raw/frame*.fits", &settings).bits()
+        };
+        assert!(bits("run.memory=48MiB") == bits("run.memory=1GiB"), "{masters:?}");
     }
 }
 
