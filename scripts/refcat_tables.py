@@ -30,7 +30,10 @@ def write(night: Path, unsolved: Path, folder: Path, rows: int, tables: int) -> 
         fits.writeto(unsolved / file.name, image, header, overwrite=True, checksum=True)
 
     stars = Table(json.loads((night / "truth.json").read_text())["stars"])
-    own = [*wcs.all_pix2world(stars["x"], stars["y"], 0), ZERO_POINT - 2.5 * np.log10(stars["flux"])]
+    own = [
+        *wcs.all_pix2world(stars["x"], stars["y"], 0),
+        ZERO_POINT - 2.5 * np.log10(stars["flux"]),
+    ]
     random, count = np.random.default_rng(1), rows // tables
     reach = np.sqrt(rows / STARS_PER_SQUARE_DEGREE) / 2
     folder.mkdir(exist_ok=True)
