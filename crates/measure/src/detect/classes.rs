@@ -30,8 +30,12 @@ struct Sample {
 impl<'a> Discriminators<'a> {
     /// `galaxy_size` is the galaxy's FWHM over the star's.
     pub fn new(star: &'a Psf, galaxy_size: f64) -> Self {
-        let galaxy = star.widened(galaxy_size);
-        Self { star, radius: 1.2 * galaxy.observed_fwhm(), galaxy }
+        Self::against(star, star.widened(galaxy_size))
+    }
+
+    /// With any `rival` in the galaxy's place.
+    pub fn against(star: &'a Psf, rival: Psf) -> Self {
+        Self { star, radius: 1.2 * rival.observed_fwhm().max(star.observed_fwhm()), galaxy: rival }
     }
 
     /// The two filters D, for a source in the middle of a pixel.

@@ -27,6 +27,11 @@ const MAX_PSF_STARS: usize = 80;
 const MIN_PSF_STARS: usize = 3;
 /// The least fitted flux over its error for a PSF star, whose shape must show above the noise.
 pub(super) const MIN_SNR: f64 = 25.0;
+/// The width of a cosmic ray that has been resampled. Those of an unclipped stack can outnumber its
+/// stars, and are no hot pixels any more.
+const SPREAD_RAY_FWHM_PX: f64 = 1.7;
+/// The most that this may be of the PSF's width, so that sharp stars are not taken for rays.
+const MAX_RAY_WIDTH: f64 = 0.7;
 /// The fall in χ² that shows the PSF to be wrong. Noise alone gives about 10.
 const MIN_DELTA_CHI2: f64 = 100.0;
 /// The scale c of the Cauchy loss `c²·ln(1 + (r/c)²)`, in σ. A sample this far from the profile
@@ -91,7 +96,11 @@ pub(super) fn refit_profile(
 /// cosmic rays.
 pub(super) fn candidates(model: &ImageModel<'_>, neighbours: &Neighbours) -> Vec<usize> {
     let ImageModel { planes, psf, objects, .. } = model;
-    let shapes = Discriminators::new(psf, 1.5);
+    // No ray can be told from the stars of a PSF that is narrower still.
+    let Ok(ray) = Psf::gaussian(SPREAD_RAY_FWHM_PX.min(MAX_RAY_WIDTH * psf.fwhm())) else {
+        return Vec::new();
+    };
+    let shapes = Discriminators::against(psf, ray);
     let is_bright = |star: &Object| star.flux > MIN_SNR * model.noise_scale * star.errors[0];
     let mut bright = Vec::from_iter((0..objects.len()).filter(|&own| is_bright(&objects[own])));
     bright.sort_by(|&a, &b| objects[b].flux.total_cmp(&objects[a].flux));
@@ -100,7 +109,7 @@ pub(super) fn candidates(model: &ImageModel<'_>, neighbours: &Neighbours) -> Vec
         star.flags & flags::UNSETTLED == 0
             && near.filter(|&other| objects[other].flux > 0.1 * star.flux).count() == 1
             && planes.disc(star.centre, 1.5 * star.psf.fwhm).all(|pixel| pixel.is_usable())
-            && shapes.scores(planes, star)[1].value > 0.0
+            && shapes.scores(planes, star).iter().all(|score| score.value > 0.0)
     };
     let mut counts = [[0; CELLS.width]; CELLS.height];
     bright.retain(|&index| {

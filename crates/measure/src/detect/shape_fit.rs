@@ -64,6 +64,10 @@ pub(super) fn fit(
         // A spread that stays at its limit would keep asking for more.
         let is_stuck = departure[SPREAD] != moved.departure[SPREAD]
             && moved.departure[SPREAD] == star.psf.departure[SPREAD];
+        // Such a source that is far narrower too is a cosmic ray, spread by resampling.
+        if is_stuck && departure[WIDTH] < object.psf.departure[WIDTH] - MAX_WIDTH_STEP {
+            return None;
+        }
         if is_last || is_stuck {
             let covariance = covariance.fixed_view::<4, 4>(0, 0) * noise_scale.powi(2);
             let is_sound = departure.iter().chain(&covariance).all(|own| own.is_finite());

@@ -18,7 +18,8 @@ fn matched<'a>(
     let found = |star: &'a Star| {
         let at = place(star);
         let row = &rows[places.iter().position(|&own| distance(own, at) < 1.0)?];
-        (row.text("FLAGS") == "0").then_some((star, row))
+        // Those where frames end are held to the same bounds.
+        matches!(row.text("FLAGS"), "0" | "32").then_some((star, row))
     };
     night.stars.iter().filter_map(found).collect()
 }
@@ -107,6 +108,24 @@ fn fluxes_and_errors_are_true_on_each_panel_of_an_uneven_mosaic() {
     sandbox.run(&format!("stack raw -o out/s.fits {settings}")).succeeds();
     for (own, other) in rows.iter().zip(sandbox.table("out/s.cat.fits")) {
         assert_within(1e-3, other.number("FLUX_PSF"), own.number("FLUX_PSF"));
+    }
+}
+
+#[test]
+fn the_rays_of_an_unclipped_stack_are_not_taken_for_its_stars() {
+    for (sigma, spacing, cosmic_rays) in [(1.5, 40.0, 30), (1.5, 100.0, 100), (1.1, 60.0, 100)] {
+        let (size, sandbox) = (Size::new(400, 400), Sandbox::new());
+        let stars = star_grid(size, spacing, &[1e4, 6e4], 1);
+        let frames = vec![Exposure { sigma, cosmic_rays, ..Exposure::default() }; 6];
+        let night = Night { size, stars, frames, ..Night::default() }.dithered(6.0, 0.0);
+        sandbox.write_night("raw", &night);
+        let stack = sandbox.stack("raw", &["output.catalog=true", "stack.method=mean"]);
+        let rows = sandbox.table("out/s.cat.fits");
+        let stars =
+            matched(&rows, &night, |star| night.position(stack.reference(), [star.x, star.y]));
+        assert!(2 * stars.len() > night.stars.len());
+        let ratios = stars.iter().map(|(star, row)| row.number("FLUX_PSF") / star.flux);
+        assert_within(0.01, median(ratios), 1.0);
     }
 }
 
