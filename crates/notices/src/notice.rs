@@ -87,6 +87,11 @@ pub enum Notice {
     BadMask(String),
     #[error("a mask extension is not in use; name it in input.mask to apply it")]
     MaskUnused,
+    #[error(
+        "its mask covers its stars, which become holes; set input.mask_bits to the bits that mean \
+         a bad pixel"
+    )]
+    MaskHidesStars,
     #[error("{0}")]
     BadVariance(String),
     #[error(
@@ -429,8 +434,9 @@ pub enum Notice {
     #[error("with fewer than three frames nothing can be clipped, so cosmic rays stay")]
     RaysStay,
     #[error(
-        "{frames} frames are too few for {struck_pixels:.0} struck pixels in each, so the clipped \
-         stack is their median; a ray may stay where most frames are struck"
+        "{frames} frames are too few for their cosmic rays (struck pixels in each: \
+         {struck_pixels:.0}), so clipping falls back to the median; a ray may stay where most \
+         frames are struck"
     )]
     ClippedToMedian { frames: usize, struck_pixels: f64 },
     #[error(

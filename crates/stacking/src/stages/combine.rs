@@ -127,11 +127,14 @@ impl Recipe {
             (_, None) => Method::Trimmed(clipping),
         };
         let restored = matches!(method, Method::Restored { .. });
+        // A median that only judges the samples costs nothing. It fails where half are struck, and
+        // K rays on one pixel are rare enough already.
+        let is_too_few = if restored { 2 * k_max >= frames + 2 } else { 2 * k_max > frames };
         let notice = match frames {
             _ if method == Method::Mean => None,
             2 if restored => Some(Notice::TrailsStay),
             ..=2 => Some(Notice::RaysStay),
-            _ => (is_clipped && self.fraction.is_none() && 2 * k_max > frames)
+            _ => (is_clipped && self.fraction.is_none() && is_too_few)
                 .then_some(Notice::ClippedToMedian { frames, struck_pixels: cosmic_pixels.ceil() }),
         };
         let clip = Clip {

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use calibrate::Patchwork;
-use measure::{Border, Measurement};
+use measure::{Border, Measurement, Seeing};
 use ndarray::ArrayView2;
 use notices::Notice;
 use pixels::{Buffer, SourceError, stats};
@@ -24,6 +24,8 @@ const NEGATIVE_SKY_SIGMA: f64 = 3.0;
 const MAX_GLOW_ERROR_SIGMA: f64 = 0.3;
 /// Masters that cost one frame more than this share of its S/N are too few or too faint.
 const MAX_MASTERS_LOSS: f64 = 0.35;
+/// So many stars do not all lie on bad pixels by chance.
+const MIN_MASKED_STARS: usize = 5;
 
 /// Opens and measures `inputs` in parallel, as many at a time as the memory limit allows.
 ///
@@ -145,7 +147,29 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     settle_noise(&mut frame, whole.view(), typical_variance.flatten())?;
     let counts = check_counts(&frame.exposure, &frame.measured, &frame.fingerprint);
     frame.exposure.notices.extend(counts.or(is_clipped.then_some(Notice::ClippedAtZero)));
+    if mask_hides_stars(&mut frame, whole.values_mut())? {
+        frame.exposure.notices.push(Notice::MaskHidesStars);
+    }
     Ok(frame)
+}
+
+/// Whether a frame that shows no stars has some under its mask, as when a survey marks what it has
+/// detected. It is read again into `pixels`.
+fn mask_hides_stars(frame: &mut Frame, pixels: &mut [f32]) -> Result<bool, SourceError> {
+    let Frame { exposure, defects, measured, .. } = frame;
+    if exposure.mask.is_none() || measured.seeing.is_some() {
+        return Ok(false);
+    }
+    let (size, mask, mut saturated) = (exposure.size(), exposure.mask.take(), Vec::new());
+    let outcome = defects.fill(exposure, size.rect(), pixels, &mut saturated);
+    exposure.mask = mask;
+    outcome?;
+    saturated.sort_unstable();
+    saturated.dedup();
+    let image = ArrayView2::from_shape((size.height, size.width), pixels).ok();
+    let stars = image.and_then(|own| measure::frame(own, &saturated)).map(|own| own.stars);
+    let is_star = |own: &&measure::Star| own.stellar && own.sigma > Seeing::MAX_DEFECT_SIGMA;
+    Ok(stars.iter().flatten().filter(is_star).count() >= MIN_MASKED_STARS)
 }
 
 /// Reconciles the noise of a frame's `image` with its detector, and with any variance plane, which

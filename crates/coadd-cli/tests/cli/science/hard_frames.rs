@@ -156,3 +156,14 @@ fn patchy_cloud_is_warned_of() {
         .stack("raw", &["align.reference=raw/frame-001.fits", "weights.local=false"])
         .assert_warns("patchy cloud");
 }
+
+#[test]
+fn three_frames_are_too_few_only_if_their_rays_coincide_or_the_median_is_the_stack() {
+    for (cosmic_rays, restore, warns) in [(5, true, false), (5, false, true), (400, true, true)] {
+        let (sandbox, mut night) = (Sandbox::new(), Night::field(Size::new(300, 300), 3, 1));
+        night.frames.iter_mut().for_each(|frame| frame.cosmic_rays = cosmic_rays);
+        sandbox.write_night("raw", &night);
+        let stack = sandbox.stack("raw", &[&format!("stack.restore={restore}")]);
+        assert_eq!(stack.codes().contains(&"clipped-to-median"), warns, "{cosmic_rays} {restore}");
+    }
+}

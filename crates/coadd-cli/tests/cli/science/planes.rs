@@ -1,6 +1,7 @@
 //! Variance, rms and weight planes, and the bits of masks.
 
 use fits_io::Header;
+use pixels::Rect;
 use simulate::{Night, star_grid};
 
 use super::uneven_frames::{BRIGHT_FLUX, EVEN, FIELD, Place, Rendered, night};
@@ -179,6 +180,22 @@ fn a_changed_plane_remakes_its_stack_and_a_lost_one_is_named() {
     assert_eq!(sandbox.read_stack("out/field_R").card("NCOMBINE"), 3.0);
     let stack = sandbox.stack("raw", &["input.variance={stem}.weight.fits"]);
     assert_eq!(stack.frames()[1]["reason_code"], "bad-variance");
+}
+
+#[test]
+fn a_mask_that_covers_the_stars_is_named_as_the_cause() {
+    let (sandbox, night) = (Sandbox::new(), still_night(3));
+    sandbox.write_each(&night, &|_, _| EVEN, |name, frame| {
+        let mut mask = vec![0.0; night.size.area()];
+        for star in &night.stars {
+            let around = Rect::new(star.x as usize, star.y as usize, 1, 1).grown(7, night.size);
+            around.pixels().for_each(|(x, y)| mask[night.size.rect().index(x, y)] = 32.0);
+        }
+        sandbox.write_planes(name, frame, &[("MASK", &Header::default(), &mask)]);
+    });
+    let stack = "stack raw -o s.fits --set input.mask=MASK";
+    sandbox.run(stack).complains("[mask-hides-stars]");
+    assert_eq!(sandbox.run(&format!("{stack} --set input.mask_bits=1")).succeeds().stderr, "");
 }
 
 #[test]
