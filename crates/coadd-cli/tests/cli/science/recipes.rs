@@ -46,7 +46,9 @@ fn assert_true_stars(sandbox: &Sandbox, dir: &str, catalogue: &str, band: &str) 
         let place = [star.number("ra"), star.number("dec")];
         let row = rows.iter().find(|row| arcseconds_from(row, place) < 0.5)?;
         let miss = row.number("MAG_PSF") - star.number(band);
-        (row.number("FLAGS") == 0.0).then_some((miss, miss / row.number("MAGERR_PSF").hypot(0.01)))
+        // The mosaic's galaxy adds its light to the stars on its core, as their χ² shows.
+        let is_sound = row.number("FLAGS") == 0.0 && row.number("CHI2") < 3.0;
+        is_sound.then_some((miss, miss / row.number("MAGERR_PSF").hypot(0.01)))
     }));
     assert!(2 * misses.len() > stars.len(), "{} of {} in {name}", misses.len(), stars.len());
     let (offset, worst) = (
