@@ -546,6 +546,11 @@ pub enum Notice {
     )]
     CatalogWithoutGain { is_stack: bool },
     #[error(
+        "the catalogue's PSF has a FWHM of {found:.2} px and the stack's {stated:.2}, so cosmic \
+         rays may have been taken for stars, and every flux be wrong; search a clipped stack"
+    )]
+    CatalogPsfNarrow { found: f64, stated: f64 },
+    #[error(
         "the field is too crowded for its errors to be sure; find the true errors by adding \
          artificial stars"
     )]

@@ -218,7 +218,13 @@ impl Search {
 
     /// All the warnings of a search that gave this `catalog`.
     pub(super) fn notices(&self, catalog: &Catalog) -> Vec<NoticeReport> {
-        let all = self.notices.iter().cloned().chain(stacking::detect::review(catalog));
+        /// On real stacks, fitting the stars' wings takes up to an eighth off the width.
+        const MIN_WIDTH_SHARE: f64 = 0.8;
+        let narrow = (self.image.psf.as_ref().and(self.input.header().number("FWHM")))
+            .filter(|stated| catalog.fwhm < MIN_WIDTH_SHARE * stated)
+            .map(|stated| Notice::CatalogPsfNarrow { found: catalog.fwhm, stated });
+        let all =
+            self.notices.iter().cloned().chain(stacking::detect::review(catalog)).chain(narrow);
         all.map(|own| NoticeReport::warning(&own)).collect()
     }
 }

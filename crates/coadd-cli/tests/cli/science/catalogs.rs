@@ -130,6 +130,29 @@ fn the_rays_of_an_unclipped_stack_are_not_taken_for_its_stars() {
 }
 
 #[test]
+fn a_catalogue_whose_stars_are_far_narrower_than_the_stacks_says_so() {
+    let (size, sandbox) = (Size::new(300, 300), Sandbox::new());
+    let [sharp, mut soft] = [1.4, 2.0].map(|sigma| {
+        let (stars, frame) = (star_grid(size, 40.0, &[3e4], 1), Exposure::default());
+        let frames = vec![Exposure { sigma, ..frame }; 3];
+        sandbox.write_night("raw", &Night { size, stars, frames, ..Night::default() });
+        sandbox.stack("raw", &[]);
+        assert_eq!(sandbox.run("detect out/s.fits -o s.csv").succeeds().stderr, "");
+        std::fs::read(sandbox.path("out/s.fits")).unwrap()
+    });
+    // The sharp stack's pixels go under the soft one's header and PSF.
+    let pixels = |file: &[u8]| {
+        let cards = file.chunks(80).position(|card| card.trim_ascii_end() == b"END").unwrap() + 1;
+        let start = (80 * cards).next_multiple_of(2880);
+        start..start + 4 * size.area()
+    };
+    let place = pixels(&soft);
+    soft[place].copy_from_slice(&sharp[pixels(&sharp)]);
+    sandbox.write("wide.fits", soft);
+    sandbox.run("detect wide.fits -o wide.csv").succeeds().complains("[catalog-psf-narrow]");
+}
+
+#[test]
 fn forced_fluxes_of_stars_too_faint_to_find_are_unbiased() {
     let size = Size::new(1300, 1000);
     let stars = star_grid(size, 18.0, &[50.0, 150.0, 50.0, 150.0, 50.0, 150.0, 2e4], 1);

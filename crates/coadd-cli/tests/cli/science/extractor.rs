@@ -25,7 +25,8 @@ fn own_readings(sandbox: &Sandbox, radius: f64) -> Vec<Reading> {
         at: [row.number("X") - 1.0, row.number("Y") - 1.0],
         sum: row.number("FLUX_APER") * row.number("APER_SHARE"),
         background: row.number("BACKGROUND"),
-        is_isolated_star: (row.text("CLASS"), row.text("FLAGS")) == ("star", "0")
+        // Where frames end, both programs still sum the same pixels.
+        is_isolated_star: matches!((row.text("CLASS"), row.text("FLAGS")), ("star", "0" | "32"))
             && row.number("FLUX_APER") > 30.0 * row.number("FLUXERR_APER"),
     });
     readings.collect()
