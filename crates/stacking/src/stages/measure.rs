@@ -147,27 +147,29 @@ fn frame(mut exposure: Exposure, buffer: &mut Buffer) -> Result<Frame, Error> {
     settle_noise(&mut frame, whole.view(), typical_variance.flatten())?;
     let counts = check_counts(&frame.exposure, &frame.measured, &frame.fingerprint);
     frame.exposure.notices.extend(counts.or(is_clipped.then_some(Notice::ClippedAtZero)));
-    if mask_hides_stars(&mut frame, whole.values_mut())? {
+    if mask_hides_stars(&mut frame, &mut whole, &saturated)? {
         frame.exposure.notices.push(Notice::MaskHidesStars);
     }
     Ok(frame)
 }
 
 /// Whether a frame that shows no stars has some under its mask, as when a survey marks what it has
-/// detected. It is read again into `pixels`.
-fn mask_hides_stars(frame: &mut Frame, pixels: &mut [f32]) -> Result<bool, SourceError> {
+/// detected. It is read again into `whole`.
+fn mask_hides_stars(
+    frame: &mut Frame,
+    whole: &mut WholeFrame<'_>,
+    saturated: &[u32],
+) -> Result<bool, SourceError> {
     let Frame { exposure, defects, measured, .. } = frame;
     if exposure.mask.is_none() || measured.seeing.is_some() {
         return Ok(false);
     }
-    let (size, mask, mut saturated) = (exposure.size(), exposure.mask.take(), Vec::new());
-    let outcome = defects.fill(exposure, size.rect(), pixels, &mut saturated);
+    let mask = exposure.mask.take();
+    let outcome = whole.change(|band, rows| defects.fill(exposure, band, rows, &mut Vec::new()));
     exposure.mask = mask;
     outcome?;
-    saturated.sort_unstable();
-    saturated.dedup();
-    let image = ArrayView2::from_shape((size.height, size.width), pixels).ok();
-    let stars = image.and_then(|own| measure::frame(own, &saturated)).map(|own| own.stars);
+    let stars =
+        measure::frame_with(whole.view(), saturated, &whole.highlights).map(|own| own.stars);
     let is_star = |own: &&measure::Star| own.stellar && own.sigma > Seeing::MAX_DEFECT_SIGMA;
     Ok(stars.iter().flatten().filter(is_star).count() >= MIN_MASKED_STARS)
 }
