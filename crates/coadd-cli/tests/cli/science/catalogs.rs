@@ -5,7 +5,7 @@ use simulate::{Exposure, Galaxy, Night, Pointing, Profile, Star, star_grid};
 
 use super::on_sky::distance;
 use super::uneven_frames::{EVEN, FIELD, Place};
-use super::{assert_within, finite, median, rms};
+use super::{assert_within, data_start, finite, median, rms};
 use crate::harness::{Ran, Row, Sandbox};
 
 /// The `rows` nearest to each star of a `night`, which lies where `place` says.
@@ -141,11 +141,7 @@ fn a_catalogue_whose_stars_are_far_narrower_than_the_stacks_says_so() {
         std::fs::read(sandbox.path("out/s.fits")).unwrap()
     });
     // The sharp stack's pixels go under the soft one's header and PSF.
-    let pixels = |file: &[u8]| {
-        let cards = file.chunks(80).position(|card| card.trim_ascii_end() == b"END").unwrap() + 1;
-        let start = (80 * cards).next_multiple_of(2880);
-        start..start + 4 * size.area()
-    };
+    let pixels = |file: &[u8]| data_start(file)..data_start(file) + 4 * size.area();
     let place = pixels(&soft);
     soft[place].copy_from_slice(&sharp[pixels(&sharp)]);
     sandbox.write("wide.fits", soft);

@@ -4,8 +4,8 @@ use std::f64::consts::PI;
 
 use pixels::{InMemory, Rect, TileSource, stats};
 
-use super::largest;
 use super::real::sandbox_with;
+use super::{data_start, largest};
 use crate::harness::{Ran, Sandbox};
 
 /// What one program says of a source. Positions count from 0.
@@ -120,9 +120,8 @@ fn enclosed(stamp: &InMemory, radius: f64) -> f64 {
 
 /// The FITS file `stack` of images `width` wide, with `flux` times `stamp` added at each place.
 fn with_stars(stack: &[u8], width: usize, stamp: &InMemory, flux: f64, at: &[Rect]) -> Vec<u8> {
-    let cards = stack.chunks(80).position(|card| card.trim_ascii_end() == b"END").unwrap() + 1;
     let mut file = stack.to_vec();
-    let pixels = file[(80 * cards).next_multiple_of(2880)..].as_chunks_mut().0;
+    let pixels = file[data_start(stack)..].as_chunks_mut().0;
     for place in at {
         let indices = place.rows().flat_map(|y| place.columns().map(move |x| y * width + x));
         for (index, light) in indices.zip(stamp.values()) {

@@ -220,3 +220,9 @@ impl Stack {
 fn assert_within(share: f64, value: f64, truth: f64) {
     assert!((value / truth - 1.0).abs() <= share, "{value} is not within {share} of {truth}");
 }
+
+/// The byte at which the first pixels of a FITS `file` start.
+fn data_start(file: &[u8]) -> usize {
+    let cards = file.chunks(80).position(|card| card.trim_ascii_end() == b"END").unwrap() + 1;
+    (80 * cards).next_multiple_of(2880)
+}
